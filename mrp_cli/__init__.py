@@ -1,0 +1,1 @@
+"""The `mrp` command. Nothing imports this package."""
