@@ -1,0 +1,1 @@
+"""Robot dynamics, and the moves that they allow."""

@@ -1,0 +1,1 @@
+"""The problem statement: robots, floor and goals, from file to geometry."""

@@ -1,0 +1,140 @@
+"""A validated problem, with its geometry."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from mrp_base._arrays import Floats
+from mrp_base._errors import InputError
+from mrp_base._schema import validate
+from mrp_planner._dynamics.model import Model
+from mrp_planner._scenario.schema import ModelChoice, Robot, ScenarioFile, Solver
+from mrp_planner._scenario.shapes import union
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """N robots on one floor. Make one with `load_scenario`."""
+
+    _file: ScenarioFile
+    _map: shapely.Geometry | None = None
+    _source: str = "scenario"
+    _models: Mapping[str, Model] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """The scenario's name."""
+        return self._file.name or "scenario"
+
+    @property
+    def robots(self) -> tuple[Robot, ...]:
+        """The robots, whose attributes are the keys of the file."""
+        return self._file.robots
+
+    @property
+    def names(self) -> list[str]:
+        """The robots' names, in the order used by every array."""
+        return [robot.name for robot in self.robots]
+
+    @property
+    def safety_distance(self) -> float:
+        """The paper's sigma."""
+        return self._file.safety_distance
+
+    @property
+    def wall_margin(self) -> float:
+        """Room that plans keep between a body and a wall."""
+        return self._file.wall_margin
+
+    @property
+    def solver(self) -> Solver:
+        """The `solver` keys of the file."""
+        return self._file.solver
+
+    @cached_property
+    def starts(self) -> Floats:
+        """[N, 2] start positions."""
+        return np.array([robot.start for robot in self.robots])
+
+    @cached_property
+    def radii(self) -> Floats:
+        """[N] body radii."""
+        return np.array([robot.radius for robot in self.robots])
+
+    @cached_property
+    def max_speeds(self) -> Floats:
+        """[N] speed limits."""
+        return np.array([robot.max_speed for robot in self.robots])
+
+    @cached_property
+    def separations(self) -> Floats:
+        """[N, N] least distance between centres: sigma, or the two radii if they are more."""
+        return np.maximum(self.safety_distance, self.radii[:, None] + self.radii)
+
+    @cached_property
+    def floor(self) -> shapely.Geometry:
+        """Where bodies may be. Circles are drawn so that it never exceeds the true floor."""
+        return _prepared(self._floor(generous=False))
+
+    @cached_property
+    def walls(self) -> shapely.Geometry:
+        """The boundary of the floor."""
+        return _prepared(self.floor.boundary)
+
+    @cached_property
+    def goals(self) -> tuple[shapely.Geometry, ...]:
+        """The goal regions X_i^G."""
+        return tuple(_prepared(robot.goal.geometry()) for robot in self.robots)
+
+    def with_model(self, robot: str, model: Model) -> "Scenario":
+        """A copy in which the robot of that name has the dynamics `model`."""
+        if robot not in self.names:
+            raise InputError(f"{self._source}: no robot {robot!r}; it has {', '.join(self.names)}")
+        custom = {"model": ModelChoice(type="custom")}
+        robots = [r.model_copy(update=custom) if r.name == robot else r for r in self.robots]
+        return replace(self._with_robots(robots), _models={**self._models, robot: model})
+
+    def _with_robots(self, robots: Sequence[Robot]) -> "Scenario":
+        other = replace(self, _file=self._file.model_copy(update={"robots": tuple(robots)}))
+        other.__dict__.update(floor=self.floor, walls=self.walls)  # costly on a large map
+        return other
+
+    def _team(self, members: Sequence[int]) -> "Scenario":
+        """The same floor with only these robots on it."""
+        return self._with_robots([self.robots[i] for i in members])
+
+    def _starting_at(self, xy: Floats) -> "Scenario":
+        """The same problem from the [N, 2] positions `xy`, which are not checked."""
+        moved = zip(self.robots, np.asarray(xy).tolist(), strict=True)
+        return self._with_robots([r.model_copy(update={"start": tuple(p)}) for r, p in moved])
+
+    def _floor(self, *, generous: bool) -> shapely.Geometry:
+        workspace = self._file.workspace
+        free = union(workspace.free, outer=generous) if self._map is None else self._map
+        return free.difference(union(workspace.obstacles, outer=not generous))
+
+    def _to_json(self) -> str:
+        """The whole scenario, its map included, for policies, plans and bags to carry."""
+        stored = {"scenario": self._file.model_dump(mode="json", exclude_none=True)}
+        if self._map is not None:
+            stored["map"] = shapely.to_wkb(self._map, hex=True)
+        return json.dumps(stored)
+
+    @staticmethod
+    def _from_json(text: str, source: object) -> "Scenario":
+        try:
+            stored = json.loads(text)
+            file = validate(ScenarioFile, stored["scenario"], source)
+            floor = None if file.workspace.map is None else shapely.from_wkb(stored["map"])
+        except (ValueError, KeyError, TypeError, RecursionError, shapely.errors.ShapelyError):
+            raise InputError(f"{source}: the scenario stored in it is damaged") from None
+        return Scenario(file, floor, str(source))
+
+
+def _prepared(geometry: shapely.Geometry) -> shapely.Geometry:
+    shapely.prepare(geometry)
+    return geometry
