@@ -12,6 +12,7 @@ from mrp_base._arrays import Floats
 from mrp_base._errors import InputError
 from mrp_base._schema import validate
 from mrp_planner._dynamics.model import Model
+from mrp_planner._geometry import prepared
 from mrp_planner._scenario.schema import ModelChoice, Robot, ScenarioFile, Solver
 from mrp_planner._scenario.shapes import union
 
@@ -78,17 +79,17 @@ class Scenario:
     @cached_property
     def floor(self) -> shapely.Geometry:
         """Where bodies may be. Circles are drawn so that it never exceeds the true floor."""
-        return _prepared(self._floor(generous=False))
+        return prepared(self._floor(generous=False))
 
     @cached_property
     def walls(self) -> shapely.Geometry:
         """The boundary of the floor."""
-        return _prepared(self.floor.boundary)
+        return prepared(self.floor.boundary)
 
     @cached_property
     def goals(self) -> tuple[shapely.Geometry, ...]:
         """The goal regions X_i^G."""
-        return tuple(_prepared(robot.goal.geometry()) for robot in self.robots)
+        return tuple(prepared(robot.goal.geometry()) for robot in self.robots)
 
     def with_model(self, robot: str, model: Model) -> "Scenario":
         """A copy in which the robot of that name has the dynamics `model`."""
@@ -133,8 +134,3 @@ class Scenario:
         except (ValueError, KeyError, TypeError, RecursionError, shapely.errors.ShapelyError):
             raise InputError(f"{source}: the scenario stored in it is damaged") from None
         return Scenario(file, floor, str(source))
-
-
-def _prepared(geometry: shapely.Geometry) -> shapely.Geometry:
-    shapely.prepare(geometry)
-    return geometry

@@ -1,0 +1,72 @@
+"""Front arithmetic: the paper's Pareto minimisation E, on floats and on packed integers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from mrp_base._arrays import Floats, Ints
+
+
+def minimal(vectors: Floats | Ints) -> Ints:
+    """E: indices of the rows of `vectors` [P, N] that no other row dominates.
+
+    They come in lexicographic order, and of equal rows only the first is kept.
+    """
+    rest = np.lexsort(vectors.T[::-1])
+    kept = []
+    while len(rest):  # nothing later in this order can dominate the first of the rest
+        kept.append(rest[0])
+        rest = rest[(vectors[rest] < vectors[rest[0]]).any(axis=1)]
+    return np.array(kept, np.intp)
+
+
+def shortfall(front: Floats, others: Floats) -> Floats:
+    """[Q] by what factor, less one, `front` [P, N] falls short of each of `others` [Q, N]."""
+    if not len(front):
+        return np.full(len(others), np.inf)
+    tiny = 1e-9  # a robot that starts in its goal has time 0
+    return ((front + tiny) / (others[:, None] + tiny)).max(axis=2).min(axis=1) - 1
+
+
+@dataclass(frozen=True)
+class Packing:
+    """A vector of N tick counts in one 64-bit word, robot 0 in the highest field.
+
+    The top bit of each field is a guard, and is zero in a packed vector. Sorting packed vectors
+    sorts them lexicographically, so a vector never comes after one that it dominates.
+    """
+
+    robots: int
+
+    @property
+    def bits(self) -> int:
+        """The width of a field."""
+        return min(64 // self.robots, 20)
+
+    @property
+    def horizon(self) -> int:
+        """The largest count that a field holds."""
+        return (1 << (self.bits - 1)) - 1
+
+    @property
+    def guards(self) -> np.uint64:
+        """A word with only the guard bits set."""
+        return self.pack(np.full(self.robots, self.horizon + 1))[()]
+
+    def pack(self, ticks: Ints) -> np.ndarray:
+        """[...] words from [..., N] counts."""
+        return np.bitwise_or.reduce(ticks.astype(np.uint64) << self._shifts(), axis=-1)
+
+    def unpack(self, words: np.ndarray) -> Ints:
+        """[..., N] counts from [...] words."""
+        return ((words[..., None] >> self._shifts()) & np.uint64(self.horizon)).astype(np.int64)
+
+    def _shifts(self) -> np.ndarray:
+        return np.arange(self.robots - 1, -1, -1).astype(np.uint64) * np.uint64(self.bits)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def no_later(a: np.uint64, b: np.uint64, guards: np.uint64) -> bool:
+    """Whether packed a <= b in every field: a field of b - a that borrows clears its guard."""
+    return ((b | guards) - a) & guards == guards
