@@ -1,0 +1,1 @@
+"""Turns a policy and measured poses into safe wheel commands. Internal."""

@@ -1,0 +1,1 @@
+"""Simulated differential-drive robots, and closed-loop trials on them. Internal."""
