@@ -1,0 +1,22 @@
+"""The colours that figures, the report and rviz share."""
+
+# Okabe and Ito's set without its yellow and black, then two of Paul Tol's. Colour is never the
+# only cue: robots are also named where they are drawn.
+_ROBOTS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
+
+INK = "#22272E"
+MUTED = "#6B7480"
+FAINT = "#AEB6C0"
+WALL = "#E4E7EB"
+FLOOR = "#FFFFFF"
+
+
+def colour(i: int) -> str:
+    """The colour of robot i, or of the i-th series of a chart."""
+    return _ROBOTS[i % len(_ROBOTS)]
+
+
+def rgb(code: str) -> tuple[float, float, float]:
+    """The red, green and blue of `#RRGGBB`, each from 0 to 1."""
+    red, green, blue = bytes.fromhex(code[1:])
+    return red / 255, green / 255, blue / 255
