@@ -1,0 +1,1 @@
+"""Reading and writing rosbag2, with `rosbags`. Nothing here needs rclpy."""

@@ -1,0 +1,86 @@
+"""What happened in a run, read from its bag."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Connection
+from rosbags.typesys import Stores, get_typestore
+
+from mrp_base._arrays import Floats
+from mrp_ros import _names
+from mrp_ros._bag.reader import damage_reported, open_bag
+from mrp_ros._bag.topics import live_name
+from mrp_ros._geometry import planar_pose
+from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus, parse
+
+_TEXT = "std_msgs/msg/String"
+_TEAM_TYPES = {
+    _names.POLICY: "std_msgs/msg/UInt8MultiArray",
+    _names.SCENARIO: _TEXT,
+    _names.PLAN: _TEXT,
+    _names.PLANNER_STATUS: _TEXT,
+    _names.CONTROLLER_STATUS: _TEXT,
+}
+_ROBOT_TYPES = {"pose": "geometry_msgs/msg/PoseStamped", "cmd_vel": "geometry_msgs/msg/Twist"}
+
+
+@dataclass
+class Recording:
+    """Lists hold (t, value) in order, with t in seconds from the bag's first message.
+
+    Any of them may be empty in a bag from `ros2 bag record`. A scenario is the text that
+    `Scenario._from_json` reads, and a policy the bytes that `load_policy` reads.
+    """
+
+    duration: float
+    scenarios: list[tuple[float, str]] = field(default_factory=list)
+    policies: list[tuple[float, bytes]] = field(default_factory=list)
+    plans: list[tuple[float, FollowedPlan]] = field(default_factory=list)
+    planner: list[tuple[float, PlannerStatus]] = field(default_factory=list)
+    controller: list[tuple[float, ControllerStatus]] = field(default_factory=list)
+    _rows: dict[str, list[tuple[float, ...]]] = field(default_factory=lambda: defaultdict(list))
+
+    def poses(self, robot: str) -> Floats:
+        """[K, 4] rows of t, x, y and theta, with gaps where the robot was not seen."""
+        return np.reshape(self._rows[_names.robot_topic(robot, "pose")], (-1, 4))
+
+    def commands(self, robot: str) -> Floats:
+        """[K, 3] rows of t, speed and turn rate."""
+        return np.reshape(self._rows[_names.robot_topic(robot, "cmd_vel")], (-1, 3))
+
+    def _add(self, topic: str, t: float, message: Any, source: str) -> None:
+        if topic == _names.POLICY:
+            self.policies.append((t, message.data.tobytes()))
+        elif topic == _names.SCENARIO:
+            self.scenarios.append((t, message.data))
+        elif topic == _names.PLAN:
+            self.plans.append((t, parse(FollowedPlan, message.data, source)))
+        elif topic == _names.PLANNER_STATUS:
+            self.planner.append((t, parse(PlannerStatus, message.data, source)))
+        elif topic == _names.CONTROLLER_STATUS:
+            self.controller.append((t, parse(ControllerStatus, message.data, source)))
+        elif topic.endswith("/cmd_vel"):
+            self._rows[topic].append((t, message.linear.x, message.angular.z))
+        elif pose := planar_pose(message.pose):
+            self._rows[topic].append((t, *pose))
+
+
+def read_recording(path: Path) -> Recording:
+    """Read a bag's folder, or its .db3 or .mcap file. Raises InputError."""
+    types = get_typestore(Stores.ROS2_JAZZY)
+    with open_bag(path) as bag, damage_reported(path):
+        start = bag.start
+        recording = Recording(duration=(bag.end - start) * 1e-9)
+        for connection, time, data in bag.messages(_is_ours):
+            topic = live_name(connection.topic)
+            message = types.deserialize_cdr(data, connection.msgtype)
+            recording._add(topic, (time - start) * 1e-9, message, f"{path}: {topic}")
+    return recording
+
+
+def _is_ours(connection: Connection) -> bool:
+    topic = live_name(connection.topic)
+    return connection.msgtype == _TEAM_TYPES.get(topic, _ROBOT_TYPES.get(topic.split("/")[-1]))

@@ -1,0 +1,41 @@
+"""Publishing where the robots are."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+
+from mrp_ros import _names, _qos
+from mrp_ros._messages import to_pose, to_transform
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:  # the pip wheels of ROS lack it
+    TFMessage = None
+
+
+class PosePublisher:
+    """Publishes `/<robot>/pose`, and the same on `/tf` where tf2_msgs is installed."""
+
+    def __init__(self, node: Node, robots: Iterable[str]) -> None:
+        self._node = node
+        self._poses = {
+            robot: node.create_publisher(
+                PoseStamped, _names.robot_topic(robot, "pose"), _qos.STREAM
+            )
+            for robot in robots
+        }
+        self._tf = node.create_publisher(TFMessage, _names.TF, _qos.QUEUED) if TFMessage else None
+
+    def publish(self, poses: Mapping[str, Sequence[float]], seconds: float) -> None:
+        """Publish (x, y, theta) for each robot that was seen at the ROS time `seconds`."""
+        messages = {robot: to_pose(x, y, theta, seconds) for robot, (x, y, theta) in poses.items()}
+        for robot, message in messages.items():
+            self._poses[robot].publish(message)
+        if self._tf is not None and messages:
+            self._tf.publish(TFMessage(transforms=[to_transform(*m) for m in messages.items()]))
+
+    def close(self) -> None:
+        """Withdraw the topics."""
+        for publisher in filter(None, [*self._poses.values(), self._tf]):
+            self._node.destroy_publisher(publisher)

@@ -1,0 +1,15 @@
+"""Quality of service, by what a topic carries."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+# The policy, scenario, statuses and emergency stop: a late subscriber gets the latest.
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# Publishing poses, commands and link health. Reliable, so that any subscriber matches.
+STREAM = QoSProfile(depth=1)
+
+# Subscribing to those. Best effort matches any publisher, and never waits for an old message.
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+# Diagnostics and requests, where each message counts.
+QUEUED = QoSProfile(depth=20)

@@ -1,0 +1,18 @@
+"""Fixtures for every area."""
+
+import os
+
+import pytest
+
+# Makes rclpy refuse an int in a float field, which it would otherwise corrupt in silence.
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+
+
+@pytest.fixture
+def ros(tmp_path):
+    """A ROS graph of this test's own: see `ros.harness.Graph`."""
+    from ros.harness import Graph
+    from ros.isolation import isolated
+
+    with isolated(tmp_path), Graph(tmp_path) as graph:
+        yield graph
