@@ -1,0 +1,1 @@
+"""Refinement: improving plans in continuous space, beyond any lattice."""
