@@ -55,7 +55,8 @@ class Run:
         self.memory_limit = memory_limit
         self.threads = threads or min(_cores(), _MAX_THREADS)
         self.halt = np.zeros(1, np.uint8)  # kernels poll this, since they cannot read a clock
-        self.notes: list[str] = []
+        self.held = 0.0  # bytes that finished levels still take
+        self._notes: dict[str | None, str | None] = {}
         self._stop = stop or threading.Event()
         self._progress = progress
         self._pool = ThreadPoolExecutor(self.threads, "mrp-solver")
@@ -92,7 +93,8 @@ class Run:
             raise Interrupted
 
     def require_memory(self, size: float, held: float = 0.0) -> None:
-        """Raise TooLarge unless `size` bytes fit beside the `held` bytes of earlier levels."""
+        """Raise TooLarge unless `size` bytes fit beside earlier levels and `held` more."""
+        held += self.held
         if size + held > self.memory_limit:
             raise TooLarge(
                 f"it needs about {format_bytes(size + held)}, and the memory limit is "
@@ -110,10 +112,14 @@ class Run:
         if self._progress:
             self._progress(doing, fraction)
 
-    def note(self, text: str) -> None:
-        """Record something that the user should know about the result."""
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, text: str | None, topic: str | None = None) -> None:
+        """Record something that the user should know, in place of any note on the same topic."""
+        self._notes[topic or text] = text
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes that stand."""
+        return [text for text in self._notes.values() if text]
 
     def _watch(self) -> None:
         while not self._closed.wait(_WATCH_PERIOD):

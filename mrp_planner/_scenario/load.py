@@ -41,7 +41,7 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
         except InputError as error:
             raise InputError(f"{path}: workspace.map: {error}") from None
     scenario = Scenario(file, floor, str(path))
-    if faults := list(itertools.islice(_faults(scenario), 5)):
+    if faults := list(itertools.islice(placement_faults(scenario), 5)):
         raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
     return scenario
 
@@ -57,16 +57,16 @@ def find_scenario(name: str | os.PathLike[str]) -> Path:
     raise InputError(f"{name}: no such file; the examples are {', '.join(sorted(examples))}")
 
 
-def _faults(scenario: Scenario) -> Iterator[str]:
+def placement_faults(scenario: Scenario) -> Iterator[str]:
     """What is wrong with starts and goals."""
-    floor = scenario._floor(generous=True)
+    floor = scenario.floor
     if floor.is_empty:
         yield "workspace: no floor is left free"
         return
     for robot, goal in zip(scenario.robots, scenario.goals, strict=True):
         key, start = f"robots[{robot.name}]", shapely.Point(robot.start)
-        room, needed = start.distance(floor.boundary), robot.radius + scenario.wall_margin
-        region = union(robot.region, outer=True) if robot.region else floor
+        room, needed = start.distance(scenario.walls), robot.radius + scenario.wall_margin
+        region = union(robot.region) if robot.region else floor
         if not floor.covers(start):
             yield f"{key}.start: {list(robot.start)} is in a wall or off the floor"
         elif room < needed - TOLERANCE:

@@ -1,0 +1,124 @@
+"""The `safe` policy: each group's lattices and refined plans, and the team's front."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mrp_base._arrays import Floats
+from mrp_base._errors import InputError
+from mrp_planner._front import times_of
+from mrp_planner._geometry import length
+from mrp_planner._plan import Plan
+from mrp_planner._policy import Policy
+from mrp_planner._preference import Preference
+from mrp_planner._safe.lattice import Lattice
+from mrp_planner._safe.lookup import Lookup, least_gaps
+from mrp_planner._safe.team import combinations
+from mrp_planner._scenario.scenario import Scenario
+from mrp_planner._verify import TOLERANCE, Checker, closest_approach
+
+# These can stop and turn on the spot, so they can make any straight joining move.
+_CAN_REJOIN = ("speed_heading", "unicycle")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Feedback for the robots `members`: lattices, and trajectories that they may join anywhere."""
+
+    members: tuple[int, ...]
+    lattices: tuple[Lattice, ...]
+    guides: tuple[Plan, ...]
+
+
+class SafePolicy(Policy):
+    """A policy whose every time is achieved by a checked trajectory."""
+
+    scheme = "safe"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        solo_times: Floats,
+        plans: tuple[Plan, ...],
+        groups: tuple[Group, ...],
+    ) -> None:
+        super().__init__(scenario, times_of(plans), solo_times, plans)
+        self._groups = groups
+
+    def plans_from(self, xy: Floats) -> list[Plan]:
+        xy, scenario = np.array(xy, float), self.scenario
+        if xy.shape != scenario.starts.shape:
+            raise InputError(f"xy: must have the shape {scenario.starts.shape}, found {xy.shape}")
+        if not np.isfinite(xy).all():
+            return []
+        if length(xy - scenario.starts).max() <= TOLERANCE:
+            return list(self.plans)
+        if any(robot.model.type not in _CAN_REJOIN for robot in scenario.robots):
+            return []
+        fronts = [
+            Lookup(checker, xy[list(group.members)]).plans(group.lattices, group.guides)
+            for group, checker in zip(self._groups, self._checkers, strict=True)
+        ]
+        members, evenly = [g.members for g in self._groups], Preference.parse("sum", scenario.names)
+        plans = combinations(members, fronts, evenly, self.solo_times, most=32)
+        apart = least_gaps(scenario, xy) - TOLERANCE
+        return [plan for plan in plans if groups_stay_apart(members, plan, apart)]
+
+    @cached_property
+    def _checkers(self) -> list[Checker]:
+        return [Checker(self.scenario._team(group.members)) for group in self._groups]
+
+    def _content(self) -> dict[str, Any]:
+        groups = [
+            {
+                "members": group.members,
+                "lattices": [lattice.content for lattice in group.lattices],
+                "guides": [_stored(plan) for plan in group.guides],
+            }
+            for group in self._groups
+        ]
+        return {"plans": [_stored(plan) for plan in self.plans], "groups": groups}
+
+    @classmethod
+    def _from_content(
+        cls, scenario: Scenario, solo_times: Floats, content: dict[str, Any]
+    ) -> Policy:
+        groups = tuple(
+            Group(
+                tuple(group["members"]),
+                tuple(Lattice.from_content(lattice) for lattice in group["lattices"]),
+                tuple(_restored(plan, len(group["members"])) for plan in group["guides"]),
+            )
+            for group in content["groups"]
+        )
+        count = len(scenario.robots)
+        plans = tuple(_restored(plan, count) for plan in content["plans"])
+        if not plans or sorted(i for group in groups for i in group.members) != list(range(count)):
+            raise ValueError("the groups or plans do not fit the team")
+        return cls(scenario, solo_times, plans, groups)
+
+
+def groups_stay_apart(groups: list[tuple[int, ...]], plan: Plan, apart: Floats) -> bool:
+    """Whether robots of different groups keep the distances `apart` [N, N] throughout `plan`."""
+    low, high = plan.xy.min(axis=0), plan.xy.max(axis=0)
+    boxes = length(np.maximum(np.maximum(low[:, None] - high, low - high[:, None]), 0.0))
+    return all(
+        boxes[i, j] >= apart[i, j] or closest_approach(plan.xy[:, i], plan.xy[:, j]) >= apart[i, j]
+        for one, other in itertools.combinations(groups, 2)
+        for i, j in itertools.product(one, other)
+    )
+
+
+def _stored(plan: Plan) -> dict[str, Any]:
+    return {**vars(plan), "states": dict(plan.states), "controls": dict(plan.controls)}
+
+
+def _restored(stored: dict[str, Any], robots: int) -> Plan:
+    states, controls = ({int(i): x for i, x in stored[k].items()} for k in ("states", "controls"))
+    plan = Plan(stored["times"], stored["t"], stored["xy"], states, controls)
+    if plan.xy.shape != (len(plan.t), robots, 2) or plan.times.shape != (robots,):
+        raise ValueError("a plan does not fit its team")
+    return plan

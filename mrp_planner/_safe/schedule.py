@@ -1,0 +1,72 @@
+"""Which grids to solve, in which order."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from mrp_planner._run import Run
+from mrp_planner._safe.grid import Grid
+from mrp_planner._safe.groups import detours, partitions
+from mrp_planner._safe.iteration import bytes_needed
+from mrp_planner._safe.task import Task
+from mrp_planner._scenario.scenario import Scenario
+
+QUICK = 5e6  # joint nodes that take a fraction of a second
+MAX_ROBOT_NODES = 200_000
+_SPACINGS = 10  # rungs of the planner's own ladder of h
+
+
+def schedule(
+    scenario: Scenario, tasks: Sequence[Task], resolutions: Sequence[float], widest: float
+) -> list[Grid]:
+    """The grids for one group, whose robots may stray `widest` from their routes.
+
+    Given resolutions are taken as they are. Otherwise h starts at half the safety distance. If the
+    whole floor is then too much to begin with, finer and wider grids take turns, smallest first.
+    """
+    sigma = float(scenario.separations.max())
+    if resolutions:
+        return [Grid.of(tasks, sigma, h, widest) for h in resolutions]
+    spacings = [float(f"{sigma / 2 ** (1 + k / 2):.3g}") for k in range(_SPACINGS)]
+    whole = [Grid.of(tasks, sigma, h, widest) for h in spacings]
+    if joint_size(whole[0], tasks) <= QUICK / 2 and _largest(whole[0], tasks) <= 2_000:
+        return whole
+    bounds = [
+        *itertools.takewhile(lambda detour: detour < widest, detours(scenario, tasks)),
+        widest,
+    ]
+    if all(task.model is None and task.route is not None for task in tasks):
+        bounds = [0.0, *bounds]  # on the routes alone, only the order of passing is left to choose
+    ladder = [
+        Grid(grid.h, grid.dt, detour)
+        for rung, grid in enumerate(whole)
+        for detour in bounds
+        if detour or not rung
+    ]
+    return sorted(ladder, key=lambda grid: joint_size(grid, tasks))
+
+
+def joint_size(grid: Grid, tasks: Sequence[Task]) -> float:
+    """About how many joint nodes `grid` has, before dead ends and unsafe nodes are dropped."""
+    return math.prod(grid.estimated_nodes(task) for task in tasks)
+
+
+def level_sizes(scenario: Scenario) -> list[tuple[float, float, float]]:
+    """For each spacing h: generous estimates of joint nodes and of bytes, over all groups."""
+    tasks = [Task.of(scenario, i) for i in range(len(scenario.robots))]
+    partition, threads = next(partitions(scenario, tasks)), Run().threads
+    levels: dict[float, tuple[float, float]] = {}
+    for members in partition.groups:
+        own = [tasks[i] for i in members]
+        grids = schedule(
+            scenario._team(members), own, scenario.solver.resolutions, partition.detour
+        )
+        for grid in (grid for grid in grids if grid.detour == partition.detour):
+            sizes = [grid.estimated_nodes(task) for task in own]
+            nodes, size = levels.get(grid.h, (0.0, 0.0))
+            levels[grid.h] = (nodes + math.prod(sizes), size + bytes_needed(sizes, threads))
+    return [(h, *levels[h]) for h in sorted(levels, reverse=True)]
+
+
+def _largest(grid: Grid, tasks: Sequence[Task]) -> float:
+    return max(grid.estimated_nodes(task) for task in tasks)

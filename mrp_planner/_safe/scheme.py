@@ -1,0 +1,103 @@
+"""The `safe` scheme as the anytime loop sees it."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrp_base._arrays import Floats
+from mrp_base._errors import NoPlanError
+from mrp_planner._front import pareto_front
+from mrp_planner._graph import RobotGraph
+from mrp_planner._plan import Plan
+from mrp_planner._refine import half_planes
+from mrp_planner._run import Run, Settings
+from mrp_planner._safe.diagnosis import refuse_impossible
+from mrp_planner._safe.groups import Partition, partitions
+from mrp_planner._safe.iteration import fixed_point
+from mrp_planner._safe.policy import Group, SafePolicy, groups_stay_apart
+from mrp_planner._safe.search import Search
+from mrp_planner._safe.task import Task
+from mrp_planner._safe.team import MOST_COMBINATIONS, combinations
+from mrp_planner._scenario.scenario import Scenario
+from mrp_planner._stage import Stage
+from mrp_planner._verify import TOLERANCE
+
+POLICY = SafePolicy
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load the kernels, on a problem of two nodes."""
+    moves = np.array([0, 1]), np.array([0, 0])
+    graph = RobotGraph.from_moves(np.eye(2), np.array([True, False]), *moves)
+    with Run(threads=1) as run:
+        fixed_point([graph, graph], np.zeros((2, 2)), run)
+    half_planes.warm_up()
+
+
+def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
+    """Search every group in turn, a step at a time. Groups merge only if one of them has no plan."""
+    solo_times = refuse_impossible(scenario)
+    tasks = []
+    for i in range(len(scenario.robots)):
+        run.check()
+        tasks.append(Task.of(scenario, i))
+    for partition in partitions(scenario, tasks):
+        searches = [
+            Search(
+                scenario._team(members),
+                [tasks[i] for i in members],
+                solo_times[list(members)],
+                partition.detour,
+                replace(settings, preference=settings.preference.of(members)),
+                run,
+            )
+            for members in partition.groups
+        ]
+        yield from _rounds(scenario, solo_times, partition, searches, settings, run)
+        if all(search.plans for search in searches):
+            return
+        run.held = 0.0
+    reasons = [search.why_no_plan() for search in searches if not search.plans]
+    raise NoPlanError("; ".join([*reasons, *run.notes]))
+
+
+def _rounds(
+    scenario: Scenario,
+    solo_times: Floats,
+    partition: Partition,
+    searches: Sequence[Search],
+    settings: Settings,
+    run: Run,
+) -> Iterator[Stage]:
+    members, apart = list(partition.groups), scenario.separations - TOLERANCE
+    front: tuple[Plan, ...] = ()
+    for steps in itertools.zip_longest(*(search.steps() for search in searches)):
+        grids = [step for step in steps if step and step[0]]
+        fronts = [search.plans for search in searches]
+        plans = combinations(members, fronts, settings.preference, solo_times)
+        front = pareto_front([*front, *(p for p in plans if groups_stay_apart(members, p, apart))])
+        groups = tuple(
+            Group(m, s.lattices, s.plans) for m, s in zip(members, searches, strict=True)
+        )
+        _add_notes(searches, run)
+        policy = SafePolicy(scenario, solo_times, front, groups) if front else None
+        yield Stage(min((h for h, _ in grids), default=None), sum(n for _, n in grids), policy)
+        run.check()
+
+
+def _add_notes(searches: Sequence[Search], run: Run) -> None:
+    bounds = [search.detour for search in searches if search.bounded]
+    bounded = (
+        f"this front was computed under a detour bound: the lattices kept robots within "
+        f"{min(bounds, default=0):.3g} of their own shortest routes"
+    )
+    run.note(bounded if bounds else None, topic="detour")
+    if (
+        np.prod([float(len(search.plans)) for search in searches]) > MOST_COMBINATIONS
+        and searches[1:]
+    ):
+        run.note(f"the front is a sample of the combinations of {len(searches)} groups' own fronts")
