@@ -33,14 +33,10 @@ class Drive:
         return max(-self.top_speed, min(speed, self.top_speed))
 
     def able_to_reach(self, speed: float) -> "Drive":
-        """This drive, or an enlarged copy if it could not steer while cruising at `speed`."""
-        scale = max(1.0, _HEADROOM * speed / self.top_speed)
-        return replace(
-            self,
-            wheel_base=scale * self.wheel_base,
-            top_speed=scale * self.top_speed,
-            dead_band=scale * self.dead_band,
-        )
+        """This drive, with faster motors if it could not steer while cruising at `speed`."""
+        if _HEADROOM * speed <= self.top_speed:
+            return self
+        return replace(self, top_speed=speed + self.top_speed)
 
 
 # Speeds are those of K-Team's user manual, for firmware below 3.0.
