@@ -1,0 +1,209 @@
+"""Algorithm 3 at every node: one sweep of the Pareto Bellman operator, equation (4).
+
+The joint successors are a product, so E is taken over one robot's moves at a time. Pass i reads a
+table [n_i, rest] and writes [rest, n_i], so that after N passes the axes are back in order. Each
+pass keeps its table between sweeps, and recomputes only what depends on a changed entry.
+
+Successors come in runs of consecutive nodes, which neighbours share. The union over each run is
+found once, for LANES columns at a time.
+"""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from mrp_base._arrays import Ints
+from mrp_planner._graph import RobotGraph
+from mrp_planner._paper.fronts import FULL, STEP, Memo, Store, combine, fetch_add, kernel, slot_of
+from mrp_planner._run import Run, TooLarge
+
+LANES = 16
+LONGEST_RUN = 12
+_SHARE = 4  # tiles that a thread takes at a time
+
+
+class _Runs(NamedTuple):
+    """Node x moves to start[k], ..., start[k] + size[k] - 1, for k in first[x]:first[x + 1]."""
+
+    first: Ints
+    start: Ints
+    size: Ints
+
+
+class _Pass(NamedTuple):
+    """The union over one robot's moves, from `source` [n, columns] to `target` [columns, n].
+
+    stale: [tiles, n] which entries of `source` have changed, by tiles of LANES columns.
+    marks: the `stale` of the next pass.
+    parked_columns, parked_nodes: in the last pass, which adds the step, masks of parked robots.
+    """
+
+    runs: _Runs
+    source: np.ndarray
+    target: np.ndarray
+    stale: np.ndarray
+    marks: np.ndarray
+    parked_columns: np.ndarray
+    parked_nodes: np.ndarray
+
+
+class _Scratch(NamedTuple):
+    """One thread's view of a tile.
+
+    rows: groups of LANES ids. Group LONGEST_RUN * (x + 1) + k is the union over nodes x to x + k,
+    for k below known[x]. Groups 0 to 4 hold results on the way.
+    before: how many nodes before each are stale.
+    """
+
+    rows: np.ndarray
+    known: Ints
+    before: Ints
+
+
+class Bellman:
+    """Sweeps `table` [n_0, ..., n_N-1] in place. It holds ids of `store`, and 0 outside S^p."""
+
+    def __init__(
+        self, graphs: Sequence[RobotGraph], table: np.ndarray, store: Store, run: Run
+    ) -> None:
+        self._store, self._run, self._fresh = store, run, True
+        tables = [table, *(np.zeros(table.size, np.uint32) for _ in graphs[1:]), table]
+        stale = [np.zeros((-(-table.size // n // LANES), n), np.uint8) for n in table.shape]
+        nobody = np.zeros(0, np.uint32)
+        self._passes = [
+            _Pass(
+                _runs(graph),
+                tables[i].reshape(len(graph), -1),
+                tables[i + 1].reshape(-1, len(graph)),
+                stale[i],
+                stale[(i + 1) % len(graphs)],
+                *(parked_masks(graphs) if i == len(graphs) - 1 else (nobody, nobody)),
+            )
+            for i, graph in enumerate(graphs)
+        ]
+        n = max(table.shape) + 1
+        self._workers = [
+            (
+                Memo.empty(),
+                _Scratch(np.zeros(n * LONGEST_RUN * LANES, np.uint32), *np.zeros((2, n), np.int32)),
+            )
+            for _ in range(run.threads)
+        ]
+
+    def sweep(self) -> bool:
+        """Turn v_n-1 into v_n, and say whether they differ."""
+        for one in self._passes:
+            if len(self._passes) == 1:  # a lone robot's pass would read what it has just written
+                one = one._replace(source=one.source.copy())
+            work = partial(self._work, one, np.zeros(1, np.int64))
+            changed = any(self._run.map(work, self._workers))
+            self._run.check()
+            if self._store.state[FULL]:
+                raise TooLarge("its fronts outgrew the memory limit")
+        self._fresh = False
+        return changed
+
+    def _work(self, one: _Pass, taken: Ints, worker: tuple[Memo, _Scratch]) -> bool:
+        return _take_tiles(one, self._store, *worker, self._fresh, taken, self._run.halt)
+
+
+def parked_masks(graphs: Sequence[RobotGraph]) -> tuple[np.ndarray, np.ndarray]:
+    """Bit i is set where robot i is parked: for each row of the joint grid, and each column."""
+    bits = [graph.goal.astype(np.uint32) << np.uint32(i) for i, graph in enumerate(graphs)]
+    return reduce(np.add.outer, bits[:-1], np.zeros(1, np.uint32)).ravel(), bits[-1]
+
+
+def _runs(graph: RobotGraph) -> _Runs:
+    heads, index = graph.successors, np.arange(len(graph.successors), dtype=np.int32)
+    begins = np.r_[True, np.diff(heads) != 1, True]
+    begins[graph.first] = True
+    depth = index - np.maximum.accumulate(index * begins[: len(heads)])
+    at = np.flatnonzero(depth % LONGEST_RUN == 0)
+    size = np.diff(at, append=len(heads))
+    return _Runs(np.searchsorted(at, graph.first), heads[at], size.astype(np.int32))
+
+
+@kernel
+def _take_tiles(
+    one: _Pass, store: Store, memo: Memo, scratch: _Scratch, fresh: bool, taken: Ints, halt: Ints
+) -> bool:
+    """Do tiles of a pass until none is left, and say whether an entry changed."""
+    changed, (tiles, nodes), runs, before = False, one.stale.shape, one.runs, scratch.before
+    begin = fetch_add(taken, _SHARE)
+    while begin < tiles:
+        for tile in range(begin, min(begin + _SHARE, tiles)):
+            count = 0
+            for x in range(nodes):
+                count += one.stale[tile, x] | fresh
+                before[x + 1], one.stale[tile, x], scratch.known[x] = count, 0, 0
+            for x in range(nodes if count else 0):
+                due = fresh
+                for k in range(runs.first[x], runs.first[x + 1]):
+                    start = np.uint32(runs.start[k])
+                    due |= before[start + np.uint32(runs.size[k])] != before[start]
+                if due:
+                    if halt[0]:
+                        return changed
+                    changed |= _update(one, store, memo, scratch, tile * LANES, x)
+        begin = fetch_add(taken, _SHARE)
+    return changed
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _update(one: _Pass, store: Store, memo: Memo, scratch: _Scratch, column: int, x: int) -> bool:
+    """Recompute node x in the LANES columns from `column`, and say whether it changed."""
+    rows, known, runs = scratch.rows, scratch.known, one.runs
+    lanes = min(LANES, one.source.shape[1] - column)
+    result = 2  # a group of empty fronts
+    for k in range(runs.first[x], runs.first[x + 1]):
+        start, size = runs.start[k], runs.size[k]
+        group = LONGEST_RUN * (start + 1)
+        for j in range(known[start], size):
+            if known[start + j] == 0:
+                known[start + j] = 1
+                at = np.uint64((group + LONGEST_RUN * j) * LANES)
+                for w in range(np.uint64(lanes)):
+                    rows[at + w] = one.source[np.uint64(start + j), np.uint64(column) + w]
+            if j:
+                _combine_lanes(store, memo, rows, group + j - 1, group + LONGEST_RUN * j, group + j)
+                known[start] = j + 1
+        if result == 2:
+            result = group + size - 1
+        else:
+            spare = 1 if result == 0 else 0
+            _combine_lanes(store, memo, rows, result, group + size - 1, spare)
+            result = spare
+    last = len(one.parked_nodes) > 0
+    if last:
+        for w in range(lanes):
+            rows[3 * LANES + w] = STEP | one.parked_columns[column + w] | one.parked_nodes[x]
+        _combine_lanes(store, memo, rows, result, 3, 4)
+        result = 4
+    changed, width = False, np.uint64(one.target.size // one.marks.shape[1])
+    for w in range(lanes):
+        new, old = (
+            rows[np.uint64(result * LANES + w)],
+            one.target[np.uint64(column + w), np.uint64(x)],
+        )
+        if new != old and (old != 0 or not last):
+            one.target[column + w, x], changed = new, True
+            flat = np.uint64((column + w) * one.target.shape[1] + x)
+            one.marks[flat % width // np.uint64(LANES), flat // width] = 1
+    return changed
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _combine_lanes(store: Store, memo: Memo, rows: np.ndarray, a: int, b: int, out: int) -> None:
+    """Combine the groups a and b lane by lane. Nearly always, the memo has every answer."""
+    a_at, b_at, out_at = np.uint64(a * LANES), np.uint64(b * LANES), np.uint64(out * LANES)
+    missed = np.uint64(0)
+    for w in range(np.uint64(LANES)):
+        key, slot = slot_of(rows[a_at + w], rows[b_at + w])
+        missed |= memo.keys[slot] ^ key
+        rows[out_at + w] = memo.results[slot]
+    if missed:
+        for w in range(np.uint64(LANES)):
+            rows[out_at + w] = combine(store, memo, rows[a_at + w], rows[b_at + w])

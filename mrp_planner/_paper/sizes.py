@@ -1,0 +1,76 @@
+"""How large a grid will be, before it is built, and which grids to use when none are given."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from mrp_planner._area import generous_area
+from mrp_planner._paper.bellman import LANES, LONGEST_RUN
+from mrp_planner._paper.grid import axes_of
+from mrp_planner._paper.resolution import Bounds, Resolution
+from mrp_planner._scenario.scenario import Scenario
+
+_BYTES_PER_MOVE = 50  # at the peak, while a graph is built
+_BYTES_PER_ROW = 50
+_BYTES_PER_NODE = 2 * 4 * LANES * LONGEST_RUN  # two threads' scratch
+_QUICK_BYTES = 5e8  # a grid of this size takes some seconds
+_MOST_LEVELS = 12
+_HUGE = 1e100
+
+
+@dataclass(frozen=True)
+class Size:
+    """cells: joint nodes, safe or not. bytes: the memory that solving the grid takes."""
+
+    cells: int
+    bytes: float
+
+
+def estimate(
+    scenario: Scenario, resolution: Resolution, copies: int, nodes: Sequence[float] | None = None
+) -> Size:
+    """The size of a grid with `copies` spare tables, from each robot's `nodes` or its free area."""
+    h, robots = max(resolution.h, 1 / _HUGE), range(len(scenario.robots))
+    nodes = nodes or [_nodes(scenario, i, h) for i in robots]
+    cells = min(math.prod(map(float, nodes)), _HUGE)
+    moves = 0.0
+    for i in robots:
+        # A step ends within alpha of a segment of length about M eps, or of a disc in the plane.
+        stray, reach = 2 * resolution.alpha / h, 2 * resolution.bounds.m[i] * resolution.eps / h
+        extra = len(axes_of(scenario, i))
+        each = (stray + reach) ** 2 * math.prod([stray] * extra) / 2 ** (1 + extra / 2)
+        moves += nodes[i] * min(each, nodes[i])
+    tables = 4 * (len(robots) + copies) + len(robots) / LANES + 1 / 8
+    size = cells * (tables + _BYTES_PER_ROW / max(nodes[-1], 1))
+    size += _BYTES_PER_MOVE * moves + _BYTES_PER_NODE * max(nodes)
+    return Size(round(cells), min(size, _HUGE))
+
+
+def default_resolutions(scenario: Scenario, bounds: Bounds, endless: bool) -> Iterator[float]:
+    """Halving spacings, from about a robot's radius. Unless `endless`, only the quick ones.
+
+    The first is finer if assumption A6 needs that, and coarser if it would not be quick.
+    """
+
+    def quick(h: float) -> bool:
+        return estimate(scenario, Resolution.of(scenario, bounds, h), 2).bytes <= _QUICK_BYTES
+
+    room = scenario.radii.min() + scenario.wall_margin
+    h = 0.1 * 2.0 ** math.floor(math.log2(room / 0.1) + 1e-9)
+    while not Resolution.of(scenario, bounds, h).ticks:
+        h /= 2
+    while not quick(h) and h < 4 * room:
+        h *= 2
+    for level in range(_MOST_LEVELS):
+        if level and not (endless or quick(h)):
+            return
+        yield h
+        h /= 2
+
+
+def _nodes(scenario: Scenario, i: int, h: float) -> float:
+    """The cells of the free area and some on its rim, times the values of the other axes."""
+    area = generous_area(scenario, i)
+    rim = area.length / h * (0.25 + scenario.solver.inflate)
+    others = math.prod((axis.high - axis.low) / h + 1 for axis in axes_of(scenario, i))
+    return min((area.area / h / h + rim + 1) * others, _HUGE)
