@@ -1,4 +1,4 @@
-"""Charts of a front and of a motion, each drawn on axes that the caller gives."""
+"""Charts of motions, runs and planning, each drawn on axes that the caller gives."""
 
 import math
 from collections.abc import Sequence
@@ -6,84 +6,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from matplotlib.transforms import offset_copy
 
 from mrp_base._arrays import Floats
 from mrp_planner import Scenario
+from mrp_viz._axes import HALO, legend_below, robot_axis
 from mrp_viz._motion import Motion
 from mrp_viz._palette import FAINT, FLOOR, INK, MUTED, colour
 from mrp_viz._style import plain
 
 _COLOURED_PAIRS = 6
 _DRAWN_PAIRS = 60
-_LABELLED_ROBOTS = 8
-_HALO = [withStroke(linewidth=2.2, foreground=FLOOR)]
-
-
-def draw_front(
-    ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: Floats | None
-) -> None:
-    """The front `times` [P, N], with infinity for "never", and the [N] solo times under it.
-
-    Two robots get a plane. Other teams get an axis for each robot and a line for each point.
-    """
-    known = np.r_[times.ravel(), [] if solo is None else solo]
-    known = known[np.isfinite(known)] if np.isfinite(known).any() else np.zeros(1)
-    span = max(np.ptp(known), 0.1 * known.max(), 1e-3)
-    never = known.max() + 0.25 * span
-    shown = np.where(np.isfinite(times), times, never)
-    if len(names) == 2:
-        _front_as_points(ax, names, shown, chosen, solo)
-    else:
-        _front_as_lines(ax, names, shown, chosen, solo)
-    for axis in [ax.xaxis, ax.yaxis] if len(names) == 2 else [ax.yaxis]:
-        if not np.isfinite(times).all():
-            ticks = [t for t in axis.get_majorticklocs() if known.min() <= t < never - 0.1 * span]
-            axis.set_ticks([*ticks, never], [*(f"{t:g}" for t in ticks), "never"])
-    ax.set_title(f"Pareto front: {len(times)} option{'s' * (len(times) != 1)}")
-    texts = [f"{time:.2f}" if np.isfinite(time) else "never" for time in times[chosen]]
-    if len(names) == 2:
-        _note(ax, f"({', '.join(texts)})", tuple(shown[chosen]), "left")
-    elif len(names) <= _LABELLED_ROBOTS:
-        for i, text in enumerate(texts):
-            _note(ax, text, (i, shown[chosen, i]), "center")
-    legend_below(ax)
-
-
-def _front_as_points(
-    ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: Floats | None
-) -> None:
-    if len(times) > 1:
-        x, y = times[np.lexsort(times.T[::-1])].T
-        ax.step(x, y, where="post", color=FAINT, linewidth=0.8)
-        ax.plot(x, y, "o", color=MUTED, ms=3.5 if len(x) < 50 else 2, label="other options")
-    ax.plot(*times[chosen], "o", color=colour(0), mec=FLOOR, ms=8, label="chosen")
-    if solo is not None:
-        ax.axvline(solo[0], color=INK, linewidth=0.8, linestyle="--", zorder=1, label="solo time")
-        ax.axhline(solo[1], color=INK, linewidth=0.8, linestyle="--", zorder=1)
-    ax.set(xlabel=f"{plain(names[0])} arrives (s)", ylabel=f"{plain(names[1])} arrives (s)")
-    ax.margins(0.2)
-
-
-def _front_as_lines(
-    ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: Floats | None
-) -> None:
-    x = np.arange(len(names))
-    if len(times) > 1:
-        alpha = float(np.clip(12 / len(times), 0.15, 0.7))
-        lines = [np.c_[x, row] for row in times]
-        ax.add_collection(LineCollection(lines, colors=MUTED, linewidths=0.6, alpha=alpha))
-        ax.plot([], [], color=MUTED, linewidth=0.6, label="other options")
-    ax.plot(x, times[chosen], color=INK, linewidth=1.6, label="chosen")
-    ax.scatter(x, times[chosen], 45, [colour(i) for i in x], edgecolors=FLOOR, zorder=4)
-    if solo is not None:
-        ax.hlines(solo, x - 0.25, x + 0.25, INK, "--", linewidth=0.8, label="solo time")
-    _robot_axis(ax, names)
-    ax.set_ylabel("Arrival time (s)")
-    ax.margins(y=0.12)
 
 
 def draw_distances(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "") -> None:
@@ -115,25 +48,29 @@ def draw_distances(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "")
     ax.axhline(limits[k], color=INK, linewidth=0.8, linestyle="--")
     ax.plot(when[k], least[k], "o", color=INK, ms=3.5)
     text = f"safety distance {limits[k]:.3g}; closest {least[k]:.3g}"
-    ax.text(0.02, 0.02, text, transform=ax.transAxes, fontsize=7, va="bottom", path_effects=_HALO)
+    ax.text(0.02, 0.02, text, transform=ax.transAxes, fontsize=7, va="bottom", path_effects=HALO)
     top = min(1.05 * distances[:, order[:_COLOURED_PAIRS]].max(), 6 * max(limits[k], least[k]))
     ax.set(ylim=(0, max(top, 1.5 * limits[k])), xlabel="Time (s)")
     ax.set_ylabel(f"Distance ({unit})" if unit else "Distance")
     ax.margins(x=0)
 
 
-def draw_speeds(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "") -> None:
-    """Each robot's speed, under its limit."""
+def draw_speeds(
+    ax: Axes, scenario: Scenario, motion: Motion, unit: str = "", *, named: bool = False
+) -> None:
+    """Each robot's speed, under its limit, with a legend if `named`."""
     t = motion.chart_times()
     widths = np.linspace(2.2, 0.9, len(scenario.robots))  # so that equal speeds all show
     for i, speeds in enumerate(motion.speeds(t).T):
-        ax.plot(t, speeds, color=colour(i), linewidth=widths[i])
+        ax.plot(t, speeds, color=colour(i), linewidth=widths[i], label=plain(scenario.names[i], 12))
     for limit in np.unique(scenario.max_speeds):
         ax.axhline(limit, color=INK, linewidth=0.8, linestyle="--", zorder=1)
     ax.set_title("Speed")
     ax.set(xlabel="Time (s)", ylabel=f"Speed ({unit}/s)" if unit else "Speed")
     ax.margins(x=0, y=0.1)
     ax.set_ylim(bottom=0)
+    if named and len(widths) <= 12:
+        legend_below(ax)
 
 
 def draw_arrivals(ax: Axes, names: Sequence[str], planned: Floats, actual: Floats) -> None:
@@ -148,13 +85,13 @@ def draw_arrivals(ax: Axes, names: Sequence[str], planned: Floats, actual: Float
         finite = np.isfinite(heights)
         bars = ax.bar(x + side, np.where(finite, heights, 0), 0.36, **look)
         texts = [f"{h:.1f}" if np.isfinite(h) else "never" if side > 0 else "" for h in heights]
-        ax.bar_label(bars, texts, fontsize=7, padding=2, path_effects=_HALO, zorder=5)
+        ax.bar_label(bars, texts, fontsize=7, padding=2, path_effects=HALO, zorder=5)
     if len(actual) > 1:
         spread = np.linspace(0.08, 0.32, len(actual))[:, None]
         ax.plot((x + spread).ravel(), actual.ravel(), ".", color=INK, ms=2, mew=0, label="one run")
     ax.fill([], [], facecolor=FLOOR, edgecolor=MUTED, label="planned")
     ax.fill([], [], color=MUTED, label="actual" if len(actual) == 1 else "actual (median)")
-    _robot_axis(ax, names)
+    robot_axis(ax, names)
     ax.set_ylabel("Arrival time (s)")
     ax.margins(y=0.12)
     legend_below(ax)
@@ -172,23 +109,3 @@ def draw_progress(ax: Axes, elapsed: Floats, best: Floats, bound: float | None) 
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     legend_below(ax)
-
-
-def legend_below(ax: Axes) -> None:
-    """A legend under the axes and their labels, where it hides no data."""
-    drop = 26 if ax.get_xlabel() or any(t.get_rotation() for t in ax.get_xticklabels()) else 14
-    below = offset_copy(ax.transAxes, ax.figure, y=-drop, units="points")
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=3)
-
-
-def _robot_axis(ax: Axes, names: Sequence[str]) -> None:
-    labels = [plain(name, 12) for name in names]
-    crowded = len(names) * max(map(len, labels)) > 40
-    look: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
-    ax.set_xticks(range(len(names)), labels, **look)
-    ax.set_xlim(-0.5, len(names) - 0.5)
-
-
-def _note(ax: Axes, text: str, at: tuple[float, float], ha: str) -> None:
-    note = ax.annotate(text, at, (5 * (ha == "left"), 5), textcoords="offset points", zorder=6)
-    note.set(ha=ha, fontsize=7, path_effects=_HALO)

@@ -11,16 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle, PathPatch, Wedge
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from mrp_base._arrays import Floats
 from mrp_planner import Scenario
+from mrp_planner._geometry import rings
 from mrp_planner._scenario.shapes import union
+from mrp_viz._axes import HALO
 from mrp_viz._motion import Motion
-from mrp_viz._outlines import rings, view
 from mrp_viz._palette import FLOOR, MUTED, WALL, colour
 from mrp_viz._style import plain
+from mrp_viz._view import view
 
 
 def draw_floor(ax: Axes, scenario: Scenario, xy: Floats | None = None, unit: str = "") -> None:
@@ -122,7 +123,7 @@ def _name(ax: Axes, name: str, x: float, y: float, radius: float, *, below: bool
         va="bottom" if up > 0 else "top",
         fontsize=7,
         zorder=7,
-        path_effects=[withStroke(linewidth=1.8, foreground=FLOOR)],
+        path_effects=HALO,
     )
     label.set_in_layout(False)
     return label

@@ -11,12 +11,13 @@ from matplotlib.patches import Patch
 
 from mrp_base._arrays import Floats
 from mrp_planner import Plan, Scenario
-from mrp_viz._draw_charts import draw_distances, draw_front, draw_speeds
+from mrp_viz._draw_charts import draw_distances, draw_speeds
 from mrp_viz._draw_floor import draw_floor, draw_other_paths, draw_paths, draw_robots, draw_rules
+from mrp_viz._draw_front import draw_front
 from mrp_viz._motion import Motion
-from mrp_viz._outlines import view
 from mrp_viz._palette import FLOOR, MUTED, WALL
 from mrp_viz._style import PAGE_WIDTH, plain, style
+from mrp_viz._view import view
 
 
 @style()

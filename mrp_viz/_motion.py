@@ -36,7 +36,7 @@ class Motion:
         """The motion of a plan. Unicycles have headings; others face along their moves."""
         headings = _directions(scenario, plan.xy)
         for i, states in plan.states.items():
-            if scenario.robots[i].model.type == "unicycle":
+            if scenario.robots[i].model.type == "unicycle" and states.shape[1] > 2:
                 headings[:, i] = states[:, 2]
         return Motion(plan.t, plan.xy, plan.times, headings, driven=False)
 

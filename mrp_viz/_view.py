@@ -1,26 +1,9 @@
-"""A scenario's geometry in the forms that drawing needs."""
+"""The part of the plane that a picture of a scenario shows."""
 
 import numpy as np
-import shapely
-from shapely.geometry.polygon import orient
 
 from mrp_base._arrays import Floats
 from mrp_planner import Scenario
-
-
-def polygons(geometry: shapely.Geometry) -> list[shapely.Polygon]:
-    """The parts of `geometry` that have an area."""
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
-
-
-def rings(geometry: shapely.Geometry) -> list[Floats]:
-    """Closed [corners, 2] outlines: anticlockwise round areas, and clockwise round holes."""
-    return [
-        shapely.get_coordinates(ring)
-        for polygon in polygons(geometry)
-        for ring in shapely.get_rings(orient(polygon))
-    ]
 
 
 def view(scenario: Scenario, xy: Floats | None = None) -> tuple[float, float, float, float]:

@@ -1,0 +1,29 @@
+"""Parts that charts share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import offset_copy
+
+from mrp_viz._palette import FLOOR
+from mrp_viz._style import plain
+
+HALO = [withStroke(linewidth=2.2, foreground=FLOOR)]  # keeps text legible over lines
+
+
+def legend_below(ax: Axes) -> None:
+    """A legend under the axes and their labels, where it hides no data."""
+    drop = 26 if ax.get_xlabel() or any(t.get_rotation() for t in ax.get_xticklabels()) else 14
+    below = offset_copy(ax.transAxes, ax.figure, y=-drop, units="points")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=3)
+
+
+def robot_axis(ax: Axes, names: Sequence[str]) -> None:
+    """Make the x axis a place for each robot, at 0, 1 and so on."""
+    labels = [plain(name, 12) for name in names]
+    crowded = len(names) * max(map(len, labels)) > 40
+    look: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
+    ax.set_xticks(range(len(names)), labels, **look)
+    ax.set_xlim(-0.5, len(names) - 0.5)

@@ -1,0 +1,127 @@
+// Pareto fronts, and how they improved. Two robots get a plane; other teams get an axis each.
+
+const inPlane = robots.length === 2;
+
+// Axes that hold every vector in `rows`, and the solo times. `shape` gives a vector's pixels.
+function frontChart(id, height, rows) {
+  const timeAxis = (values, title) => {
+    const [low, high] = padded(values.map(known), 0.14);
+    if (!values.includes(null)) return { range: [low, high], title };
+    const never = high + 0.1 * (high - low);
+    const ticks = [...roundTicks(low, high, 5), [never, "never"]];
+    return { range: [low, never + 0.12 * (high - low)], title, ticks, never };
+  };
+  const all = [...rows, front.solo];
+  const column = (i) => timeAxis(all.map((row) => row[i]), `${short(robots[i].name)} arrives (s)`);
+  const letters = Math.max(Math.floor(($(id).clientWidth - 64) / robots.length / 6.5), 4);
+  const every = Math.ceil((26 * robots.length) / ($(id).clientWidth - 64));
+  const names = robots.map(({ name }, i) => [i, i % every ? "" : short(name, letters)]);
+  const [xAxis, yAxis] = inPlane
+    ? [column(0), column(1)]
+    : [{ range: [-0.5, robots.length - 0.5], ticks: names }, timeAxis(all.flat(), "Arrival time (s)")];
+  const axes = chart(id, height, xAxis, yAxis);
+  const shape = (times) =>
+    inPlane
+      ? [axes.at(times[0] ?? xAxis.never, times[1] ?? yAxis.never)]
+      : times.map((time, i) => axes.at(i, time ?? yAxis.never));
+  drawSolo(axes, shape(front.solo));
+  return { ...axes, shape };
+}
+
+function drawSolo({ root, left, right, top, bottom }, points) {
+  const half = (0.3 * (right - left)) / robots.length;
+  for (const [x, y] of points) {
+    if (inPlane) polyline(root, [[x, top], [x, y], [right, y]], { class: "line limit" });
+    else segment(root, [x - half, y], [x + half, y], { class: "limit" });
+  }
+  const [x, y] = points[0];
+  label(root, [x, Math.min(y + 14, bottom - 2)], "solo", "middle", { class: "tick halo" });
+}
+
+function drawOptions({ root, shape }, rows, colour) {
+  const opacity = clamp(14 / rows.length, 0.2, 0.8);
+  return rows.map(shape).map((points) =>
+    points.length === 1
+      ? dot(root, points[0], rows.length < 50 ? 4 : 2.5, { class: "option", fill: colour })
+      : polyline(root, points, { class: "option line", stroke: colour, opacity }),
+  );
+}
+
+function drawFront(selected, select) {
+  const axes = frontChart("front", 270, front.times);
+  const { root, shape } = axes;
+  const marks = drawOptions(axes, front.times, MUTED);
+  const [times, points] = [front.times[selected], shape(front.times[selected])];
+  polyline(root, points, { stroke: INK, "stroke-width": 2.5 });
+  points.forEach(([x, y], i) => {
+    dot(root, [x, y], 6, { fill: inPlane ? ACCENT : robots[i].colour, stroke: "#fff" });
+    const text = (inPlane ? times : [times[i]]).map((time) => seconds(time)).join(", ");
+    if (axes.right - axes.left > 36 * robots.length) label(root, [x, y - 11], text);
+  });
+
+  const shapes = front.times.map(shape);
+  const nearest = (event) => {
+    const distances = shapes.map((line) => distanceTo(line, pointer(root, event)));
+    return distances.indexOf(least(distances));
+  };
+  const hover = (index) => marks.forEach((mark, k) => mark.classList.toggle("hover", k === index));
+  root.onpointermove = (event) => hover(nearest(event));
+  root.onpointerleave = () => hover(-1);
+  root.onclick = (event) => select(nearest(event));
+}
+
+// From a point to the nearest part of a line, which may be a single point.
+function distanceTo(line, [x, y]) {
+  return least(
+    line.map(([ax, ay], k) => {
+      const [dx, dy] = (line[k + 1] ?? line[k]).map((value, axis) => value - line[k][axis]);
+      const share = clamp(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy || 1), 0, 1);
+      return apart([ax + share * dx, ay + share * dy], [x, y]);
+    }),
+  );
+}
+
+function drawStage(index) {
+  const level = front.levels[index];
+  const axes = frontChart("stage-front", 230, [...front.levels.flatMap((l) => l.times), ...front.times]);
+  drawOptions(axes, front.times, FAINT);
+  drawOptions(axes, level.times, ACCENT).forEach((mark) => mark.classList.add("stage"));
+  const work = level.h === null ? "refinement" : `grid h = ${Number(level.h.toPrecision(3))}, ${counted(level.nodes, "node")}`;
+  $("stage-caption").textContent =
+    `After ${Number(level.elapsed.toPrecision(3))} s (${work}): ` +
+    `${counted(level.times.length, "option")}, over the final front in grey.`;
+}
+
+function drawProgress(selected, select) {
+  const logs = front.levels.map((level) => Math.log10(Math.max(level.elapsed, 1e-4)));
+  const totals = front.levels.map((level) => level.times.map(total).filter(Number.isFinite));
+  const range = [least(logs) - 0.3, most(logs) + 0.3];
+  const factors = range[1] - range[0] > $("progress").clientWidth / 160 ? [1] : [1, 2, 5];
+  const ticks = spread(-5, 9, 15)
+    .flatMap((power) => factors.map((factor) => Number(`${factor}e${power}`)))
+    .map((value) => [Math.log10(value), String(value)])
+    .filter(([x]) => range[0] <= x && x <= range[1]);
+  const bound = total(front.solo);
+  const axes = chart(
+    "progress",
+    260,
+    { range, ticks, title: "Computing time (s)" },
+    { range: padded([...totals.flat(), bound], 0.12), title: "Total arrival time (s)" },
+  );
+  const { root, at } = axes;
+  if (Number.isFinite(bound)) limitLine(axes, bound, "sum of solo times", true);
+  const [cursor] = at(logs[selected], 0);
+  segment(root, [cursor, axes.top], [cursor, axes.bottom], { class: "cursor" });
+  const best = totals.flatMap((values, k) => (values.length ? [at(logs[k], least(values))] : []));
+  totals.forEach((values, k) => {
+    const heights = new Set(values.map((value) => Math.round(at(0, value)[1])));
+    for (const y of heights) dot(root, [at(logs[k], 0)[0], y], 2, { fill: FAINT });
+  });
+  const steps = best.flatMap((point, k) => (k ? [[point[0], best[k - 1][1]], point] : [point]));
+  polyline(root, steps, { stroke: ACCENT, "stroke-width": 2 });
+  for (const point of best) dot(root, point, 4, { class: "best", fill: ACCENT, stroke: "#fff" });
+  root.onclick = (event) => {
+    const distances = logs.map((x) => Math.abs(x - axes.xAt(pointer(root, event)[0])));
+    select(distances.indexOf(least(distances)));
+  };
+}

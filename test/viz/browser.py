@@ -1,0 +1,47 @@
+"""Headless Chromium, with no network."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+from selenium import webdriver
+
+_FLAGS = (
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-dev-shm-usage",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+)
+
+
+@contextmanager
+def chromium():
+    """A Selenium driver that keeps the console's messages."""
+    options = webdriver.ChromeOptions()
+    options.binary_location = _find("chromium", "chromium-browser", "google-chrome")
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in [*_FLAGS, *["--no-sandbox"] * as_root]:
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    options.ignore_local_proxy_environment_variables()
+    # Given a driver, Selenium does not try to download one.
+    with webdriver.Chrome(options, webdriver.ChromeService(_find("chromedriver"))) as driver:
+        yield driver
+
+
+def resize(driver, width, height=900):
+    """Set the size of the page itself, which may be less than any window's."""
+    size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+    driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+
+def _find(*names):
+    path = next(filter(None, map(shutil.which, names)), None)
+    assert path, f"{names[0]} is not on PATH: apt install chromium chromium-driver"
+    return path
