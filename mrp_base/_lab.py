@@ -1,12 +1,13 @@
 """The lab file: where poses come from, and how each robot is reached. Lengths are in metres."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from mrp_base._errors import InputError
 from mrp_base._files import share_directory
@@ -17,7 +18,16 @@ FORMAT = 1
 DATASTREAM_PORT = 801
 UDP_PORT = 51001
 
-Text = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00-\x1f]*$")]
+_ADDRESS = re.compile(r"([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)(?::(\d+))?", re.ASCII)
+
+
+def _one_line(text: str) -> str:
+    if min(text) < " ":
+        raise ValueError(f"must be text on one line, found {text!r}")
+    return text
+
+
+Text = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_one_line)]
 # These bounds catch millimetres typed for metres, and milliseconds for seconds.
 Offset = Annotated[float, Field(ge=-0.5, le=0.5)]
 Place = Annotated[float, Field(ge=-100, le=100)]
@@ -26,12 +36,11 @@ Timeout = Annotated[float, Field(ge=0.05, le=5)]
 
 def split_address(address: str, default_port: int) -> tuple[str, int]:
     """`host[:port]` as a host and a port. Raises ValueError."""
-    host, colon, port = address.strip().partition(":")
-    if not host or any(c.isspace() or c in "/[]" for c in host) or (not port.isdecimal() and colon):
+    if not (match := _ADDRESS.fullmatch(address.strip())):
         raise ValueError(f"{address!r} must be HOST or HOST:PORT, with a name or an IPv4 address")
-    if colon and not 0 < int(port) < 65536:
+    if not 0 < (port := int(match[2] or default_port)) < 65536:
         raise ValueError(f"{address!r} must have a port from 1 to 65535")
-    return host, int(port) if colon else default_port
+    return match[1], port
 
 
 class Vicon(Section):
@@ -46,7 +55,7 @@ class Vicon(Section):
     origin: tuple[Place, Place] = (0.0, 0.0)
     rotation_deg: Number = 0.0
     max_speed: Annotated[float, Field(gt=0, le=100)] = 1.0
-    max_turn_rate_deg: Positive = 720.0
+    max_turn_rate_deg: Positive = 400.0
 
     @field_validator("host", "listen")
     @classmethod
@@ -75,7 +84,8 @@ class LabRobot(Section):
     marker_offset: tuple[Offset, Offset] = (0.0, 0.0)
     heading_offset_deg: Number = 0.0
     speed_scale: Annotated[float, Field(ge=20, le=2000)] | None = None
-    wheel_base: Annotated[float, Field(ge=0.01, le=1)] = 0.08841
+    wheel_base: Annotated[float, Field(ge=0.01, le=1)] | None = None
+    max_wheel_speed: Annotated[float, Field(ge=0.01, le=1)] | None = None
 
 
 class _LabFile(Section):
@@ -140,6 +150,8 @@ class Lab:
 
 def load_lab(source: str | os.PathLike[str]) -> Lab:
     """Read a lab file. Raises InputError, which names the file, the key and the cause."""
+    if not source:
+        raise InputError("lab: is empty; give the path of a lab file")
     path = Path(source)
     file = validate(_LabFile, read_yaml(path), path)
     vicon = file.vicon
