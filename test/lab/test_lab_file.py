@@ -1,0 +1,88 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from mrp_base._errors import InputError
+from mrp_base._files import share_directory
+from mrp_base._lab import load_lab, split_address
+
+NAMES = ["robot1", "robot2", "robot3"]
+
+
+def load(tmp_path, text):
+    (tmp_path / "lab.yaml").write_text(text)
+    return load_lab(tmp_path / "lab.yaml")
+
+
+def test_version_1_still_reads():
+    lab = load_lab(Path(__file__).parent / "samples" / "lab_v1.yaml")
+    first, second, third = lab.team(NAMES).values()
+    assert (lab.vicon.origin, lab.vicon.rotation_deg) == ((1.5, -0.2), 90)
+    assert (first.subject, first.port, first.marker_offset) == (
+        "KH III-1",
+        "/dev/rfcomm4",
+        (0.02, 0),
+    )
+    assert (second.subject, second.port, second.speed_scale) == ("007", "/dev/rfcomm1", 158.8)
+    assert (third.subject, third.port) == ("robot3", "/dev/rfcomm2")
+    assert (lab.command_timeout, lab.reply_timeout) == (0.2, 0.3)
+
+
+def test_the_example_is_valid():
+    lab = load_lab(share_directory() / "config" / "lab" / "khepera.yaml")
+    assert lab.team(NAMES)["robot3"].subject == "KH III-3"
+
+
+def test_only_the_scenario_is_required_and_defaults_stay_on_this_computer(tmp_path):
+    lab = load(tmp_path, "scenario: intersection\nrobots:\n  robot1:\n")
+    assert (lab.vicon.backend, lab.vicon.host) == ("datastream", "127.0.0.1:801")
+    assert (lab.vicon.listen, lab.command_timeout) == ("127.0.0.1:51001", 0.25)
+    assert lab.team(NAMES)["robot1"].port == "/dev/rfcomm0"
+
+
+def test_paths_are_relative_to_the_file_and_beat_examples(tmp_path):
+    (tmp_path / "intersection.yaml").touch()
+    lab = load(tmp_path, "scenario: intersection.yaml\nvicon: {backend: csv, file: a/run.csv}")
+    assert lab.scenario == str(tmp_path / "intersection.yaml")
+    assert lab.vicon.file == str(tmp_path / "a" / "run.csv")
+
+
+def test_addresses():
+    assert split_address("vicon-pc", 801) == ("vicon-pc", 801)
+    assert split_address("127.0.0.1:8010", 801) == ("127.0.0.1", 8010)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("format: 2", "format: is 2, and this mrp reads 1"),
+        ("workspace: {}", "is a scenario, not a lab file"),
+        ("vicon: {hots: a}", "vicon: unknown key 'hots'; did you mean host?"),
+        ("vicon: {host: 'a:b'}", "vicon.host: 'a:b' must be HOST or HOST:PORT"),
+        ("vicon: {host: 'tcp://a'}", "vicon.host: 'tcp://a' must be HOST or HOST:PORT"),
+        ("vicon: {host: 'a..b'}", "vicon.host: 'a..b' must be HOST or HOST:PORT"),
+        ("vicon: {host: 'a:70000'}", "a port from 1 to 65535"),
+        ("vicon: {backend: csv}", "vicon: the csv backend needs the key file"),
+        ("vicon: {file: a.csv}", "vicon: file needs backend: csv"),
+        ("vicon: {backend: udp, host: a}", "vicon: host needs backend: datastream"),
+        ("vicon: {origin: [1200, 0]}", "vicon.origin[0]: must be less than or equal to 100"),
+        ("vicon: {rotation_deg: .nan}", "vicon.rotation_deg: must be a finite number"),
+        ("command_timeout: 250", "command_timeout: must be less than or equal to 5"),
+        ("robots: {robot1: {marker_offset: [20, 0]}}", "robots.robot1.marker_offset[0]"),
+        ("robots: {robot1: {speed_scale: -1}}", "robots.robot1.speed_scale"),
+        ('robots: {robot1: {port: "a\\n"}}', "robots.robot1.port: must be text on one line"),
+        ("robots: [robot1]", "robots: must be"),
+        ("robots: {robot9: {}}", "robots.robot9: the scenario has no such robot; it has robot1,"),
+        ("robots: {robot1: {subject: robot2}}", "robots.robot2.subject: robot1 has 'robot2' too"),
+        ("robots: {robot3: {port: /dev/rfcomm0}}", "robot3.port: robot1 has '/dev/rfcomm0' too"),
+    ],
+)
+def test_bad_input_names_the_file_the_key_and_the_cause(tmp_path, text, message):
+    with pytest.raises(InputError, match=rf"lab\.yaml: .*{re.escape(message)}"):
+        load(tmp_path, f"scenario: intersection\n{text}").team(NAMES)
+
+
+def test_a_missing_scenario(tmp_path):
+    with pytest.raises(InputError, match=r"lab\.yaml: scenario: there is no file .*nowhere"):
+        load(tmp_path, "scenario: nowhere.yaml")
