@@ -1,0 +1,1 @@
+"""Tools for the lab: `mrp emulate` and `mrp doctor`. Internal."""
