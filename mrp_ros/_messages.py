@@ -4,7 +4,9 @@ Every number passes through `float`: rclpy silently corrupts an int or a float32
 """
 
 import array
+import importlib
 import math
+from typing import Any
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, Quaternion, TransformStamped, Twist
@@ -81,3 +83,12 @@ def to_blob(data: bytes) -> UInt8MultiArray:
 def to_text(status: Status) -> String:
     """A status as JSON. `mrp_ros._status.parse` reads it."""
     return String(data=status.model_dump_json())
+
+
+def message_class(kind: str) -> Any:
+    """The class of a type such as `std_msgs/msg/Bool`, or None if it is not installed."""
+    package, _, name = kind.partition("/msg/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), name)
+    except ImportError:
+        return None

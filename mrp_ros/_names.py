@@ -20,6 +20,8 @@ DIAGNOSTICS = "/diagnostics"
 CLOCK = "/clock"
 TF = "/tf"
 
+LATCHED_TOPICS = (POLICY, SCENARIO, PLAN, PLANNER_STATUS, CONTROLLER_STATUS, ESTOPPED, MARKERS)
+
 START = "/mrp/start"
 STOP = "/mrp/stop"
 ESTOP = "/mrp/estop"
@@ -27,6 +29,7 @@ RESET = "/mrp/reset"
 RELOAD = "/mrp/reload"
 
 NAMESPACE = "/mrp"
+DIAGNOSTIC_PREFIX = "mrp: "
 
 _LEGAL = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _LONGEST = 128  # leaves room, within the middleware's 255, for what is put round a name
@@ -57,3 +60,8 @@ def check_names(robots: Iterable[str], source: object) -> None:
 def robot_topic(robot: str, leaf: str) -> str:
     """`/<robot>/<leaf>`, where the leaf is `pose`, `cmd_vel`, `link_ok` and so on."""
     return f"/{ros_name(robot)}/{leaf}"
+
+
+def diagnosed_node(name: str) -> str:
+    """The node that a line of /diagnostics is about, or "" if it is not one of ours."""
+    return name.removeprefix(DIAGNOSTIC_PREFIX) if name.startswith(DIAGNOSTIC_PREFIX) else ""

@@ -1,34 +1,36 @@
 """The base of every node: described parameters, diagnostics, and a life with a clean end."""
 
+import array
 import math
 import os
 import signal
 import socket
 import sys
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.signals import SignalHandlerOptions
-from rclpy.subscription import Subscription
+from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from mrp_base._errors import InputError, MrpError
 from mrp_ros import _names, _qos
+from mrp_ros._context import ros_context
 from mrp_ros._messages import to_stamp
 from mrp_ros._process import watch_parent
 from mrp_ros._status import StatusT, parse
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
-_Value = TypeVar("_Value", str, float, int, bool)
+_Value = TypeVar("_Value", str, float, int, bool, list[float])
+_QUIET = 2.0  # seconds between two lines of progress
 _WAKE = 0.05  # seconds: the longest that a signal waits to be noticed
 
 
@@ -47,7 +49,8 @@ class MrpNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, namespace=_names.NAMESPACE)
         self.finished = False  # set it to end the process, with exit code 0
-        self._setters: dict[str, Callable[[Any], None]] = {}
+        self._announced = "", -math.inf
+        self._setters: dict[str, Callable[[Any], object]] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, _names.DIAGNOSTICS, _qos.QUEUED)
         self.create_timer(1.0, self.publish_health)
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -70,7 +73,7 @@ class MrpNode(Node):
         description: str,
         *,
         within: tuple[float, float] | None = None,
-        on_change: Callable[[_Value], None] | None = None,
+        on_change: Callable[[_Value], object] | None = None,
     ) -> _Value:
         """Declare a parameter and return its value, which has the type of `default`.
 
@@ -100,26 +103,45 @@ class MrpNode(Node):
         self.create_service(Trigger, service, answer)
 
     def follow(
-        self, topic: str, kind: type[StatusT], callback: Callable[[StatusT], None]
-    ) -> Subscription:
-        """Subscribe to a latched status. One that cannot be read is logged and dropped."""
+        self,
+        topic: str,
+        kind: type[StatusT],
+        callback: Callable[[StatusT], None],
+        qos: QoSProfile = _qos.LATCHED,
+    ) -> None:
+        """Subscribe to a status. One that cannot be read is logged and dropped."""
+        self.follow_text(topic, lambda text: callback(parse(kind, text, topic)), qos)
+
+    def follow_text(
+        self, topic: str, callback: Callable[[str], None], qos: QoSProfile = _qos.LATCHED
+    ) -> None:
+        """Subscribe to text. If `callback` raises InputError, that is logged."""
 
         def receive(message: String) -> None:
             try:
-                status = parse(kind, message.data, topic)
+                callback(message.data)
             except InputError as error:
                 self.get_logger().warning(str(error), throttle_duration_sec=5.0)
-            else:
-                callback(status)
 
-        return self.create_subscription(String, topic, receive, _qos.LATCHED)
+        self.create_subscription(String, topic, receive, qos)
+
+    def warn(self, text: str) -> None:
+        """Log a warning."""
+        self.get_logger().warning(text)
+
+    def announce(self, text: str, *, at_once: bool = False) -> None:
+        """Log what the node is doing, if that has changed, and not too often."""
+        said, when = self._announced
+        if text != said and (at_once or time.monotonic() > when + _QUIET):
+            self._announced = text, time.monotonic()
+            self.get_logger().info(text)
 
     def publish_health(self) -> None:
         """Publish /diagnostics now."""
         health = self.health()
         status = DiagnosticStatus(
             level=health.level,
-            name=f"mrp: {self.get_name()}",
+            name=_names.DIAGNOSTIC_PREFIX + self.get_name(),
             message=health.message,
             hardware_id=socket.gethostname(),
             values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
@@ -138,10 +160,13 @@ class MrpNode(Node):
         return SetParametersResult(successful=True)
 
 
-def _checked(name: str, value: Any, default: _Value, within: tuple[float, float] | None) -> _Value:
-    kind = type(default)
+def _checked(name: str, value: Any, default: object, within: tuple[float, float] | None) -> Any:
+    kind: type = type(default)
     if type(value) is int and kind in (float, str):
         value = kind(value)
+    if kind is list:
+        items = value if isinstance(value, list | array.array) else [value]
+        return [_checked(name, item, 0.0, within) for item in items]
     if type(value) is not kind or (kind is float and not math.isfinite(value)):
         wanted = {str: "text", float: "a number", int: "a whole number", bool: "true or false"}
         raise InputError(f"parameter {name}: must be {wanted[kind]}, found {value!r}")
@@ -152,23 +177,25 @@ def _checked(name: str, value: Any, default: _Value, within: tuple[float, float]
 
 
 def run_node(make: Callable[[], MrpNode]) -> None:
-    """Spin a node until it finishes, a signal comes, or the launcher that started it dies.
+    """The whole of a node's process: `spin_node`, with an MrpError as a message and exit code."""
+    code = 0
+    try:
+        spin_node(make)
+    except MrpError as error:
+        print(f"error: {error}", file=sys.stderr)
+        code = error.exit_code
+    sys.stdout.flush()
+    os._exit(code)  # a thread may be inside numba's compiler, which cannot be interrupted
 
-    An MrpError, from its constructor or a callback, ends the process with a message.
-    """
+
+def spin_node(make: Callable[[], MrpNode]) -> None:
+    """Spin a node until it finishes, a signal comes, or the launcher that started it dies."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
     orphaned = watch_parent()
-    # rclpy's own handlers would shut the context down before `close` could publish a stop.
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    try:
+    with ros_context():
         _spin(make(), lambda: bool(signals) or orphaned())
-    except MrpError as error:
-        os.write(sys.stderr.fileno(), f"error: {error}\n".encode())
-        sys.exit(error.exit_code)
-    finally:
-        rclpy.shutdown()
 
 
 def _spin(node: MrpNode, should_end: Callable[[], bool]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 
 from mrp_ros import _names, _qos
 from mrp_ros._messages import to_pose, to_transform
@@ -19,13 +20,15 @@ class PosePublisher:
 
     def __init__(self, node: Node, robots: Iterable[str]) -> None:
         self._node = node
-        self._poses = {
-            robot: node.create_publisher(
-                PoseStamped, _names.robot_topic(robot, "pose"), _qos.STREAM
-            )
-            for robot in robots
-        }
+        self._poses: dict[str, Publisher] = {}
         self._tf = node.create_publisher(TFMessage, _names.TF, _qos.QUEUED) if TFMessage else None
+        self.add(robots)
+
+    def add(self, robots: Iterable[str]) -> None:
+        """Advertise these robots too."""
+        for robot in set(robots) - set(self._poses):
+            topic = _names.robot_topic(robot, "pose")
+            self._poses[robot] = self._node.create_publisher(PoseStamped, topic, _qos.STREAM)
 
     def publish(self, poses: Mapping[str, Sequence[float]], seconds: float) -> None:
         """Publish (x, y, theta) for each robot that was seen at the ROS time `seconds`."""
@@ -34,8 +37,3 @@ class PosePublisher:
             self._poses[robot].publish(message)
         if self._tf is not None and messages:
             self._tf.publish(TFMessage(transforms=[to_transform(*m) for m in messages.items()]))
-
-    def close(self) -> None:
-        """Withdraw the topics."""
-        for publisher in filter(None, [*self._poses.values(), self._tf]):
-            self._node.destroy_publisher(publisher)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 from collections.abc import Callable, Mapping
 
 _VARIABLE = "MRP_LAUNCHER_PID"
@@ -14,6 +15,11 @@ def ros_arguments(parameters: Mapping[str, object], name: str = "") -> list[str]
         # Quoted, so that text such as 007 stays text.
         arguments += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False, default=str)}"]
     return arguments
+
+
+def process_name(pid: int) -> str:
+    """Tells a process on this machine from any other on the network."""
+    return f"{socket.gethostname()}:{pid}"
 
 
 def launcher_environment() -> dict[str, str]:

@@ -48,16 +48,26 @@ class PlannerStatus(Status):
     levels: list[LevelStatus] = []
     notes: list[str] = []
 
+    @property
+    def summary(self) -> str:
+        """One line for people."""
+        count = len(self.front)
+        found = f"{count} Pareto point{'s' * (count != 1)} after {self.elapsed:.1f} s"
+        details = "; ".join(filter(None, [self.message, found if count else ""]))
+        return f"{self.state}: {details}" if details else self.state
+
 
 class ControllerStatus(Status):
     """`reason` says why the team is not moving, or why a start would not move it.
 
     A waiting or blocked team resumes by itself, unless it is `stuck`. `planned` and `arrivals`
-    count from the start of the run. `digest` identifies the last policy that was considered.
+    count from the start of the run. `digest` identifies the last policy that was considered,
+    and `source` the controller's process.
     """
 
     state: Literal["idle", "waiting", "running", "blocked", "estopped", "arrived"]
     reason: str = ""
+    source: str = ""
     ready: bool = False
     stuck: bool = False
     prefer: str = "sum"
@@ -66,6 +76,11 @@ class ControllerStatus(Status):
     elapsed: float = 0.0
     planned: Times = []
     arrivals: Times = []
+
+    @property
+    def summary(self) -> str:
+        """One line for people."""
+        return f"{self.state}: {self.reason}" if self.reason else self.state
 
 
 class FollowedPlan(Status):

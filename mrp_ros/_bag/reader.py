@@ -4,7 +4,7 @@ import re
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,7 +39,7 @@ class Bag:
 
     def messages(
         self, wanted: Callable[[Connection], bool]
-    ) -> Iterator[tuple[Connection, int, bytes]]:
+    ) -> Generator[tuple[Connection, int, bytes], None, None]:
         """(connection, time, serialised message) in order of time."""
         with damage_reported(self.path):
             for part in self._parts:

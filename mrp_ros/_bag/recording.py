@@ -12,19 +12,19 @@ from rosbags.typesys import Stores, get_typestore
 from mrp_base._arrays import Floats
 from mrp_ros import _names
 from mrp_ros._bag.reader import damage_reported, open_bag
-from mrp_ros._bag.topics import live_name
+from mrp_ros._bag.topics import is_ours, live_name
 from mrp_ros._geometry import planar_pose
 from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus, parse
 
-_TEXT = "std_msgs/msg/String"
-_TEAM_TYPES = {
-    _names.POLICY: "std_msgs/msg/UInt8MultiArray",
-    _names.SCENARIO: _TEXT,
-    _names.PLAN: _TEXT,
-    _names.PLANNER_STATUS: _TEXT,
-    _names.CONTROLLER_STATUS: _TEXT,
-}
-_ROBOT_TYPES = {"pose": "geometry_msgs/msg/PoseStamped", "cmd_vel": "geometry_msgs/msg/Twist"}
+_READ = (
+    "/pose",
+    "/cmd_vel",
+    _names.POLICY,
+    _names.SCENARIO,
+    _names.PLAN,
+    _names.PLANNER_STATUS,
+    _names.CONTROLLER_STATUS,
+)
 
 
 @dataclass
@@ -74,13 +74,13 @@ def read_recording(path: Path) -> Recording:
     with open_bag(path) as bag, damage_reported(path):
         start = bag.start
         recording = Recording(duration=(bag.end - start) * 1e-9)
-        for connection, time, data in bag.messages(_is_ours):
+        for connection, time, data in bag.messages(_is_read):
             topic = live_name(connection.topic)
             message = types.deserialize_cdr(data, connection.msgtype)
             recording._add(topic, (time - start) * 1e-9, message, f"{path}: {topic}")
     return recording
 
 
-def _is_ours(connection: Connection) -> bool:
-    topic = live_name(connection.topic)
-    return connection.msgtype == _TEAM_TYPES.get(topic, _ROBOT_TYPES.get(topic.split("/")[-1]))
+def _is_read(connection: Connection) -> bool:
+    topic = connection.topic
+    return is_ours(topic, connection.msgtype) and live_name(topic).endswith(_READ)

@@ -1,19 +1,50 @@
-"""The names under which topics are stored and played, so that a replay moves no robot."""
+"""Which topics a bag holds, and the names that keep a replay from moving a robot."""
+
+import re
 
 from mrp_ros import _names
 
+TEAM_TYPES = {
+    _names.POLICY: "std_msgs/msg/UInt8MultiArray",
+    _names.SCENARIO: "std_msgs/msg/String",
+    _names.PLAN: "std_msgs/msg/String",
+    _names.REPLAN: "std_msgs/msg/String",
+    _names.PLANNER_STATUS: "std_msgs/msg/String",
+    _names.CONTROLLER_STATUS: "std_msgs/msg/String",
+    _names.ESTOPPED: "std_msgs/msg/Bool",
+    _names.MARKERS: "visualization_msgs/msg/MarkerArray",
+    _names.DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
+    _names.TF: "tf2_msgs/msg/TFMessage",
+}
+ROBOT_TYPES = {
+    "pose": "geometry_msgs/msg/PoseStamped",
+    "cmd_vel": "geometry_msgs/msg/Twist",
+    "link_ok": "std_msgs/msg/Bool",
+    "round_trip": "std_msgs/msg/Float64",
+    "battery": "sensor_msgs/msg/BatteryState",
+    "odom": "nav_msgs/msg/Odometry",
+}
+
 _SUFFIX = "_recorded"
-_COMMAND_TYPES = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
-# These would release an emergency stop, hide a dead link, or redirect a running stack.
-_ACTING = (_names.ESTOPPED, _names.SCENARIO, _names.REPLAN)
+# These would drive a robot, hide a dead link, release an emergency stop or redirect a run.
+_ACTING = ("/cmd_vel", "/link_ok", _names.ESTOPPED, _names.SCENARIO, _names.REPLAN)
+_ROBOT_TOPIC = re.compile(r"/[A-Za-z]\w*/(\w+)", re.ASCII)
 
 
-def harmless_name(topic: str, message_type: str) -> str:
+def harmless_name(topic: str) -> str:
     """`topic`, or `<topic>_recorded` if a running node would act on it."""
-    acts = message_type in _COMMAND_TYPES or topic in _ACTING or topic.endswith("/link_ok")
-    return live_name(topic) + _SUFFIX if acts else topic
+    return topic + _SUFFIX if topic.endswith(_ACTING) else topic
 
 
 def live_name(topic: str) -> str:
     """The name that a stored topic had while it was recorded."""
     return topic.removesuffix(_SUFFIX)
+
+
+def is_ours(topic: str, kind: str) -> bool:
+    """Whether a stored topic, of the type `kind`, is one that mrp publishes."""
+    topic = live_name(topic)
+    if topic in TEAM_TYPES:
+        return kind == TEAM_TYPES[topic]
+    match = _ROBOT_TOPIC.fullmatch(topic)
+    return match is not None and kind == ROBOT_TYPES.get(match[1])

@@ -1,0 +1,140 @@
+"""The controller's ROS 2 node: policies and poses in, wheel commands out."""
+
+import os
+import signal
+from collections.abc import Callable
+from functools import partial
+
+from geometry_msgs.msg import PoseStamped, Twist
+from rclpy.publisher import Publisher
+from std_msgs.msg import Bool, String, UInt8MultiArray
+
+from mrp_base._schema import validate
+from mrp_controller._followed import to_followed
+from mrp_controller._settings import Settings
+from mrp_controller._supervision import Supervisor
+from mrp_controller._team import TeamController
+from mrp_controller._warm_up import load_kernels
+from mrp_planner._plan import Plan
+from mrp_planner._scenario.load import load_scenario
+from mrp_planner._scenario.scenario import Scenario
+from mrp_ros import _names, _qos
+from mrp_ros._messages import from_pose, from_stamp, to_text, to_twist
+from mrp_ros._node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_ros._process import process_name
+from mrp_ros._status import ControllerStatus, ReplanRequest
+
+_STATUS_PERIOD = 0.2
+_LEVELS = {"waiting": WARN, "blocked": ERROR, "estopped": ERROR}
+
+
+class ControllerNode(MrpNode):
+    """Serves /mrp/start, stop, estop and reset. Commands are zero unless the team is driving."""
+
+    def __init__(self) -> None:
+        super().__init__("controller")
+        declare = self.parameter
+        source = declare("scenario", "intersection", "The scenario that the planner should have")
+        prefer = declare("prefer", "sum", "The point of the front to drive", on_change=self._prefer)
+        links = declare("require_links", False, "Whether to wait for each robot's driver")
+        values = {
+            name: declare(name, field.default, field.description or "")
+            for name, field in Settings.model_fields.items()
+        }
+        settings = validate(Settings, values, "parameters")
+        self._supervisor = Supervisor(load_scenario(source), settings, prefer, links, self.warn)
+        self._source = process_name(os.getpid())
+        self._status = self._supervisor.status(self.now(), self._source)
+        self._plan: Plan | None = None
+        self._commands: dict[str, Publisher] = {}
+        self._connect_robots()
+
+        self._statuses = self.create_publisher(String, _names.CONTROLLER_STATUS, _qos.LATCHED)
+        self._plans = self.create_publisher(String, _names.PLAN, _qos.LATCHED)
+        self._replans = self.create_publisher(String, _names.REPLAN, _qos.QUEUED)
+        self._estopped = self.create_publisher(Bool, _names.ESTOPPED, _qos.LATCHED)
+        self.create_subscription(UInt8MultiArray, _names.POLICY, self._on_policy, _qos.LATCHED)
+        self.follow_text(_names.SCENARIO, self._on_scenario)
+        self.follow(_names.CONTROLLER_STATUS, ControllerStatus, self._on_status, _qos.NEWEST)
+        self.serve(_names.START, partial(self._order, TeamController.start))
+        self.serve(_names.STOP, partial(self._order, TeamController.stop))
+        self.serve(_names.ESTOP, partial(self._order, TeamController.estop, latch=True))
+        self.serve(_names.RESET, partial(self._order, TeamController.reset, latch=False))
+        self.create_timer(1 / settings.rate, self._step)
+        self.create_timer(_STATUS_PERIOD, self._publish_status)
+
+    def health(self) -> Health:
+        status = self._status
+        values = {"prefer": status.prefer, "elapsed": f"{status.elapsed:.2f} s"}
+        for robot, arrival in zip(status.robots, status.arrivals, strict=False):
+            values[f"arrival of {robot}"] = "not yet" if arrival is None else f"{arrival:.2f} s"
+        return Health(_LEVELS.get(status.state, OK), status.summary, values)
+
+    def close(self) -> None:
+        for publisher in self._commands.values():
+            publisher.publish(Twist())
+
+    def _connect_robots(self) -> None:
+        for robot in set(self._supervisor.scenario.names) - set(self._commands):
+            topic = partial(_names.robot_topic, robot)
+            self._commands[robot] = self.create_publisher(Twist, topic("cmd_vel"), _qos.STREAM)
+            on_pose, on_link = partial(self._on_pose, robot), partial(self._on_link, robot)
+            self.create_subscription(PoseStamped, topic("pose"), on_pose, _qos.NEWEST)
+            self.create_subscription(Bool, topic("link_ok"), on_link, _qos.NEWEST)
+
+    def _prefer(self, text: str) -> None:
+        self._supervisor.set_preference(text)
+
+    def _order(self, order: Callable[[TeamController], None], latch: bool | None = None) -> str:
+        order(self._supervisor.team)
+        if latch is not None:  # said only on request, so that a restart releases no driver
+            self._estopped.publish(Bool(data=latch))
+        self._step()
+        return self._status.summary
+
+    def _on_policy(self, message: UInt8MultiArray) -> None:
+        self._supervisor.receive_policy(message.data.tobytes())
+
+    def _on_scenario(self, text: str) -> None:
+        self._supervisor.receive_scenario(Scenario._from_json(text, _names.SCENARIO))
+        self._connect_robots()
+
+    def _on_status(self, status: ControllerStatus) -> None:
+        if status.source != self._source:
+            self._supervisor.receive_rival(self.now())
+
+    def _on_pose(self, robot: str, message: PoseStamped) -> None:
+        if pose := from_pose(message):
+            self._supervisor.receive_pose(robot, pose, from_stamp(message.header.stamp), self.now())
+
+    def _on_link(self, robot: str, message: Bool) -> None:
+        self._supervisor.receive_link(robot, message.data, self.now())
+
+    def _step(self) -> None:
+        supervisor = self._supervisor
+        commands = supervisor.step(self.now())
+        for robot, (speed, turn_rate) in zip(supervisor.scenario.names, commands, strict=True):
+            self._commands[robot].publish(to_twist(speed, turn_rate))
+        if (xy := supervisor.team.take_replan_request()) is not None:
+            self._replans.publish(to_text(ReplanRequest(xy=xy.tolist())))
+        if supervisor.team.state.value != self._status.state:
+            self._publish_status()
+
+    def _publish_status(self) -> None:
+        if (plan := self._supervisor.plan) is not self._plan:
+            self._plan = plan
+            self._plans.publish(to_text(to_followed(plan, self._supervisor.scenario.names)))
+        before, self._status = self._status, self._supervisor.status(self.now(), self._source)
+        self._statuses.publish(to_text(self._status))
+        self.announce(self._status.summary, at_once=self._status.state != before.state)
+
+
+def main() -> None:
+    """Run the controller."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # compiling is slow, and leaves nothing to tidy
+    load_kernels()
+    run_node(ControllerNode)
+
+
+if __name__ == "__main__":
+    main()

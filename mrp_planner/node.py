@@ -1,0 +1,107 @@
+"""The planner's ROS 2 node: publishes the scenario, each better policy, and its progress."""
+
+import numpy as np
+from std_msgs.msg import String, UInt8MultiArray
+
+from mrp_base._errors import InputError
+from mrp_planner._scenario.load import load_scenario
+from mrp_planner._service import PlanningService
+from mrp_ros import _names, _qos
+from mrp_ros._messages import to_blob, to_text
+from mrp_ros._node import ERROR, OK, Health, MrpNode, run_node
+from mrp_ros._status import ControllerStatus, PlannerStatus, ReplanRequest
+
+_STATUS_PERIOD = 0.2
+
+
+class PlannerNode(MrpNode):
+    """Serves /mrp/reload, and plans again from wherever /mrp/replan says that the robots are."""
+
+    def __init__(self) -> None:
+        super().__init__("planner")
+        declare = self.parameter
+        source = declare("scenario", "intersection", "A file or an example", on_change=self._load)
+        self._prefer = declare(
+            "prefer", "sum", "The point to refine first, until a controller says"
+        )
+        self._scheme = declare("scheme", "safe", "safe, or paper for the published algorithms")
+        budget = declare("budget", 0.0, "Seconds to plan for; 0 is no limit", within=(0, 1e9))
+        spacings = declare("resolutions", [0.0], "Grid spacings in metres; [0.0] chooses them")
+        threads = declare("threads", 0, "0 is one for each core, up to 8", within=(0, 256))
+        self._options = {
+            "budget": budget or None,
+            "resolutions": spacings if any(spacings) else None,
+            "threads": threads or None,
+            "memory_limit": declare("memory_limit", 4e9, "Bytes that a level may use"),
+            "refine_at": declare("refine_at", 0.1, "The paper's stopping ratio", within=(0, 1)),
+            "refine": declare("refine", True, "Whether to improve plans beyond the lattice"),
+        }
+        self._replan_budget = declare(
+            "replan_budget",
+            10.0,
+            "Seconds to plan for a team that is off course",
+            within=(0.1, 1e9),
+        )
+
+        policies = self.create_publisher(UInt8MultiArray, _names.POLICY, _qos.LATCHED)
+        self._scenarios = self.create_publisher(String, _names.SCENARIO, _qos.LATCHED)
+        self._statuses = self.create_publisher(String, _names.PLANNER_STATUS, _qos.LATCHED)
+        self._service = PlanningService(lambda data: policies.publish(to_blob(data)))
+        self._published: PlannerStatus | None = None
+        self._scenario = ""
+        self._load(source)
+
+        self.serve(_names.RELOAD, lambda: self._load(self._source))
+        self.follow(_names.CONTROLLER_STATUS, ControllerStatus, self._on_controller)
+        self.follow(_names.REPLAN, ReplanRequest, self._on_replan, _qos.QUEUED)
+        self.create_timer(_STATUS_PERIOD, self._publish_status)
+
+    def health(self) -> Health:
+        status = self._service.status
+        values = {"scenario": self._source, "scheme": status.scheme, "policy": status.digest}
+        return Health(ERROR if status.state == "failed" else OK, status.summary, values)
+
+    def close(self) -> None:
+        self._service.close()
+
+    def _load(self, source: str) -> str:
+        """Plan for the scenario in `source`. If that is refused, the old one stays."""
+        scenario = load_scenario(source)
+        _names.check_names(scenario.names, source)
+        text, self._source = scenario._to_json(), source
+        if text == self._scenario and self._service.status.state != "failed":
+            return f"{source} has not changed"
+        try:
+            self._service.solve(scenario, self._scheme, prefer=self._prefer, **self._options)
+        except InputError:
+            if not self._scenario:
+                raise
+            self._service.solve(scenario, self._scheme, **self._options)  # it names other robots
+        self._scenario = text
+        self._scenarios.publish(String(data=text))
+        self._publish_status()
+        return f"planning {source}; the robots wait for a new start"
+
+    def _on_controller(self, status: ControllerStatus) -> None:
+        self._prefer = status.prefer
+
+    def _on_replan(self, request: ReplanRequest) -> None:
+        self._service.replan(np.array(request.xy), self._prefer, self._replan_budget)
+
+    def _publish_status(self) -> None:
+        status, before = self._service.status, self._published
+        if status is not before:
+            self._published = status
+            self._statuses.publish(to_text(status))
+            self.announce(status.summary, at_once=not before or status.state != before.state)
+            for note in status.notes[len(before.notes) if before else 0 :]:
+                self.warn(note)
+
+
+def main() -> None:
+    """Run the planner."""
+    run_node(PlannerNode)
+
+
+if __name__ == "__main__":
+    main()

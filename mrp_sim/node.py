@@ -1,0 +1,113 @@
+"""The simulator's ROS 2 node: stands in for the Vicon bridge, the drivers and the robots."""
+
+import time
+from functools import partial
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Twist
+from std_msgs.msg import Bool
+
+from mrp_base._errors import MrpError
+from mrp_controller._drive import KHEPERA
+from mrp_controller._followed import from_followed
+from mrp_planner._scenario.load import load_scenario
+from mrp_planner._scenario.scenario import Scenario
+from mrp_ros import _names, _qos
+from mrp_ros._messages import from_pose, from_twist
+from mrp_ros._node import OK, Health, MrpNode, run_node
+from mrp_ros._poses import PosePublisher
+from mrp_ros._status import FollowedPlan
+from mrp_sim._plant import MOTOR_LAG, Plant
+from mrp_sim._start import start_poses
+
+_LONGEST_STEP = 0.1  # seconds: if this process is held up, so is the world
+
+
+class SimulatorNode(MrpNode):
+    """Kheperas in real time. They go back to their starts when the planner's scenario changes."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        declare = self.parameter
+        source = declare("scenario", "intersection", "A file or an example")
+        rate = declare("rate", 50.0, "Poses a second", within=(10, 1000))
+        self._lag = declare("motor_lag", MOTOR_LAG, "Time constant of the wheels", within=(0, 10))
+        self._delay = declare("command_delay", 0.04, "Seconds to reach a robot", within=(0, 10))
+        self._timeout = declare(
+            "command_timeout", 0.25, "Seconds of silence that stop a robot", within=(0.01, 10)
+        )
+        self._ticked = time.monotonic()
+        self._poses = PosePublisher(self, [])
+        self._connected: set[str] = set()
+        self._place(load_scenario(source))
+        self.follow_text(_names.SCENARIO, self._on_scenario)
+        self.follow(_names.PLAN, FollowedPlan, self._on_plan)
+        self.create_timer(1 / rate, self._tick)
+
+    def health(self) -> Health:
+        moving = np.count_nonzero(np.abs(self._plant.wheel_speeds).max(axis=1) > 1e-4)
+        return Health(OK, f"{moving} of {len(self._rows)} simulated robots are moving")
+
+    def _place(self, scenario: Scenario) -> None:
+        _names.check_names(scenario.names, scenario._source)
+        drives = [KHEPERA.able_to_reach(speed) for speed in scenario.max_speeds]
+        self._scenario = scenario
+        self._plant = Plant(start_poses(scenario), drives, lag=self._lag)
+        self._rows = {robot: i for i, robot in enumerate(scenario.names)}
+        self._commanded: dict[int, float] = {}
+        self._untouched = True
+        self._poses.add(scenario.names)
+        for robot in set(scenario.names) - self._connected:
+            self._connected.add(robot)
+            for kind, leaf, callback in (
+                (Twist, "cmd_vel", self._on_command),
+                (PoseStamped, "set_pose", self._on_set_pose),
+                (Bool, "link_ok", self._on_driver),
+            ):
+                topic = _names.robot_topic(robot, leaf)
+                self.create_subscription(kind, topic, partial(callback, robot), _qos.NEWEST)
+
+    def _on_scenario(self, text: str) -> None:
+        if text != self._scenario._to_json():
+            self._place(Scenario._from_json(text, _names.SCENARIO))
+
+    def _on_plan(self, followed: FollowedPlan) -> None:
+        """Before the run, robots with no start heading face along their first move."""
+        if self._untouched and (plan := from_followed(followed, self._scenario.names)):
+            self._plant.poses[:] = start_poses(self._scenario, plan)
+
+    def _on_command(self, robot: str, message: Twist) -> None:
+        if (row := self._rows.get(robot)) is not None:
+            speed, turn_rate = from_twist(message)
+            self._commanded[row] = now = time.monotonic()
+            late = min(now - self._ticked, _LONGEST_STEP)
+            self._plant.command(row, speed, turn_rate, late + self._delay)
+            self._untouched &= not (speed or turn_rate)
+
+    def _on_set_pose(self, robot: str, message: PoseStamped) -> None:
+        if robot in self._rows and (pose := from_pose(message)):
+            self._plant.poses[self._rows[robot]], self._untouched = pose, False
+
+    def _on_driver(self, robot: str, _: Bool) -> None:
+        if robot in self._rows:  # simulated poses would steer the real robot blind
+            raise MrpError(f"the driver of a real {robot} is running; use another ROS_DOMAIN_ID")
+
+    def _tick(self) -> None:
+        now = time.monotonic()
+        self._plant.advance(min(now - self._ticked, _LONGEST_STEP))
+        self._ticked = now
+        for row, heard in list(self._commanded.items()):
+            if now - heard > self._timeout:
+                self._plant.command(row, 0.0, 0.0, self._delay)
+                del self._commanded[row]
+        poses = zip(self._rows, self._plant.poses.tolist(), strict=True)
+        self._poses.publish(dict(poses), self.now())
+
+
+def main() -> None:
+    """Run the simulator."""
+    run_node(SimulatorNode)
+
+
+if __name__ == "__main__":
+    main()

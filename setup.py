@@ -1,0 +1,71 @@
+"""Package metadata, for pip and for colcon."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+# Unofficial wheels of ROS 2 Jazzy, for machines that have no ROS of their own.
+ROS = [
+    "ros-jazzy-rclpy[fastrtps]",
+    "ros-jazzy-diagnostic-msgs",
+    "ros-jazzy-geometry-msgs",
+    "ros-jazzy-nav-msgs",
+    "ros-jazzy-rosgraph-msgs",
+    "ros-jazzy-sensor-msgs",
+    "ros-jazzy-std-msgs",
+    "ros-jazzy-std-srvs",
+    "ros-jazzy-visualization-msgs",
+]
+TEST = [
+    "hypothesis",
+    "motioncapture==1.1; python_version < '3.13'",
+    "mypy",
+    "pytest>=8",
+    "pytest-timeout",
+    "pytest-xdist",
+    "ruff",
+    "selenium",
+    "types-PyYAML",
+    "types-tqdm",
+]
+
+setup(
+    name="mrp",
+    version="0.1.0",
+    description="Pareto-optimal multi-robot motion planning for ROS 2",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=["mrp_*"]),
+    package_data={"mrp_viz._report": ["*.html", "*.css", "*.js"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/mrp"]),
+        ("share/mrp", ["package.xml"]),
+        ("share/mrp/config", glob("config/*.*")),
+        ("share/mrp/config/lab", glob("config/lab/*.*")),
+        ("share/mrp/launch", glob("launch/*.launch.py")),
+        ("lib/mrp", glob("nodes/*")),  # the only place where launch_ros looks for executables
+    ],
+    entry_points={"console_scripts": ["mrp = mrp_cli._main:main"]},
+    install_requires=[
+        "clarabel",
+        "click>=8.1",
+        "matplotlib>=3.7",
+        "numba>=0.59",
+        "numpy>=1.26",
+        "pillow",
+        "pydantic>=2.10",
+        "pyserial>=3.5",
+        "pyyaml",
+        "rosbags>=0.11,<0.12",
+        "scipy>=1.11",
+        "shapely>=2.1",
+        "tqdm",
+        "zstandard",
+    ],
+    extras_require={
+        "ros": ROS,
+        "test": ROS + TEST,
+        "bench": ["hj-reachability==0.7.*", "ompl==2.0.*"],
+    },
+    zip_safe=False,
+)
