@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 
 from mrp_viz._palette import FLOOR
 from mrp_viz._style import plain
@@ -16,7 +16,7 @@ HALO = [withStroke(linewidth=2.2, foreground=FLOOR)]  # keeps text legible over 
 def legend_below(ax: Axes) -> None:
     """A legend under the axes and their labels, where it hides no data."""
     drop = 26 if ax.get_xlabel() or any(t.get_rotation() for t in ax.get_xticklabels()) else 14
-    below = offset_copy(ax.transAxes, ax.figure, y=-drop, units="points")
+    below = ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=3)
 
 

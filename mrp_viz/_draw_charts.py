@@ -31,7 +31,7 @@ def draw_distances(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "")
     for k in sorted(order[:_COLOURED_PAIRS]):
         i, j = motion.pairs[k]
         (first,) = ax.plot(t, distances[:, k], color=colour(i), linewidth=1.5)
-        (second,) = ax.plot(t, distances[:, k], color=colour(j), linewidth=1.5, dashes=(3, 3))
+        (second,) = ax.plot(t, distances[:, k], color=colour(j), linewidth=1.5, dashes=(4, 4))
         keys[first, second] = ", ".join(plain(scenario.names[robot], 10) for robot in (i, j))
     above: dict[str, Any] = {
         "loc": "lower left",
@@ -76,7 +76,7 @@ def draw_speeds(
 def draw_arrivals(ax: Axes, names: Sequence[str], planned: Floats, actual: Floats) -> None:
     """Planned and actual arrival times, [R, N] each: bars of the medians, and a dot a run."""
     x = np.arange(len(names))
-    colours = [colour(i) for i in x]
+    colours = list(map(colour, x.tolist()))
     plan, real = (np.median(times, axis=0) for times in (planned, actual))
     for side, heights, look in (
         (-0.2, plan, {"color": FLOOR, "edgecolor": colours}),

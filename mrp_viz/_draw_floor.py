@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle, PathPatch, Wedge
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D
 
 from mrp_base._arrays import Floats
 from mrp_planner import Scenario
@@ -19,9 +20,9 @@ from mrp_planner._geometry import rings
 from mrp_planner._scenario.shapes import union
 from mrp_viz._axes import HALO
 from mrp_viz._motion import Motion
-from mrp_viz._palette import FLOOR, MUTED, WALL, colour
+from mrp_viz._palette import FLOOR, MUTED, WALL, colour, tint
 from mrp_viz._style import plain
-from mrp_viz._view import view
+from mrp_viz._view import NOSE, view
 
 
 def draw_floor(ax: Axes, scenario: Scenario, xy: Floats | None = None, unit: str = "") -> None:
@@ -76,9 +77,7 @@ def draw_robots(
         body = Circle((x, y), radius, facecolor=colour(i), edgecolor=FLOOR, lw=0.6, zorder=5)
         artists.append(ax.add_artist(body))
         if math.isfinite(heading):
-            angles = heading + np.array([0.0, 2.4, math.pi, -2.4])
-            reach = radius * np.array([0.7, 0.55, 0.15, 0.55])
-            nose = x + reach * np.cos(angles), y + reach * np.sin(angles)
+            nose = Affine2D().scale(radius).rotate(heading).translate(x, y).transform(NOSE).T
             artists += ax.fill(*nose, color=FLOOR, linewidth=0, zorder=6)
         artists.append(
             _name(ax, robot.name, x, y, radius, below=math.sin(heading) > 0.5 and not moving)
@@ -92,7 +91,7 @@ def draw_paths(ax: Axes, motion: Motion) -> float:
     Returns the seconds between dots.
     """
     start, end = motion.t[[0, -1]]
-    step = float(np.diff(MaxNLocator(16, steps=[1, 2, 5, 10]).tick_values(0, end - start or 1))[0])
+    step = float(np.diff(MaxNLocator(13, steps=[1, 2, 5, 10]).tick_values(0, end - start or 1))[0])
     dots = motion.at(np.arange(start, end, step))
     for i in range(motion.xy.shape[1]):
         ax.plot(*motion.xy[:, i].T, color=colour(i), linewidth=1.5, zorder=3)
@@ -101,17 +100,18 @@ def draw_paths(ax: Axes, motion: Motion) -> float:
     return step
 
 
-def draw_other_paths(ax: Axes, paths: Sequence[Floats], **look: Any) -> None:
+def draw_other_paths(ax: Axes, paths: Sequence[Floats], *, dashed: bool = False) -> None:
     """Thin lines for team trajectories, each [K, N, 2], that are not the subject."""
-    look = {"alpha": float(np.clip(1.5 / max(len(paths), 1), 0.07, 0.3)), "lw": 0.7, **look}
     lines = [xy[:, i] for xy in paths for i in range(xy.shape[1])]
-    colours = [colour(i) for xy in paths for i in range(xy.shape[1])]
-    ax.add_collection(LineCollection(lines, colors=colours, zorder=2, **look), autolim=False)
+    colours = [tint(colour(i), 0.7 if dashed else 0.25) for xy in paths for i in range(xy.shape[1])]
+    look = LineCollection(lines, colors=colours, lw=0.7, ls="--" if dashed else "-", zorder=2)
+    ax.add_collection(look, autolim=False)
 
 
 def _name(ax: Axes, name: str, x: float, y: float, radius: float, *, below: bool) -> Artist:
     """A label above or below a body, kept inside the view."""
     across = (x - ax.get_xlim()[0]) / np.ptp(ax.get_xlim())
+    half = 0.012 * min(len(name), 16)  # about half the label, as a share of the view
     bottom, top = (y + np.array([-radius, radius]) - ax.get_ylim()[0]) / np.ptp(ax.get_ylim())
     up = -1 if top > 0.95 or (below and bottom > 0.05) else 1
     label = ax.annotate(
@@ -119,7 +119,7 @@ def _name(ax: Axes, name: str, x: float, y: float, radius: float, *, below: bool
         (x, y + up * radius),
         xytext=(0, 2 * up),
         textcoords="offset points",
-        ha="left" if across < 0.08 else "right" if across > 0.92 else "center",
+        ha="left" if across < half else "right" if across > 1 - half else "center",
         va="bottom" if up > 0 else "top",
         fontsize=7,
         zorder=7,

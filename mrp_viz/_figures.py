@@ -41,8 +41,9 @@ def scenario_figure(scenario: Scenario) -> Figure:
     if any(robot.region for robot in scenario.robots):
         keys.append(Line2D([], [], color=MUTED, lw=0.8, ls="--", label="region"))
     if any(robot.headings[1] < 2 * np.pi for robot in scenario.robots):
-        fan = {"marker": "o", "fillstyle": "top", "ms": 10, "mew": 0, "alpha": 0.4, "ls": ""}
-        keys.append(Line2D([], [], color=MUTED, label="headings", **fan))
+        fan = Line2D([], [], color=MUTED, ls="", marker="o", ms=10, mew=0, label="headings")
+        fan.set(fillstyle="top", alpha=0.4)
+        keys.append(fan)
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), handlelength=1.6)
     return figure
 
@@ -93,8 +94,7 @@ def draw_motion(
 ) -> None:
     """A motion on its floor, over `others`: a run's plan, or a plan's alternatives."""
     draw_floor(ax, scenario, motion.xy, unit)
-    look = {"alpha": 0.7, "linestyles": "--"} if motion.driven else {}
-    draw_other_paths(ax, others, **look)
+    draw_other_paths(ax, others, dashed=motion.driven)
     step = draw_paths(ax, motion)
     draw_robots(ax, scenario, motion.xy[0], motion.headings[0])
     key = f"dots {step:g} s apart"

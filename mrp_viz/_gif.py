@@ -17,7 +17,7 @@ from mrp_planner import Scenario
 from mrp_viz._draw_floor import draw_floor, draw_other_paths, draw_rings, draw_robots
 from mrp_viz._figures import floor_shape
 from mrp_viz._motion import Motion
-from mrp_viz._palette import MUTED, WALL, colour
+from mrp_viz._palette import FLOOR, INK, MUTED, WALL, colour, tint
 from mrp_viz._style import plain, style
 
 MAX_FRAMES = 200
@@ -25,6 +25,7 @@ MAX_FRAMES = 200
 _FRAME_MS = 60
 _PAUSE_MS = 1500  # on the last frame
 _DPI = 120
+_SHADES = (0.16, 0.4, 0.7, 1.0)  # a goal's tint, and steps that smooth edges
 
 
 def check_gif_path(path: Path) -> None:
@@ -40,16 +41,24 @@ def save_gif(scenario: Scenario, motion: Motion, path: Path) -> None:
     check_gif_path(path)
     steps = np.ptp(motion.t) * 1000 / _FRAME_MS
     rate = max(math.ceil(steps / (MAX_FRAMES - 1)), 1)
-    times = np.linspace(*motion.t[[0, -1]], math.ceil(steps / rate) + 1)
+    times = np.linspace(motion.t[0], motion.t[-1], math.ceil(steps / rate) + 1)
     render = _renderer(scenario, motion, rate)
-    # One palette for all frames, so that each stores only the pixels that changed.
-    palette = render(times[-1]).quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    palette = _palette(len(scenario.robots))
     frames = [render(t).quantize(palette=palette, dither=Image.Dither.NONE) for t in times]
     durations = [_FRAME_MS] * (len(frames) - 1) + [_PAUSE_MS]
     with replacing(path) as scratch:
         frames[0].save(
             scratch, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
         )
+
+
+def _palette(robots: int) -> Image.Image:
+    """The few colours of every frame. Frames that share them store only what changed."""
+    solid = dict.fromkeys([INK, MUTED, *map(colour, range(robots))])
+    shades = [FLOOR, WALL, *(tint(code, share) for code in solid for share in _SHADES)]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(b"".join(bytes.fromhex(shade[1:]) for shade in shades))
+    return palette
 
 
 def _renderer(scenario: Scenario, motion: Motion, rate: int) -> Callable[[float], Image.Image]:
@@ -61,7 +70,7 @@ def _renderer(scenario: Scenario, motion: Motion, rate: int) -> Callable[[float]
     floor, bars = figure.subplots(1, 2, width_ratios=[width, 2.2])
     draw_floor(floor, scenario, motion.xy)
     floor.set(xticks=[], yticks=[], xlabel="", ylabel="")
-    draw_other_paths(floor, [motion.xy], alpha=0.35)
+    draw_other_paths(floor, [motion.xy])
     _draw_tracks(bars, scenario, motion, rate)
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)

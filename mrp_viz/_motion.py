@@ -98,7 +98,7 @@ class Motion:
     def chart_times(self, count: int = 400) -> Floats:
         """Times at which a chart is faithful: evenly spread, with every closest approach."""
         extra = [] if self.driven else np.r_[self.t, self.t[1:] - 1e-6]  # speeds jump here
-        return np.unique(np.r_[np.linspace(*self.t[[0, -1]], count), self.closest()[0], extra])
+        return np.unique(np.r_[np.linspace(self.t[0], self.t[-1], count), self.closest()[0], extra])
 
     @property
     def pairs(self) -> list[tuple[int, int]]:

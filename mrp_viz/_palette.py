@@ -20,3 +20,8 @@ def rgb(code: str) -> tuple[float, float, float]:
     """The red, green and blue of `#RRGGBB`, each from 0 to 1."""
     red, green, blue = bytes.fromhex(code[1:])
     return red / 255, green / 255, blue / 255
+
+
+def tint(code: str, share: float) -> str:
+    """`share` of a colour, mixed with white. Unlike transparency, it does not darken in layers."""
+    return "#" + bytes(round(255 * (1 - share + share * part)) for part in rgb(code)).hex()

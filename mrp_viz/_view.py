@@ -1,9 +1,12 @@
-"""The part of the plane that a picture of a scenario shows."""
+"""Geometry that figures, the report and rviz share."""
 
 import numpy as np
 
 from mrp_base._arrays import Floats
 from mrp_planner import Scenario
+
+# The arrowhead on a robot of radius 1 that faces along x, anticlockwise from its tip.
+NOSE = np.array([[0.7, 0.0], [-0.4, 0.37], [-0.15, 0.0], [-0.4, -0.37]])
 
 
 def view(scenario: Scenario, xy: Floats | None = None) -> tuple[float, float, float, float]:

@@ -83,7 +83,8 @@ def _front(recording: Recording, policy: Policy, statuses: _Statuses) -> Front:
 
 def _drives(statuses: _Statuses, end: float) -> Iterator[tuple[float, float, _Statuses]]:
     """The start, end and statuses of each run: from the first move until all have arrived."""
-    start, heard = 0.0, []
+    start = 0.0
+    heard: list[tuple[float, ControllerStatus]] = []
     for t, status in statuses:
         if not heard and status.state == "running":
             start = max(t - status.elapsed, start)

@@ -47,7 +47,7 @@ function drawDistances(motion, seek) {
   for (const one of series.slice(COLOURED_PAIRS, DRAWN_PAIRS)) curve(one, { stroke: FAINT });
   for (const one of coloured) {
     curve(one, { stroke: robots[one.i].colour, "stroke-width": 2.5 });
-    curve(one, { stroke: robots[one.j].colour, "stroke-width": 2.5, "stroke-dasharray": 8 });
+    curve(one, { stroke: robots[one.j].colour, "stroke-width": 2.5, "stroke-dasharray": 11 });
   }
   limitLine(axes, limit, `safety distance ${length(limit)}`, true);
   dot(root, at(when, distance), 4, { fill: INK, stroke: "#fff" });

@@ -21,10 +21,10 @@ function drawFloor(motion, underneath) {
   robots.forEach(({ colour, goal, region }, i) => {
     area(goal, { fill: colour, "fill-opacity": 0.16, stroke: colour });
     if (!motion) area(region, { fill: "none", stroke: colour, "stroke-dasharray": `5 ${3 + i}` });
-    const look = motion?.driven
-      ? { opacity: 0.8, "stroke-dasharray": "5 4" }
-      : { opacity: clamp(1.5 / others.length, 0.06, 0.2) };
-    for (const other of others) polyline(root, path(other, i), { stroke: colour, ...look });
+    // The group is see-through as a whole, so that options which share a path do not darken it.
+    const look = motion?.driven ? { opacity: 0.8, "stroke-dasharray": "5 4" } : { opacity: 0.2 };
+    const group = svg(root, "g", { stroke: colour, ...look });
+    for (const other of others) polyline(group, path(other, i));
   });
   drawScaleBar(root, height, scale);
 
@@ -57,8 +57,7 @@ function drawRobot(root, { colour, radius }, scale) {
   const ring = { fill: colour, "fill-opacity": 0.08, stroke: colour, "stroke-dasharray": "2 3" };
   dot(body, [0, 0], (scale * data.safety) / 2, ring);
   dot(body, [0, 0], r, { fill: colour, stroke: "#fff" });
-  const nose = [[0.7, 0], [-0.4, 0.37], [-0.15, 0], [-0.4, -0.37]];
-  svg(body, "polygon", { points: pixels(nose.map(([x, y]) => [r * x, r * y])), fill: "#fff" });
+  svg(body, "polygon", { points: pixels(data.nose.map(([x, y]) => [r * x, r * y])), fill: "#fff" });
   return body;
 }
 

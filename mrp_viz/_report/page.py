@@ -17,7 +17,7 @@ from mrp_planner._scenario.shapes import union
 from mrp_viz._motion import SPEED_WINDOW, Motion
 from mrp_viz._palette import colour
 from mrp_viz._report.contents import Front, Report, Run
-from mrp_viz._view import view
+from mrp_viz._view import NOSE, view
 
 MAX_SAMPLES = 3000  # of one motion; the page's figures are still measured on them all
 
@@ -48,6 +48,7 @@ def _data(report: Report) -> dict[str, Any]:
         "notes": report.notes,
         "unit": report.unit,
         "speedWindow": SPEED_WINDOW,
+        "nose": NOSE.tolist(),
         "safety": scenario.safety_distance,
         "separations": scenario.separations.tolist(),
         "floor": [_numbers(ring, digits) for ring in rings(scenario.floor)],
@@ -117,4 +118,6 @@ def _motion(scenario: Scenario, motion: Motion, digits: int) -> dict[str, Any]:
 
 def _numbers(values: Floats, digits: int = 4) -> Any:
     """Nested lists of short numbers, with None for "never"."""
-    return np.where(np.isfinite(values), values.round(digits).astype(object), None).tolist()
+    numbers = values.round(digits).astype(object)
+    numbers[~np.isfinite(values)] = None
+    return numbers.tolist()

@@ -1,0 +1,111 @@
+"""The marker node: it listens to the rest of the stack, and publishes /mrp/markers for rviz."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.subscription import Subscription
+from std_msgs.msg import String, UInt8MultiArray
+from visualization_msgs.msg import MarkerArray
+
+from mrp_base._errors import InputError
+from mrp_planner import Scenario, load_policy
+from mrp_ros import _names, _qos
+from mrp_ros._messages import from_pose
+from mrp_ros._node import OK, WARN, Health, MrpNode, run_node
+from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus
+from mrp_viz._markers.messages import MarkerStream
+from mrp_viz._markers.scene import Scene
+
+_Hearing = Callable[[Scene, Any], None]
+
+
+class MarkerNode(MrpNode):
+    """Draws the scenario on /mrp/scenario, and starts afresh whenever that changes."""
+
+    def __init__(self) -> None:
+        super().__init__("markers")
+        rate = self.parameter("rate", 10.0, "Marker arrays a second", within=(0.1, 60.0))
+        self._scene: Scene | None = None
+        self._scenario_text = ""
+        self._faults: dict[str, str] = {}
+        self._poses: list[Subscription] = []
+        self._latest: dict[_Hearing, Any] = {}  # for the next scene: topics arrive in any order
+        self._stream = MarkerStream()
+        self._viewers = 0
+        self._markers = self.create_publisher(MarkerArray, _names.MARKERS, _qos.LATCHED)
+        self.create_subscription(String, _names.SCENARIO, self._on_scenario, _qos.LATCHED)
+        on_policy = partial(self._hear, self._on_policy)
+        self.create_subscription(UInt8MultiArray, _names.POLICY, on_policy, _qos.LATCHED)
+        for topic, kind, hearing in (
+            (_names.PLAN, FollowedPlan, Scene.hear_plan),
+            (_names.PLANNER_STATUS, PlannerStatus, Scene.hear_planner),
+            (_names.CONTROLLER_STATUS, ControllerStatus, Scene.hear_controller),
+        ):
+            self.follow(topic, kind, partial(self._hear, hearing))
+        self.create_timer(1 / rate, self._publish)
+
+    def health(self) -> Health:
+        """A warning while there is nothing to draw, or the last input could not be read."""
+        if self._faults:
+            return Health(WARN, "; ".join(self._faults.values()))
+        if self._scene is None:
+            return Health(WARN, f"waiting for {_names.SCENARIO}")
+        return Health(OK, f"drawing {self._scene.scenario.name}", {"viewers": self._viewers})
+
+    def _on_scenario(self, message: String) -> None:
+        try:
+            scenario = Scenario._from_json(message.data, _names.SCENARIO)
+        except InputError as error:
+            self._faults[_names.SCENARIO] = str(error)
+            return
+        self._faults.pop(_names.SCENARIO, None)
+        if message.data != self._scenario_text:
+            self._scenario_text = message.data
+            self._begin(Scene(scenario))
+
+    def _begin(self, scene: Scene) -> None:
+        self._scene = scene
+        for hearing, message in self._latest.items():
+            hearing(scene, message)
+        while self._poses:
+            self.destroy_subscription(self._poses.pop())
+        for i, name in enumerate(scene.scenario.names):
+            topic, on_pose = _names.robot_topic(name, "pose"), partial(_on_pose, scene, i)
+            self._poses.append(self.create_subscription(PoseStamped, topic, on_pose, _qos.NEWEST))
+
+    def _hear(self, hearing: _Hearing, message: Any) -> None:
+        self._latest[hearing] = message
+        if self._scene:
+            hearing(self._scene, message)
+
+    def _on_policy(self, scene: Scene, message: UInt8MultiArray) -> None:
+        try:
+            scene.hear_policy(load_policy(message.data.tobytes()))
+        except InputError as error:
+            self._faults[_names.POLICY] = str(error)
+        else:
+            self._faults.pop(_names.POLICY, None)
+
+    def _publish(self) -> None:
+        if scene := self._scene:
+            now, viewers = time.monotonic(), self._markers.get_subscription_count()
+            joined, self._viewers = viewers > self._viewers, viewers
+            array = self._stream.array(scene.still(), scene.moving(now), now, whole=joined)
+            self._markers.publish(array)
+
+
+def _on_pose(scene: Scene, i: int, message: PoseStamped) -> None:
+    if pose := from_pose(message):
+        scene.hear_pose(i, pose, time.monotonic())
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(MarkerNode)
+
+
+if __name__ == "__main__":
+    main()
