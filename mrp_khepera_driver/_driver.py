@@ -16,7 +16,6 @@ LOW_BATTERY = 7.0  # volts, for a pack of two lithium cells; it only raises a wa
 
 _REOPEN_AFTER = 5.0  # seconds of silence; Bluetooth may need several to connect
 _FIRST_RETRY, _LAST_RETRY = 0.1, 2.0
-_STOP_ATTEMPTS = 3
 # Seconds between readings: when the line is free, and when commands would keep it busy.
 _PERIODS = {"R": (0.1, 0.5), "V,0": (5.0, 10.0)}
 _KEEP_ALIVE = 0.2  # the longest silence, since only a missing reply shows that a link is dead
@@ -92,7 +91,7 @@ class Driver:
                 with contextlib.closing(Link(self._robot.port, self._reply_timeout)) as link:
                     self._link = link
                     self._keep_talking(link)
-                    self._stop_for_good(link)
+                    self._has_stopped = link.stop()
                     return
             except LinkError as error:
                 self._fail(error)
@@ -175,19 +174,6 @@ class Driver:
         else:
             self._update(battery=float(f"{first}.{second.lstrip('-')}"))  # as K-Team prints it
         self._update(round_trip=link.round_trip)
-
-    def _stop_for_good(self, link: Link) -> None:
-        """Two stops in a row must be answered, since the first `d` may be an older command's."""
-        answered = 0
-        for _ in range(_STOP_ATTEMPTS):
-            try:
-                link.ask(STOP)
-            except NoReplyError:
-                answered = 0
-                continue
-            if (answered := answered + 1) == 2:
-                break
-        self._has_stopped = answered > 0
 
     def _fail(self, error: LinkError) -> None:
         was_up = not self.status.trouble

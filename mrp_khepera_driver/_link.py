@@ -14,6 +14,7 @@ STOP = "D,l0,l0"
 
 _POLL = 0.02
 _HURRIED = 0.15  # seconds that a command in flight may delay an urgent stop
+_STOP_ATTEMPTS = 3
 _LONGEST_LINE = 256
 _REPLY = re.compile(rb"([a-z$])((?:,-?\d{1,10})*)")
 _VALUES = {"d": 0, "b": 2, "r": 2, "v": 2}
@@ -69,6 +70,19 @@ class Link:
             self._is_hurried = False
         self.round_trip = time.monotonic() - sent
         return values
+
+    def stop(self) -> bool:
+        """Stop the robot, twice, since the first `d` may be an older command's. True if it did."""
+        answered = 0
+        for _ in range(_STOP_ATTEMPTS):
+            try:
+                self.ask(STOP)
+            except NoReplyError:
+                answered = 0
+                continue
+            if (answered := answered + 1) == 2:
+                break
+        return answered > 0
 
     def hurry(self) -> None:
         """From any thread: give up early on the command in flight, to make way for a stop."""

@@ -12,6 +12,7 @@ from std_msgs.msg import Bool, Float64
 from mrp_base._errors import InputError
 from mrp_base._lab import Lab, LabRobot, load_lab
 from mrp_khepera_driver._driver import LOW_BATTERY, Driver
+from mrp_khepera_driver._guard import Guard
 from mrp_ros import _names, _qos
 from mrp_ros._messages import body_frame, from_twist, to_pose, to_stamp
 from mrp_ros._node import ERROR, OK, WARN, Health, MrpNode, run_node
@@ -43,6 +44,7 @@ class DriverNode(MrpNode):
         self.create_timer(0.1, self._publish_readings)
         self.create_timer(1.0, self._publish_battery)
         self._driver.start()
+        self._guard = Guard(robot.port, lab.reply_timeout)
 
     def health(self) -> Health:
         status = self._driver.status
@@ -68,6 +70,7 @@ class DriverNode(MrpNode):
         if not self._driver.close() and self._driver.status.connections:
             warning = f"{self._name} did not confirm its stop; if it is moving, switch it off"
             print(f"warning: {warning}", file=sys.stderr)
+        self._guard.close()
         self._link_ok.publish(Bool(data=False))
 
     def _topic(self, leaf: str) -> str:
