@@ -33,7 +33,7 @@ def report_command(
     """
     from mrp_planner import load_scenario
     from mrp_viz._gif import check_gif_path, save_gif
-    from mrp_viz._report.exports import export
+    from mrp_viz._report.exports import export, make_folder
     from mrp_viz._report.page import page
     from mrp_viz._report.read import focused, read_report
 
@@ -48,6 +48,8 @@ def report_command(
     motion = report.subject()
     if gif and motion is None:
         raise InputError(f"--gif: {source} holds no trajectory to animate")
+    if folder:
+        make_folder(folder)
     write_atomically(output, page(report))
     click.echo(output)
     for path in export(report, folder) if folder else ():

@@ -25,6 +25,8 @@ def draw_distances(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "")
     distances = motion.distances(t)
     limits = np.array([scenario.separations[pair] for pair in motion.pairs])
     order = np.argsort(least - limits)
+    ceiling = 6 * max(limits[order[0]], least[order[0]])  # keeps the safety line in view
+    order = order[least[order] <= ceiling]
     for k in order[_COLOURED_PAIRS:_DRAWN_PAIRS]:
         ax.plot(t, distances[:, k], color=FAINT, linewidth=0.5)
     keys = {}
@@ -49,7 +51,7 @@ def draw_distances(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "")
     ax.plot(when[k], least[k], "o", color=INK, ms=3.5)
     text = f"safety distance {limits[k]:.3g}; closest {least[k]:.3g}"
     ax.text(0.02, 0.02, text, transform=ax.transAxes, fontsize=7, va="bottom", path_effects=HALO)
-    top = min(1.05 * distances[:, order[:_COLOURED_PAIRS]].max(), 6 * max(limits[k], least[k]))
+    top = min(1.05 * distances[:, order[:_COLOURED_PAIRS]].max(), ceiling)
     ax.set(ylim=(0, max(top, 1.5 * limits[k])), xlabel="Time (s)")
     ax.set_ylabel(f"Distance ({unit})" if unit else "Distance")
     ax.margins(x=0)

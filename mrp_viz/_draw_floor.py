@@ -16,7 +16,7 @@ from matplotlib.transforms import Affine2D
 
 from mrp_base._arrays import Floats
 from mrp_planner import Scenario
-from mrp_planner._geometry import rings
+from mrp_planner._geometry import length, rings
 from mrp_planner._scenario.shapes import union
 from mrp_viz._axes import HALO
 from mrp_viz._motion import Motion
@@ -68,7 +68,7 @@ def draw_robots(
 ) -> list[Artist]:
     """Named bodies at `xy` [N, 2], each with a nose unless its heading [N] is NaN.
 
-    Names keep off the path ahead, but those of `moving` robots do not change sides to do so.
+    Names keep off the path ahead or, among `moving` robots, off the other robots.
     """
     artists: list[Artist] = []
     least = 0.008 * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))  # visible on any map
@@ -79,9 +79,8 @@ def draw_robots(
         if math.isfinite(heading):
             nose = Affine2D().scale(radius).rotate(heading).translate(x, y).transform(NOSE).T
             artists += ax.fill(*nose, color=FLOOR, linewidth=0, zorder=6)
-        artists.append(
-            _name(ax, robot.name, x, y, radius, below=math.sin(heading) > 0.5 and not moving)
-        )
+        below = _crowded_above(xy, i, radius) if moving else math.sin(heading) > 0.5
+        artists.append(_name(ax, robot.name, x, y, radius, below=below))
     return artists
 
 
@@ -106,6 +105,12 @@ def draw_other_paths(ax: Axes, paths: Sequence[Floats], *, dashed: bool = False)
     colours = [tint(colour(i), 0.7 if dashed else 0.25) for xy in paths for i in range(xy.shape[1])]
     look = LineCollection(lines, colors=colours, lw=0.7, ls="--" if dashed else "-", zorder=2)
     ax.add_collection(look, autolim=False)
+
+
+def _crowded_above(xy: Floats, i: int, radius: float) -> bool:
+    others = np.delete(xy, i, axis=0) - xy[i]
+    above, below = (length(others - (0, y)).min(initial=2.6 * radius) for y in (radius, -radius))
+    return above < below - 0.3 * radius
 
 
 def _name(ax: Axes, name: str, x: float, y: float, radius: float, *, below: bool) -> Artist:

@@ -22,7 +22,7 @@ from mrp_viz._style import plain, style
 
 MAX_FRAMES = 200
 
-_FRAME_MS = 60
+_FRAME_MS = 80
 _PAUSE_MS = 1500  # on the last frame
 _DPI = 120
 _SHADES = (0.16, 0.4, 0.7, 1.0)  # a goal's tint, and steps that smooth edges

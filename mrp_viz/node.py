@@ -85,7 +85,7 @@ class MarkerNode(MrpNode):
         try:
             scene.hear_policy(load_policy(message.data.tobytes()))
         except InputError as error:
-            self._faults[_names.POLICY] = str(error)
+            self._faults[_names.POLICY] = f"{_names.POLICY}: {error}"
         else:
             self._faults.pop(_names.POLICY, None)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import shapely
 
 from mrp_base._arrays import Floats
 from mrp_base._errors import InputError
@@ -16,7 +17,7 @@ from mrp_planner._policy import Policy
 from mrp_planner._preference import Preference
 from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus
 from mrp_viz._markers.marks import Mark, area, lines, text
-from mrp_viz._palette import FAINT, FLOOR, INK, MUTED, colour, tint
+from mrp_viz._palette import FAINT, FLOOR, INK, MUTED, WALL, colour, tint
 from mrp_viz._view import NOSE, view
 
 UNSEEN_AFTER = 0.5  # seconds without a pose
@@ -107,6 +108,10 @@ class Scene:
     def _floor_and_goals(self) -> Iterator[Mark]:
         pen, floor = self._pen, self.scenario.floor
         yield area("floor", 0, floor, FLOOR, 0.0)
+        # Walls, spread under the status too, so that its dark text shows on any background.
+        (x, y), half = self._top, 0.55 * self._size
+        ground = shapely.box(x - half, view(self.scenario)[1], x + half, y + self._size / 6)
+        yield area("floor", 2, ground, WALL, -pen)
         yield from lines("floor", 1, rings(floor), MUTED, pen, 2 * pen)
         for i, goal in enumerate(self.scenario.goals):
             yield area("goals", 2 * i, goal, tint(colour(i), 0.2), pen * (1 - i / 100))
@@ -145,7 +150,7 @@ class Scene:
         yield Mark("safety", i, "LINE_STRIP", paint, line, (x, y, 6 * pen), points=ring * _CIRCLE)
         height = max(self._size / 45, min(self._size / 30, 0.6 * r))
         name = robot.name if seen else f"{robot.name} (not seen)"
-        yield text("names", i, name, INK, height, (x, y + r + 0.7 * height, tall + height))
+        yield text("names", i, name, INK, height, (x, y + ring + 0.6 * height, tall + height))
         path = np.array([*track.trail, (x, y)] if track.trail else [])
         yield from lines("trails", i, [path], colour(i), 2 * pen, 5 * pen)
 

@@ -16,7 +16,7 @@ from mrp_ros._bag.recording import Recording, read_recording
 from mrp_ros._names import robot_topic
 from mrp_ros._status import ControllerStatus
 from mrp_viz._motion import Motion
-from mrp_viz._report.contents import Front, Report, Run, seconds
+from mrp_viz._report.contents import Front, Report, Run, outcome, seconds
 
 _TICK = 0.01  # seconds: poses closer together than this count as one sample
 _TAIL = 0.5  # seconds shown after the last arrival
@@ -104,15 +104,16 @@ def _run(
     stamps = np.sort(np.r_[start, stamps[(start < stamps) & (stamps <= end)]])
     t = stamps[np.unique(np.floor((stamps - start) / _TICK), return_index=True)[1]]
     team = np.stack([_resampled(rows, t) for rows in poses], axis=1)
-    motion = Motion.measured(scenario, t - start, team)
     count = len(scenario.robots)
-    promised = [status.planned for _, status in statuses if len(status.planned) == count]
-    planned = seconds(promised[-1]) if promised else np.full(count, np.nan)
-    outcome = ""
-    if not np.isfinite(motion.arrivals).all():
-        outcome = (statuses and statuses[-1][1].reason) or "not every robot arrived"
-    separation = float(motion.closest()[1].min()) if motion.pairs else None
-    return Run(planned, motion.arrivals, separation, _clearance(scenario, motion), outcome, motion)
+    ours = [status for _, status in statuses if len(status.planned) == count]
+    planned = seconds(ours[-1].planned) if ours else np.full(count, np.nan)
+    arrivals = seconds(ours[-1].arrivals) if ours and len(ours[-1].arrivals) == count else None
+    motion = Motion.measured(scenario, t - start, team, arrivals)
+    gaps, clearance = motion.closest()[1], _clearance(scenario, motion)
+    touching = [scenario.radii[i] + scenario.radii[j] for i, j in motion.pairs]
+    contact = clearance < 0 or bool((gaps < touching).any())
+    what = outcome(motion.arrivals, contact, statuses[-1][1].reason if statuses else "")
+    return Run(planned, motion.arrivals, min(gaps.tolist(), default=None), clearance, what, motion)
 
 
 def _resampled(rows: Floats, t: Floats) -> Floats:
@@ -125,7 +126,8 @@ def _clearance(scenario: Scenario, motion: Motion) -> float:
     """The least gap between a body and a wall; negative if they overlap."""
     points = shapely.points(motion.xy)
     side = np.where(shapely.covers(scenario.floor, points), 1, -1)
-    return float((side * shapely.distance(scenario.walls, points) - scenario.radii).min())
+    gaps = shapely.length(shapely.shortest_line(scenario.walls, points))  # this uses the index
+    return float((side * gaps - scenario.radii).min())
 
 
 def _gaps(scenario: Scenario, poses: list[Floats], start: float, end: float) -> Iterator[str]:

@@ -34,17 +34,19 @@ function drawDistances(motion, seek) {
       return { i, j, values, slack: least(values) - data.separations[i][j] };
     })
     .sort((a, b) => a.slack - b.slack);
-  const coloured = series.slice(0, COLOURED_PAIRS).sort((a, b) => a.i - b.i || a.j - b.j);
   const { pair, t: when, distance } = motion.closest;
   const limit = data.separations[pair[0]][pair[1]];
+  const ceiling = 6 * Math.max(limit, distance); // on a large floor, the safety line stays in view
+  const near = series.filter(({ values }) => least(values) <= ceiling);
+  const coloured = near.slice(0, COLOURED_PAIRS).sort((a, b) => a.i - b.i || a.j - b.j);
   const highest = 1.05 * most(coloured.map(({ values }) => most(values)));
-  const top = clamp(highest, 1.5 * limit, 6 * Math.max(limit, distance));
+  const top = clamp(highest, 1.5 * limit, ceiling);
   const axes = timeChart("distances", motion, top, data.unit ? "Distance (m)" : "Distance", seek);
   const { root, plot, at } = axes;
   const y = at(0, limit)[1];
   svg(plot, "rect", { y, width: axes.right, height: axes.bottom - y, fill: MUTED, opacity: 0.1 });
   const curve = ({ values }, look) => polyline(plot, values.map((v, k) => at(times[k], v)), look);
-  for (const one of series.slice(COLOURED_PAIRS, DRAWN_PAIRS)) curve(one, { stroke: FAINT });
+  for (const one of near.slice(COLOURED_PAIRS, DRAWN_PAIRS)) curve(one, { stroke: FAINT });
   for (const one of coloured) {
     curve(one, { stroke: robots[one.i].colour, "stroke-width": 2.5 });
     curve(one, { stroke: robots[one.j].colour, "stroke-width": 2.5, "stroke-dasharray": 11 });

@@ -70,6 +70,12 @@ class Report:
         return None
 
 
+def outcome(times: Floats, contact: bool, reason: str) -> str:
+    """What went wrong in a run with these [N] arrival times; nothing if all went well."""
+    unfinished = "" if np.isfinite(times).all() else reason or "not every robot arrived"
+    return "; ".join(filter(None, ["contact" * contact, unfinished]))
+
+
 def seconds(times: Any, count: int | None = None) -> Floats:
     """Stored times as an array, with infinity for null. With `count`, it has that many columns."""
     array = np.array(times, float)

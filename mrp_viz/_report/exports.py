@@ -21,12 +21,16 @@ from mrp_viz._style import COLUMN_WIDTH, save_figure, style
 _Table = tuple[str, list[str], Any]  # its name, header and rows
 
 
-def export(report: Report, folder: Path) -> Iterator[Path]:
-    """Write every figure and table that the report has data for, yielding each path."""
+def make_folder(folder: Path) -> None:
+    """Make the folder for `export`, so that a bad one is refused before anything is written."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+
+
+def export(report: Report, folder: Path) -> Iterator[Path]:
+    """Write every figure and table that the report has data for, yielding each path."""
     for name, figure in figures(report):
         for path in (folder / f"{name}.pdf", folder / f"{name}.png"):
             save_figure(figure, path)

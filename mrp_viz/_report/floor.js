@@ -40,13 +40,17 @@ function drawFloor(motion, underneath) {
   return (t) => {
     const k = motion && sampleAt(motion, t);
     const positions = motion ? positionsAt(motion, t) : robots.map((robot) => robot.start);
-    positions.map(at).forEach(([x, y], i) => {
+    const centres = positions.map(at);
+    centres.forEach(([x, y], i) => {
       const degrees = motion ? (-180 / Math.PI) * motion.headings[k][i] : 0;
       set(bodies[i], { transform: `translate(${x} ${y}) rotate(${degrees})` });
       bodies[i].lastChild.style.display = motion ? "" : "none";
       set(trails[i], { points: pixels([...paths[i].slice(0, k + 1), [x, y]]) });
+      // A name goes above its robot, unless the edge or another robot is there.
       const lift = Math.max(scale * robots[i].radius, 4) + 5;
-      set(names[i], { x: clamp(x, halves[i], width - halves[i]), y: y - lift < 12 ? y + lift + 9 : y - lift });
+      const room = (height) => least(centres.map((c, j) => (j === i ? 2 * lift : apart(c, [x, height]))));
+      const below = y - lift < 12 || room(y - lift) < room(y + lift) - 0.3 * lift;
+      set(names[i], { x: clamp(x, halves[i], width - halves[i]), y: below ? y + lift + 9 : y - lift });
     });
   };
 }

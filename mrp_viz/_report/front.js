@@ -13,8 +13,8 @@ function frontChart(id, height, rows) {
   };
   const all = [...rows, front.solo];
   const column = (i) => timeAxis(all.map((row) => row[i]), `${short(robots[i].name)} arrives (s)`);
-  const letters = Math.max(Math.floor(($(id).clientWidth - 64) / robots.length / 6.5), 4);
-  const every = Math.ceil((26 * robots.length) / ($(id).clientWidth - 64));
+  const letters = Math.max(Math.floor(($(id).clientWidth - 64) / robots.length / 8), 4);
+  const every = Math.ceil((32 * robots.length) / ($(id).clientWidth - 64));
   const names = robots.map(({ name }, i) => [i, i % every ? "" : short(name, letters)]);
   const [xAxis, yAxis] = inPlane
     ? [column(0), column(1)]

@@ -87,7 +87,7 @@ function floorCaption(motion, underneath) {
   if (!motion) return "There is no trajectory to play: these are the starts and goals.";
   const rings = "Two dotted rings touch at the safety distance.";
   if (!underneath.length) return rings;
-  return `${rings} ${motion.driven ? "Dashed lines are the chosen plan." : "Faint lines are the other options."}`;
+  return `${rings} ${motion.driven ? "Dashed lines are the chosen option." : "Faint lines are the other options."}`;
 }
 
 function drawSelection() {

@@ -18,7 +18,7 @@ from mrp_planner._stage import Level
 from mrp_ros._bag.reader import is_bag
 from mrp_viz._motion import Motion
 from mrp_viz._report.bag import read_bag
-from mrp_viz._report.contents import Front, Report, Run, seconds
+from mrp_viz._report.contents import Front, Report, Run, outcome, seconds
 from mrp_viz._report.schema import PlanFile, SimulationFile, StoredRun, Trajectory
 
 MAX_BYTES = 200_000_000
@@ -123,11 +123,8 @@ def _run(run: StoredRun, scenario: Scenario, key: str) -> Run:
         _check_each_robot(scenario, f"{key}.trajectory.xy", stored.xy[0])
         poses = stored.xy if stored.heading is None else np.dstack([stored.xy, stored.heading])
         motion = Motion.measured(scenario, stored.t, poses, times)
-    faults = ["contact"] if run.contact else []
-    if not np.isfinite(times).all():
-        faults.append(run.reason or "not every robot arrived")
-    outcome = "; ".join(faults)
-    return Run(seconds(run.planned), times, run.min_separation, run.min_clearance, outcome, motion)
+    what = outcome(times, run.contact or (run.min_clearance or 0) < 0, run.reason)
+    return Run(seconds(run.planned), times, run.min_separation, run.min_clearance, what, motion)
 
 
 def _check_each_robot(scenario: Scenario, key: str, *rows: Sized) -> None:

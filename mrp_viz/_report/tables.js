@@ -130,6 +130,7 @@ function drawRunTable(select) {
     html(row, "td", outcome ? { class: "bad" } : {}, outcome || "arrived");
     if (motion) pressable(row, () => select(k));
   }
+  $("run-caption").hidden = runs.length === 1;
   $("run-caption").textContent =
     "Runs marked ▸ can be played. Failures and the closest approaches follow" +
     (runs.length > LISTED_RUNS ? `: ${LISTED_RUNS} of ${counted(runs.length, "run")}.` : ".");

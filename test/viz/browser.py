@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import contextmanager
+from unittest import mock
 
 from selenium import webdriver
 
@@ -29,9 +30,11 @@ def chromium():
     for flag in [*_FLAGS, *["--no-sandbox"] * as_root]:
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    options.ignore_local_proxy_environment_variables()
-    # Given a driver, Selenium does not try to download one.
-    with webdriver.Chrome(options, webdriver.ChromeService(_find("chromedriver"))) as driver:
+    with (
+        mock.patch.dict(os.environ, no_proxy="localhost"),  # the driver listens there
+        # Given a driver, Selenium does not try to download one.
+        webdriver.Chrome(options, webdriver.ChromeService(_find("chromedriver"))) as driver,
+    ):
         yield driver
 
 
