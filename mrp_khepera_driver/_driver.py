@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from mrp_base._lab import LabRobot
 from mrp_khepera_driver._gearing import Gearing
-from mrp_khepera_driver._link import STOP, Link, LinkError, NoReplyError
+from mrp_khepera_driver._link import STOP, Link, NoReplyError
 from mrp_khepera_driver._odometry import Odometry
 
 LOW_BATTERY = 7.0  # volts, for a pack of two lithium cells; it only raises a warning
@@ -93,7 +93,7 @@ class Driver:
                     self._keep_talking(link)
                     self._has_stopped = link.stop()
                     return
-            except LinkError as error:
+            except Exception as error:  # whatever went wrong, connecting again stops the robot
                 self._fail(error)
             if is_last_try:
                 return
@@ -175,7 +175,7 @@ class Driver:
             self._update(battery=float(f"{first}.{second.lstrip('-')}"))  # as K-Team prints it
         self._update(round_trip=link.round_trip)
 
-    def _fail(self, error: LinkError) -> None:
+    def _fail(self, error: Exception) -> None:
         was_up = not self.status.trouble
         self._update(trouble=f"{self._robot.port}: {error}", failures=self.status.failures + 1)
         if was_up:

@@ -27,7 +27,7 @@ class DriverNode(MrpNode):
         self._name = self.parameter("robot", "", "The robot's name in the scenario")
         robot = _settings(lab, self._name)
         self._is_replay, self._is_estopped = lab.vicon.backend == "csv", False
-        self._odometry_time, self._logged = 0.0, ""
+        self._odometry_time = 0.0
         self._link_ok = self.create_publisher(Bool, self._topic("link_ok"), _qos.STREAM)
         self._round_trip = self.create_publisher(Float64, self._topic("round_trip"), _qos.STREAM)
         self._odometry = self.create_publisher(Odometry, self._topic("odom"), _qos.STREAM)
@@ -61,9 +61,7 @@ class DriverNode(MrpNode):
             health = Health(WARN, f"the battery is below {LOW_BATTERY:g} V; charge it", values)
         else:
             health = Health(OK, "connected", values)
-        if health.message != self._logged:
-            self._logged = health.message
-            self.get_logger().info(health.message)
+        self.announce(health.message)
         return health
 
     def close(self) -> None:

@@ -119,8 +119,8 @@ class Bridge:
                     self._connections += 1
                     self._hint = source.hint
                     self._follow(source)
-            except (SourceError, OSError) as error:
-                self._failure = getattr(error, "strerror", None) or str(error)
+            except Exception as error:  # this thread must outlive any fault, and report it
+                self._failure = getattr(error, "strerror", None) or str(error) or repr(error)
             pause = _FIRST_RETRY if self._frame is not before else min(2 * pause, _LAST_RETRY)
             self._closing.wait(pause)
 

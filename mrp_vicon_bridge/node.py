@@ -22,7 +22,6 @@ class BridgeNode(MrpNode):
         check_names(names, lab.scenario)
         self._poses = PosePublisher(self, names)
         self._bridge = Bridge(lab.vicon, lab.team(names), self._publish)
-        self._logged = ""
         self._bridge.start()
 
     def health(self) -> Health:
@@ -47,9 +46,7 @@ class BridgeNode(MrpNode):
             health = Health(WARN, f"fewer than {SLOWEST_RATE:g} frames a second", values)
         else:
             health = Health(OK, f"tracking every robot through {status.address}", values)
-        if health.message != self._logged:
-            self._logged = health.message
-            self.get_logger().info(health.message)
+        self.announce(health.message)
         return health
 
     def close(self) -> None:

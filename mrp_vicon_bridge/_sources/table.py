@@ -39,6 +39,13 @@ class Recording:
 
 def read_recording(path: Path, angles: str, unnamed: str) -> Recording:
     """Read either layout. The one body of a plain table is called `unnamed`."""
+    recording = _read(path, angles, unnamed)
+    if all(np.isnan(poses).all() for poses in recording.poses.values()):
+        raise InputError(f"{path}: no row holds a whole pose; see that no column is empty")
+    return recording
+
+
+def _read(path: Path, angles: str, unnamed: str) -> Recording:
     text = read_text(path, MAX_BYTES)
     try:
         for delimiter in ",;\t":
@@ -100,7 +107,9 @@ class _Table:
                 raise self.error(row[0], "has more cells than the header; check the decimal mark")
             values.append(np.array([self.number(row, column) for column in columns]))
             if not last < values[-1][0] < math.inf:
-                raise self.error(row[0], f"{self.names[columns[0]]} must rise from row to row")
+                raise self.error(
+                    row[0], f"{self.names[columns[0]]} must be a number that rises from row to row"
+                )
             last = values[-1][0]
         if not values:
             raise self.error(self.line, "no poses follow the header")

@@ -131,11 +131,12 @@ PLAIN = "t,px,py,pz,qx,qy,qz,qw\n" + "".join(
         (PLAIN.split("\n")[0], "line 1: no poses follow the header"),
         (PLAIN.replace("0.002", "two"), "line 4: 'two' is not a number"),
         (PLAIN.replace("0.002", "0,002"), "line 4: has more cells than the header"),
-        (PLAIN + PLAIN.split("\n")[1], "line 32: t must rise"),
+        (PLAIN + PLAIN.split("\n")[1], "line 32: t must be a number that rises"),
+        (PLAIN.replace(",1,0", ",1,"), "no row holds a whole pose"),
         (EXPORT.replace("mm", "in"), "line 5: the unit of tx must be mm or cm or m"),
         (EXPORT.replace("50\n", "0\n"), "line 4: the frame rate"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_table_names_the_line(tmp_path, content, message):
     with pytest.raises(InputError, match=re.escape(f"run.csv: {message}")):
