@@ -27,10 +27,15 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
     Raises InputError, which names the file, the key or robot, and the cause.
     """
     if isinstance(source, Mapping):
-        path, data = Path("scenario"), dict(source)
-    else:
-        path = find_scenario(source)
-        data = read_yaml(path)
+        return scenario_from(dict(source), Path("scenario"))
+    path = find_scenario(source)
+    return scenario_from(read_yaml(path), path)
+
+
+def scenario_from(data: Any, path: Path) -> Scenario:
+    """The scenario with the keys `data`, which came from the file `path`."""
+    if isinstance(data, dict) and "environment" in data and "workspace" not in data:
+        raise InputError(f"{path}: looks like a db-CBS problem; convert it with mrp import")
     file = validate(ScenarioFile, data, path)
     if file.name is None:
         file = file.model_copy(update={"name": path.stem})
