@@ -27,7 +27,8 @@ def plan_command(
 ) -> None:
     """Compute the Pareto front of a scenario.
 
-    SCENARIO is a file, or the name of an example such as intersection. Ctrl-C keeps the best so far.
+    SCENARIO is a file, or the name of an example such as intersection.
+    Ctrl-C keeps the best so far.
     """
     from mrp_planner import load_scenario
     from mrp_planner._plan_file import plan_document

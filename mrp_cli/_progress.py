@@ -15,7 +15,7 @@ _QUIET_SECONDS = 2.0  # between lines, where stderr is a file or a pipe
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
-    """A callback that shows what is under way: a bar on a terminal, and now and then a line if not."""
+    """A callback that shows what is under way: a bar on a terminal, or else occasional lines."""
     shown = time.monotonic()
     with tqdm(total=1.0, leave=False, disable=None, bar_format="{desc} [{elapsed}]") as bar:
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -29,7 +30,7 @@ class SolvingCommand(click.Command):
 
 def solving_options(function: _Function) -> _Function:
     """Add the options that `best_snapshot` takes. Use it with `cls=SolvingCommand`."""
-    options = [
+    options: list[Callable[[_Function], _Function]] = [
         click.option("--scheme", type=click.Choice(["safe", "paper"]), default="safe",
                      help="safe (default): every time is achieved. paper: as published."),
         click.option("--budget", type=float, metavar="SECONDS",
@@ -65,9 +66,7 @@ def best_snapshot(scenario: "Scenario", **options: Any) -> "Snapshot":
             for level in snapshot.levels[shown:]:
                 what = "refined" if level.h is None else f"h = {level.h:g}, {level.nodes:,} nodes"
                 points = f"front of {len(level.front)}" if len(level.front) else "no plan yet"
-                tqdm.write(
-                    f"{level.elapsed:7.2f} s  {what}: {points}", click.get_text_stream("stderr")
-                )
+                tqdm.write(f"{level.elapsed:7.2f} s  {what}: {points}", sys.stderr)
             shown = len(snapshot.levels)
     for note in [*snapshot.notes, *["stopped early: this is the best so far"] * stop.is_set()]:
         click.echo(f"note: {note}", err=True)

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mrp_base._errors import InputError, NoPlanError
 from mrp_planner._preference import Preference
 from mrp_planner._run import Interrupted, Progress, Run, Settings
 from mrp_planner._scenario.scenario import Scenario
-from mrp_planner._schemes import scheme_named
+from mrp_planner._schemes import Scheme, scheme_named
 from mrp_planner._stage import Level, Snapshot
 
 
@@ -54,35 +54,39 @@ def solve(
     spacings = tuple(sorted({float(h) for h in spacings}, reverse=True))
     settings = Settings(Preference.parse(prefer, scenario.names), spacings, refine, refine_at)
 
-    def snapshots() -> Iterator[Snapshot]:
-        if progress:
-            progress("loading kernels (the first run compiles them)", None)
-        chosen.warm_up()
-        levels: list[Level] = []
-        last: Snapshot | None = None
-        with Run(budget, memory_limit, threads, stop, progress) as run:
-            began = 0.0
-            try:
-                for stage in chosen.stages(scenario, settings, run):
-                    now = run.elapsed
-                    front = (
-                        stage.policy.times if stage.policy else np.empty((0, len(scenario.robots)))
-                    )
-                    levels.append(Level(stage.h, stage.nodes, now - began, now, front))
-                    if stage.policy:
-                        yield (last := Snapshot(stage.policy, tuple(levels), now, tuple(run.notes)))
-                    began = run.elapsed
-            except Interrupted:
-                if last is None:
-                    why = (
-                        f"within the budget of {budget:g} s"
-                        if run.remaining <= 0
-                        else "before the stop"
-                    )
-                    raise NoPlanError("; ".join([f"no plan was found {why}", *run.notes])) from None
-            if last is None:
-                raise NoPlanError("; ".join(["no plan was found", *run.notes]))
-            if tuple(run.notes) != last.notes:  # such as a last level that was skipped
-                yield Snapshot(last.policy, last.levels, run.elapsed, tuple(run.notes))
+    limits = (budget, memory_limit, threads, stop, progress)
+    return _snapshots(chosen, scenario, settings, lambda: Run(*limits), progress)
 
-    return snapshots()
+
+def _snapshots(
+    scheme: Scheme,
+    scenario: Scenario,
+    settings: Settings,
+    new_run: Callable[[], Run],
+    progress: Progress | None,
+) -> Iterator[Snapshot]:
+    if progress:
+        progress("loading kernels (the first run compiles them)", None)
+    scheme.warm_up()
+    levels: list[Level] = []
+    last: Snapshot | None = None
+    with new_run() as run:
+        began, when = 0.0, ""
+        try:
+            for stage in scheme.stages(scenario, settings, run):
+                now = run.elapsed
+                front = stage.policy.times if stage.policy else np.empty((0, len(scenario.robots)))
+                levels.append(Level(stage.h, stage.nodes, stage.seconds or now - began, now, front))
+                if stage.policy:
+                    yield (last := Snapshot(stage.policy, tuple(levels), now, tuple(run.notes)))
+                began = run.elapsed
+        except Interrupted:
+            when = (
+                f" within the budget of {run.budget:g} s"
+                if run.remaining <= 0
+                else " before the stop"
+            )
+        if last is None:
+            raise NoPlanError("; ".join([f"no plan was found{when}", *run.notes]))
+        if tuple(run.notes) != last.notes:  # such as a last level that was skipped
+            yield Snapshot(last.policy, last.levels, run.elapsed, tuple(run.notes))

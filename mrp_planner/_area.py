@@ -1,21 +1,24 @@
 """Where one robot's centre may be: the paper's free region X_i^F, as a polygon."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import shapely
 
-from mrp_planner._geometry import SLACK, grown, polygons, prepared, reflex_corners
+from mrp_base._arrays import Floats
+from mrp_planner._geometry import SLACK, grown, length, polygons, prepared, reflex_corners
 from mrp_planner._scenario.scenario import Scenario
 from mrp_planner._scenario.shapes import union
 
-_MANY_CORNERS = 200
+_MANY_CORNERS = 400
 
 
 def free_area(scenario: Scenario, i: int) -> shapely.Geometry:
     """A polygon inside robot i's true free region: exact along walls, a little small at corners."""
     robot = scenario.robots[i]
-    area = _eroded(scenario.floor, robot.radius + scenario.wall_margin - SLACK, robot.start)
+    room = robot.radius + scenario.wall_margin - SLACK
+    area = _safely_eroded(scenario.floor, room, scenario.starts[i])
     if robot.region:
         area = area.intersection(grown(union(robot.region)))
     if scenario.solver.reserve_goals:
@@ -28,29 +31,39 @@ def free_area(scenario: Scenario, i: int) -> shapely.Geometry:
 
 def generous_area(scenario: Scenario, i: int) -> shapely.Geometry:
     """A polygon that contains robot i's true free region, for bounds and proofs."""
-    robot, floor = scenario.robots[i], scenario._floor(generous=True)
-    # The chords with which a buffer rounds a corner all lie inside the true arc.
-    quarter = _sides(shapely.get_num_coordinates(floor)) // 4
-    area = floor.buffer(SLACK - robot.radius - scenario.wall_margin, quad_segs=quarter)
+    robot = scenario.robots[i]
+    area = _eroded(scenario._floor(generous=True), robot.radius + scenario.wall_margin - SLACK)
     if robot.region:
         area = area.intersection(grown(union(robot.region, outer=True)))
     return prepared(shapely.MultiPolygon(polygons(area)))
 
 
-def _sides(corners: int) -> int:
+def _sides(floor: shapely.Geometry) -> int:
     """How many sides stand in for a circle: fewer on a map with many corners."""
-    return 16 if corners > _MANY_CORNERS else 64
+    return 16 if shapely.get_num_coordinates(floor) > _MANY_CORNERS else 64
 
 
-def _eroded(floor: shapely.Geometry, room: float, start: tuple[float, float]) -> shapely.Geometry:
-    """The points at least `room` from the walls, with a polygon drawn round each corner's arc."""
-    corners = reflex_corners(floor)[:, 1]
-    sides = _sides(len(corners))
-    reach = room / math.cos(math.pi / sides)
-    # A flat side faces along each axis, or towards a start that the polygon might swallow.
-    to_start = np.array(start) - corners
-    facing = np.arctan2(to_start[:, 1], to_start[:, 0]) * (np.hypot(*to_start.T) <= reach + SLACK)
+@lru_cache(maxsize=4)  # robots are often alike, and a map is slow to erode
+def _eroded(floor: shapely.Geometry, room: float) -> shapely.Geometry:
+    """The points at least `room` from the walls. Chords round each corner let in a few more."""
+    return floor.buffer(-room, quad_segs=_sides(floor) // 4)
+
+
+def _safely_eroded(floor: shapely.Geometry, room: float, start: Floats) -> shapely.Geometry:
+    """As `_eroded`, with a polygon drawn round the outside of each corner's arc."""
+    reach = room / math.cos(math.pi / _sides(floor))
+    grazes = (length(reflex_corners(floor)[:, 1] - start) <= reach + SLACK).any()
+    return _with_corner_caps(floor, room, tuple(start) if grazes else None)
+
+
+@lru_cache(maxsize=4)
+def _with_corner_caps(
+    floor: shapely.Geometry, room: float, spared: tuple[float, ...] | None
+) -> shapely.Geometry:
+    """A flat side of each cap faces along each axis, or else towards the point `spared`."""
+    corners, sides = reflex_corners(floor)[:, 1], _sides(floor)
+    facing = np.arctan2(*(spared - corners).T[::-1]) if spared else np.zeros(len(corners))
     angles = facing[:, None] + (np.arange(sides) + 0.5) * (math.tau / sides)
-    caps = corners[:, None] + reach * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-    area = floor.buffer(-room, quad_segs=sides // 4)
-    return area.difference(shapely.union_all(shapely.polygons(caps))) if len(caps) else area
+    outline = room / math.cos(math.pi / sides) * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    caps = shapely.union_all(shapely.polygons(corners[:, None] + outline)) if len(corners) else None
+    return _eroded(floor, room).difference(caps) if caps else _eroded(floor, room)

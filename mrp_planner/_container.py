@@ -2,9 +2,9 @@
 
     magic (8 bytes) | format (u32) | header length (u32) | JSON header | arrays | SHA-256
 
-Integers are little-endian. The header is `{"content": ..., "arrays": [[dtype, shape, bytes], ...]}`,
-and inside the content `{"$array": k}` stands for the k-th array, a Zstandard frame. The digest
-covers all that is before it.
+Integers are little-endian. The header is
+`{"content": ..., "arrays": [[dtype, shape, bytes], ...]}`, and inside the content `{"$array": k}`
+stands for the k-th array, a Zstandard frame. The digest covers all that is before it.
 """
 
 import hashlib

@@ -7,6 +7,7 @@ Rows are padded to whole 64-bit words.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numba import njit, types
@@ -16,6 +17,8 @@ from mrp_base._arrays import Floats, Ints
 from mrp_planner._run import Run
 
 ONE = np.uint64(1)
+
+_intrinsic: Any = intrinsic  # callers do not pass the first argument, which mypy cannot know
 
 
 def words_for(bits: int) -> int:
@@ -47,7 +50,7 @@ def safety_region(xy: Sequence[Floats], apart: Floats, run: Run) -> tuple[np.nda
     return safe, sum(counts)
 
 
-@intrinsic
+@_intrinsic
 def lowest_bit(_context: object, word: types.Type) -> tuple:
     """The index of the lowest set bit of a word that is not zero."""
     return types.int64(types.uint64), lambda context, builder, _, args: builder.cttz(
@@ -55,7 +58,7 @@ def lowest_bit(_context: object, word: types.Type) -> tuple:
     )
 
 
-@intrinsic
+@_intrinsic
 def bit_count(_context: object, word: types.Type) -> tuple:
     """How many bits of a word are set."""
     return types.int64(types.uint64), lambda _c, builder, _s, args: builder.ctpop(args[0])

@@ -52,7 +52,7 @@ class Packing:
     @property
     def guards(self) -> np.uint64:
         """A word with only the guard bits set."""
-        return self.pack(np.full(self.robots, self.horizon + 1))[()]
+        return np.uint64(self.pack(np.full(self.robots, self.horizon + 1)))
 
     def pack(self, ticks: Ints) -> np.ndarray:
         """[...] words from [..., N] counts."""

@@ -10,12 +10,14 @@ from mrp_planner._policy import Policy
 class Stage:
     """One finished piece of work: a grid, or a spell of refinement if `h` is None.
 
-    `policy` is the best so far, or None while there is none.
+    `policy` is the best so far, or None while there is none. `seconds` is given only where
+    it is less than all the time since the stage before.
     """
 
     h: float | None
     nodes: int
     policy: Policy | None
+    seconds: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

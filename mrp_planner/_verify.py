@@ -53,7 +53,7 @@ class Checker:
         return Plan(times, t, xy, states or {}, controls or {})
 
     def arrival(self, i: int, t: Floats, path: Floats) -> float:
-        """The time from which `path` [K, 2] stays in robot i's goal; infinity if it ends outside."""
+        """The time from which `path` [K, 2] stays in robot i's goal, or infinity."""
         if not shapely.intersects_xy(self._goals[i], *path[-1]):
             return np.inf
         corner, side = self._goal_edges[i][:, 0], np.diff(self._goal_edges[i], axis=1)[:, 0]

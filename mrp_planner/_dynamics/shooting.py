@@ -1,7 +1,7 @@
 """Controls that take a model exactly from one state to another, for many pairs of states at once.
 
-Each pair is a small bounded least-squares problem. There can be 100,000 of them, too many to hand to
-a solver one by one, so they take Levenberg-Marquardt steps together.
+Each pair is a small bounded least-squares problem. There can be 100,000 of them, too many to hand
+to a solver one by one, so they take Levenberg-Marquardt steps together.
 """
 
 import numpy as np

@@ -1,6 +1,8 @@
 """A second-order cone program, built a block of rows at a time and solved by Clarabel."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -9,8 +11,8 @@ from scipy import sparse
 
 from mrp_base._arrays import Floats, Ints
 
-# A term is (coefficients, variable indices). Terms broadcast together, and add up over the last axis.
-Term = tuple[ArrayLike, ArrayLike]
+# A term is (coefficients, variable indices). Terms broadcast, and add up over their last axis.
+Term = tuple[Any, Any]
 
 
 class ConeProgram:
@@ -20,14 +22,14 @@ class ConeProgram:
         self._size = 0
         self._costs: list[Term] = []
         self._squares: list[tuple[ArrayLike, Ints, Ints]] = []
-        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._entries: list[Floats] = []  # rows of: row, column, value
         self._constants: list[Floats] = []
         self._cones: list[object] = []
         self._rows = 0
 
     def variables(self, *shape: int) -> Ints:
         """The indices of new variables."""
-        first, self._size = self._size, self._size + int(np.prod(shape))
+        first, self._size = self._size, self._size + math.prod(shape)
         return np.arange(first, self._size).reshape(shape)
 
     def add_cost(self, weights: ArrayLike, variables: ArrayLike) -> None:
@@ -52,8 +54,9 @@ class ConeProgram:
 
     def solve(self, seconds: float) -> Floats | None:
         """The optimal x, or None if the solver fails or takes longer than `seconds`."""
-        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csc_matrix((-values, (rows, columns)), (self._rows, self._size))
+        entries = np.concatenate(self._entries, axis=1)
+        places = tuple(entries[:2].astype(np.int32))
+        matrix = sparse.csc_matrix((-entries[2], places), (self._rows, self._size))
         matrix.eliminate_zeros()
         linear = np.zeros(self._size)
         for weights, variables in self._costs:
@@ -78,12 +81,13 @@ class ConeProgram:
 
     def _add(self, terms: Sequence[Term], constant: ArrayLike) -> int:
         """Append the rows, and count them."""
-        pairs = [np.broadcast_arrays(*term) for term in terms]
-        shape = np.broadcast_shapes(np.shape(constant), *(pair[0].shape[:-1] for pair in pairs))
-        rows = self._rows + np.arange(int(np.prod(shape))).reshape(*shape, 1)
-        for coefficients, variables in pairs:
-            r, c, v = map(np.ravel, np.broadcast_arrays(rows, variables, coefficients))
-            self._entries.append((r, c, v.astype(float)))
-        self._constants.append(np.broadcast_to(constant, shape).ravel().astype(float))
+        shapes = [np.broadcast(*term).shape for term in terms]
+        shape = np.broadcast_shapes(np.shape(constant), *(shape[:-1] for shape in shapes))
+        rows = self._rows + np.arange(math.prod(shape)).reshape(*shape, 1)
+        for (coefficients, variables), (*_, width) in zip(terms, shapes, strict=True):
+            entries = np.empty((3, *shape, width))
+            entries[0], entries[1], entries[2] = rows, variables, coefficients
+            self._entries.append(entries.reshape(3, -1))
+        self._constants.append((np.zeros(shape) + np.asarray(constant)).ravel())
         self._rows += rows.size
         return rows.size

@@ -1,6 +1,6 @@
 """One step of sequential convex programming: the best motion that passes as the present one does.
 
-The unknowns are every sample's time t_k and positions p_k. Between samples each robot goes straight,
+The unknowns are every sample's time t_k and positions p_k. Robots go straight between samples,
 so a half-plane that holds both ends of an interval holds all of it, and the constraints
 
     |p_k+1 - p_k| <= v (t_k+1 - t_k)        speed, a second-order cone
@@ -31,7 +31,7 @@ _SMOOTHING = 1e-3  # keeps robots with time to spare from wandering
 def convex_step(
     world: World, motion: Motion, aim: Aim, seconds: float
 ) -> tuple[Motion, float] | None:
-    """The improved motion and its worst overlap in safety distances, or None if the solver fails."""
+    """The improved motion and its worst overlap in safety distances; None if the solver fails."""
     step = _Step(world, motion)
     step.minimise(aim)
     step.limit_speeds()
@@ -39,7 +39,7 @@ def convex_step(
     for i in range(len(world.walls)):
         step.limit_heading(i)
         step.avoid_walls(i)
-        step.stay_in_goal(i)
+        step.stay_in_goal(i, exactly=aim.caps is not None)
     x = step.program.solve(seconds)
     if x is None:
         return None
@@ -68,6 +68,8 @@ class _Step:
             program.add_cost(1.0, worst)
             terms = [(aim.stretch[:, None], worst), (-1.0, arrivals[:, None])]
             program.require_positive(terms, aim.reference / self.tick)
+        if aim.caps is not None:
+            program.require_positive([(-1.0, arrivals[:, None])], aim.caps / self.tick + HAIR / 10)
         intervals = np.maximum(np.diff(self.motion.t) / self.tick, 0.05)
         weights = _SMOOTHING / intervals[:, None, None] / self.speeds[:, None] ** 2
         program.add_squared_differences(weights, self.p[:-1], self.p[1:])
@@ -130,15 +132,15 @@ class _Step:
         terms = [(normal, self.p[sample, i]), (HAIR, given_up)]
         self.program.require_positive(terms, -offset - 2 * HAIR)
 
-    def stay_in_goal(self, i: int) -> None:
+    def stay_in_goal(self, i: int, *, exactly: bool) -> None:
         first, circle = int(self.motion.arrival[i]), self.scenario.robots[i].goal.circle
-        if circle:  # one cone in place of the many sides of its polygon
+        if circle and not exactly:  # one cone, just inside the many sides of its polygon
             inner = length(self.world.goals[i].mean(axis=1) - circle[:2]).min() / self.world.sigma
-            sample = np.arange(max(first, 1), len(self.t))
-            radius = inner - HAIR * (1 + (sample > first))
-            centre = np.broadcast_to(self._scaled(np.array(circle[:2])), (len(sample), 2))
+            parked = np.arange(max(first, 1), len(self.t))
+            radius = inner - HAIR * (1 + (parked > first))
+            centre = np.broadcast_to(self._scaled(np.array(circle[:2])), (len(parked), 2))
             pick = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
-            self.program.require_discs([(pick, self.p[sample, i, None])], np.c_[radius, -centre])
+            self.program.require_discs([(pick, self.p[parked, i, None])], np.c_[radius, -centre])
             return
         path = np.vstack([self.motion.xy[first:, i], self.motion.xy[-1, i]])
         normal, sample, offset = self._enclosure(path, self.world.goals[i], first)
@@ -162,7 +164,7 @@ class _Step:
 
 
 def _ends(intervals: Ints) -> tuple[Ints, Ints]:
-    """Both ends of each of `intervals`, less the fixed start: indices into them, and the samples."""
+    """Both ends of `intervals`, less the fixed start: which interval, and which sample."""
     which = np.tile(np.arange(len(intervals)), 2)
     samples = np.r_[intervals, intervals + 1]
     return which[samples > 0], samples[samples > 0]

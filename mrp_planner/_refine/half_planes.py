@@ -34,9 +34,9 @@ def enclose(path: Floats, walls: Floats) -> Floats:
             nx, ny = away[nearest] / max(gap[nearest], 1e-300)
             b, kept = _support(walls[nearest], nx, ny), 0
             rows.append((float(k), nx, ny, b))
-            for e in left:
-                if _support(walls[e], nx, ny) > b + 1e-9:
-                    left[kept] = e
+            for other in left:
+                if _support(walls[other], nx, ny) > b + 1e-9:
+                    left[kept] = other
                     kept += 1
             left = left[:kept]
     return np.array(rows).reshape(-1, 4)
@@ -44,7 +44,7 @@ def enclose(path: Floats, walls: Floats) -> Floats:
 
 @njit(cache=True, nogil=True)
 def clearance(p: Floats, q: Floats, walls: Floats) -> float:
-    """The distance from the segment p q to the nearest of `walls` [E, 2, 2]; 0 if it crosses one."""
+    """The distance from the segment p q to `walls` [E, 2, 2]; 0 if it crosses one."""
     least = np.inf
     for e in range(len(walls)):
         a, b = walls[e, 0], walls[e, 1]

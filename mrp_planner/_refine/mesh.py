@@ -49,11 +49,12 @@ def remesh(world: World, t: Floats, xy: Floats, times: Floats, rank: Ints) -> Mo
 
 
 def _interval(world: World, begin: Floats, end: Floats) -> Floats:
-    """[K] seconds that an interval should last, by how near robots come between `begin` and `end`."""
+    """[K] seconds that an interval should last, by how near robots come during it."""
     scenario = world.scenario
     i, j = np.triu_indices(begin.shape[1], 1)
     gap = length(nearest_to_origin(begin[:, i] - begin[:, j], end[:, i] - end[:, j]))
     room = np.maximum(gap - scenario.separations[i, j], 0.0) + _AT_CONTACT * world.sigma
+    room[gap < scenario.separations[i, j] * (1 - 1e-4)] /= 2  # an overlap may need a finer bend
     return (room / (scenario.max_speeds[i] + scenario.max_speeds[j])).min(axis=1, initial=np.inf)
 
 

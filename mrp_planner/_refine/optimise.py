@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mrp_base._arrays import Floats
+from mrp_base._arrays import Floats, Ints
 from mrp_planner._geometry import direction, length, within_headings
 from mrp_planner._plan import Plan
 from mrp_planner._refine.convex_step import convex_step
@@ -17,9 +17,9 @@ _SETTLED = 1e-4  # a step that gains less than this share of the times has stall
 
 
 def optimise(world: World, seed: Plan, aim: Aim, run: Run) -> tuple[Floats, Floats] | None:
-    """Times and positions of the best motion without overlap that was reached, yet to be checked."""
+    """Times and positions of the best motion found that has no overlap. It is yet to be checked."""
     t, xy, times = seed.t, seed.xy, np.minimum(seed.times, seed.t[-1])
-    rank = np.argsort(np.argsort(-aim.weights, kind="stable"))
+    rank: Ints = np.argsort(np.argsort(-aim.weights, kind="stable"))
     best, least_cost, least_overlap, stalls = None, math.inf, math.inf, 0
     for _ in range(_MOST_STEPS):
         if run.over or stalls == 2:

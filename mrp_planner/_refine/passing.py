@@ -37,7 +37,7 @@ class Passing:
 
 
 def _windings(relative: Floats) -> np.ndarray:
-    """[M] whole turns that each of M paths [K, M, 2] makes about the origin, beyond the direct one."""
+    """[M] whole turns of each of M paths [K, M, 2] about the origin, beyond the direct angle."""
 
     def angle(a: Floats, b: Floats) -> Floats:
         return np.arctan2(cross(a, b), (a * b).sum(axis=-1))

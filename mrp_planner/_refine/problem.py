@@ -44,11 +44,13 @@ class Aim:
     """Minimise weights . T + max_i (T_i - reference_i) / stretch_i, over arrival times T.
 
     The second term, Chebyshev's, reaches the parts of a front that no weighted sum does.
+    No time may exceed its one of `caps`.
     """
 
     weights: Floats
     reference: Floats | None = None
     stretch: Floats | None = None
+    caps: Floats | None = None
 
     @staticmethod
     def preferring(preference: Preference, solo_times: Floats) -> "Aim":
@@ -69,6 +71,11 @@ class Aim:
         stretch = np.maximum(times / max(times.max(), 1e-9), 0.01)
         return Aim(np.full(len(times), _TIE_BREAK), times, stretch)
 
+    @staticmethod
+    def within(times: Floats) -> "Aim":
+        """The aim of the least sum with no robot later than in `times`."""
+        return Aim(np.ones(len(times)), caps=times)
+
     def cost(self, times: Floats) -> Floats:
         """[...] the objective for `times` [..., N]."""
         if self.reference is None or self.stretch is None:
@@ -78,7 +85,7 @@ class Aim:
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """t: [K + 1] times, which may repeat. xy: [K + 1, N, 2]. arrival: [N] a sample for each robot."""
+    """t: [K + 1] times, which may repeat. xy: [K + 1, N, 2]. arrival: [N] sample indices."""
 
     t: Floats
     xy: Floats

@@ -1,15 +1,15 @@
 """One sweep of the Pareto Bellman operator from a cold start, as numba kernels.
 
-The paper's operator is (T Theta)(x) = E({t~ + t : x~ in X~(x), t in Theta(x~)}). Here t~ is one tick
-for each robot that has not yet arrived for good. From a cold start, sweep n creates exactly the
-vectors whose slowest robot needs n ticks, and no later vector can dominate them. So a sweep handles
-each new vector tau once, for all nodes together:
+The paper's operator is (T Theta)(x) = E({t~ + t : x~ in X~(x), t in Theta(x~)}). Here t~ is one
+tick for each robot that has not yet arrived for good. From a cold start, sweep n creates exactly
+the vectors whose slowest robot needs n ticks, and no later vector can dominate them. So a sweep
+handles each new vector tau once, for all nodes together:
 
     nodes that gain tau = predecessors of the nodes that gained (tau - 1), in S^p, not yet as good
 
-Node sets are bitmaps (see `_joint`), listed as (word index, mask) pairs. The joint successor set is a
-product, so predecessors are taken one robot at a time. A node holds one integer, the id of its front,
-and a front is an earlier front plus one vector: nodes with equal fronts share one dominance test.
+Node sets are bitmaps (see `_joint`), listed as (word index, mask) pairs. The joint successor set
+is a product, so predecessors are taken one robot at a time. A node holds one integer, the id of
+its front, and a front is an earlier front plus one vector: equal fronts share one dominance test.
 
 Each thread owns the joint nodes of its share of robot 0's nodes, so threads never write one word.
 """

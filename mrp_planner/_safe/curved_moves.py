@@ -44,14 +44,20 @@ class _Shapes:
 
 
 def least_step(task: Task, model: Model, h: float, dt: float) -> float:
-    """The least step from `dt` up in which the choice of control is worth two cells."""
+    """The least step from `dt` up in which the choice of control is worth two cells each way.
+
+    With a shorter one, a model that is slow to turn or to speed up could not reach another node.
+    """
     x, u = _fan(task, model)
+    angles = _turn(task, model) + np.array([0.0, math.pi / 2])
+    across = np.column_stack([np.cos(angles), np.sin(angles)])
 
     def enough(dt: float) -> bool:
-        ends = integrate(model, x, u[:, None], dt)[-1, :2].T
-        return bool(length(ends[:, None] - ends).max() >= 2 * spacing(task, h, dt) * (1 - 1e-12))
+        ends = integrate(model, x, u[:, None], dt)[-1, :2]
+        width = np.ptp(across @ ends, axis=1).min()
+        return bool(width >= 2 * spacing(task, h, dt) * (1 - 1e-12))
 
-    low, high = dt, next((dt * 1.1**k for k in range(40) if enough(dt * 1.1**k)), dt)
+    low, high = dt, next((dt * 1.1**k for k in range(25) if enough(dt * 1.1**k)), dt)
     while high - low > 1e-9 * high:
         low, high = (low, middle) if enough(middle := (low + high) / 2) else (middle, high)
     return high
@@ -76,7 +82,8 @@ def curved_moves(task: Task, model: Model, h: float, dt: float, detour: float, r
     basis[:2, :2] = lattice_axes(cell, turn)
 
     shapes = _shoot(task, model, states[: len(rest)] if model.uniform else states, basis, dt, run)
-    shape, tails = np.arange(len(shapes.source)), shapes.source
+    shape: Ints = np.arange(len(shapes.source))
+    tails = shapes.source
     if model.uniform:  # the same shapes serve every position
         tails = (np.arange(len(xy))[:, None] * len(rest) + tails).ravel()
         shape = np.tile(shape, len(xy))

@@ -1,4 +1,4 @@
-"""One level of the multigrid: its step, its size, the robots' graphs and the margins between them."""
+"""One level of the multigrid: its step, its size, its graphs and its margins."""
 
 import itertools
 import math
@@ -32,6 +32,8 @@ class Grid:
         as h does, like the paper's rule that h / epsilon tends to zero.
         """
         cells = min(max(1, math.floor(math.sqrt(sigma / h) + 0.2)), 5)
+        if any(task.model for task in tasks):
+            cells += cells % 2
         speeds = [task.robot.max_speed for task in tasks]
         dt = max(cells * h / max(speeds), h / 2 / min(speeds))  # a slow robot gets at least h / 2
         for task in tasks:

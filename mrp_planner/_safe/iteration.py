@@ -48,7 +48,7 @@ def fixed_point(
     held = needed - front_of.size  # the share for fronts and frontiers is now counted as it grows
     workers = [_Worker(graphs, k, shift, safe.size, run, held) for k in range(1 << shift)]
 
-    ticks = np.zeros((1, len(graphs)), np.int64)
+    ticks: Ints = np.zeros((1, len(graphs)), np.int64)
     frontier = _arrived(graphs, safe, front_of, workers)
     source = np.array([[[0, len(frontier.word)]]])
     serial, expected = 0, sum(graph.solo_steps[-1] for graph in graphs) + 1

@@ -1,7 +1,7 @@
 """A solved level, and the feedback policy that its values imply.
 
 Controls are not stored. To realise a vector on a node's front, the team takes any joint move to a
-node whose front holds that vector less one tick: the argmin of Algorithm 3, found when it is needed.
+node whose front holds that vector less one tick: the argmin of Algorithm 3, found when needed.
 """
 
 import itertools

@@ -64,7 +64,8 @@ def straight_moves(task: Task, h: float, dt: float, detour: float, run: Run) -> 
     pairs = cKDTree(xy).query_pairs(reach * (1 + 1e-9) + SLACK, output_type="ndarray")
     steps = xy[pairs[:, 1]] - xy[pairs[:, 0]]
     forth, back = (within_headings(sign * steps, headings, 1e-6) for sign in (1, -1))
-    pairs, forth, back = (column[forth | back] for column in (pairs, forth, back))
+    either = forth | back
+    pairs, forth, back = pairs[either], forth[either], back[either]
     goal = shapely.intersects_xy(task.goal, *xy.T)
     clear = _stay_inside(area if detour else task.area, xy, pairs, run)
     parked = goal[pairs].all(axis=1)

@@ -1,6 +1,5 @@
 """The `safe` policy: each group's lattices and refined plans, and the team's front."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,9 +15,9 @@ from mrp_planner._policy import Policy
 from mrp_planner._preference import Preference
 from mrp_planner._safe.lattice import Lattice
 from mrp_planner._safe.lookup import Lookup, least_gaps
-from mrp_planner._safe.team import combinations
+from mrp_planner._safe.team import TeamFront
 from mrp_planner._scenario.scenario import Scenario
-from mrp_planner._verify import TOLERANCE, Checker, closest_approach
+from mrp_planner._verify import TOLERANCE, Checker
 
 # These can stop and turn on the spot, so they can make any straight joining move.
 _CAN_REJOIN = ("speed_heading", "unicycle")
@@ -63,9 +62,8 @@ class SafePolicy(Policy):
             for group, checker in zip(self._groups, self._checkers, strict=True)
         ]
         members, evenly = [g.members for g in self._groups], Preference.parse("sum", scenario.names)
-        plans = combinations(members, fronts, evenly, self.solo_times, most=32)
         apart = least_gaps(scenario, xy) - TOLERANCE
-        return [plan for plan in plans if groups_stay_apart(members, plan, apart)]
+        return list(TeamFront(members, evenly, self.solo_times, apart, most=32).update(fronts))
 
     @cached_property
     def _checkers(self) -> list[Checker]:
@@ -99,17 +97,6 @@ class SafePolicy(Policy):
         if not plans or sorted(i for group in groups for i in group.members) != list(range(count)):
             raise ValueError("the groups or plans do not fit the team")
         return cls(scenario, solo_times, plans, groups)
-
-
-def groups_stay_apart(groups: list[tuple[int, ...]], plan: Plan, apart: Floats) -> bool:
-    """Whether robots of different groups keep the distances `apart` [N, N] throughout `plan`."""
-    low, high = plan.xy.min(axis=0), plan.xy.max(axis=0)
-    boxes = length(np.maximum(np.maximum(low[:, None] - high, low - high[:, None]), 0.0))
-    return all(
-        boxes[i, j] >= apart[i, j] or closest_approach(plan.xy[:, i], plan.xy[:, j]) >= apart[i, j]
-        for one, other in itertools.combinations(groups, 2)
-        for i, j in itertools.product(one, other)
-    )
 
 
 def _stored(plan: Plan) -> dict[str, Any]:

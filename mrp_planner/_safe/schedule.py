@@ -8,6 +8,7 @@ from mrp_planner._run import Run
 from mrp_planner._safe.grid import Grid
 from mrp_planner._safe.groups import detours, partitions
 from mrp_planner._safe.iteration import bytes_needed
+from mrp_planner._safe.moves import spacing
 from mrp_planner._safe.task import Task
 from mrp_planner._scenario.scenario import Scenario
 
@@ -24,12 +25,20 @@ def schedule(
     Given resolutions are taken as they are. Otherwise h starts at half the safety distance. If the
     whole floor is then too much to begin with, finer and wider grids take turns, smallest first.
     """
+
+    def cost(grid: Grid) -> float:
+        return work(tasks, [grid.estimated_nodes(task) for task in tasks])
+
     sigma = float(scenario.separations.max())
     if resolutions:
         return [Grid.of(tasks, sigma, h, widest) for h in resolutions]
     spacings = [float(f"{sigma / 2 ** (1 + k / 2):.3g}") for k in range(_SPACINGS)]
-    whole = [Grid.of(tasks, sigma, h, widest) for h in spacings]
-    if joint_size(whole[0], tasks) <= QUICK / 2 and _largest(whole[0], tasks) <= 2_000:
+    distinct: dict[tuple[float, ...], Grid] = {}
+    for h in spacings:  # a model that is slow to respond can give two spacings the same graphs
+        grid = Grid.of(tasks, sigma, h, widest)
+        distinct.setdefault(tuple(round(spacing(t, h, grid.dt), 7) for t in tasks), grid)
+    whole = list(distinct.values())
+    if cost(whole[0]) <= 2 * QUICK:
         return whole
     bounds = [
         *itertools.takewhile(lambda detour: detour < widest, detours(scenario, tasks)),
@@ -43,12 +52,19 @@ def schedule(
         for detour in bounds
         if detour or not rung
     ]
-    return sorted(ladder, key=lambda grid: joint_size(grid, tasks))
+    return sorted(ladder, key=cost)
 
 
-def joint_size(grid: Grid, tasks: Sequence[Task]) -> float:
-    """About how many joint nodes `grid` has, before dead ends and unsafe nodes are dropped."""
-    return math.prod(grid.estimated_nodes(task) for task in tasks)
+def work(tasks: Sequence[Task], sizes: Sequence[float]) -> float:
+    """About what a level costs, counted in joint nodes, when the robots have `sizes` nodes."""
+    moves = 3 if any(task.model for task in tasks) else 1  # curved moves are more in number
+    return moves * math.prod(map(float, sizes)) + building_work(tasks, sizes)
+
+
+def building_work(tasks: Sequence[Task], sizes: Sequence[float]) -> float:
+    """The part of `work` that goes into the robots' own graphs."""
+    costs = [5_000 if task.model and not task.model.uniform else 500 for task in tasks]
+    return sum(cost * size for cost, size in zip(costs, sizes, strict=True))
 
 
 def level_sizes(scenario: Scenario) -> list[tuple[float, float, float]]:
@@ -66,7 +82,3 @@ def level_sizes(scenario: Scenario) -> list[tuple[float, float, float]]:
             nodes, size = levels.get(grid.h, (0.0, 0.0))
             levels[grid.h] = (nodes + math.prod(sizes), size + bytes_needed(sizes, threads))
     return [(h, *levels[h]) for h in sorted(levels, reverse=True)]
-
-
-def _largest(grid: Grid, tasks: Sequence[Task]) -> float:
-    return max(grid.estimated_nodes(task) for task in tasks)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -9,18 +10,16 @@ import numpy as np
 
 from mrp_base._arrays import Floats
 from mrp_base._errors import NoPlanError
-from mrp_planner._front import pareto_front
 from mrp_planner._graph import RobotGraph
-from mrp_planner._plan import Plan
 from mrp_planner._refine import half_planes
 from mrp_planner._run import Run, Settings
 from mrp_planner._safe.diagnosis import refuse_impossible
 from mrp_planner._safe.groups import Partition, partitions
 from mrp_planner._safe.iteration import fixed_point
-from mrp_planner._safe.policy import Group, SafePolicy, groups_stay_apart
+from mrp_planner._safe.policy import Group, SafePolicy
 from mrp_planner._safe.search import Search
 from mrp_planner._safe.task import Task
-from mrp_planner._safe.team import MOST_COMBINATIONS, combinations
+from mrp_planner._safe.team import MOST_COMBINATIONS, TeamFront
 from mrp_planner._scenario.scenario import Scenario
 from mrp_planner._stage import Stage
 from mrp_planner._verify import TOLERANCE
@@ -39,7 +38,7 @@ def warm_up() -> None:
 
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
-    """Search every group in turn, a step at a time. Groups merge only if one of them has no plan."""
+    """Search the groups in turn, a step at a time. They merge only if one has no plan."""
     solo_times = refuse_impossible(scenario)
     tasks = []
     for i in range(len(scenario.robots)):
@@ -74,18 +73,17 @@ def _rounds(
     run: Run,
 ) -> Iterator[Stage]:
     members, apart = list(partition.groups), scenario.separations - TOLERANCE
-    front: tuple[Plan, ...] = ()
+    team = TeamFront(members, settings.preference, solo_times, apart)
     for steps in itertools.zip_longest(*(search.steps() for search in searches)):
-        grids = [step for step in steps if step and step[0]]
-        fronts = [search.plans for search in searches]
-        plans = combinations(members, fronts, settings.preference, solo_times)
-        front = pareto_front([*front, *(p for p in plans if groups_stay_apart(members, p, apart))])
+        done = [step for step in steps if step]
+        front = team.update([search.plans for search in searches])
         groups = tuple(
             Group(m, s.lattices, s.plans) for m, s in zip(members, searches, strict=True)
         )
         _add_notes(searches, run)
         policy = SafePolicy(scenario, solo_times, front, groups) if front else None
-        yield Stage(min((h for h, _ in grids), default=None), sum(n for _, n in grids), policy)
+        h = min((step.h for step in done if step.h), default=None)
+        yield Stage(h, sum(s.nodes for s in done), policy, sum(s.seconds for s in done))
         run.check()
 
 
@@ -96,8 +94,5 @@ def _add_notes(searches: Sequence[Search], run: Run) -> None:
         f"{min(bounds, default=0):.3g} of their own shortest routes"
     )
     run.note(bounded if bounds else None, topic="detour")
-    if (
-        np.prod([float(len(search.plans)) for search in searches]) > MOST_COMBINATIONS
-        and searches[1:]
-    ):
+    if searches[1:] and math.prod(len(search.plans) for search in searches) > MOST_COMBINATIONS:
         run.note(f"the front is a sample of the combinations of {len(searches)} groups' own fronts")

@@ -3,10 +3,11 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 from mrp_base._arrays import Floats
-from mrp_planner._front import pareto_front, times_of
-from mrp_planner._pareto import shortfall
+from mrp_planner._front import pareto_front
 from mrp_planner._plan import Plan
 from mrp_planner._refine.refiner import Refiner
 from mrp_planner._run import Run, Settings, TooLarge
@@ -16,7 +17,7 @@ from mrp_planner._safe.iteration import bytes_needed, fixed_point
 from mrp_planner._safe.lattice import Lattice
 from mrp_planner._safe.lookup import Lookup
 from mrp_planner._safe.moves import Moves
-from mrp_planner._safe.schedule import MAX_ROBOT_NODES, QUICK, schedule
+from mrp_planner._safe.schedule import MAX_ROBOT_NODES, QUICK, building_work, schedule, work
 from mrp_planner._safe.seeds import near_misses, staggered_routes
 from mrp_planner._safe.task import Task
 from mrp_planner._scenario.scenario import Scenario
@@ -26,8 +27,16 @@ from mrp_planner._verify import Checker
 _WITHOUT_BUDGET = 3e7
 _WITH_BUDGET = 2e8  # a larger snapshot is too slow to publish and to load
 _WITHOUT_PLAN = 6e8
-_ROBOT_NODE = 3_000  # building one robot's node costs about as much as this many joint nodes
-_DEAD_ENDS = 4.0  # an estimate counts at most about this many times a robot's useful nodes
+_JOB = 1e6  # one optimisation costs about this much
+_LEAST_USEFUL = 0.25  # share of a robot's estimated nodes that are not dead ends, until it is known
+
+
+class Step(NamedTuple):
+    """A lattice's spacing (None for refinement), the size of its S^p, and the seconds it took."""
+
+    h: float | None
+    nodes: int
+    seconds: float
 
 
 class Search:
@@ -44,45 +53,51 @@ class Search:
     ) -> None:
         self.plans: tuple[Plan, ...] = ()
         self.lattices: tuple[Lattice, ...] = ()
-        self.detour = 0.0  # the widest bound of any grid solved
         self._scenario, self._tasks, self._solo_times = scenario, tasks, solo_times
         self._widest, self._settings, self._run = widest, settings, run
         self._checker = Checker(scenario)
+        self._work = partial(work, tasks)
         self._refiner = None
         if settings.refine and all(task.model is None for task in tasks):
             areas = [task.corridor(widest) for task in tasks]
             self._refiner = Refiner(self._checker, areas, solo_times, settings.preference, run)
+        self._solved: list[Grid] = []
         self._seeded: set[Lattice | None] = set()
         self._failed: tuple[Grid, Sequence[Moves]] | None = None
         self._seconds_a_node = 0.0
+        self._useful = [_LEAST_USEFUL] * len(tasks)
 
-    def steps(self) -> Iterator[tuple[float | None, int]]:
-        """Yield h and the size of S^p after each lattice, and (None, 0) after each refinement."""
+    def steps(self) -> Iterator[Step]:
+        """Yield after each lattice, and after each spell of refinement that improves the front."""
         own_choice = not self._settings.resolutions
-        solved: list[Grid] = []
         for grid in schedule(self._scenario, self._tasks, self._settings.resolutions, self._widest):
-            sizes = [grid.estimated_nodes(task) for task in self._tasks]
-            if _work(sizes) > QUICK:
-                yield from self._refine()
-            if own_choice and self.plans and self._unbeatable():
-                break
-            if own_choice and any(g.h <= grid.h and g.detour >= grid.detour for g in solved):
+            if own_choice and not self._adds_something(grid):
                 continue
+            sizes = [grid.estimated_nodes(task) for task in self._tasks]
+            if self._work(sizes) > QUICK:  # refinement gains more, so it goes first for a while
+                yield from self._refine(jobs=self._work(sizes) / _JOB)
+            if own_choice and self.lattices and self._unbeatable():
+                break
+            began = time.perf_counter()
             try:
                 moves = self._graphs(grid, sizes, own_choice)
                 if moves is None:
                     continue
                 nodes = self._solve(grid, moves)
-            except (TooLarge, MemoryError) as reason:
-                self._run.note(
-                    f"skipped h = {grid.h:g}: {reason or 'the machine is out of memory'}"
-                )
+            except (TooLarge, MemoryError) as error:
+                reason = str(error) or "the machine is out of memory"
+                self._run.note(f"skipped h = {grid.h:g}: {reason}")
                 if own_choice:
                     break
                 continue
-            solved.append(grid)
-            yield grid.h, nodes
-        yield from self._refine()
+            self._solved.append(grid)
+            yield Step(grid.h, nodes, time.perf_counter() - began)
+        yield from self._refine(jobs=math.inf)
+
+    @property
+    def detour(self) -> float:
+        """The widest bound of any grid solved."""
+        return max((grid.detour for grid in self._solved), default=0.0)
 
     @property
     def bounded(self) -> bool:
@@ -104,11 +119,17 @@ class Search:
             (self.plans[0].times <= self._solo_times * 1.001 + 1e-3).all()
         )
 
+    def _adds_something(self, grid: Grid) -> bool:
+        """Whether `grid` is finer or wider than each solved one. With a plan, none is narrower."""
+        if self.lattices and grid.detour < self.detour:
+            return False
+        return all(grid.h < other.h or grid.detour > other.detour for other in self._solved)
+
     def _graphs(self, grid: Grid, sizes: list[float], own_choice: bool) -> list[Moves] | None:
-        """The robots' graphs, or None for a grid of the planner's own that is not worth its time."""
+        """The robots' graphs; None for a grid of the planner's own that is not worth its time."""
         most = self._affordable() if own_choice else math.inf
-        fewest = [size / _DEAD_ENDS for size in sizes]
-        if _work(fewest) > most or _ROBOT_NODE * sum(sizes) > most:
+        fewest = [size * share for size, share in zip(sizes, self._useful, strict=True)]
+        if self._work(fewest) > most or building_work(self._tasks, sizes) > most:
             return None
         if max(sizes) > MAX_ROBOT_NODES:
             raise TooLarge(
@@ -119,7 +140,9 @@ class Search:
             self._run.require_memory(bytes_needed(sizes, self._run.threads))
         self._run.report(f"h = {grid.h:g}: graphs")
         moves = [grid.moves(task, self._run) for task in self._tasks]
-        return moves if _work([len(robot.graph) for robot in moves]) <= most else None
+        built = [len(robot.graph) for robot in moves]
+        self._useful = [0.9 * count / size for count, size in zip(built, sizes, strict=True)]
+        return moves if self._work(built) <= most else None
 
     def _affordable(self) -> float:
         if not self.plans:
@@ -130,18 +153,16 @@ class Search:
 
     def _solve(self, grid: Grid, moves: Sequence[Moves]) -> int:
         """Run value iteration, and add the plans from the start to the front."""
-        run, began, failed_before = self._run, time.perf_counter(), self._failed
-        self._failed = (grid, moves)
+        run, began = self._run, time.perf_counter()
         if any(robot.start < 0 for robot in moves):
+            self._failed = (grid, moves)
             return 0
-        self._failed = failed_before
         graphs = [robot.graph for robot in moves]
         apart = node_separations(moves, self._scenario.separations)
         values, nodes = fixed_point(graphs, apart, run, f"h = {grid.h:g}")
         if values.front_of.size > QUICK / 5:
-            self._seconds_a_node = (time.perf_counter() - began) / _work(values.front_of.shape)
+            self._seconds_a_node = (time.perf_counter() - began) / self._work(values.front_of.shape)
         lattice = Lattice(grid.dt, tuple(moves), values)
-        self.detour = max(self.detour, grid.detour)
         if plans := self._plans_on(lattice):
             self.plans = pareto_front([*self.plans, *plans])
             self.lattices += (lattice,)
@@ -164,21 +185,19 @@ class Search:
             plans = Lookup(checker, self._scenario.starts, strict=True).plans([lattice])
         return [plan for plan in plans if checker.passes(plan)]
 
-    def _refine(self) -> Iterator[tuple[None, int]]:
-        if self._refiner is None or self._unbeatable():
+    def _refine(self, jobs: float) -> Iterator[Step]:
+        """Refine until it gains no more, or until about `jobs` optimisations have been done."""
+        refiner, began = self._refiner, time.perf_counter()
+        if refiner is None or self._unbeatable():
             return
         if None not in self._seeded:
-            self._refiner.add_seeds(staggered_routes(self._checker, self._tasks))
-        for lattice in self.lattices[-1:]:
-            if lattice not in self._seeded:
-                self._refiner.add_seeds(near_misses(self._checker, lattice, self._run))
+            refiner.add_seeds(staggered_routes(self._checker, self._tasks), rough=True)
+        for lattice in set(self.lattices[-1:]) - self._seeded:
+            refiner.add_seeds(near_misses(self._checker, lattice, self._run))
         self._seeded |= {None, *self.lattices}
-        while (found := self._refiner.improve(self.plans)) is not None:
-            if found and (shortfall(times_of(self.plans), times_of(found)) > 0).any():
-                self.plans = pareto_front([*self.plans, *found])
-                yield None, 0
+        while refiner.jobs < jobs and (front := refiner.improve(self.plans)) is not None:
+            if front != self.plans:
+                self.plans = front
+                yield Step(None, 0, time.perf_counter() - began)
+                began = time.perf_counter()
             self._run.check()
-
-
-def _work(sizes: Sequence[float]) -> float:
-    return math.prod(map(float, sizes)) + _ROBOT_NODE * sum(sizes)

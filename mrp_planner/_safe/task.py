@@ -44,7 +44,7 @@ class Task:
     @cached_property
     def distances(self) -> Floats:
         """[k] how far along the route each of its corners is."""
-        legs = [] if self.route is None else length(np.diff(self.route, axis=0))
+        legs = np.zeros(0) if self.route is None else length(np.diff(self.route, axis=0))
         return np.r_[0.0, np.cumsum(legs)]
 
     def corridor(self, detour: float) -> shapely.Geometry:

@@ -2,39 +2,88 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mrp_base._arrays import Floats
-from mrp_planner._front import times_of
+from mrp_planner._front import pareto_front, times_of
+from mrp_planner._geometry import length
 from mrp_planner._plan import Plan, interpolate
 from mrp_planner._preference import Preference
+from mrp_planner._verify import closest_approach
 
-MOST_COMBINATIONS = 256
+MOST_COMBINATIONS = 100
+
+_Pick = tuple[Plan, ...]  # one plan of each group
 
 
-def combinations(
-    groups: Sequence[Sequence[int]],
-    fronts: Sequence[Sequence[Plan]],
-    preference: Preference,
-    solo_times: Floats,
-    most: int = MOST_COMBINATIONS,
-) -> list[Plan]:
-    """One plan of each group's front in every way, the fronts thinned to give at most `most`."""
-    if len(groups) == 1:
-        return list(fronts[0])
-    if not all(fronts):
-        return []
-    counts = [len(front) for front in fronts]
-    while math.prod(counts) > most:
-        counts[int(np.argmax(counts))] -= 1
-    thinned = []
-    for members, front, count in zip(groups, fronts, counts, strict=True):
-        times = times_of(front)
-        first = preference.of(members).choose(times, solo_times[list(members)])
-        thinned.append([front[k] for k in _spread(times, first, count)])
-    return [_merged(groups, plans) for plans in itertools.product(*thinned)]
+class TeamFront:
+    """The front of a team whose groups cannot meet: one plan of each group's front, in every way.
+
+    That product grows fast, so at most about `most` combinations are kept, the preferred one always
+    among them. A kept one is only ever replaced by one that is no worse.
+    """
+
+    def __init__(
+        self,
+        groups: Sequence[Sequence[int]],
+        preference: Preference,
+        solo_times: Floats,
+        apart: Floats,
+        most: int = MOST_COMBINATIONS,
+    ) -> None:
+        self._groups, self._preference, self._solo_times = groups, preference, solo_times
+        self._apart, self._most = apart, most
+        self._kept: dict[_Pick, Plan] = {}
+
+    def update(self, fronts: Sequence[Sequence[Plan]]) -> tuple[Plan, ...]:
+        """The team's front, given each group's own."""
+        if len(fronts) == 1 or not all(fronts):
+            return tuple(fronts[0]) if all(fronts) else ()
+        kept: dict[_Pick, Plan] = {}
+        for pick, plan in self._kept.items():
+            if not self._keep(tuple(map(_no_worse, pick, fronts)), kept):
+                kept[pick] = plan
+        for number, pick in enumerate(itertools.product(*self._thinned(fronts))):
+            if number == 0 or len(kept) < self._most:
+                self._keep(pick, kept)
+        front = pareto_front(kept.values())
+        self._kept = {pick: plan for pick, plan in kept.items() if plan in front}
+        return front
+
+    def _keep(self, pick: _Pick, kept: dict[_Pick, Plan]) -> bool:
+        plan = self._kept.get(pick) or kept.get(pick)
+        if plan is None:
+            plan = _merged(self._groups, pick)
+            if not self._stay_apart(plan):
+                return False
+        kept[pick] = plan
+        return True
+
+    def _thinned(self, fronts: Sequence[Sequence[Plan]]) -> Iterator[list[Plan]]:
+        """Of each front, the preferred plan and then a spread of others."""
+        counts = [len(front) for front in fronts]
+        while math.prod(counts) > self._most:
+            counts[int(np.argmax(counts))] -= 1
+        for members, front, count in zip(self._groups, fronts, counts, strict=True):
+            times = times_of(front)
+            first = self._preference.of(members).choose(times, self._solo_times[list(members)])
+            yield [front[k] for k in _spread(times, first, count)]
+
+    def _stay_apart(self, plan: Plan) -> bool:
+        low, high = plan.xy.min(axis=0), plan.xy.max(axis=0)
+        boxes = length(np.maximum(np.maximum(low[:, None] - high, low - high[:, None]), 0.0))
+        return all(
+            closest_approach(plan.xy[:, i], plan.xy[:, j]) >= self._apart[i, j]
+            for one, other in itertools.combinations(self._groups, 2)
+            for i, j in itertools.product(one, other)
+            if boxes[i, j] < self._apart[i, j]
+        )
+
+
+def _no_worse(plan: Plan, front: Sequence[Plan]) -> Plan:
+    return next((other for other in front if (other.times <= plan.times).all()), plan)
 
 
 def _spread(times: Floats, first: int, count: int) -> list[int]:

@@ -39,7 +39,7 @@ class Values:
             owner, ids = owner[ids > 0], ids[ids > 0]
         return np.concatenate(owners), Packing(self.front_of.ndim).unpack(np.concatenate(words))
 
-    def holds(self, ids: Ints, word: np.uint64) -> Bools:
+    def holds(self, ids: Ints, word: np.ndarray) -> Bools:
         """Whether each of the fronts `ids` has the packed vector `word` on it."""
         found = np.zeros(ids.shape, bool)
         while ids.any():

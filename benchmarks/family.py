@@ -1,0 +1,55 @@
+"""A seeded family of junctions like the reference ones, with other starts, speeds and angles."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+def junction(seed: int, robots: int) -> dict[str, Any]:
+    """Two roads crossing at 60 to 120 degrees, with one robot on each of `robots` arms.
+
+    Each keeps to the right, and either goes straight on or turns left.
+    """
+    rng = np.random.default_rng([seed, robots])
+    first = rng.uniform(0, 90)
+    second = first + rng.uniform(60, 120)
+    arms = [first, second, first + 180, second + 180]
+    team = []
+    exits: list[int] = []
+    for arm in rng.permutation(4)[:robots].tolist():
+        choices = [k for k in ((arm + 2) % 4, (arm + 3) % 4) if k not in exits]
+        exits.append(int(rng.choice(choices or [k for k in range(4) if k not in [*exits, arm]])))
+        speed = round(rng.uniform(0.2, 0.32), 3)
+        # Faster robots start further out, so that all reach the junction at about one time.
+        start = _place(arms[arm], speed * rng.uniform(4.2, 4.8), rng.uniform(0.15, 0.28))
+        goal = _strip(arms[exits[-1]], 1.3, 1.8, -0.5, 0.0)
+        towards = math.degrees(math.atan2(*(np.mean(goal, axis=0) - start)[::-1]))
+        team.append(
+            {
+                "name": f"robot{len(team) + 1}",
+                "radius": round(rng.uniform(0.15, 0.2), 3),
+                "max_speed": speed,
+                "heading_deg": [round(towards - 85, 1), round(towards + 85, 1)],
+                "start": start,
+                "goal": {"polygon": goal},
+            }
+        )
+    return {
+        "name": f"junction{robots}-{seed}",
+        "safety_distance": round(rng.uniform(0.42, 0.58), 3),
+        "workspace": {"free": [{"polygon": _strip(a, -1.8, 1.8, -0.5, 0.5)} for a in arms[:2]]},
+        "robots": team,
+    }
+
+
+def _place(angle_deg: float, along: float, left: float) -> list[float]:
+    cos, sin = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
+    return [round(along * cos - left * sin, 4), round(along * sin + left * cos, 4)]
+
+
+def _strip(
+    angle_deg: float, near: float, far: float, right: float, left: float
+) -> list[list[float]]:
+    corners = ((near, right), (far, right), (far, left), (near, left))
+    return [_place(angle_deg, *corner) for corner in corners]
