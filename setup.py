@@ -25,8 +25,10 @@ TEST = [
     "pytest-xdist",
     "ruff",
     "selenium",
+    "setuptools",
     "types-PyYAML",
     "types-tqdm",
+    "wheel",
 ]
 
 setup(

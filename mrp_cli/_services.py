@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from mrp_base._errors import InputError
 from mrp_ros import _names
 from mrp_ros._context import require_ros
 
@@ -84,7 +85,7 @@ def reload_command(scenario: str | None, timeout: float) -> None:
     """
     with _connect(timeout) as client:
         if scenario is None:
-            click.echo(client.trigger(_names.RELOAD))
+            click.echo(client.trigger(_names.RELOAD, refusal=InputError))
         else:
             source = os.path.abspath(scenario) if os.path.isfile(scenario) else scenario
             client.set_parameter("planner", "scenario", source)

@@ -28,11 +28,11 @@ class Client:
         self._node = node
         self._timeout = timeout
 
-    def trigger(self, service: str) -> str:
-        """Call a Trigger, and return its message."""
+    def trigger(self, service: str, refusal: type[MrpError] = MrpError) -> str:
+        """Call a Trigger, and return its message or raise it as a `refusal`."""
         response = self._call(Trigger, service, Trigger.Request())
         if not response.success:
-            raise MrpError(response.message)
+            raise refusal(response.message)
         return response.message
 
     def set_parameter(self, node: str, name: str, value: str) -> None:

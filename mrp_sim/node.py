@@ -39,6 +39,7 @@ class SimulatorNode(MrpNode):
         self._ticked = time.monotonic()
         self._poses = PosePublisher(self, [])
         self._connected: set[str] = set()
+        self._unstopped: set[str] = set()  # whose commands may still be for the old scenario
         self._place(load_scenario(source))
         self.follow_text(_names.SCENARIO, self._on_scenario)
         self.follow(_names.PLAN, FollowedPlan, self._on_plan)
@@ -70,6 +71,7 @@ class SimulatorNode(MrpNode):
     def _on_scenario(self, text: str) -> None:
         if text != self._scenario._to_json():
             self._place(Scenario._from_json(text, _names.SCENARIO))
+            self._unstopped = set(self._rows)
 
     def _on_plan(self, followed: FollowedPlan) -> None:
         """Before the run, robots with no start heading face along their first move."""
@@ -77,8 +79,10 @@ class SimulatorNode(MrpNode):
             self._plant.poses[:] = start_poses(self._scenario, plan)
 
     def _on_command(self, robot: str, message: Twist) -> None:
-        if (row := self._rows.get(robot)) is not None:
-            speed, turn_rate = from_twist(message)
+        speed, turn_rate = from_twist(message)
+        if not (speed or turn_rate):
+            self._unstopped.discard(robot)
+        if robot not in self._unstopped and (row := self._rows.get(robot)) is not None:
             self._commanded[row] = now = time.monotonic()
             late = min(now - self._ticked, _LONGEST_STEP)
             self._plant.command(row, speed, turn_rate, late + self._delay)

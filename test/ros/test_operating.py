@@ -1,0 +1,167 @@
+"""One session at a terminal, with the planner and the robots in separate process groups."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped, Twist
+from ros.harness import TIMEOUT
+from ros.problems import QUICK, crossing, save
+from std_msgs.msg import Bool, UInt8MultiArray
+
+from mrp_planner import load_policy
+from mrp_ros import _names, _qos
+from mrp_ros._messages import from_pose, to_pose
+from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus
+
+NAMES = ("KH 1", "007")
+
+
+class Session:
+    def __init__(self, ros, scenario):
+        self.ros, self.scenario = ros, scenario
+        self.planner = ros.follow(_names.PLANNER_STATUS, PlannerStatus)
+        self.controller = ros.follow(_names.CONTROLLER_STATUS, ControllerStatus)
+        self.plans = ros.follow(_names.PLAN, FollowedPlan)
+        self.estopped = ros.listen(_names.ESTOPPED, Bool, _qos.LATCHED)
+        self.policies = ros.listen(_names.POLICY, UInt8MultiArray, _qos.LATCHED)
+        self.poses = ros.listen("/KH_1/pose", PoseStamped)
+        self.commands = ros.listen("/KH_1/cmd_vel", Twist)
+        self.placer = ros.publisher("/KH_1/set_pose", PoseStamped)
+
+    def run(self, nodes, *more):
+        return self.ros.mrp("run", "--scenario", self.scenario, "--nodes", nodes, *more)
+
+    def until(self, **wanted):
+        """Wait for a new status of the controller that has these values."""
+        seen = len(self.controller)
+        self.ros.wait(
+            lambda: any(wanted.items() <= vars(s).items() for s in self.controller[seen:])
+        )
+
+    def until_moving(self):
+        seen = len(self.commands)
+        self.ros.wait(lambda: any(command.linear.x for command in self.commands[seen:]))
+
+    def until_still(self):
+        seen = len(self.poses) + 20
+        self.ros.wait(lambda: len(self.poses) > seen and np.ptp(self.places(20), 0).max() < 1e-5)
+
+    def places(self, count):
+        return np.array([from_pose(pose)[:2] for pose in self.poses[-count:]])
+
+    def put(self, x, y):
+        def is_there():
+            self.placer.publish(to_pose(x, y, 0, 0))
+            return np.allclose(self.places(1), [x, y], atol=0.01)
+
+        self.ros.wait(is_there)
+
+
+@pytest.fixture
+def session(ros, tmp_path):
+    # Long roads, so that the robots are still on them however slowly the commands start.
+    return Session(ros, save(tmp_path / "two.yaml", crossing(*NAMES, reach=1.0, speed=0.05)))
+
+
+def test_a_session(ros, session):
+    planner = session.run("planner", *QUICK)
+    ros.wait(lambda: "Pareto front" in planner.out)
+    robots = session.run("controller,robots,markers", "--record", "bag")
+    a_late_controller_gets_the_latest_policy_and_waits(session)
+    every_node_reports(ros)
+    the_preference_changes(ros, session)
+    stop_and_emergency_stop(ros, session)
+    a_team_off_its_plan_gets_a_new_one(ros, session)
+    the_scenario_is_reloaded(ros, session)
+
+    assert ros.call(_names.START).success
+    session.until_moving()
+    os.killpg(planner.pid, signal.SIGKILL)
+    ros.wait(lambda: not planner.family())
+    ros.wait(lambda: "Saved" in robots.out)
+    assert "Arrival times" in robots.out
+
+    assert robots.interrupt() == 0
+    assert not robots.family()
+    assert "Traceback" not in robots.err + planner.err
+    assert "topics_with_message_count" in (ros.folder / "bag" / "metadata.yaml").read_text()
+
+
+def a_late_controller_gets_the_latest_policy_and_waits(session):
+    session.until(ready=True, state="idle", digest=session.planner[-1].digest)
+    session.until_still()
+    assert session.commands
+    assert not any(command.linear.x or command.angular.z for command in session.commands)
+    assert session.places(1).tolist() == [[-0.3, 0]]
+
+
+def every_node_reports(ros):
+    nodes = {"planner", "controller", "simulator", "markers", "recorder"}
+
+    def report():
+        out = ros.command("status").out
+        return nodes <= {line.split()[0] for line in out.splitlines()} and out
+
+    assert "done: " in ros.wait(report)
+
+
+def the_preference_changes(ros, session):
+    refused = ros.command("prefer", "first:nobody")
+    assert (refused.returncode, "no robot 'nobody'" in refused.err) == (2, True)
+    later = int(np.argmax(session.plans[-1].times))
+    best = load_policy(session.policies[-1].data.tobytes()).times[:, later].min()
+    assert session.plans[-1].times[later] > best
+    assert ros.command("prefer", f"first:{NAMES[later]}").returncode == 0
+    ros.wait(lambda: session.plans[-1].times[later] == best)
+
+
+def stop_and_emergency_stop(ros, session):
+    for order, state in (("stop", "idle"), ("estop", "estopped")):
+        assert ros.command("start").returncode == 0
+        session.until_moving()
+        assert ros.command(order).returncode == 0
+        session.until(state=state)
+        session.until_still()
+    assert [message.data for message in session.estopped] == [True]
+    refused = ros.command("start")
+    assert (refused.returncode, "latched" in refused.err) == (1, True)
+    assert ros.command("reset").returncode == 0
+    session.until(state="idle")
+    ros.wait(lambda: not session.estopped[-1].data)
+    assert session.commands[-1] == Twist()
+
+
+def a_team_off_its_plan_gets_a_new_one(ros, session):
+    digest = session.planner[-1].digest
+    session.put(-0.37, 0.83)
+    assert ros.call(_names.START).success
+    ros.wait(lambda: session.planner[-1].digest != digest)
+    session.until(state="running", digest=session.planner[-1].digest)
+
+
+def the_scenario_is_reloaded(ros, session):
+    session.scenario.write_text("safety_distance: [")
+    refused = ros.command("reload")
+    assert refused.returncode == 2
+    assert "two.yaml: line" in refused.err
+    assert session.controller[-1].state != "idle"
+
+    save(session.scenario, crossing(*NAMES))
+    assert ros.command("reload").returncode == 0
+    session.until(state="idle", ready=True, elapsed=0)
+    ros.wait(lambda: session.places(1).tolist() == [[-0.3, 0]])
+    assert "has not changed" in ros.call(_names.RELOAD).message
+
+
+def test_the_robots_stop_if_the_controller_dies(ros, session):
+    session.run("robots")
+    run = session.run("planner,controller", "--start", *QUICK)
+    session.until_moving()
+    os.kill(*run.family("mrp_controller.node"), signal.SIGKILL)
+    assert run.wait(TIMEOUT) == 1
+    assert "the node controller was killed" in run.err
+    assert not run.family()
+    session.until_still()
+    assert session.places(1)[0, 0] < 0
