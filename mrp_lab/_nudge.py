@@ -15,6 +15,7 @@ from mrp_base._errors import MrpError
 from mrp_base._lab import LabRobot
 from mrp_lab._doctor import Doctor
 from mrp_lab._findings import Finding
+from mrp_vicon_bridge._frame import Frame
 from mrp_vicon_bridge._locate import to_scenario
 
 SPEED, TURN_RATE, SECONDS = 0.05, 1.2, 1.0  # m/s, rad/s, and the length of each move
@@ -133,10 +134,7 @@ def _move(doctor: Doctor, name: str, v: float, w: float, seconds: float) -> tupl
             status = doctor.bridge.status()
             if trouble := status.trouble or driver.status.trouble:
                 raise _NudgeError(f"the nudge was cut short: {trouble}")
-            before = first.bodies if first else {}
-            now = status.frame.bodies if status.frame else {}
-            pairs = [(before.get(r.subject), now.get(r.subject)) for r in doctor.team.values()]
-            if any(a and b and math.dist(a.position, b.position) > _FARTHEST for a, b in pairs):
+            if first and status.frame and _farthest(doctor, first, status.frame) > _FARTHEST:
                 break
             driver.command(v, w)
             time.sleep(0.02)
@@ -146,17 +144,19 @@ def _move(doctor: Doctor, name: str, v: float, w: float, seconds: float) -> tupl
     return _tracks(doctor), min(driven, seconds)
 
 
+def _farthest(doctor: Doctor, before: Frame, now: Frame) -> float:
+    """The most that any of the team's subjects has moved."""
+    subjects = [robot.subject for robot in doctor.team.values()]
+    pairs = [(before.bodies.get(subject), now.bodies.get(subject)) for subject in subjects]
+    return max((math.dist(a.position, b.position) for a, b in pairs if a and b), default=0.0)
+
+
 def _tracks(doctor: Doctor) -> Tracks:
     frames, bare = [frame for frame, _ in list(doctor.frames)], LabRobot()
     rows: dict[str, list[tuple[float, ...]]] = {}
     for frame in frames:
         # The cameras' clock is steadier than the times of arrival.
-        first = frames[0]
-        t = (
-            (frame.number - first.number) / frame.rate
-            if frame.rate
-            else frame.received - first.received
-        )
+        t = frame.number / frame.rate if frame.rate else frame.received
         for subject, body in frame.bodies.items():
             if body is not None:
                 rows.setdefault(subject, []).append((t, *to_scenario(body, doctor.lab.vicon, bare)))
@@ -171,9 +171,8 @@ def _mover(out: Tracks, back: Tracks) -> str:
     movers = []
     for subject in out.keys() & back.keys():
         there, again = (track[subject][-1, 1:3] - track[subject][0, 1:3] for track in (out, back))
-        if (distance := math.hypot(*there)) > _MOVED and math.hypot(
-            *(there + again)
-        ) < distance / 2:
+        distance, left_over = math.hypot(*there), math.hypot(*(there + again))
+        if distance > _MOVED and left_over < distance / 2:
             movers.append(subject)
     if not movers:
         raise _NudgeError(
@@ -191,5 +190,5 @@ def _steady_motion(track: Floats) -> tuple[complex, float]:
     steady = track[(gone > 0.3 * gone[-1]) & (gone < 0.85 * gone[-1])]
     if len(steady) < 5 or np.ptp(steady[:, 0]) <= 0 or np.ptp(steady[:, 3]) > 0.3:
         raise _NudgeError("it was not seen to drive straight; check its wheels and its markers")
-    vx, vy = np.polyfit(steady[:, 0], steady[:, 1:3], 1)[0]
+    vx, vy = np.polyfit(steady[:, 0] - steady[0, 0], steady[:, 1:3], 1)[0]
     return complex(vx, vy), float(steady[:, 3].mean())

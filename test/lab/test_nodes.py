@@ -112,25 +112,15 @@ def test_three_robots_cross_through_the_real_bridge_and_drivers(ros):
         statuses = ros.follow(_names.CONTROLLER_STATUS, ControllerStatus)
         options = ["--resolutions", "0.1", "--no-refine", "--nodes", "planner,controller,robots"]
         run = ros.mrp("run", "lab.yaml", "--start", *options)
-
-        def reasons():
-            return {status.reason for status in statuses if status.state == "waiting"}
-
-        def wait(condition):
-            ros.wait(lambda: condition() or run.poll() is not None)
-
-        wait(
-            lambda: (
-                "fault ends: restart" in events and not any(any(r.raw_speeds) for r in lab.robots)
-            )
-        )
-        wait(lambda: any(lab.robots[2].raw_speeds))
+        ros.wait(lambda: "fault ends: restart" in events or run.poll() is not None)
+        ros.wait(lambda: any(lab.robots[2].raw_speeds) or run.poll() is not None)
         (driver,) = run.family("khepera_robot3")
         os.kill(driver, signal.SIGKILL)
         assert run.wait(150) == 0
         assert all(lab.arrived()) and not lab.had_contact
         assert {robot.firmware for robot in lab.robots} == {(2, 2), (3, 1)}
         assert [robot.raw_speeds for robot in lab.robots] == [(0, 0)] * 3
+    reasons = {status.reason for status in statuses if status.state == "waiting"}
     assert "restarted it" in run.err and "Traceback" not in run.err
-    assert any("robot2" in reason and "link" in reason for reason in reasons())
-    assert any("robot1" in reason and "link" not in reason for reason in reasons())
+    assert any("robot2" in reason and "link" in reason for reason in reasons)
+    assert any("robot1" in reason and "link" not in reason for reason in reasons)
