@@ -1,7 +1,7 @@
 """Charts of motions, runs and planning, each drawn on axes that the caller gives."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,22 +29,9 @@ def draw_distances(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "")
     order = order[least[order] <= ceiling]
     for k in order[_COLOURED_PAIRS:_DRAWN_PAIRS]:
         ax.plot(t, distances[:, k], color=FAINT, linewidth=0.5)
-    keys = {}
-    for k in sorted(order[:_COLOURED_PAIRS]):
-        i, j = motion.pairs[k]
-        (first,) = ax.plot(t, distances[:, k], color=colour(i), linewidth=1.5)
-        (second,) = ax.plot(t, distances[:, k], color=colour(j), linewidth=1.5, dashes=(4, 4))
-        keys[first, second] = ", ".join(plain(scenario.names[robot], 10) for robot in (i, j))
-    above: dict[str, Any] = {
-        "loc": "lower left",
-        "bbox_to_anchor": (0, 1),
-        "borderaxespad": 0,
-        "fontsize": 6,
-    }
-    ax.legend(
-        list(keys), list(keys.values()), ncols=3, handlelength=2.2, columnspacing=0.8, **above
+    _draw_pairs(
+        ax, scenario, t, {motion.pairs[k]: distances[:, k] for k in order[:_COLOURED_PAIRS]}
     )
-    ax.set_title("Distance between centres", pad=6 + 10 * math.ceil(len(keys) / 3))
     k = order[0]
     ax.axhspan(0, limits[k], color=MUTED, alpha=0.1, linewidth=0)
     ax.axhline(limits[k], color=INK, linewidth=0.8, linestyle="--")
@@ -55,6 +42,21 @@ def draw_distances(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "")
     ax.set(ylim=(0, max(top, 1.5 * limits[k])), xlabel="Time (s)")
     ax.set_ylabel(f"Distance ({unit})" if unit else "Distance")
     ax.margins(x=0)
+
+
+def _draw_pairs(
+    ax: Axes, scenario: Scenario, t: Floats, curves: Mapping[tuple[int, int], Floats]
+) -> None:
+    """A curve for each pair, with a legend between the title and the axes."""
+    keys = {}
+    for (i, j), values in sorted(curves.items()):
+        (first,) = ax.plot(t, values, color=colour(i), linewidth=1.5)
+        (second,) = ax.plot(t, values, color=colour(j), linewidth=1.5, dashes=(4, 4))
+        keys[first, second] = ", ".join(plain(scenario.names[robot], 10) for robot in (i, j))
+    columns = 3 if max(map(len, keys.values())) <= 15 else 2
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    ax.legend(list(keys), list(keys.values()), ncols=columns, fontsize=6, handlelength=2.2, **place)
+    ax.set_title("Distance between centres", pad=6 + 10 * math.ceil(len(keys) / columns))
 
 
 def draw_speeds(

@@ -20,7 +20,7 @@ from mrp_planner._geometry import length, rings
 from mrp_planner._scenario.shapes import union
 from mrp_viz._axes import HALO
 from mrp_viz._motion import Motion
-from mrp_viz._palette import FLOOR, MUTED, WALL, colour, tint
+from mrp_viz._palette import FLOOR, MUTED, WALL, colour, rgb, tint
 from mrp_viz._style import plain
 from mrp_viz._view import NOSE, view
 
@@ -48,8 +48,9 @@ def draw_rules(ax: Axes, scenario: Scenario) -> None:
             _area(ax, union(robot.region), fill=False, edgecolor=colour(i), lw=0.9, ls=dashes)
         first, sweep = np.degrees(robot.headings)
         if sweep < 360:
-            fan = Wedge(robot.start, 1.7 * robot.radius, first, first + sweep, zorder=2)
-            fan.set(color=colour(i), alpha=0.4, linewidth=1.0)
+            reach, edge = (1.7, 0.4) if sweep > 20 else (3.0, 1.0)  # a narrow fan must still show
+            fan = Wedge(robot.start, reach * robot.radius, first, first + sweep, zorder=2)
+            fan.set(facecolor=(*rgb(colour(i)), 0.4), edgecolor=(*rgb(colour(i)), edge))
             ax.add_artist(fan)
     draw_rings(ax, scenario, scenario.starts)
 

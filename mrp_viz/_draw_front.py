@@ -41,7 +41,7 @@ def _as_points(ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo:
     if len(times) > 1:
         x, y = shown[np.lexsort(shown.T[::-1])].T
         ax.step(x, y, where="post", color=FAINT, linewidth=0.8)
-        ax.plot(x, y, "o", color=MUTED, ms=3.5 if len(x) < 50 else 2, label="other options")
+        ax.plot(x, y, "o", color=MUTED, ms=3.5 if len(x) < 50 else 2, label="others")
     text = f"chosen ({', '.join(map(_seconds, times[chosen]))})"
     ax.plot(*shown[chosen], "o", color=colour(0), mec=FLOOR, ms=8, label=text)
     if np.isfinite(solo).all():
@@ -55,14 +55,16 @@ def _as_lines(ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: 
     x, shown = np.arange(len(names)), np.minimum(times, _never(*ax.get_ylim()))
     if len(times) > 1:
         ax.add_collection(LineCollection([np.c_[x, row] for row in shown], colors=FAINT, lw=0.6))
-        ax.plot([], [], color=FAINT, linewidth=0.6, label="other options")
-    ax.plot(x, shown[chosen], color=INK, linewidth=1.6, label="chosen", zorder=3)
+        ax.plot([], [], color=FAINT, linewidth=0.6, label="others")
+    labelled = len(names) <= _LABELLED_ROBOTS
+    key = "chosen (time, +delay)" if labelled else "chosen"
+    ax.plot(x, shown[chosen], color=INK, linewidth=1.6, label=key, zorder=3)
     ax.scatter(x, shown[chosen], 45, list(map(colour, x.tolist())), edgecolors=FLOOR, zorder=4)
     if np.isfinite(solo).all():
-        ax.hlines(solo, x - 0.3, x + 0.3, INK, "--", linewidth=0.8, label="solo time")
+        ax.hlines(solo, x - 0.3, x + 0.3, INK, "--", linewidth=0.8, label="solo")
     robot_axis(ax, names)
     ax.set_ylabel("Arrival time (s)")
-    if len(names) <= _LABELLED_ROBOTS:
+    if labelled:
         for i, time in enumerate(times[chosen]):
             known = np.isfinite([time, solo[i]]).all()
             text = _seconds(time) + (f"\n{time - solo[i]:+.2f}" if known else "")

@@ -1,6 +1,7 @@
 """Whole figures of a scenario, a plan and a driven run. Save one with `save_figure`."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,7 +16,7 @@ from mrp_viz._draw_charts import draw_distances, draw_speeds
 from mrp_viz._draw_floor import draw_floor, draw_other_paths, draw_paths, draw_robots, draw_rules
 from mrp_viz._draw_front import draw_front
 from mrp_viz._motion import Motion
-from mrp_viz._palette import FLOOR, MUTED, WALL
+from mrp_viz._palette import FLOOR, MUTED, WALL, colour, tint
 from mrp_viz._style import PAGE_WIDTH, plain, style
 from mrp_viz._view import view
 
@@ -31,19 +32,7 @@ def scenario_figure(scenario: Scenario) -> Figure:
     draw_rules(ax, scenario)
     _draw_starts(ax, scenario)
     ax.set_title(plain(scenario.name, 50))
-    keys: list[Artist] = [
-        Line2D([], [], color=MUTED, marker="o", ms=7, ls="", label="start"),
-        Patch(facecolor=MUTED + "29", edgecolor=MUTED, lw=0.6, label="goal"),
-        Patch(facecolor=WALL, label="wall"),
-    ]
-    if scenario.safety_distance > 2 * scenario.radii.min():
-        keys.append(Line2D([], [], color=MUTED, lw=0.8, ls=":", label="safety ring"))
-    if any(robot.region for robot in scenario.robots):
-        keys.append(Line2D([], [], color=MUTED, lw=0.8, ls="--", label="region"))
-    if any(robot.headings[1] < 2 * np.pi for robot in scenario.robots):
-        fan = Line2D([], [], color=MUTED, ls="", marker="o", ms=10, mew=0, label="headings")
-        fan.set(fillstyle="top", alpha=0.4)
-        keys.append(fan)
+    keys = _scenario_keys(scenario)
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), handlelength=1.6)
     return figure
 
@@ -108,6 +97,24 @@ def floor_shape(scenario: Scenario) -> float:
     """The height of the view of the floor, over its width."""
     xmin, ymin, xmax, ymax = view(scenario)
     return (ymax - ymin) / (xmax - xmin)
+
+
+def _scenario_keys(scenario: Scenario) -> list[Artist]:
+    """The legend of a scenario, in the first robot's colour."""
+    robots, paint = scenario.robots, colour(0)
+    key = partial(Line2D, [], [], color=paint, lw=0.9, mew=0)
+    keys: list[Artist] = [
+        key(marker="o", ms=8, ls="", label="start"),
+        Patch(facecolor=tint(paint, 0.16), edgecolor=paint, lw=0.6, label="goal"),
+        Patch(facecolor=WALL, edgecolor=MUTED, lw=0.6, label="wall"),
+    ]
+    if scenario.safety_distance > 2 * scenario.radii.min():
+        keys.append(key(ls=":", label="safety ring"))
+    if any(robot.region for robot in robots):
+        keys.append(key(ls="--", label="region"))
+    if any(robot.headings[1] < 2 * np.pi for robot in robots):
+        keys.append(key(marker="o", fillstyle="top", ms=10, ls="", alpha=0.4, label="headings"))
+    return keys
 
 
 def _draw_starts(ax: Axes, scenario: Scenario) -> None:

@@ -65,7 +65,7 @@ def _renderer(scenario: Scenario, motion: Motion, rate: int) -> Callable[[float]
     """A function from a time to its frame. What stands still is drawn only once."""
     shape = float(np.clip(floor_shape(scenario), 0.5, 1.2))
     width = 3.0 / math.sqrt(shape)
-    figure = Figure((width + 2.4, max(width * shape, 0.3 * len(scenario.robots))), dpi=_DPI)
+    figure = Figure((width + 2.4, max(width * shape, 0.3 * len(scenario.robots), 2.8)), dpi=_DPI)
     canvas = FigureCanvasAgg(figure)
     floor, bars = figure.subplots(1, 2, width_ratios=[width, 2.2])
     draw_floor(floor, scenario, motion.xy)

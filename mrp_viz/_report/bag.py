@@ -28,12 +28,12 @@ _Statuses = Sequence[tuple[float, ControllerStatus]]
 def read_bag(path: Path, scenario: Scenario | None) -> Report:
     """The report on a bag. If the scenario was reloaded, it covers the last one."""
     recording = read_recording(path)
-    policy = _last_policy(recording, path)
-    scenario = scenario or _stored_scenario(recording, policy, path)
     changes = itertools.pairwise(recording.scenarios)
     since = max((t for (_, old), (t, new) in changes if old != new), default=0.0)
     notes = [f"The scenario was reloaded at {since:.1f} s; this report begins there."] * (since > 0)
-    poses = [recording.poses(name) for name in scenario.names]
+    policy = _last_policy(recording, since, path)
+    scenario = scenario or _stored_scenario(recording, policy, path)
+    poses = [rows[abs(rows).max(axis=1) <= 1e9] for rows in map(recording.poses, scenario.names)]
     statuses = [(t, s) for t, s in recording.controller if t >= since]
     runs: list[Run] = []
     if unseen := [n for n, rows in zip(scenario.names, poses, strict=True) if not len(rows)]:
@@ -53,9 +53,10 @@ def read_bag(path: Path, scenario: Scenario | None) -> Report:
     return Report("Recording", path.resolve().name, scenario, front, tuple(runs), tuple(notes))
 
 
-def _last_policy(recording: Recording, path: Path) -> Policy | None:
+def _last_policy(recording: Recording, since: float, path: Path) -> Policy | None:
+    stored = [data for t, data in recording.policies if t >= since]
     try:
-        return load_policy(recording.policies[-1][1]) if recording.policies else None
+        return load_policy(stored[-1]) if stored else None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

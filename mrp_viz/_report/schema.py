@@ -37,7 +37,7 @@ class _File(_Open):
     @model_validator(mode="before")
     @classmethod
     def _readable_format(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+        if isinstance(data, dict) and data.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
             raise ValueError(f"format: is {data['format']}, and this mrp reads {FORMAT}")
         return data
 

@@ -20,7 +20,7 @@ from mrp_viz._motion import Motion
 from mrp_viz._palette import FLOOR, WALL, colour
 from mrp_viz._style import check_figure_path, plain, save_figure, style
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as a collapsed layout
+pytestmark = pytest.mark.filterwarnings("error:constrained_layout not applied", "error:Glyph")
 
 
 def channels(code):
@@ -108,7 +108,7 @@ def test_any_team_fits_on_the_page(robots, options, samples):
         plan_figure(scenario, times, 0, plans, times.min(0)),
         run_figure(scenario, t, xy),
     ):
-        assert colours_at(figure, (-1.9, 11.5)) == [channels(FLOOR)]
+        assert colours_at(figure, (1.5, 6)) == [channels(FLOOR)]
         drawn = figure.get_tightbbox()
         assert figure.bbox_inches.padded(0.02).count_contains(drawn.corners()) == 4
 

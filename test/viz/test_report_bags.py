@@ -8,7 +8,7 @@ from viz import crossing
 
 from mrp_planner import InputError
 from mrp_ros._bag.writer import BagWriter
-from mrp_ros._messages import to_pose, to_text
+from mrp_ros._messages import to_blob, to_pose, to_text
 from mrp_ros._status import ControllerStatus
 from mrp_viz._report.read import read_report
 
@@ -85,6 +85,9 @@ def test_each_run_counts_from_its_own_start_and_contact_is_reported(tmp_path):
 
 def test_after_a_reload_only_the_last_scenario_is_reported(tmp_path):
     messages = scenario(0, "ab"), scenario(1), scenario(3), *poses((1, 2), start=1, end=7)
-    report = read_report(write_bag(tmp_path / "bag", *messages))
+    outdated = 0.5, "/mrp/policy", to_blob(b"of the first scenario")
+    absurd = 3.01, "/east/pose", to_pose(1e300, 0, 0, EPOCH + 3.01)
+    report = read_report(write_bag(tmp_path / "bag", *messages, outdated, absurd))
+    assert report.front is None and report.runs[0].outcome == ""
     assert report.scenario.names == ["east", "north"] and "reloaded at 1.0 s" in report.notes[0]
     assert report.runs[0].times == pytest.approx([4, 5], abs=0.03)
