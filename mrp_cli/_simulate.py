@@ -126,7 +126,7 @@ def _planned(source: str | None, options: dict[str, Any]) -> "Snapshot":
     if source is None:
         raise click.UsageError("give a SCENARIO, or --policy FILE")
     scenario = load_scenario(source)
-    check_drivable(scenario)
+    check_drivable(scenario, options["scheme"])
     return best_snapshot(scenario, **options)
 
 

@@ -11,7 +11,6 @@ from numba import njit
 
 from mrp_base._arrays import Bools, Floats
 from mrp_controller._fleet import Fleet, away_from
-from mrp_controller._monitor import least_distances
 
 SEPARATION = 0.95  # of the safety distance
 CLEARANCE = 1.0  # tolerances between a body and anything else
@@ -26,7 +25,7 @@ class Avoidance:
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._least = least_distances(fleet, SEPARATION, CLEARANCE)
+        self._least = fleet.least_distances(SEPARATION, CLEARANCE)
 
     def bend(self, velocities: Floats, rest: Floats) -> Floats:
         """[N, 2] velocities near those given, at the rest poses [N, 3]. Still robots stay still."""

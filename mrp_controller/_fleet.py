@@ -36,15 +36,17 @@ _ROBOT = np.dtype(
 )
 
 
-def check_drivable(scenario: Scenario) -> None:
-    """Raise InputError unless a differential drive can follow every robot's model."""
+def check_drivable(scenario: Scenario, scheme: str = "safe") -> None:
+    """Raise InputError unless a differential drive can follow that scheme's policy."""
     for robot in scenario.robots:
-        if robot.model.type not in DRIVABLE:
+        key, model = f"{scenario._source}: robots[{robot.name}].model", robot.model.type
+        if model not in DRIVABLE:
             raise InputError(
-                f"{scenario._source}: robots[{robot.name}].model: the controller steers two "
-                f"wheels, so it drives {' and '.join(DRIVABLE)} but not {robot.model.type}; "
-                "`mrp plan --json` gives the states and controls for a controller of your own"
+                f"{key}: the controller steers two wheels, so it drives {' and '.join(DRIVABLE)} "
+                f"but not {model}; `mrp plan --json` gives states and controls for one of your own"
             )
+        if scheme == "paper" and model != "speed_heading":
+            raise InputError(f"{key}: the controller drives {model} only under the safe scheme")
 
 
 class Fleet:
@@ -55,7 +57,6 @@ class Fleet:
     """
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        check_drivable(scenario)
         self.scenario = scenario
         self.settings = settings
         self.drives = [KHEPERA.able_to_reach(robot.max_speed) for robot in scenario.robots]
@@ -80,12 +81,22 @@ class Fleet:
         moved[outside] = shapely.get_coordinates(ways)[1::2]
         return moved
 
+    def least_distances(self, separation: float, clearance: float) -> Floats:
+        """[N, N] that share of the safety distance, but with bodies that many tolerances apart."""
+        radii, room = self.robots["radius"], clearance * self.robots["tolerance"]
+        touching = np.add.outer(radii, radii) + np.maximum.outer(room, room)
+        return np.maximum(separation * self.scenario.separations, touching)
+
+    def walls_within(self, xy: Floats, reach: float | Floats) -> Floats:
+        """[E, 2, 2] the ends of every wall within `reach` of any of the points `xy` [M, 2]."""
+        found = self._wall_index.query(shapely.box(*(xy - reach).T, *(xy + reach).T))
+        return self._walls[np.unique(found[1])]
+
     def walls_near(self, xy: Floats) -> Floats:
         """[E, 2, 2] the ends of every wall that a robot at `xy` [N, 2] could soon touch."""
         if abs(xy - self._nearby_at).max() > self._wall_range:
             reach = (self.scenario.radii + 2 * self._wall_range)[:, None]
-            found = self._wall_index.query(shapely.box(*(xy - reach).T, *(xy + reach).T))
-            self._nearby, self._nearby_at = self._walls[np.unique(found[1])], xy.copy()
+            self._nearby, self._nearby_at = self.walls_within(xy, reach), xy.copy()
         return self._nearby
 
     def _describe(self, i: int) -> shapely.Geometry:

@@ -38,9 +38,8 @@ class Journey:
         self._steering = Steering(fleet)
         self._time = 0.0
         self._lost_until: float | None = 0.0
-        self._asked_from = np.full((len(fleet.robots), 2), np.inf)
+        self._tried = np.full((len(fleet.robots), 2), np.inf)
         self._strays: deque[float] = deque(maxlen=_STRAYS)
-        self._reconsider = False
         self._least_left, self._progress_at = math.inf, 0.0
         half_turn = math.pi / fleet.robots["max_turn_rate"].min()
         self._patience = fleet.settings.patience + half_turn
@@ -49,10 +48,6 @@ class Journey:
     def committed(self) -> bool:
         """Whether the team has something to follow."""
         return self._lost_until is None
-
-    def reconsider(self) -> None:
-        """Look at the options again in the next step: the policy or the preference has changed."""
-        self._reconsider = True
 
     def step(
         self, rest: Floats, so_far: Floats, dt: float, *, home: bool, seen: bool
@@ -87,23 +82,27 @@ class Journey:
         return commands
 
     def _choose(self, xy: Floats, so_far: Floats) -> None:
-        reconsider, self._reconsider = self._reconsider, False
         if self._lost_until is None:
-            if reconsider and self._navigator.improve(xy, so_far):
+            if self._navigator.improve(xy, so_far):
                 self._least_left = math.inf
         elif self._time >= self._lost_until:
             self._regroup(xy, so_far)
 
     def _regroup(self, xy: Floats, so_far: Floats) -> None:
-        found = self._navigator.commit(xy, so_far)
-        moved = (abs(xy - self._asked_from).max(axis=1) > 2 * self._fleet.robots["tolerance"]).any()
-        if moved and self._navigator.offered.plans and not self._navigator.at_starts(xy):
-            self.replan_from = self._asked_from = xy.copy()
-        if found:
+        navigator = self._navigator
+        self._lost_until = self._time + _REGROUP
+        moved = (length(xy - self._tried) > 2 * self._fleet.robots["tolerance"]).any()
+        if self.state is State.BLOCKED and not (moved or navigator.has_news):
+            return
+        if moved:
+            self._tried = xy.copy()
+            if navigator.offered.plans and not navigator.at_starts(xy):
+                self.replan_from = self._tried
+        if navigator.commit(xy, so_far):
             self.state, self.reason, self._lost_until = State.RUNNING, "", None
             self._least_left = math.inf
         else:
-            self.state, self._lost_until = State.BLOCKED, self._time + _REGROUP
+            self.state = State.BLOCKED
             self.reason = f"no safe plan from here: {_trouble(self._fleet.scenario, xy)}"
 
     def _lose(self, cause: str) -> None:

@@ -1,17 +1,33 @@
 """Choosing what to follow: which policy, and which point of its front."""
 
+from concurrent.futures import Future
+from dataclasses import dataclass
+
 import numpy as np
 
 from mrp_base._arrays import Floats
 from mrp_controller._fleet import Fleet
 from mrp_controller._sampler import Sampler
+from mrp_controller._search import Options, search
 from mrp_controller._tracker import STRAY, Tracker
 from mrp_planner._geometry import length
-from mrp_planner._plan import Plan
 from mrp_planner._policy import Policy
 from mrp_planner._preference import Preference
 
 _LOYALTY = 0.25  # seconds of cost for each second by which an option departs from the commitment
+_LOOKUP_TIME = 0.1  # seconds, until one has been measured
+_LONGEST_LOOKUP = 1.0  # a longer time is mostly a pause of the team
+_ATTEMPTS = 4  # lookups that may end with the team elsewhere than foreseen
+
+
+@dataclass
+class _Review:
+    """A lookup from where the team should be when it ends. `to_go` is the present plan's, there."""
+
+    options: Future[Options]
+    xy: Floats
+    to_go: Floats
+    began: float
 
 
 class Navigator:
@@ -26,14 +42,33 @@ class Navigator:
     """
 
     def __init__(
-        self, policy: Policy, fleet: Fleet, preference: Preference, rng: np.random.Generator
+        self,
+        policy: Policy,
+        fleet: Fleet,
+        preference: Preference,
+        rng: np.random.Generator,
+        *,
+        background: bool,
     ) -> None:
         self.policy = self.offered = policy
-        self.preference = preference
+        self.preference = self._chosen_by = preference
         self.pilot: Tracker | Sampler | None = None
         self.planned: Floats | None = None
         self._fleet = fleet
         self._rng = rng
+        self._background = background
+        self._lookup_time = _LOOKUP_TIME * background
+        self._attempts_left = 0
+        self._review: _Review | None = None
+
+    @property
+    def has_news(self) -> bool:
+        """Whether the policy or the preference has changed since the options were last weighed."""
+        return self._attempts_left > 0
+
+    def reconsider(self) -> None:
+        """Note that `offered` or `preference` has changed."""
+        self._attempts_left = _ATTEMPTS
 
     def forget(self) -> None:
         """Drop the commitment, for a new run."""
@@ -41,45 +76,77 @@ class Navigator:
 
     def at_starts(self, xy: Floats) -> bool:
         """Whether the team is near enough to the scenario's starts to follow plans from there."""
-        near = STRAY / 2 * self._fleet.robots["tolerance"]
-        return bool((length(xy - self._fleet.scenario.starts) <= near).all())
+        return self._near(xy, self._fleet.scenario.starts)
 
     def commit(self, xy: Floats, so_far: Floats) -> bool:
-        """Find a way on for a team that has none. Returns whether there is one."""
-        for policy in dict.fromkeys([self.offered, self.policy]):
-            if not policy.plans and self._sample(policy, xy):
-                return True
-            if options := self._options(policy, xy):
-                times = np.array([self._arrivals(plan.times, so_far) for plan in options])
+        """Find a way on for a team that stands still. Returns whether there is one."""
+        self._attempts_left, self._review, self._chosen_by = 0, None, self.preference
+        origin = self._fleet.scenario.starts if self.at_starts(xy) else xy
+        for policy in self._policies:
+            if not policy.plans:
+                if self._sample(policy, xy):
+                    return True
+            elif options := search([policy], origin, background=self._background).result()[policy]:
+                times = np.array([_arrivals(plan.times, so_far) for plan in options])
                 if self.planned is not None:
                     times += _LOYALTY * abs(times - self.planned)
                 best = options[self.preference.choose(times, policy.solo_times)]
-                self._follow(policy, best, so_far, revise=self.planned is None)
+                self.policy, self.pilot = policy, Tracker(best, self._fleet)
+                if self.planned is None:
+                    self.planned = _arrivals(best.times, so_far)
                 return True
         return False
 
     def improve(self, xy: Floats, so_far: Floats) -> bool:
-        """Switch to the newest policy's best option if that is no worse. Returns whether it did."""
-        policy = self.offered
+        """Weigh any news while the team moves. Returns whether it took another way in this step."""
         if not isinstance(self.pilot, Tracker):
-            return self.commit(xy, so_far)  # any plan is better than hope, and so is a finer grid
-        kept = self._arrivals(self.pilot.to_go(), so_far)
-        for candidate in dict.fromkeys([policy, self.policy]):
-            options = self._options(candidate, xy)
-            times = np.array([*(self._arrivals(plan.times, so_far) for plan in options), kept])
-            best = self.preference.choose(times, candidate.solo_times)
-            if best < len(options):
-                self._follow(candidate, options[best], so_far, revise=True)
+            # The paper's times are hopes, and a newer policy's are only truer: there is no "worse".
+            return self.has_news and self.commit(xy, so_far)
+        if self._review is None and self.has_news:
+            self._attempts_left -= 1
+            self._review = self._begin_review(self.pilot, xy, so_far)
+        if (review := self._review) is None or not review.options.done():
+            return False
+        self._review = None
+        self._lookup_time = min(float(so_far.max()) - review.began, _LONGEST_LOOKUP)
+        if not self._near(xy, review.xy):
+            return False
+        options = review.options.result()
+        if self.offered in options and (self.policy in options or self._loyal):
+            self._attempts_left = 0
+        return self._adopt(options, _arrivals(review.to_go, so_far), so_far)
+
+    def _begin_review(self, tracker: Tracker, xy: Floats, so_far: Floats) -> _Review:
+        moves, to_go = tracker.outlook(self._lookup_time)
+        origin = self._fleet.scenario.starts if self.at_starts(xy + moves) else xy + moves
+        policies = [self.offered] if self._loyal else self._policies
+        options = search(policies, origin, background=self._background)
+        return _Review(options, origin, to_go, float(so_far.max()))
+
+    def _adopt(self, found: Options, kept: Floats, so_far: Floats) -> bool:
+        """Take the preferred option if it is no worse than the arrival times `kept`."""
+        if self.policy in found:
+            self._chosen_by = self.preference
+        for policy, options in found.items():
+            times = np.array([*(_arrivals(plan.times, so_far) for plan in options), kept])
+            best = self.preference.choose(times, policy.solo_times)
+            if best < len(options) and self.planned is not None:
+                self.policy, self.pilot = policy, Tracker(options[best], self._fleet)
+                self.planned = self.planned + times[best] - kept  # time lost so far stays lost
                 return True
         return False
 
-    def _options(self, policy: Policy, xy: Floats) -> list[Plan]:
-        return list(policy.plans) if self.at_starts(xy) else policy.plans_from(xy.copy())
+    @property
+    def _loyal(self) -> bool:
+        """Whether the present plan was chosen by the present preference."""
+        return self.preference == self._chosen_by
 
-    def _follow(self, policy: Policy, plan: Plan, so_far: Floats, *, revise: bool) -> None:
-        self.policy, self.pilot = policy, Tracker(plan, self._fleet)
-        if revise:
-            self.planned = self._arrivals(plan.times, so_far)
+    @property
+    def _policies(self) -> list[Policy]:
+        return list(dict.fromkeys([self.offered, self.policy]))
+
+    def _near(self, xy: Floats, other: Floats) -> bool:
+        return bool((length(xy - other) <= STRAY / 2 * self._fleet.robots["tolerance"]).all())
 
     def _sample(self, policy: Policy, xy: Floats) -> bool:
         if policy._velocities(xy.copy(), self._rng) is None:
@@ -88,6 +155,7 @@ class Navigator:
         self.planned = policy.times[self.preference.choose(policy.times, policy.solo_times)]
         return True
 
-    @staticmethod
-    def _arrivals(to_go: Floats, so_far: Floats) -> Floats:
-        return np.where(to_go > 0, so_far.max() + to_go, so_far)
+
+def _arrivals(to_go: Floats, so_far: Floats) -> Floats:
+    """[N] arrival times in the run, of robots that have `to_go` seconds left."""
+    return np.where(to_go > 0, so_far.max() + to_go, so_far)

@@ -13,6 +13,8 @@ from mrp_base._arrays import Bools, Floats
 from mrp_controller._fleet import Fleet
 
 _SETTLING = 4  # motor lags, after which a command has left no trace in the wheels' speed
+_SMOOTHING = 0.07  # seconds over which position noise is averaged
+_NOISE = 0.6  # tolerances: a larger surprise is real, and is believed at once
 
 
 class Predictor:
@@ -33,13 +35,14 @@ class Predictor:
         self._twists = np.zeros((len(self._sent), count, 2))
         self._oldest = 0
         self._fresh = np.zeros(count, bool)
+        self._noise = _NOISE * fleet.robots["tolerance"]
 
     def observe(self, i: int, x: float, y: float, heading: float, stamp: float) -> None:
         """Take a pose, unless it is not finite or was overtaken on its way here."""
         # A stamp far behind the last one means that a clock jumped, and must not be shut out.
         overtaken = 0 < self.stamps.item(i) - stamp < self._settings.pose_timeout
         if math.isfinite(x + y + heading + stamp) and not overtaken:
-            self.poses[i] = self.rest[i] = x, y, heading
+            self.poses[i] = x, y, heading
             self.stamps[i] = stamp
 
     def update(self, now: float) -> Bools:
@@ -57,6 +60,7 @@ class Predictor:
             self._oldest,
             now,
             settings.motor_lag,
+            self._noise,
         )
         self._fresh = fresh
         return fresh
@@ -82,9 +86,14 @@ def _predict(
     oldest: int,
     now: float,
     lag: float,
+    noise: Floats,
 ) -> None:
     """Replay the ring of commands. poses[i] already shows those sent up to the time shown[i]."""
+    newest = (oldest - 1) % len(sent)
+    dt = min(max(now - sent[newest], 0.0), 1.0)
     for i in np.flatnonzero(wanted):
+        _roll(rest[i], twists[newest, i, 0] * dt, twists[newest, i, 1] * dt)
+        expected_x, expected_y = rest[i, 0], rest[i, 1]
         rest[i] = poses[i]
         v, w = twists[oldest, i]
         for age in range(len(sent)):
@@ -99,6 +108,11 @@ def _predict(
             turn, w = _respond(w, twists[k, i, 1], until - split, lag)
             _roll(rest[i], length, turn)
         _roll(rest[i], v * lag, w * lag)  # braking
+        # Raw noise would now and then open a gap that is not there, and a robot would inch in.
+        dx, dy = expected_x - rest[i, 0], expected_y - rest[i, 1]
+        kept = min(math.exp(-dt / _SMOOTHING), noise[i] / max(math.hypot(dx, dy), 1e-300))
+        rest[i, 0] += kept * dx
+        rest[i, 1] += kept * dy
 
 
 @njit(cache=True)

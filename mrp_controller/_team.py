@@ -22,15 +22,25 @@ class TeamController:
     """Is given policies and poses, and returns a safe (v, w) for each robot. Not thread-safe.
 
     Nothing moves before `start`. The scenario comes with the first policy.
+
+    seed: of the `paper` policy's draws.
+    background: whether lookups run beside the steps, as they must in real time. Without it, a
+        step now and then takes tens of milliseconds, but a run can be repeated exactly.
     """
 
     def __init__(
-        self, settings: Settings | None = None, prefer: str = "sum", seed: int = 0
+        self,
+        settings: Settings | None = None,
+        prefer: str = "sum",
+        seed: int = 0,
+        *,
+        background: bool = True,
     ) -> None:
         load_kernels()
         self.prefer = prefer
         self._settings = settings or Settings()
         self._rng = np.random.default_rng(seed)
+        self._background = background
         self._loop: Loop | None = None
         self._rows: dict[str, int] = {}
         self._started = self._estopped = False
@@ -44,20 +54,26 @@ class TeamController:
         One for another scenario stops the team until `start`. Raises InputError, and stops the
         team, if its robots cannot be driven or do not fit the preference.
         """
-        loop, self._refusal, self._refused = self._loop, "", None
-        if loop and loop.fleet.scenario._to_json() == policy.scenario._to_json():
-            loop.navigator.offered = policy
-            loop.journey.reconsider()
-            return
-        self._started &= loop is None
+        loop, scenario = self._loop, policy.scenario
+        same = loop is not None and loop.fleet.scenario._to_json() == scenario._to_json()
+        self._started &= same or loop is None
         try:
-            preference = Preference.parse(self.prefer, policy.scenario.names)
-            fleet = Fleet(policy.scenario, self._settings)
+            check_drivable(scenario, policy.scheme)
+            preference = Preference.parse(self.prefer, scenario.names)
         except InputError as error:
-            self._refusal, self._refused = str(error), policy
+            self._refusal, self._refused, self._started = str(error), policy, False
             raise
-        self._loop = Loop(fleet, Navigator(policy, fleet, preference, self._rng))
-        self._rows = {name: i for i, name in enumerate(policy.scenario.names)}
+        self._refusal, self._refused = "", None
+        if loop and same:
+            loop.navigator.offered = policy
+            loop.navigator.reconsider()
+        else:
+            if self._background:  # the lookup thread will be using the policy's own geometry
+                scenario = Scenario._from_json(scenario._to_json(), scenario._source)
+            fleet = Fleet(scenario, self._settings)
+            navigator = Navigator(policy, fleet, preference, self._rng, background=self._background)
+            self._loop = Loop(fleet, navigator)
+            self._rows = {name: i for i, name in enumerate(scenario.names)}
 
     def observe(self, name: str, x: float, y: float, heading: float, stamp: float) -> None:
         """Take a robot's pose, measured at `stamp` on the clock that `step` is given."""
@@ -100,13 +116,12 @@ class TeamController:
     def set_preference(self, text: str) -> None:
         """Move to another point of the front, if it is still within reach. Raises InputError."""
         if self._refused:
-            check_drivable(self._refused.scenario)
             Preference.parse(text, self._refused.scenario.names)
             self.prefer = text
             self.offer(self._refused)
         elif self._loop:
             self._loop.navigator.preference = Preference.parse(text, list(self._rows))
-            self._loop.journey.reconsider()
+            self._loop.navigator.reconsider()
         else:
             Preference.parse(text, _names_implied_by(text))
         self.prefer = text

@@ -21,6 +21,7 @@ STRAY = 6.0  # tolerances from its path, at which a robot is off the plan
 _RESPONSE = 0.1  # seconds: speed is the distance to the permit, over this
 _LOOK_TIME, _LOOK_TOLERANCES = 0.25, 4.0  # a robot aims ahead by the larger of these
 _YIELD = 0.96  # of the safety distance: plans keep it exactly, and must not hold themselves up
+_YIELD_ROOM = 1.5  # tolerances between the bodies, if that is more
 _REACHED, _LEFT = 0.3, 0.7  # of the goal depth: when a stopping point is reached, and lost again
 
 
@@ -34,6 +35,7 @@ class Tracker:
         self.plan = plan
         self._fleet = fleet
         self._course = Course.of(plan, fleet)
+        self._apart = fleet.least_distances(_YIELD, _YIELD_ROOM)
         self._clock = _RESPONSE
         count = len(fleet.robots)
         self._places, self._permits = np.zeros(count, np.int64), np.zeros(count, np.int64)
@@ -50,7 +52,7 @@ class Tracker:
             course.arc,
             course.cusp,
             self._fleet.robots,
-            self._fleet.scenario.separations,
+            self._apart,
             rest,
             int(self._clock / TICK),
             self._places,
@@ -66,9 +68,12 @@ class Tracker:
         i = int((self.errors / self._stray).argmax())
         return f"{self._fleet.scenario.names[i]} is {self.errors[i]:.2g} m off its path"
 
-    def to_go(self) -> Floats:
-        """[N] seconds of the plan left before each robot arrives."""
-        return np.maximum(self.plan.times - TICK * self._places, 0.0)
+    def outlook(self, seconds: float) -> tuple[Floats, Floats]:
+        """The [N, 2] moves planned for the next `seconds`, and the [N] seconds then left to go."""
+        xy, robots = self._course.xy, np.arange(len(self._places))
+        later = np.minimum(self._places + round(seconds / TICK), xy.shape[1] - 1)
+        moves = xy[robots, later] - xy[robots, self._places]
+        return moves, np.maximum(self.plan.times - TICK * later, 0.0)
 
     def work_left(self) -> float:
         """Seconds that fall for as long as any robot gets on."""
@@ -143,7 +148,7 @@ def _clear(xy: Floats, apart: Floats, places: Ints, i: int, k: int) -> bool:
     """Whether robot i's sample k is clear of all that the others have left to do before it."""
     for j in range(len(xy)):
         if j != i:
-            least = _YIELD * min(apart[i, j], _distance(xy[i, k], xy[j, k]))
+            least = min(apart[i, j], _YIELD * _distance(xy[i, k], xy[j, k]))
             for earlier in range(places[j], k):
                 if _distance(xy[i, k], xy[j, earlier]) < least:
                     return False

@@ -72,7 +72,7 @@ class Series:
     def step_time(self, quantile: float) -> float:
         """Processor seconds that this share of the control steps kept within."""
         share = self._steps.cumsum() / max(self._steps.sum(), 1)
-        return float(_STEP_BINS[min(np.searchsorted(share, quantile) + 1, len(share))])
+        return float(_STEP_BINS[min(int(np.searchsorted(share, quantile)) + 1, len(share))])
 
     def document(self, plan: dict[str, Any]) -> dict[str, Any]:
         """The content of the simulation file. `plan` is that of the plan file."""

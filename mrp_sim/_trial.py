@@ -54,7 +54,8 @@ class Trial:
         times = np.maximum(times, policy.solo_times)
         poses = disturbed_starts(policy, plan, disturbances, rng)
         self.world = World(policy.scenario, poses, disturbances, times, rng)
-        self.team = TeamController(experiment.settings, experiment.prefer, int(rng.integers(2**32)))
+        seed = int(rng.integers(2**32))
+        self.team = TeamController(experiment.settings, experiment.prefer, seed, background=False)
         self._experiment = experiment
         self._limit = _OVERRUN * float(times.max()) + _GRACE + disturbances.hold
         self._poses = [poses]

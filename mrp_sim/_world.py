@@ -12,6 +12,8 @@ from mrp_sim._disturbances import Disturbances
 from mrp_sim._plant import Plant
 from mrp_sim._start import has_room
 
+_NOTICE = 0.04  # seconds in which a controller can see a change and answer it
+
 
 class World:
     """What the controller acts on in one trial.
@@ -79,13 +81,17 @@ class World:
         return begin, begin + self._rng.uniform(0, self._disturbances.occlusion_time)
 
     def _shove(self) -> None:
-        """Shove the victim either way, as soon as there is room to."""
-        poses, i = self.plant.poses, self._victim
+        """Shove the victim either way, as soon as that leaves it room to brake."""
+        plant, disturbances, i = self.plant, self._disturbances, self._victim
         along, across = self._rng.choice([-1.0, 1.0], 2)
-        place = (
-            poses[i, :2]
-            + along * self._disturbances.shove_along * direction(poses[i, 2])
-            + across * self._disturbances.shove_across * direction(poses[i, 2] + math.pi / 2)
-        )
-        if has_room(self._scenario, poses[:, :2], i, place):
-            poses[i, :2], self._shove_due, self.meddled = place, False, True
+        forward, left = direction(plant.poses[i, 2]), direction(plant.poses[i, 2] + math.pi / 2)
+        xy = plant.poses[:, :2].copy()
+        place = xy[i] + along * disturbances.shove_along * forward
+        place += across * disturbances.shove_across * left
+        # No controller can undo the commands that act before it has seen the shove.
+        begin, end = self._hidden[i]
+        blind = (end - plant.time) * (begin <= plant.time + _NOTICE) + _NOTICE
+        coasting = blind + disturbances.max_delay + disturbances.round_trip + disturbances.motor_lag
+        halt = place + coasting * plant.wheel_speeds[i].mean() * forward
+        if all(has_room(self._scenario, xy, i, point) for point in (place, halt)):
+            plant.poses[i, :2], self._shove_due, self.meddled = place, False, True
