@@ -163,6 +163,7 @@ import os; os._exit(0)
 """
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="motioncapture has no wheel for it")
 @pytest.mark.parametrize("y_up", [False, True])
 def test_vicons_own_client_reads_the_emulator_as_ours_does(y_up):
     tilted = Rotation.from_euler("xyz", [0.3, -0.2, 2.0]).as_matrix().ravel()
