@@ -28,6 +28,7 @@ class MarkerNode(MrpNode):
     def __init__(self) -> None:
         super().__init__("markers")
         rate = self.parameter("rate", 10.0, "Marker arrays a second", within=(0.1, 60.0))
+        self._rest = min(0.75 / rate, 0.075)
         self._scene: Scene | None = None
         self._scenario_text = ""
         self._faults: dict[str, str] = {}
@@ -95,6 +96,9 @@ class MarkerNode(MrpNode):
             joined, self._viewers = viewers > self._viewers, viewers
             array = self._stream.array(scene.still(), scene.moving(now), now, whole=joined)
             self._markers.publish(array)
+            # Only the newest pose is drawn. Meanwhile the middleware drops the others, which
+            # costs far less than a callback for each.
+            time.sleep(self._rest)
 
 
 def _on_pose(scene: Scene, i: int, message: PoseStamped) -> None:

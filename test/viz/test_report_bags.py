@@ -52,7 +52,7 @@ def test_a_real_recording_has_its_front_and_its_run():
 
 
 def test_poses_alone_are_enough_given_the_scenario(tmp_path):
-    bag = write_bag(tmp_path / "bag", *poses((0, 1), hidden=(1.5, 2.3)))
+    bag = write_bag(tmp_path / "bag", *poses((0, 1), hidden=(1.5, 2.35)))
     with pytest.raises(InputError, match="name it with --scenario"):
         read_report(bag)
     report = read_report(bag, crossing.scenario())
