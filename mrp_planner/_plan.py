@@ -7,6 +7,9 @@ import numpy as np
 
 from mrp_base._arrays import Floats
 
+# A plan that is not yet timed: its t, xy, states and controls.
+Trajectory = tuple[Floats, Floats, dict[int, Floats], dict[int, Floats]]
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:

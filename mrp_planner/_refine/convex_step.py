@@ -20,6 +20,7 @@ import numpy as np
 
 from mrp_base._arrays import Floats, Ints
 from mrp_planner._geometry import heading_normals, length, nearest_to_origin
+from mrp_planner._refine import unicycle
 from mrp_planner._refine.cone_program import ConeProgram
 from mrp_planner._refine.half_planes import enclose
 from mrp_planner._refine.problem import HAIR, Aim, Motion, World
@@ -29,9 +30,12 @@ _SMOOTHING = 1e-3  # keeps robots with time to spare from wandering
 
 
 def convex_step(
-    world: World, motion: Motion, aim: Aim, seconds: float
+    world: World, motion: Motion, aim: Aim, seconds: float, trust: float = 0.0
 ) -> tuple[Motion, float] | None:
-    """The improved motion and its worst overlap in safety distances; None if the solver fails."""
+    """The improved motion and its total overlap in safety distances; None if the solver fails.
+
+    trust: how far, in radians, a unicycle's headings may move.
+    """
     step = _Step(world, motion)
     step.minimise(aim)
     step.limit_speeds()
@@ -40,19 +44,26 @@ def convex_step(
         step.limit_heading(i)
         step.avoid_walls(i)
         step.stay_in_goal(i, exactly=aim.caps is not None)
+    headings = {
+        i: unicycle.constrain(step.program, world, motion, i, step.t, step.p[:, i], trust)
+        for i in world.unicycles
+    }
     x = step.program.solve(seconds)
     if x is None:
         return None
-    t, xy = x[step.t] * step.tick, x[step.p] * world.sigma + step.origin
-    xy[0] = motion.xy[0]
-    return Motion(np.maximum.accumulate(t - t[0]), xy, motion.arrival), float(x[overlap].max())
+    t, xy = x[step.t] * world.tick, x[step.p] * world.sigma + step.origin
+    xy[0], theta = motion.xy[0], motion.theta.copy()
+    for i, variables in headings.items():
+        theta[1:, i] = x[variables[1:]]
+    improved = Motion(np.maximum.accumulate(t - t[0]), xy, theta, motion.arrival)
+    return improved, float(np.maximum(x[overlap] - 1.2 * HAIR, 0.0).sum())
 
 
 class _Step:
     def __init__(self, world: World, motion: Motion) -> None:
         self.world, self.motion, self.scenario = world, motion, world.scenario
         self.origin = motion.xy[0].mean(axis=0)
-        self.tick = world.sigma / self.scenario.max_speeds.max()
+        self.sags = unicycle.sags(world, motion) / world.sigma
         self.speeds = self.scenario.max_speeds / self.scenario.max_speeds.max()
         self.program = ConeProgram()
         self.t = self.program.variables(len(motion.t))
@@ -67,10 +78,12 @@ class _Step:
             worst = program.variables(1)
             program.add_cost(1.0, worst)
             terms = [(aim.stretch[:, None], worst), (-1.0, arrivals[:, None])]
-            program.require_positive(terms, aim.reference / self.tick)
+            program.require_positive(terms, aim.reference / self.world.tick)
         if aim.caps is not None:
-            program.require_positive([(-1.0, arrivals[:, None])], aim.caps / self.tick + HAIR / 10)
-        intervals = np.maximum(np.diff(self.motion.t) / self.tick, 0.05)
+            program.require_positive(
+                [(-1.0, arrivals[:, None])], aim.caps / self.world.tick + HAIR / 10
+            )
+        intervals = np.maximum(np.diff(self.motion.t) / self.world.tick, 0.05)
         weights = _SMOOTHING / intervals[:, None, None] / self.speeds[:, None] ** 2
         program.add_squared_differences(weights, self.p[:-1], self.p[1:])
         program.add_squared_differences(_SMOOTHING / intervals, self.t[:-1], self.t[1:])
@@ -101,7 +114,7 @@ class _Step:
                 (-normal[k], self.p[sample, j]),
                 (1.0, overlap[k]),
             ]
-            program.require_positive(terms, -needed)
+            program.require_positive(terms, -needed - self.sags[k, i] - self.sags[k, j])
         return overlap
 
     def limit_heading(self, i: int) -> None:
@@ -130,7 +143,9 @@ class _Step:
         self.program.require_positive([(np.array([[1.0], [-1.0]]), given_up)], [0.0, 1.0])
         normal, sample, offset = self._enclosure(self.motion.xy[:, i], self.world.walls[i], 0)
         terms = [(normal, self.p[sample, i]), (HAIR, given_up)]
-        self.program.require_positive(terms, -offset - 2 * HAIR)
+        sags = np.r_[self.sags[:, i], 0.0]
+        margin = 2 * HAIR + np.maximum(sags[sample - 1], sags[sample])
+        self.program.require_positive(terms, -offset - margin)
 
     def stay_in_goal(self, i: int, *, exactly: bool) -> None:
         first, circle = int(self.motion.arrival[i]), self.scenario.robots[i].goal.circle

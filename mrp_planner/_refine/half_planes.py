@@ -10,7 +10,7 @@ def warm_up() -> None:
     """Compile or load the kernels."""
     path, walls = np.zeros((2, 2)), np.ones((1, 2, 2))
     enclose(path, walls)
-    clearance(path[0], path[1], walls)
+    clearance(np.zeros(3), np.zeros(3), walls)
 
 
 @njit(cache=True, nogil=True)

@@ -38,6 +38,16 @@ class World:
         )
         return World(scenario, sigma, walls, goals)
 
+    @property
+    def tick(self) -> float:
+        """The seconds that the fastest robot needs for one safety distance."""
+        return self.sigma / float(self.scenario.max_speeds.max())
+
+    @property
+    def unicycles(self) -> list[int]:
+        """Which robots have a heading in their state."""
+        return [i for i, robot in enumerate(self.scenario.robots) if robot.model.type == "unicycle"]
+
 
 @dataclass(frozen=True, eq=False)
 class Aim:
@@ -85,8 +95,12 @@ class Aim:
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """t: [K + 1] times, which may repeat. xy: [K + 1, N, 2]. arrival: [N] sample indices."""
+    """t: [K + 1] times, which may repeat. xy: [K + 1, N, 2]. arrival: [N] sample indices.
+
+    theta: [K + 1, N] the headings of unicycles, and zero for other robots.
+    """
 
     t: Floats
     xy: Floats
+    theta: Floats
     arrival: Ints

@@ -18,6 +18,8 @@ from mrp_planner._refine.problem import Aim, World
 from mrp_planner._run import Run
 from mrp_planner._verify import Checker
 
+REFINABLE = ("speed_heading", "unicycle")
+
 _BATCH = 4  # not the number of threads, so that every machine takes the same steps
 _SPREAD = (0.004, 0.008)  # relative gaps left in the front, for two robots and for more
 _ROUGH_SEEDS = 6  # kept for each way

@@ -17,11 +17,9 @@ from mrp_planner._container import Compressed
 from mrp_planner._geometry import length
 from mrp_planner._graph import RobotGraph
 from mrp_planner._pareto import Packing
-from mrp_planner._plan import interpolate
+from mrp_planner._plan import Trajectory, interpolate
 from mrp_planner._safe.moves import Curves, Moves
 from mrp_planner._safe.values import Values
-
-Trajectory = tuple[Floats, Floats, dict[int, Floats], dict[int, Floats]]
 
 
 @dataclass(frozen=True, eq=False)

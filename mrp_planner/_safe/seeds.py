@@ -42,7 +42,7 @@ def staggered_routes(checker: Checker, tasks: Sequence[Task]) -> Iterator[Plan]:
     These may collide. Refinement pushes them apart, and so finds ways of passing that are too
     tight for any lattice.
     """
-    routes = [task.route for task in tasks if task.route is not None]
+    routes = [task.route for task in tasks if task.route is not None and task.model is None]
     if len(routes) < len(tasks):
         return
     scenario, rng = checker.scenario, np.random.default_rng(0)

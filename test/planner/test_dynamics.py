@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from planner.support import assert_sound, best, robot, room
 from scipy.integrate import solve_ivp
 
 from mrp_planner import Axis, InputError, Model, load_policy, load_scenario
-from planner.support import assert_sound, best, robot, room
 
 
 def unicycle(x, u):
@@ -51,11 +51,33 @@ def test_a_unicycle_turns_along_a_dubins_path():
         alone({"box": [-0.4, 2, 3.4, 2.4]}, model=model, start_heading_deg=0), resolutions=[0.1]
     ).policy
     dubins = math.pi / 2 + 1.5 / 0.5  # a quarter circle of radius 0.5, then straight on
-    assert dubins <= policy.times[0, 0] <= 1.12 * dubins
+    assert dubins <= policy.times[0, 0] <= 1.002 * dubins
     v, omega = policy.plans[0].controls[0].T
-    assert v.min() >= 0 and v.max() <= 0.5 and abs(omega).max() <= 1.0 + 1e-12
+    assert v.min() >= 0 and v.max() <= 0.5 + 1e-12 and abs(omega).max() <= 1.0 + 1e-12
     assert_obeys(unicycle, policy.plans[0], 0)
     assert_sound(policy)
+
+
+def test_unicycles_keep_their_distance_along_their_true_arcs():
+    model = {"type": "unicycle", "max_turn_rate_deg": 90}
+    robots = [
+        robot("a", [0.5, 0.6], [2.0, 0.6], model=model, start_heading_deg=40),
+        robot("b", [2.0, 0.6], [0.5, 0.6]),
+    ]
+    problem = room(robots, box=(0, 0, 2.5, 1.2))
+    coarse = best(problem, resolutions=[0.12], refine=False).policy
+    policy = best(problem, resolutions=[0.12]).policy
+    assert policy.times.sum(axis=1).min() < 0.95 * coarse.times.sum(axis=1).min()
+    assert_sound(policy)
+    for plan in (*policy.plans[::4], coarse.plans[0]):
+        assert_obeys(unicycle, plan, 0)
+        assert abs(plan.controls[0][:, 1]).max() <= math.pi / 2 + 1e-6
+        for k, (v, omega) in enumerate(plan.controls[0]):
+            x, y, theta = plan.states[0][k]
+            half = (plan.t[k + 1] - plan.t[k]) / 2
+            chord, way = v * half * np.sinc(omega * half / math.tau), theta + omega * half / 2
+            middle = (x + chord * math.cos(way), y + chord * math.sin(way))
+            assert math.dist(middle, plan.at(plan.t[k] + half)[1]) >= 0.4 - 1e-6
 
 
 def test_reversing_saves_the_turn():

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
+from planner.support import assert_sound, best, covers, robot, room, swap
 
 from mrp_planner import load_scenario
 from mrp_planner._geometry import edges
@@ -15,7 +16,6 @@ from mrp_planner._refine import refiner
 from mrp_planner._refine.half_planes import enclose
 from mrp_planner._route import solo_times
 from mrp_planner._verify import Checker
-from planner.support import assert_sound, best, covers, robot, room, swap
 
 FRONTS = Path(__file__).parents[2] / "benchmarks" / "fronts"
 
@@ -47,7 +47,8 @@ def test_the_solo_time_round_a_pillar_is_a_tight_lower_bound():
 
 
 @pytest.mark.parametrize(
-    "spoil", [lambda t, xy: None, lambda t, xy: (t / 2, xy), lambda t, xy: (t, xy * np.nan)]
+    "spoil",
+    [lambda t, xy: None, lambda t, xy: (t / 2, xy, {}, {}), lambda t, xy: (t, xy * np.nan, {}, {})],
 )
 def test_a_failed_or_wrong_optimisation_loses_nothing(monkeypatch, spoil):
     lattice = best("lines2", resolutions=[0.2], refine=False).policy
