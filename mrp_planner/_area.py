@@ -7,18 +7,30 @@ import numpy as np
 import shapely
 
 from mrp_base._arrays import Floats
-from mrp_planner._geometry import SLACK, grown, length, polygons, prepared, reflex_corners
+from mrp_planner._geometry import (
+    SLACK,
+    cross,
+    edges,
+    grown,
+    length,
+    polygons,
+    prepared,
+    reflex_corners,
+)
 from mrp_planner._scenario.scenario import Scenario
 from mrp_planner._scenario.shapes import union
 
-_MANY_CORNERS = 400
+_SIDES, _SIDES_ON_A_MAP = 64, 16  # of the polygon that stands in for a circle
+_MANY_CORNERS = 1_000
 
 
 def free_area(scenario: Scenario, i: int) -> shapely.Geometry:
     """A polygon inside robot i's true free region: exact along walls, a little small at corners."""
     robot = scenario.robots[i]
     room = robot.radius + scenario.wall_margin - SLACK
-    area = _safely_eroded(scenario.floor, room, scenario.starts[i])
+    area = _eroded(scenario.floor, room)
+    if not shapely.intersects_xy(area, *robot.start):  # it is between an arc and its tangents
+        area = _eroded(scenario.floor, room, robot.start)
     if robot.region:
         area = area.intersection(grown(union(robot.region)))
     if scenario.solver.reserve_goals:
@@ -32,38 +44,47 @@ def free_area(scenario: Scenario, i: int) -> shapely.Geometry:
 def generous_area(scenario: Scenario, i: int) -> shapely.Geometry:
     """A polygon that contains robot i's true free region, for bounds and proofs."""
     robot = scenario.robots[i]
-    area = _eroded(scenario._floor(generous=True), robot.radius + scenario.wall_margin - SLACK)
+    room = robot.radius + scenario.wall_margin - SLACK
+    area = _eroded(scenario._floor(generous=True), room, generous=True)
     if robot.region:
         area = area.intersection(grown(union(robot.region, outer=True)))
     return prepared(shapely.MultiPolygon(polygons(area)))
 
 
-def _sides(floor: shapely.Geometry) -> int:
-    """How many sides stand in for a circle: fewer on a map with many corners."""
-    return 16 if shapely.get_num_coordinates(floor) > _MANY_CORNERS else 64
-
-
-@lru_cache(maxsize=4)  # robots are often alike, and a map is slow to erode
-def _eroded(floor: shapely.Geometry, room: float) -> shapely.Geometry:
-    """The points at least `room` from the walls. Chords round each corner let in a few more."""
-    return floor.buffer(-room, quad_segs=_sides(floor) // 4)
-
-
-def _safely_eroded(floor: shapely.Geometry, room: float, start: Floats) -> shapely.Geometry:
-    """As `_eroded`, with a polygon drawn round the outside of each corner's arc."""
-    reach = room / math.cos(math.pi / _sides(floor))
-    grazes = (length(reflex_corners(floor)[:, 1] - start) <= reach + SLACK).any()
-    return _with_corner_caps(floor, room, tuple(start) if grazes else None)
-
-
-@lru_cache(maxsize=4)
-def _with_corner_caps(
-    floor: shapely.Geometry, room: float, spared: tuple[float, ...] | None
+@lru_cache(maxsize=8)  # robots are often alike, and a map is slow to erode
+def _eroded(
+    floor: shapely.Geometry,
+    room: float,
+    spared: tuple[float, float] | None = None,
+    *,
+    generous: bool = False,
 ) -> shapely.Geometry:
-    """A flat side of each cap faces along each axis, or else towards the point `spared`."""
-    corners, sides = reflex_corners(floor)[:, 1], _sides(floor)
-    facing = np.arctan2(*(spared - corners).T[::-1]) if spared else np.zeros(len(corners))
-    angles = facing[:, None] + (np.arange(sides) + 0.5) * (math.tau / sides)
-    outline = room / math.cos(math.pi / sides) * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-    caps = shapely.union_all(shapely.polygons(corners[:, None] + outline)) if len(corners) else None
-    return _eroded(floor, room).difference(caps) if caps else _eroded(floor, room)
+    """The floor less a band along each wall and a fan at each corner that juts into it.
+
+    A fan is drawn with chords of its arc if `generous`, and otherwise with tangents, one of them
+    square to the point `spared`. Shapely's own buffer has only chords, and simplifies its input.
+    """
+    walls, corners = edges(floor), reflex_corners(floor)
+    across = room * _left_normals(walls[:, 0], walls[:, 1])[:, None]
+    bands = shapely.polygons(np.concatenate([walls - across, (walls + across)[:, ::-1]], axis=1))
+    before, after = (_left_normals(corners[:, k], corners[:, k + 1]) for k in (0, 1))
+    step = math.tau / (_SIDES_ON_A_MAP if len(corners) > _MANY_CORNERS else _SIDES)
+    fans = []
+    for corner, first, last in zip(corners[:, 1], after, before, strict=True):
+        begin, sweep = math.atan2(first[1], first[0]), math.atan2(cross(first, last), first @ last)
+        angles = np.linspace(0, sweep, max(math.ceil(sweep / step - 1e-9), 1) + 1)
+        if spared:
+            towards = (math.atan2(*(spared - corner)[::-1]) - begin) % math.tau
+            angles = np.union1d(angles, [min(towards, sweep)])
+        reach = np.full(len(angles) - 2, room) if generous else room / np.cos(np.diff(angles) / 2)
+        angles = begin + (angles[1:-1] if generous else (angles[:-1] + angles[1:]) / 2)
+        arc = corner + reach[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        fans.append(shapely.Polygon([corner, corner + room * first, *arc, corner + room * last]))
+    area = floor.difference(shapely.union_all([*bands, *shapely.make_valid(fans)]))
+    # Rounding leaves slivers between the pieces, and needless corners where they meet.
+    parts = [part for part in polygons(area) if part.area > SLACK * part.length / 100]
+    return shapely.MultiPolygon(parts).simplify(SLACK / 100)
+
+
+def _left_normals(a: Floats, b: Floats) -> Floats:
+    return (b - a)[:, ::-1] * [-1, 1] / length(b - a)[:, None]

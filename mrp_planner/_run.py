@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -107,9 +107,21 @@ class Run:
             return [work(item) for item in items]
         return list(self._pool.map(work, items))
 
+    def unless_over(self, work: Callable[[], _Out]) -> _Out:
+        """The result of `work`, or Interrupted as soon as the run is over.
+
+        This is for work with long library calls in it. It is left to end in the background.
+        """
+        helper = ThreadPoolExecutor(1, "mrp-solver")
+        future = helper.submit(work)
+        helper.shutdown(wait=False)
+        while not wait([future], _WATCH_PERIOD).done:
+            self.check()
+        return future.result()
+
     def report(self, doing: str, fraction: float | None = None) -> None:
         """Tell the caller what is under way, and how much of it is done."""
-        if self._progress:
+        if self._progress and not self.halt[0]:
             self._progress(doing, fraction)
 
     def note(self, text: str | None, topic: str | None = None) -> None:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mrp_planner._run import Run
 from mrp_planner._safe.grid import Grid
@@ -44,14 +45,11 @@ def schedule(
         *itertools.takewhile(lambda detour: detour < widest, detours(scenario, tasks)),
         widest,
     ]
+    ladder = [replace(grid, detour=detour) for grid in whole for detour in bounds]
     if all(task.model is None and task.route is not None for task in tasks):
-        bounds = [0.0, *bounds]  # on the routes alone, only the order of passing is left to choose
-    ladder = [
-        Grid(grid.h, grid.dt, detour)
-        for rung, grid in enumerate(whole)
-        for detour in bounds
-        if detour or not rung
-    ]
+        # Route points keep even these accurate. On the routes alone, only the order is left open.
+        ladder += [Grid.of(tasks, sigma, sigma, detour) for detour in bounds]
+        ladder.append(replace(whole[0], detour=0.0))
     return sorted(ladder, key=cost)
 
 
@@ -63,7 +61,7 @@ def work(tasks: Sequence[Task], sizes: Sequence[float]) -> float:
 
 def building_work(tasks: Sequence[Task], sizes: Sequence[float]) -> float:
     """The part of `work` that goes into the robots' own graphs."""
-    costs = [5_000 if task.model and not task.model.uniform else 500 for task in tasks]
+    costs = [5_000 if task.model and not task.model.uniform else 1_000 for task in tasks]
     return sum(cost * size for cost, size in zip(costs, sizes, strict=True))
 
 

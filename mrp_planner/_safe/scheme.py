@@ -39,11 +39,10 @@ def warm_up() -> None:
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     """Search the groups in turn, a step at a time. They merge only if one has no plan."""
-    solo_times = refuse_impossible(scenario)
-    tasks = []
-    for i in range(len(scenario.robots)):
-        run.check()
-        tasks.append(Task.of(scenario, i))
+    run.report("finding each robot's own route")
+    solo_times = run.unless_over(functools.partial(refuse_impossible, scenario))
+    robots = range(len(scenario.robots))
+    tasks = [run.unless_over(functools.partial(Task.of, scenario, i)) for i in robots]
     for partition in partitions(scenario, tasks):
         searches = [
             Search(

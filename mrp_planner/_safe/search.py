@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mrp_base._arrays import Floats
 from mrp_planner._front import pareto_front
 from mrp_planner._plan import Plan
-from mrp_planner._refine.refiner import Refiner
+from mrp_planner._refine.refiner import REFINABLE, Refiner
 from mrp_planner._run import Run, Settings, TooLarge
 from mrp_planner._safe.diagnosis import in_the_way
 from mrp_planner._safe.grid import Grid, node_separations
@@ -58,7 +58,7 @@ class Search:
         self._checker = Checker(scenario)
         self._work = partial(work, tasks)
         self._refiner = None
-        if settings.refine and all(task.model is None for task in tasks):
+        if settings.refine and all(robot.model.type in REFINABLE for robot in scenario.robots):
             areas = [task.corridor(widest) for task in tasks]
             self._refiner = Refiner(self._checker, areas, solo_times, settings.preference, run)
         self._solved: list[Grid] = []
@@ -80,7 +80,7 @@ class Search:
                 break
             began = time.perf_counter()
             try:
-                moves = self._graphs(grid, sizes, own_choice)
+                moves = self._run.unless_over(partial(self._graphs, grid, sizes, own_choice))
                 if moves is None:
                     continue
                 nodes = self._solve(grid, moves)
@@ -103,7 +103,7 @@ class Search:
     def bounded(self) -> bool:
         """Whether a detour bound kept the lattices off part of the floor, at a possible cost."""
         narrowed = any(task.corridor(self.detour) is not task.area for task in self._tasks)
-        return narrowed and not self._unbeatable()
+        return narrowed and bool(self.plans) and not self._unbeatable()
 
     def why_no_plan(self) -> str:
         """What stands in the way on the last grid that was solved."""
@@ -114,14 +114,18 @@ class Search:
         return f"no plan at this resolution (h = {grid.h:g}): {blocked}; a finer grid may have one"
 
     def _unbeatable(self) -> bool:
-        """Whether one plan gives every robot its solo time, so that it is the whole front."""
+        """Whether one plan gives every robot its solo time, near enough, and so is the front."""
         return bool(self.plans) and bool(
-            (self.plans[0].times <= self._solo_times * 1.001 + 1e-3).all()
+            (self.plans[0].times <= self._solo_times * 1.003 + 1e-3).all()
         )
 
     def _adds_something(self, grid: Grid) -> bool:
-        """Whether `grid` is finer or wider than each solved one. With a plan, none is narrower."""
-        if self.lattices and grid.detour < self.detour:
+        """Whether `grid` is finer or wider than each solved one.
+
+        Once there is a plan, it may be narrower only than grids too coarse to see a tight passage.
+        """
+        sigma = self._scenario.separations.max()
+        if self.lattices and any(grid.detour < g.detour and g.h < sigma for g in self._solved):
             return False
         return all(grid.h < other.h or grid.detour > other.detour for other in self._solved)
 
@@ -158,8 +162,8 @@ class Search:
             self._failed = (grid, moves)
             return 0
         graphs = [robot.graph for robot in moves]
-        apart = node_separations(moves, self._scenario.separations)
-        values, nodes = fixed_point(graphs, apart, run, f"h = {grid.h:g}")
+        apart = run.unless_over(partial(node_separations, moves, self._scenario.separations))
+        values, nodes = run.unless_over(partial(fixed_point, graphs, apart, run, f"h = {grid.h:g}"))
         if values.front_of.size > QUICK / 5:
             self._seconds_a_node = (time.perf_counter() - began) / self._work(values.front_of.shape)
         lattice = Lattice(grid.dt, tuple(moves), values)
@@ -188,7 +192,7 @@ class Search:
     def _refine(self, jobs: float) -> Iterator[Step]:
         """Refine until it gains no more, or until about `jobs` optimisations have been done."""
         refiner, began = self._refiner, time.perf_counter()
-        if refiner is None or self._unbeatable():
+        if refiner is None or (self._seeded and self._unbeatable()):
             return
         if None not in self._seeded:
             refiner.add_seeds(staggered_routes(self._checker, self._tasks), rough=True)

@@ -11,9 +11,9 @@ from pathlib import Path
 import jsonschema
 import pytest
 import yaml
+from planner.support import assert_sound, best
 
 from mrp_planner import load_policy, load_scenario
-from planner.support import assert_sound, best
 
 ROOT = Path(__file__).parents[2]
 MRP = [sys.executable, "-m", "mrp_cli"]

@@ -109,7 +109,7 @@ def test_names_stay_text(load, name):
         ("format: 1", "format: 2", "format: is 2.*upgrade"),
         ("  free:", "\tfree:", "line 6: .*not tabs"),
         ("0.4", "!!python/object/apply:os.getcwd []", "safety_distance: must be a valid number"),
-        ("0.4", "[" * 5000, "nesting is deeper than the limit"),
+        ("0.4", "[" * 50, "nesting is deeper than the limit"),
         ("café", "x" * 1_000_001, "larger than the limit of 1 MB"),
         (CLEAN, "", "is empty"),
         (CLEAN, "- 1", "must be a mapping"),

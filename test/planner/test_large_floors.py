@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 import pytest
+from planner.support import assert_achieved, assert_sound, best, covers, robot, room
 
 from mrp_planner import InputError, load_scenario, solve
-from planner.support import assert_achieved, assert_sound, best, covers, robot, room
 
 
 def pair(k):

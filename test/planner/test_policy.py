@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from planner.support import assert_achieved, assert_sound, best, covers
 
 from mrp_planner import InputError, NoPlanError, load_policy
 from mrp_planner._container import decode, encode
 from mrp_planner._preference import Preference
 from mrp_planner._replan import replan
-from planner.support import assert_achieved, assert_sound, best, covers
 
 SAMPLES = Path(__file__).parent / "samples"
 

@@ -6,9 +6,9 @@ import threading
 
 import numpy as np
 import pytest
+from planner.support import assert_sound, best, covers, robot, room, swap
 
 from mrp_planner import InputError, NoPlanError, load_scenario, solve
-from planner.support import assert_sound, best, covers, robot, room, swap
 
 CROSSING = 9.6 + 0.4 * math.sqrt(2) / 0.25
 

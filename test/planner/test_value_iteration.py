@@ -13,15 +13,16 @@ from mrp_planner._safe.lattice import Lattice
 from mrp_planner._safe.moves import Moves, in_order_of_solo_time
 
 
-def random_graph(rng, size):
-    """Points on a line-like strip with one-way and two-way moves, and a few goals."""
-    xy = np.column_stack([rng.uniform(0, 1, size), rng.uniform(0, 0.6, size)])
-    near = np.argsort(np.hypot(*(xy[:, None] - xy).T), axis=1)[:, :5]
-    tails, heads = np.repeat(np.arange(size), near.shape[1]), near.ravel()
-    keep = (tails == heads) | (rng.random(len(tails)) < 0.75)
-    goal = np.zeros(size, bool)
-    goal[near[rng.integers(size), : rng.integers(1, 4)]] = True
-    goal[rng.integers(size, size=size // 20)] = True
+def random_graph(rng, size, side=0):
+    """Scattered nodes along a lane through the origin, with some moves missing or backwards."""
+    along, angle = np.linspace(-1, 1, size), 1.25 * side + rng.uniform(-0.2, 0.2)
+    xy = along[:, None] * [math.cos(angle), math.sin(angle)] + rng.uniform(-0.1, 0.1, (size, 2))
+    tails, heads = np.indices((size, size)).reshape(2, -1)
+    hop, stride = heads - tails, 1 + size // 12
+    chance = np.select([hop == 0, hop == 1, abs(hop) <= stride], [1, 1, 0.4])
+    keep = rng.random(len(hop)) < chance
+    goal = np.arange(size) >= size - rng.integers(1, 3)
+    goal[rng.integers(size)] |= rng.random() < 0.3  # one to leave and come back to
     return in_order_of_solo_time(xy, goal, tails[keep], heads[keep])[0]
 
 
@@ -52,26 +53,29 @@ def brute_force(graphs, apart):
         fronts = updated
 
 
-SIZES = [(150,), (14, 14), (7, 90), (70, 6), (7, 7, 7), (4, 4, 70), (5, 5, 4, 5), (3, 3, 3, 3, 4)]
+SIZES = [(150,), (16, 15), (7, 90), (70, 6), (7, 7, 7), (5, 5, 70), (5, 5, 5, 5), (3, 5, 3, 5, 5)]
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("sizes", SIZES, ids=str)
-def test_every_front_equals_brute_force(sizes, seed):
-    rng = np.random.default_rng([seed, *sizes])
-    graphs = [random_graph(rng, size) for size in sizes]
-    apart = 0.5 / len(sizes)
-    expected = brute_force(graphs, apart)
-    with Run(threads=(1, 2, 4)[seed]) as run:
-        values, nodes = fixed_point(graphs, np.full((len(sizes),) * 2, apart), run)
-    assert nodes == len(expected)
-    for x in np.ndindex(values.front_of.shape):
-        assert sorted(map(tuple, values.front(np.array(x)).tolist())) == sorted(expected.get(x, ()))
+def test_every_front_equals_brute_force(sizes):
+    largest_front = 0
+    for threads in (1, 2, 3, 4):
+        rng = np.random.default_rng([threads, *sizes])
+        graphs = [random_graph(rng, size, side) for side, size in enumerate(sizes)]
+        expected = brute_force(graphs, 0.5)
+        with Run(threads=threads) as run:
+            values, nodes = fixed_point(graphs, np.full((len(sizes),) * 2, 0.5), run)
+        assert nodes == len(expected)
+        for x in np.ndindex(values.front_of.shape):
+            found = values.front(np.array(x)).tolist()
+            assert sorted(map(tuple, found)) == sorted(expected.get(x, ()))
+        largest_front = max(largest_front, *map(len, expected.values()))
+    assert largest_front >= min(len(sizes), 2), "these problems have no trade-offs to get wrong"
 
 
 def test_following_the_policy_realises_each_vector():
     rng = np.random.default_rng(5)
-    graphs = [random_graph(rng, 30) for _ in range(3)]
+    graphs = [random_graph(rng, 30, side) for side in range(3)]
     with Run() as run:
         values, _ = fixed_point(graphs, np.full((3, 3), 0.2), run)
     lattice = Lattice(1.0, tuple(Moves(graph, 0) for graph in graphs), values)
