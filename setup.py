@@ -18,6 +18,7 @@ ROS = [
 ]
 TEST = [
     "hypothesis",
+    "jsonschema",
     "motioncapture==1.1; python_version < '3.13'",
     "mypy",
     "pytest>=8",

@@ -7,13 +7,14 @@ import numpy as np
 
 from mrp_base._errors import InputError, MrpError
 from mrp_bringup._processes import Processes
-from mrp_bringup._trace import Trace, arrival_table
+from mrp_bringup._trace import Trace
 from mrp_planner._preference import Preference
 from mrp_planner._table import front_table
 from mrp_ros._process import process_name
 from mrp_ros._status import ControllerStatus, PlannerStatus
 
-HEAD_START = 10.0  # seconds for a planner with no budget to improve on its first policy
+_HEAD_START = 10.0  # seconds for a planner with no budget to improve on its first policy
+_SILENCE = 5.0  # seconds after which a planner elsewhere is taken for dead
 _BLOCKED_PATIENCE = 5.0  # seconds that a blocked team gets once no planner is working for it
 
 
@@ -35,18 +36,18 @@ class Conductor:
         self.trace = Trace()
         self.started = self.arrived = False
         self._processes, self._start = processes, start
-        self._head_start = math.inf if budgeted else HEAD_START
+        self._head_start = math.inf if budgeted else _HEAD_START
         self._show, self._on_arrival = show, on_arrival
         self._planner = PlannerStatus(state="planning")
         self._controller = ControllerStatus(state="idle")
-        self._up: set[str] = set()
+        self._heard: dict[str, float] = {}
         self._front_shown = False
         self._first_policy = self._blocked_since = math.inf
 
-    def receive_health(self, node: str, healthy: bool) -> None:
+    def receive_health(self, node: str, healthy: bool, now: float) -> None:
         """A node is up once it is heard, and the recorder once it has every topic."""
         if healthy or node != "recorder":
-            self._up.add(node)
+            self._heard[node] = now
 
     def receive_planner(self, status: PlannerStatus, now: float) -> None:
         """Take the planner's status."""
@@ -69,7 +70,7 @@ class Conductor:
         self.trace.follow(status, now)
         if status.state == "arrived" and before.state != "arrived":
             self._show_front()
-            self._show(arrival_table(status))
+            self._show(self.trace.arrival_table(status))
             self.arrived = True
             if not self._start:
                 self._on_arrival(self.trace)
@@ -87,28 +88,31 @@ class Conductor:
     def wants_start(self, now: float) -> bool:
         """Whether all is ready for the start that was asked for."""
         ours = [node.name for node in self._processes.nodes.values() if node.package == "mrp"]
-        up = all(name in self._up or self._processes.has_lost(name) for name in ours)
+        up = all(name in self._heard or self._processes.has_lost(name) for name in ours)
         latest = self._controller.digest == self._planner.digest or self._planner.state != "done"
         ready = self._controller.ready and up and latest and self._settled(now)
         return self._start and not self.started and ready
 
-    @property
-    def _planning(self) -> bool:
-        working = self._planner.state in ("planning", "replanning")
-        return working and not self._processes.has_lost("planner")
+    def _planning(self, now: float) -> bool:
+        """Whether a planner is at work. One on another machine is judged by its diagnostics."""
+        if "planner" in self._processes.nodes:
+            alive = not self._processes.has_lost("planner")
+        else:
+            alive = now < self._heard.get("planner", now) + _SILENCE
+        return alive and self._planner.state in ("planning", "replanning")
 
     def _settled(self, now: float) -> bool:
-        return not self._planning or now > self._first_policy + self._head_start
+        return not self._planning(now) or now > self._first_policy + self._head_start
 
     def _check(self, now: float) -> None:
         planner, controller = self._planner, self._controller
         if planner.state == "failed" and not planner.digest:
             raise MrpError(planner.message)
-        if self._processes.has_lost("planner") and not (planner.digest and controller.digest):
+        if self._processes.has_lost("planner") and not controller.digest:
             raise MrpError("the planner ended before the controller had a policy")
         if self._processes.has_lost("recorder") and not self.started:
             raise MrpError("the recorder ended before the start")
-        hopeless = controller.state == "blocked" and not self._planning
+        hopeless = controller.state == "blocked" and not self._planning(now)
         self._blocked_since = min(self._blocked_since, now) if hopeless else math.inf
         if controller.stuck or now > self._blocked_since + _BLOCKED_PATIENCE:
             raise MrpError(f"the team has stopped: {controller.reason}")

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
+from pydantic.fields import FieldInfo
 
 from launch import LaunchDescription  # type: ignore[attr-defined]
 from mrp_bringup._nodes import NodeSpec
@@ -22,12 +23,17 @@ def describe(options: type[_OptionsT], nodes: Callable[[_OptionsT], list[NodeSpe
         return [_action(node) for node in nodes(options.of(**given))]
 
     arguments = [
-        DeclareLaunchArgument(
-            name, default_value=None if field.is_required() else "", description=field.description
-        )
+        DeclareLaunchArgument(name, default_value=_default(field), description=field.description)
         for name, field in options.model_fields.items()
     ]
     return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+
+
+def _default(field: FieldInfo) -> str | None:
+    if field.is_required():
+        return None
+    values = field.default if isinstance(field.default, tuple) else [field.default]
+    return ",".join(str(value).lower() for value in values if value is not None)
 
 
 def _action(node: NodeSpec) -> Node:

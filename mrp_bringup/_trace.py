@@ -8,7 +8,7 @@ import numpy as np
 from mrp_controller._followed import from_followed
 from mrp_planner._plan import interpolate
 from mrp_planner._scenario.scenario import Scenario
-from mrp_ros._status import ControllerStatus, FollowedPlan
+from mrp_ros._status import ControllerStatus, FollowedPlan, Times
 
 _PERIOD = 0.04  # seconds between the samples of the picture
 _LEAD = 1.0  # seconds of poses kept from before the run, since word of its start comes late
@@ -21,6 +21,7 @@ class Trace:
     def __init__(self) -> None:
         self.scenario: Scenario | None = None
         self.began: float | None = None
+        self._planned: Times = []
         self._elapsed = 0.0
         self._plan = self._latest_plan = FollowedPlan()
         self._rows: dict[str, deque[tuple[float, ...]]] = defaultdict(
@@ -33,6 +34,7 @@ class Trace:
             self.began = None
         if self.began is None and status.elapsed:
             self.began, self._plan = now - status.elapsed, self._latest_plan
+            self._planned = status.planned
         self._elapsed = status.elapsed
 
     def receive_plan(self, plan: FollowedPlan) -> None:
@@ -65,14 +67,13 @@ class Trace:
         save_figure(run_figure(scenario, t, np.stack(tracks, axis=1), plan), path)
         return True
 
-
-def arrival_table(status: ControllerStatus) -> str:
-    """Each robot's planned and actual time, and their sums."""
-    planned = status.planned or [None] * len(status.robots)
-    times = np.array([planned, status.arrivals], float).T
-    width = max(map(len, [*status.robots, "sum"]))
-    lines = ["Arrival times in seconds", f"{'':{width}}  {'planned':>8}  {'actual':>8}"]
-    for name, row in zip([*status.robots, "sum"], [*times, times.sum(axis=0)], strict=True):
-        cells = (f"{'never':>8}" if np.isnan(time) else f"{time:8.2f}" for time in row)
-        lines.append("  ".join([f"{name:{width}}", *cells]))
-    return "\n".join(lines)
+    def arrival_table(self, status: ControllerStatus) -> str:
+        """Each robot's time, as planned when the run began and as driven, and their sums."""
+        planned = self._planned or status.planned or [None] * len(status.robots)
+        times = np.array([planned, status.arrivals], float).T
+        width = max(map(len, [*status.robots, "sum"]))
+        lines = ["Arrival times in seconds", f"{'':{width}}  {'planned':>8}  {'actual':>8}"]
+        for name, row in zip([*status.robots, "sum"], [*times, times.sum(axis=0)], strict=True):
+            cells = (f"{'never':>8}" if np.isnan(time) else f"{time:8.2f}" for time in row)
+            lines.append("  ".join([f"{name:{width}}", *cells]))
+        return "\n".join(lines)

@@ -11,6 +11,7 @@ from std_srvs.srv import Trigger
 from mrp_bringup._conductor import Conductor
 from mrp_planner._scenario.scenario import Scenario
 from mrp_ros import _names, _qos
+from mrp_ros._inbox import Inbox
 from mrp_ros._messages import from_pose, from_stamp
 from mrp_ros._node import OK, Health, MrpNode
 from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus
@@ -25,7 +26,7 @@ class WatcherNode(MrpNode):
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(f"run_{os.getpid()}")
         self._conductor = conductor
-        self._watched: set[str] = set()
+        self._inbox = Inbox(self)
         self._starter = self.create_client(Trigger, _names.START)
         self._asked = -math.inf
         self.follow_text(_names.SCENARIO, self._on_scenario)
@@ -46,20 +47,21 @@ class WatcherNode(MrpNode):
 
     def _on_scenario(self, text: str) -> None:
         scenario = self._conductor.trace.scenario = Scenario._from_json(text, _names.SCENARIO)
-        for robot in set(scenario.names) - self._watched:
-            self._watched.add(robot)
+        for robot in scenario.names:
             topic = _names.robot_topic(robot, "pose")
-            self.create_subscription(PoseStamped, topic, partial(self._on_pose, robot), _qos.NEWEST)
+            self._inbox.subscribe(PoseStamped, topic, partial(self._on_pose, robot), _qos.RECENT)
 
-    def _on_pose(self, robot: str, message: PoseStamped) -> None:
+    def _on_pose(self, robot: str, message: PoseStamped, _: int) -> None:
         if pose := from_pose(message):
             self._conductor.trace.receive_pose(robot, from_stamp(message.header.stamp), pose)
 
     def _on_health(self, message: DiagnosticArray) -> None:
         for status in message.status:
-            self._conductor.receive_health(_names.diagnosed_node(status.name), status.level == OK)
+            node = _names.diagnosed_node(status.name)
+            self._conductor.receive_health(node, status.level == OK, self.now())
 
     def _tick(self) -> None:
+        self._inbox.read()
         now = self.now()
         self.finished = not self._conductor.tick(now)
         if self._conductor.wants_start(now) and now > self._asked + _RETRY:

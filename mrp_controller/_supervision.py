@@ -92,8 +92,9 @@ class Supervisor:
         self._links[robot] = healthy, now
 
     def receive_rival(self, now: float) -> None:
-        """Note that another controller, or a recording of one, is on the same topics."""
+        """Another controller, or a replay, is on these topics: stop until a new start."""
         self._rival_heard = now
+        self.team.stop()
 
     def set_preference(self, text: str) -> None:
         """Raises InputError unless `text` fits the scenario."""

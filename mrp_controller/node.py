@@ -19,6 +19,7 @@ from mrp_planner._plan import Plan
 from mrp_planner._scenario.load import load_scenario
 from mrp_planner._scenario.scenario import Scenario
 from mrp_ros import _names, _qos
+from mrp_ros._inbox import Inbox
 from mrp_ros._messages import from_pose, from_stamp, to_text, to_twist
 from mrp_ros._node import ERROR, OK, WARN, Health, MrpNode, run_node
 from mrp_ros._process import process_name
@@ -47,6 +48,7 @@ class ControllerNode(MrpNode):
         self._status = self._supervisor.status(self.now(), self._source)
         self._plan: Plan | None = None
         self._commands: dict[str, Publisher] = {}
+        self._inbox = Inbox(self)
         self._connect_robots()
 
         self._statuses = self.create_publisher(String, _names.CONTROLLER_STATUS, _qos.LATCHED)
@@ -78,9 +80,10 @@ class ControllerNode(MrpNode):
         for robot in set(self._supervisor.scenario.names) - set(self._commands):
             topic = partial(_names.robot_topic, robot)
             self._commands[robot] = self.create_publisher(Twist, topic("cmd_vel"), _qos.STREAM)
-            on_pose, on_link = partial(self._on_pose, robot), partial(self._on_link, robot)
-            self.create_subscription(PoseStamped, topic("pose"), on_pose, _qos.NEWEST)
-            self.create_subscription(Bool, topic("link_ok"), on_link, _qos.NEWEST)
+            self._inbox.subscribe(
+                PoseStamped, topic("pose"), partial(self._on_pose, robot), _qos.RECENT
+            )
+            self._inbox.subscribe(Bool, topic("link_ok"), partial(self._on_link, robot))
 
     def _prefer(self, text: str) -> None:
         self._supervisor.set_preference(text)
@@ -103,14 +106,15 @@ class ControllerNode(MrpNode):
         if status.source != self._source:
             self._supervisor.receive_rival(self.now())
 
-    def _on_pose(self, robot: str, message: PoseStamped) -> None:
+    def _on_pose(self, robot: str, message: PoseStamped, _: int) -> None:
         if pose := from_pose(message):
             self._supervisor.receive_pose(robot, pose, from_stamp(message.header.stamp), self.now())
 
-    def _on_link(self, robot: str, message: Bool) -> None:
+    def _on_link(self, robot: str, message: Bool, _: int) -> None:
         self._supervisor.receive_link(robot, message.data, self.now())
 
     def _step(self) -> None:
+        self._inbox.read()
         supervisor = self._supervisor
         commands = supervisor.step(self.now())
         for robot, (speed, turn_rate) in zip(supervisor.scenario.names, commands, strict=True):

@@ -8,7 +8,7 @@ from mrp_planner._scenario.load import load_scenario
 from mrp_planner._service import PlanningService
 from mrp_ros import _names, _qos
 from mrp_ros._messages import to_blob, to_text
-from mrp_ros._node import ERROR, OK, Health, MrpNode, run_node
+from mrp_ros._node import ERROR, OK, WARN, Health, MrpNode, run_node
 from mrp_ros._status import ControllerStatus, PlannerStatus, ReplanRequest
 
 _STATUS_PERIOD = 0.2
@@ -38,7 +38,7 @@ class PlannerNode(MrpNode):
         }
         self._replan_budget = declare(
             "replan_budget",
-            10.0,
+            3.0,
             "Seconds to plan for a team that is off course",
             within=(0.1, 1e9),
         )
@@ -59,7 +59,8 @@ class PlannerNode(MrpNode):
     def health(self) -> Health:
         status = self._service.status
         values = {"scenario": self._source, "scheme": status.scheme, "policy": status.digest}
-        return Health(ERROR if status.state == "failed" else OK, status.summary, values)
+        failure = WARN if status.digest else ERROR  # a failed replan leaves the policy as it was
+        return Health(failure if status.state == "failed" else OK, status.summary, values)
 
     def close(self) -> None:
         self._service.close()

@@ -4,6 +4,7 @@ Every number passes through `float`: rclpy silently corrupts an int or a float32
 """
 
 import array
+import functools
 import importlib
 import math
 from typing import Any
@@ -85,6 +86,7 @@ def to_text(status: Status) -> String:
     return String(data=status.model_dump_json())
 
 
+@functools.cache
 def message_class(kind: str) -> Any:
     """The class of a type such as `std_msgs/msg/Bool`, or None if it is not installed."""
     package, _, name = kind.partition("/msg/")

@@ -161,7 +161,7 @@ class MrpNode(Node):
 
 
 def _checked(name: str, value: Any, default: object, within: tuple[float, float] | None) -> Any:
-    kind: type = type(default)
+    kind: Any = type(default)
     if type(value) is int and kind in (float, str):
         value = kind(value)
     if kind is list:

@@ -88,7 +88,7 @@ class PlayerNode(MrpNode):
             return
         until = self._time + round((now - self._ticked) * self._rate * 1e9)
         self._ticked = now
-        due = []
+        due: list[tuple[Connection, int, bytes]] = []
         while self._next and self._next[1] <= until and len(due) < _LONGEST_BURST:
             due.append(self._next)
             self._next = next(self._messages, None)

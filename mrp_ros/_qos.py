@@ -11,5 +11,8 @@ STREAM = QoSProfile(depth=1)
 # Subscribing to those. Best effort matches any publisher, and never waits for an old message.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
+# The same for a subscriber that wants every pose since it last looked.
+RECENT = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+
 # Diagnostics and requests, where each message counts.
 QUEUED = QoSProfile(depth=20)

@@ -10,6 +10,7 @@ from mrp_base._errors import InputError
 from mrp_ros import _names
 from mrp_ros._bag.topics import ROBOT_TYPES, TEAM_TYPES
 from mrp_ros._bag.writer import BagWriter
+from mrp_ros._inbox import Inbox
 from mrp_ros._messages import message_class
 from mrp_ros._node import OK, WARN, Health, MrpNode, run_node
 from mrp_ros._status import ControllerStatus, PlannerStatus
@@ -17,7 +18,7 @@ from mrp_ros._status import ControllerStatus, PlannerStatus
 _FLUSH_PERIOD = 0.25
 # Deep queues, so that nothing is dropped while the disk is busy.
 _LATCHED = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_STREAM = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
+_STREAM = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class RecorderNode(MrpNode):
@@ -29,36 +30,40 @@ class RecorderNode(MrpNode):
         if not path:
             raise InputError("parameter bag: is missing")
         self._bag = BagWriter(Path(path))
-        self._topics: set[str] = set()
+        self._inbox = Inbox(self)
+        self._has_robots = False
         self._record(TEAM_TYPES)
         self.follow(_names.PLANNER_STATUS, PlannerStatus, self._record_robots)
         self.follow(_names.CONTROLLER_STATUS, ControllerStatus, self._record_robots)
-        self.create_timer(_FLUSH_PERIOD, self._bag.flush)
+        self.create_timer(_FLUSH_PERIOD, self._flush)
 
     def health(self) -> Health:
         values = {"bag": self._bag.path, "messages": self._bag.count}
-        if len(self._topics) == len(TEAM_TYPES):
+        if not self._has_robots:
             return Health(WARN, "waiting for the robots' names", values)
         return Health(OK, f"recording to {self._bag.path}", values)
 
     def close(self) -> None:
+        self._inbox.read()
         self._bag.close()
+
+    def _flush(self) -> None:
+        self._inbox.read()
+        self._bag.flush()
 
     def _record_robots(self, status: PlannerStatus | ControllerStatus) -> None:
         for robot in status.robots:
+            self._has_robots = True
             self._record({_names.robot_topic(robot, end): k for end, k in ROBOT_TYPES.items()})
 
     def _record(self, types: Mapping[str, str]) -> None:
         for topic, kind in types.items():
-            if topic not in self._topics and (message := message_class(kind)):
+            if message := message_class(kind):
                 qos = _LATCHED if topic in _names.LATCHED_TOPICS else _STREAM
                 write = partial(self._write, topic, kind)
-                self.create_subscription(message, topic, write, qos, raw=True)
-            self._topics.add(topic)
+                self._inbox.subscribe(message, topic, write, qos, raw=True)
 
-    def _write(self, topic: str, kind: str, data: bytes, info: Mapping[str, int]) -> None:
-        # The middleware's time of receipt leaves out the wait in our queue.
-        time = info.get("received_timestamp") or self.get_clock().now().nanoseconds
+    def _write(self, topic: str, kind: str, data: bytes, time: int) -> None:
         self._bag.write(topic, kind, time, data)
 
 

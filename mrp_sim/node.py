@@ -13,6 +13,7 @@ from mrp_controller._followed import from_followed
 from mrp_planner._scenario.load import load_scenario
 from mrp_planner._scenario.scenario import Scenario
 from mrp_ros import _names, _qos
+from mrp_ros._inbox import Inbox
 from mrp_ros._messages import from_pose, from_twist
 from mrp_ros._node import OK, Health, MrpNode, run_node
 from mrp_ros._poses import PosePublisher
@@ -38,7 +39,7 @@ class SimulatorNode(MrpNode):
         )
         self._ticked = time.monotonic()
         self._poses = PosePublisher(self, [])
-        self._connected: set[str] = set()
+        self._inbox = Inbox(self)
         self._unstopped: set[str] = set()  # whose commands may still be for the old scenario
         self._place(load_scenario(source))
         self.follow_text(_names.SCENARIO, self._on_scenario)
@@ -58,15 +59,14 @@ class SimulatorNode(MrpNode):
         self._commanded: dict[int, float] = {}
         self._untouched = True
         self._poses.add(scenario.names)
-        for robot in set(scenario.names) - self._connected:
-            self._connected.add(robot)
+        for robot in scenario.names:
             for kind, leaf, callback in (
                 (Twist, "cmd_vel", self._on_command),
                 (PoseStamped, "set_pose", self._on_set_pose),
                 (Bool, "link_ok", self._on_driver),
             ):
                 topic = _names.robot_topic(robot, leaf)
-                self.create_subscription(kind, topic, partial(callback, robot), _qos.NEWEST)
+                self._inbox.subscribe(kind, topic, partial(callback, robot), _qos.RECENT)
 
     def _on_scenario(self, text: str) -> None:
         if text != self._scenario._to_json():
@@ -78,34 +78,35 @@ class SimulatorNode(MrpNode):
         if self._untouched and (plan := from_followed(followed, self._scenario.names)):
             self._plant.poses[:] = start_poses(self._scenario, plan)
 
-    def _on_command(self, robot: str, message: Twist) -> None:
+    def _on_command(self, robot: str, message: Twist, arrival: int) -> None:
         speed, turn_rate = from_twist(message)
         if not (speed or turn_rate):
             self._unstopped.discard(robot)
         if robot not in self._unstopped and (row := self._rows.get(robot)) is not None:
-            self._commanded[row] = now = time.monotonic()
-            late = min(now - self._ticked, _LONGEST_STEP)
-            self._plant.command(row, speed, turn_rate, late + self._delay)
+            self._commanded[row] = self._ticked
+            age = max(0.0, (time.time_ns() - arrival) * 1e-9)
+            self._plant.command(row, speed, turn_rate, max(0.0, self._delay - age))
             self._untouched &= not (speed or turn_rate)
 
-    def _on_set_pose(self, robot: str, message: PoseStamped) -> None:
+    def _on_set_pose(self, robot: str, message: PoseStamped, _: int) -> None:
         if robot in self._rows and (pose := from_pose(message)):
             self._plant.poses[self._rows[robot]], self._untouched = pose, False
 
-    def _on_driver(self, robot: str, _: Bool) -> None:
+    def _on_driver(self, robot: str, *_: object) -> None:
         if robot in self._rows:  # simulated poses would steer the real robot blind
             raise MrpError(f"the driver of a real {robot} is running; use another ROS_DOMAIN_ID")
 
     def _tick(self) -> None:
         now = time.monotonic()
         self._plant.advance(min(now - self._ticked, _LONGEST_STEP))
-        self._ticked = now
+        self._ticked, stamp = now, self.now()
+        self._inbox.read()
         for row, heard in list(self._commanded.items()):
             if now - heard > self._timeout:
                 self._plant.command(row, 0.0, 0.0, self._delay)
                 del self._commanded[row]
         poses = zip(self._rows, self._plant.poses.tolist(), strict=True)
-        self._poses.publish(dict(poses), self.now())
+        self._poses.publish(dict(poses), stamp)
 
 
 def main() -> None:

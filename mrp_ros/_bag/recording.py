@@ -16,6 +16,7 @@ from mrp_ros._bag.topics import is_ours, live_name
 from mrp_ros._geometry import planar_pose
 from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus, parse
 
+_LONGEST_DELAY = 1.0  # seconds from measuring a pose to recording it
 _READ = (
     "/pose",
     "/cmd_vel",
@@ -36,6 +37,7 @@ class Recording:
     """
 
     duration: float
+    _start: int
     scenarios: list[tuple[float, str]] = field(default_factory=list)
     policies: list[tuple[float, bytes]] = field(default_factory=list)
     plans: list[tuple[float, FollowedPlan]] = field(default_factory=list)
@@ -65,7 +67,12 @@ class Recording:
         elif topic.endswith("/cmd_vel"):
             self._rows[topic].append((t, message.linear.x, message.angular.z))
         elif pose := planar_pose(message.pose):
-            self._rows[topic].append((t, *pose))
+            # The stamp is free of the network's jitter, unless it comes from another clock.
+            stamp, rows = message.header.stamp, self._rows[topic]
+            measured = (stamp.sec * 10**9 + stamp.nanosec - self._start) * 1e-9
+            t = measured if abs(measured - t) < _LONGEST_DELAY else t
+            if not rows or t > rows[-1][0]:
+                rows.append((t, *pose))
 
 
 def read_recording(path: Path) -> Recording:
@@ -73,7 +80,7 @@ def read_recording(path: Path) -> Recording:
     types = get_typestore(Stores.ROS2_JAZZY)
     with open_bag(path) as bag, damage_reported(path):
         start = bag.start
-        recording = Recording(duration=(bag.end - start) * 1e-9)
+        recording = Recording((bag.end - start) * 1e-9, start)
         for connection, time, data in bag.messages(_is_read):
             topic = live_name(connection.topic)
             message = types.deserialize_cdr(data, connection.msgtype)

@@ -140,9 +140,13 @@ class Graph:
         """The service's response."""
         client = self.probe.create_client(kind, service)
         self.wait(client.service_is_ready)
-        future = client.call_async(request or kind.Request())
-        self.wait(future.done)
-        return future.result()
+
+        def ask():  # a reply is lost if the server has yet to discover the client
+            future, deadline = client.call_async(request or kind.Request()), time.monotonic() + 5
+            self.wait(lambda: future.done() or time.monotonic() > deadline)
+            return future.result()
+
+        return self.wait(ask)
 
     def wait(self, condition, timeout=TIMEOUT):
         """The first true value of `condition()`."""

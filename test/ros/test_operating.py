@@ -8,11 +8,11 @@ import pytest
 from geometry_msgs.msg import PoseStamped, Twist
 from ros.harness import TIMEOUT
 from ros.problems import QUICK, crossing, save
-from std_msgs.msg import Bool, UInt8MultiArray
+from std_msgs.msg import Bool, String, UInt8MultiArray
 
 from mrp_planner import load_policy
 from mrp_ros import _names, _qos
-from mrp_ros._messages import from_pose, to_pose
+from mrp_ros._messages import from_pose, to_pose, to_text
 from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus
 
 NAMES = ("KH 1", "007")
@@ -165,3 +165,20 @@ def test_the_robots_stop_if_the_controller_dies(ros, session):
     assert not run.family()
     session.until_still()
     assert session.places(1)[0, 0] < 0
+
+
+def test_a_run_refuses_to_share_its_domain_and_gives_up_on_a_team_in_a_wall(ros, session):
+    foreign = ros.publisher(_names.CONTROLLER_STATUS, String, _qos.LATCHED)
+    foreign.publish(to_text(ControllerStatus(state="idle", ready=True, source="lab-pc:7")))
+    refused = session.run("controller", "--start")
+    session.run("robots")
+    assert refused.wait(TIMEOUT) == 1
+    assert "another run or a replay (lab-pc:7)" in refused.err
+    ros.probe.destroy_publisher(foreign)
+
+    ros.wait(lambda: session.poses)
+    session.put(-0.7, 0)
+    run = session.run("planner,controller", "--start", *QUICK)
+    assert run.wait(TIMEOUT) == 1
+    assert "error: the team has stopped: no safe plan from here: KH 1 is off the floor" in run.err
+    assert session.places(1).tolist() == [[-0.7, 0]]

@@ -88,11 +88,15 @@ def test_poses_from_another_time_move_nothing_and_spoil_nothing(near, skew):
     assert bench.moves()
 
 
-def test_a_rival_controller_holds_the_team(near):
+def test_a_rival_controller_stops_the_team_until_it_has_gone_and_a_new_start(near):
     bench = Bench(*near)
     bench.supervisor.receive_rival(bench.now)
+    bench.supervisor.team.start()
     assert not bench.moves(0.5)
-    assert bench.moves(1)
+    bench.supervisor.receive_rival(bench.now)
+    assert not bench.moves(2)
+    bench.supervisor.team.start()
+    assert bench.moves()
 
 
 def test_a_damaged_snapshot_is_ignored(near):
