@@ -117,13 +117,24 @@ def parked_masks(graphs: Sequence[RobotGraph]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _runs(graph: RobotGraph) -> _Runs:
-    heads, index = graph.successors, np.arange(len(graph.successors), dtype=np.int32)
-    begins = np.r_[True, np.diff(heads) != 1, True]
-    begins[graph.first] = True
-    depth = index - np.maximum.accumulate(index * begins[: len(heads)])
-    at = np.flatnonzero(depth % LONGEST_RUN == 0)
-    size = np.diff(at, append=len(heads))
-    return _Runs(np.searchsorted(at, graph.first), heads[at], size.astype(np.int32))
+    # Room for the worst case. Pages that stay unused take no memory.
+    start, size = np.empty((2, len(graph.successors)), np.int32)
+    runs = _Runs(np.zeros(len(graph) + 1, np.int64), start, size)
+    _find_runs(graph.first, graph.successors, runs)
+    return runs
+
+
+@kernel
+def _find_runs(first: Ints, successors: Ints, runs: _Runs) -> None:
+    count = 0
+    for x in range(len(first) - 1):
+        size = 0
+        for k in range(first[x], first[x + 1]):
+            if size in (0, LONGEST_RUN) or successors[k] != successors[k - 1] + 1:
+                runs.start[count], count, size = successors[k], count + 1, 0
+            size += 1
+            runs.size[count - 1] = size
+        runs.first[x + 1] = count
 
 
 @kernel
@@ -206,4 +217,7 @@ def _combine_lanes(store: Store, memo: Memo, rows: np.ndarray, a: int, b: int, o
         rows[out_at + w] = memo.results[slot]
     if missed:
         for w in range(np.uint64(LANES)):
-            rows[out_at + w] = combine(store, memo, rows[a_at + w], rows[b_at + w])
+            key, slot = slot_of(rows[a_at + w], rows[b_at + w])
+            if memo.keys[slot] != key:
+                combine(store, memo, rows[a_at + w], rows[b_at + w])
+            rows[out_at + w] = memo.results[slot]

@@ -49,20 +49,30 @@ def set_valued_dynamics(
     robot, model, periods = scenario.robots[i], model_of(scenario, i), periods_of(scenario, i)
     travelling = np.flatnonzero(~arrived)
     if model is None:
-        offsets, controls = _stencil(robot, resolution)
-        found = _stencil_moves(states, travelling, offsets, resolution.h)
+        offsets, velocities = _stencil(robot, resolution)
+        rounded = (velocities / robot.max_speed).round(12) * robot.max_speed + 0.0
+        controls, nearest = np.unique(rounded, axis=0, return_inverse=True)
+        found = _stencil_moves(states, travelling, offsets, nearest.ravel(), resolution.h)
     else:
         controls = _control_samples(scenario, model, resolution)
         tree = NodeTree(states, periods)
         found = _sampled_moves(robot, model, controls, states, travelling, tree, resolution)
-    parked = np.flatnonzero(arrived)
-    parts = [np.array([parked, parked, np.zeros_like(parked)], np.int32)]
-    for part in found:
+    counts, stay = arrived.astype(np.int64), np.flatnonzero(arrived)
+    parts = [np.empty((2, 0), np.int32)]
+    for tails, *moves in found:
         run.check()
-        parts.append(np.array(part, np.int32))
-    tails, heads, choices = np.concatenate(parts, axis=1)
-    graph = RobotGraph.from_moves(states, arrived, tails, heads)
-    return Moves(graph, controls, choices[np.argsort(tails, kind="stable")], periods)
+        np.add.at(counts, tails, 1)
+        # Put the moves of parked nodes in their places as we go, which spares a sort of them all.
+        now, stay = np.split(stay, [np.searchsorted(stay, tails[-1:].sum())])
+        parts.append(
+            np.insert(
+                np.array(moves, np.int32), np.searchsorted(tails, now), [now, 0 * now], axis=1
+            )
+        )
+    heads, choices = np.concatenate([*parts, np.array([stay, 0 * stay], np.int32)], axis=1)
+    return Moves(
+        RobotGraph(states, arrived, np.r_[0, counts.cumsum()], heads), controls, choices, periods
+    )
 
 
 def _stencil(robot: Robot, resolution: Resolution) -> tuple[Ints, Floats]:
@@ -82,7 +92,7 @@ def _stencil(robot: Robot, resolution: Resolution) -> tuple[Ints, Floats]:
     return offsets[kept], aims[kept] / resolution.eps
 
 
-def _stencil_moves(xy: Floats, travelling: Ints, offsets: Ints, h: float) -> _Found:
+def _stencil_moves(xy: Floats, travelling: Ints, offsets: Ints, choices: Ints, h: float) -> _Found:
     if not len(travelling):
         return
     cells, pad = np.rint(xy / h).astype(np.int64), np.abs(offsets).max()
@@ -92,8 +102,8 @@ def _stencil_moves(xy: Floats, travelling: Ints, offsets: Ints, h: float) -> _Fo
     strides = np.array([index.shape[1], 1])
     for tails in np.array_split(travelling, 1 + len(travelling) * len(offsets) // _CHUNK):
         heads = index.ravel()[(cells[tails] @ strides)[:, None] + offsets @ strides]
-        rows, choices = np.nonzero(heads >= 0)
-        yield tails[rows], heads[rows, choices], choices
+        rows, columns = np.nonzero(heads >= 0)
+        yield tails[rows], heads[rows, columns], choices[columns]
 
 
 def _control_samples(scenario: Scenario, model: Model, resolution: Resolution) -> Floats:

@@ -21,6 +21,7 @@ _LONGEST_FRONT = 1 << 16
 _MEMO_BITS = 16
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
+_LAST = ~np.uint64(0)  # sorts after every vector
 
 # Without reference counts, which are atomic and would make the threads queue for each array.
 kernel = njit(cache=True, nogil=True, _nrt=False)
@@ -96,17 +97,11 @@ def combine(store: Store, memo: Memo, a: np.uint32, b: np.uint32) -> np.uint32:
     """E(a | b) for two ids. If b is STEP plus a mask of parked robots, front a one step earlier."""
     key, slot = slot_of(a, b)
     if memo.keys[slot] != key:
-        out, count = memo.scratch, 0
-        for k in range(store.first[a], store.first[a + 1]):
-            out[count] = _stepped(store, store.words[k], b) if b & STEP else store.words[k]
-            count += 1
-        if not b & STEP:
-            for k in range(store.first[b], store.first[b + 1]):
-                out[count] = store.words[k]
-                count += 1
-        elif count == 0:  # with no successor, no robot that travels arrives
-            out[0], count = _stepped(store, ~store.guards, b), 1
-        memo.keys[slot], memo.results[slot] = key, _intern(store, out, count)
+        if b & STEP:
+            memo.results[slot] = _step(store, memo.scratch, a, b)
+        else:
+            memo.results[slot] = _union(store, memo.scratch, a, b)
+        memo.keys[slot] = key
     return memo.results[slot]
 
 
@@ -123,7 +118,37 @@ def intern_all(store: Store, memo: Memo, first: Ints, words: np.ndarray, ids: np
     for k in range(len(ids)):
         for at in range(first[k], first[k + 1]):
             memo.scratch[at - first[k]] = words[at]
-        ids[k] = _intern(store, memo.scratch, first[k + 1] - first[k])
+        count = _minimise(memo.scratch, first[k + 1] - first[k], store.guards)
+        ids[k] = _intern(store, memo.scratch, count)
+
+
+@kernel
+def _union(store: Store, out: np.ndarray, a: int, b: int) -> int:
+    """Merge two sorted fronts. Only a vector that is already kept can dominate the next."""
+    i, j, i_end, j_end = store.first[a], store.first[b], store.first[a + 1], store.first[b + 1]
+    count = from_a = from_b = 0
+    while i < i_end or j < j_end:
+        p = store.words[i] if i < i_end else _LAST
+        q = store.words[j] if j < j_end else _LAST
+        word = min(p, q)
+        if p == q or not _dominated(out, count, word, store.guards):
+            out[count] = word
+            count, from_a, from_b = count + 1, from_a + (p == word), from_b + (q == word)
+        i, j = i + (p == word), j + (q == word)
+    if from_a == count == i_end - store.first[a]:
+        return a
+    if from_b == count == j_end - store.first[b]:
+        return b
+    return _intern(store, out, count)
+
+
+@kernel
+def _step(store: Store, out: np.ndarray, front: int, parked: np.uint32) -> int:
+    """`front` one step earlier. If it is empty, no robot that travels arrives."""
+    begin, count = store.first[front], store.first[front + 1] - store.first[front]
+    for k in range(max(count, 1)):
+        out[k] = _stepped(store, store.words[begin + k] if count else _LAST, parked)
+    return _intern(store, out, _minimise(out, max(count, 1), store.guards))
 
 
 @kernel
@@ -147,19 +172,22 @@ def _minimise(words: np.ndarray, count: int, guards: np.uint64) -> int:
             k -= 1
     kept = 0
     for k in range(count):
-        dominated = False
-        for j in range(kept):
-            dominated |= no_later(words[j], words[k], guards)
-        if not dominated:
+        if not _dominated(words, kept, words[k], guards):
             words[kept] = words[k]
             kept += 1
     return kept
 
 
 @kernel
+def _dominated(words: np.ndarray, count: int, word: np.uint64, guards: np.uint64) -> bool:
+    while count and not no_later(words[np.uint64(count - 1)], word, guards):
+        count -= 1
+    return count > 0
+
+
+@kernel
 def _intern(store: Store, words: np.ndarray, count: int) -> int:
-    """The id of E(words[:count]). If there is no room for it, set FULL and give 0."""
-    count = _minimise(words, count, store.guards)
+    """The id of the sorted front words[:count]. If there is no room, set FULL and give 0."""
     if count == 0:
         return 0
     digest = np.uint64(0)

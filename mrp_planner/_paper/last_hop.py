@@ -18,17 +18,19 @@ from mrp_planner._paper.dynamics import Moves, set_valued_dynamics
 from mrp_planner._paper.grid import near, positions
 from mrp_planner._paper.nearest import NodeTree
 from mrp_planner._paper.resolution import Resolution
+from mrp_planner._paper.sizes import graph_bytes
 from mrp_planner._run import Run
 from mrp_planner._scenario.load import TOLERANCE
 from mrp_planner._scenario.scenario import Scenario
 
-_FINER = 4
+_FINER = np.array([2, 4, 8])
 _CANDIDATES = 16
+_COVER = 2.0  # coarse cells
 
 
 @dataclass(frozen=True, eq=False)
 class LastHop:
-    """One robot's moves on the finer grid, of spacing `h`."""
+    """One robot's moves on the finer grid. `h` is the spacing of the coarse one."""
 
     moves: Moves
     h: float
@@ -36,20 +38,20 @@ class LastHop:
     @staticmethod
     def build(scenario: Scenario, i: int, coarse: Resolution, run: Run) -> "LastHop":
         """Robot i's grid on the states whose nearest coarse node may be within one hop."""
-        goal, area = scenario.robots[i].goal, generous_area(scenario, i)
-        target = scenario.goals[i].intersection(area)
-        h = coarse.h / _FINER
-        while h > coarse.h / _FINER**2 and target.buffer(-h).is_empty:  # a small goal
-            h /= 2
-        reach = coarse.hop(i) + 2 * coarse.h
-        xy = positions(scenario, i, h, scenario.goals[i].buffer(reach).intersection(area), run)
-        deep = shapely.intersects_xy(scenario.goals[i].buffer(-4 * h), xy)
-        xy = xy[near(goal, xy, reach) & ~deep]
-        # Aim a cell deep if that can be done, so that the nearest node does not stop it outside.
-        arrived = shapely.intersects_xy(scenario.goals[i].buffer(-0.9 * h), xy)
-        arrived = arrived if arrived.any() else near(goal, xy, TOLERANCE)
+        goal, reach = scenario.goals[i], coarse.hop(i) + 2 * coarse.h
+        within = goal.buffer(reach).intersection(generous_area(scenario, i))
+        for h in coarse.h / _FINER:  # the first with a node well inside the goal
+            xy = positions(scenario, i, h, within, run)
+            deep = shapely.intersects_xy(goal.buffer(-4 * h), xy)
+            xy = xy[near(scenario.robots[i].goal, xy, reach) & ~deep]
+            # Aiming a cell deep, a robot has crossed the line before its nearest node has arrived.
+            if (arrived := shapely.intersects_xy(goal.buffer(-0.9 * h), xy)).any():
+                break
+        else:
+            arrived = near(scenario.robots[i].goal, xy, TOLERANCE)
         fine = Resolution.of(scenario, coarse.bounds, h)
-        return LastHop(set_valued_dynamics(scenario, i, xy, arrived, fine, run), h)
+        run.require_memory(graph_bytes(scenario, i, fine, len(xy)))
+        return LastHop(set_valued_dynamics(scenario, i, xy, arrived, fine, run), coarse.h)
 
     def velocities(self, xy: Floats, others: Floats, apart: Floats) -> Floats | None:
         """[K, 2] U^p at the node nearest to `xy`, or None if the goal is out of its reach.
@@ -61,14 +63,15 @@ class LastHop:
         if not len(graph):
             return None
         gaps, nodes = self._tree.nearest(xy, _CANDIDATES)
-        nodes = nodes[(gaps <= 4 * self.h) & ~graph.goal[nodes]]
+        nodes = nodes[(gaps <= _COVER * self.h) & ~graph.goal[nodes]]
         if not len(nodes) or graph.solo_steps[nodes[0]] == np.inf:
             return None
         moves = np.arange(graph.first[nodes[0]], graph.first[nodes[0] + 1])
         moves = moves[graph.solo_steps[graph.successors[moves]] < graph.solo_steps[nodes[0]]]
         room = length(graph.xy[graph.successors[moves], None] - others)
         moves = moves[(room >= np.minimum(apart, length(xy - others))).all(axis=1)]
-        return self.moves.controls[self.moves.choices[moves]] if len(moves) else np.zeros((1, 2))
+        choices = np.unique(self.moves.choices[moves])
+        return self.moves.controls[choices] if len(choices) else np.zeros((1, 2))
 
     @cached_property
     def _tree(self) -> NodeTree:

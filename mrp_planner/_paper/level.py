@@ -5,23 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mrp_base._arrays import Floats, Ints
 from mrp_planner._area import generous_area
 from mrp_planner._graph import RobotGraph
 from mrp_planner._joint import safety_region
 from mrp_planner._paper.bellman import Bellman
 from mrp_planner._paper.dynamics import Moves, set_valued_dynamics
-from mrp_planner._paper.fronts import BYTES_PER_VECTOR, Store
+from mrp_planner._paper.fronts import BYTES_PER_VECTOR, Store, kernel
 from mrp_planner._paper.grid import least_distances, near, positions, states_at
 from mrp_planner._paper.resolution import Resolution, nested
 from mrp_planner._paper.sizes import estimate
-from mrp_planner._paper.values import Values, chunks, difference
+from mrp_planner._paper.values import Values, difference, in_parallel
 from mrp_planner._paper.warm_start import Coarser, initial_values
 from mrp_planner._pareto import Packing
 from mrp_planner._run import Run, TooLarge
 from mrp_planner._scenario.load import TOLERANCE
 from mrp_planner._scenario.scenario import Scenario
 
-_FEWEST_VECTORS, _MOST_VECTORS = 1 << 20, 1 << 26
+_FEWEST_VECTORS, _MOST_VECTORS = 1 << 16, 1 << 27
 
 
 class Unusable(Exception):
@@ -48,7 +49,7 @@ class Level:
     """The grid X^p with its dynamics, and the estimate v_n on it. Raises TooLarge or Unusable.
 
     moves: each robot's set-valued dynamics. nodes: the size of S^p. sweeps: n.
-    horizon: ticks of h past which a time counts as never. converged: whether v_n = v_n-1.
+    converged: whether v_n = v_n-1.
     """
 
     def __init__(
@@ -73,11 +74,9 @@ class Level:
         )
         if not self.nodes:
             raise Unusable("none of its nodes keeps the robots apart")
-        spare = int(run.memory_limit - size.bytes - held) // (4 * BYTES_PER_VECTOR)
-        self._store = _store(
-            self.graphs, resolution, min(spare, size.cells, _MOST_VECTORS) + _FEWEST_VECTORS
-        )
-        self.horizon = self._store.horizon
+        spare = int(run.memory_limit - size.bytes - held) // BYTES_PER_VECTOR
+        capacity = min(spare, 16 * size.cells, _MOST_VECTORS) + _FEWEST_VECTORS
+        self._store = _store(self.graphs, resolution, capacity, run)
         if coarser and not nested(coarser.values.h, h):
             run.note(f"h = {h:g} does not divide {coarser.values.h:g}, so it started cold")
             coarser = None
@@ -130,31 +129,52 @@ class Level:
 
     def _copied(self, target: np.ndarray) -> np.ndarray:
         def copy(part: slice) -> None:
-            self._run.check()
             target.reshape(-1)[part] = self._table.reshape(-1)[part]
 
-        self._run.map(copy, chunks(target.size))
+        in_parallel(copy, target.size, self._run)
         return target
 
 
-def _states(scenario: Scenario, i: int, h: float, run: Run) -> np.ndarray:
+def _states(scenario: Scenario, i: int, h: float, run: Run) -> Floats:
     xy = positions(scenario, i, h, generous_area(scenario, i), run)
     if not len(xy):
         raise Unusable(f"none of its nodes is free for {scenario.names[i]}")
     return states_at(scenario, i, h, xy)
 
 
-def _moves(
-    scenario: Scenario, i: int, states: np.ndarray, resolution: Resolution, run: Run
-) -> Moves:
+def _moves(scenario: Scenario, i: int, states: Floats, resolution: Resolution, run: Run) -> Moves:
     arrived = near(scenario.robots[i].goal, states[:, :2], resolution.hop(i) + TOLERANCE)
     return set_valued_dynamics(scenario, i, states, arrived, resolution, run)
 
 
-def _store(graphs: list[RobotGraph], resolution: Resolution, capacity: int) -> Store:
-    """With a horizon of twice the time in which the robots, one by one, make their longest trips."""
-    steps = sum(1 + np.max(g.solo_steps, initial=0, where=g.solo_steps < np.inf) for g in graphs)
-    horizon, packing = 2 * int(steps) * resolution.ticks, Packing(len(graphs))
-    if horizon >= packing.horizon:
+def _store(graphs: list[RobotGraph], resolution: Resolution, capacity: int, run: Run) -> Store:
+    """With a horizon of twice the time that the robots' longest solo trips take, end to end."""
+    steps = sum(1 + _longest_trip(graph, run) for graph in graphs)
+    horizon, packing = 2 * steps * resolution.ticks, Packing(len(graphs))
+    if max(horizon, len(graphs)) >= packing.horizon:
         raise TooLarge(f"the times of {len(graphs)} robots do not fit in 64 bits; use fewer robots")
     return Store.empty(packing, horizon, resolution.ticks, capacity)
+
+
+def _longest_trip(graph: RobotGraph, run: Run) -> int:
+    """The largest finite `graph.solo_steps`, found in a way that can be interrupted."""
+    steps = np.where(graph.goal, 0, len(graph))
+    while _relax(graph.first, graph.successors, steps, run.halt):
+        run.check()
+    return int(steps.max(initial=0, where=steps < len(graph)))
+
+
+@kernel
+def _relax(first: Ints, successors: Ints, steps: Ints, halt: Ints) -> bool:
+    """Lower `steps` by a pass forwards and one backwards, and say whether any fell."""
+    fell, count = False, len(steps)
+    for turn in range(2 * count):
+        if halt[0]:
+            return True
+        x = turn if turn < count else 2 * count - 1 - turn
+        least = steps[x]
+        for k in range(np.uint64(first[x]), np.uint64(first[x + 1])):
+            least = min(least, steps[np.uint32(successors[k])] + 1)
+        fell |= least < steps[x]
+        steps[x] = least
+    return fell

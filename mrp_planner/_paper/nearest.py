@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from mrp_base._arrays import Floats, Ints
 
-_MOST_TRIED = 1_000_000  # joint nodes in one search
+_WIDEN = 4
+_MOST_TRIED = 1 << 24  # joint nodes in one search
 
 
 class NodeTree:
@@ -30,32 +32,38 @@ class NodeTree:
         return found["i"], found["j"], found["v"]
 
     def _wrapped(self, states: Floats) -> Floats:
+        if not self._periods.any():
+            return states
         periods = np.where(self._periods > 0, self._periods, 1.0)
         # Twice, since a tiny negative number comes out as the period itself.
         return np.where(self._periods > 0, states % periods % periods, states)
 
 
 def nearest_safe(
-    trees: Sequence[NodeTree], table: np.ndarray, states: Sequence[Floats]
-) -> tuple[tuple[int, ...], float] | None:
-    """The node of S^p nearest to the robots' `states`, and how far it is in the joint 2-norm.
+    trees: Sequence[NodeTree],
+    table: np.ndarray,
+    states: Sequence[Floats],
+    reach: Floats | float = math.inf,
+) -> tuple[int, ...] | None:
+    """The node of S^p nearest to the robots' `states`, in the joint 2-norm.
 
-    table: [n_0, ..., n_N-1], zero just outside S^p. None if no node of S^p is anywhere near.
+    table: [n_0, ..., n_N-1], zero just outside S^p.
+    None if a robot is farther than its `reach` [N] from its own grid, or S^p is nowhere near.
     """
     count = 1
     while True:
-        gaps, nodes = zip(
-            *(tree.nearest(x, count + 1) for tree, x in zip(trees, states, strict=True)),
-            strict=True,
-        )
-        tried = [near[:count] for near in nodes]
-        squares = sum(np.ix_(*(gap[:count] ** 2 for gap in gaps)), np.zeros(()))
-        squares = np.where(table[np.ix_(*tried)] != 0, squares, np.inf)
-        best = np.unravel_index(squares.argmin(), squares.shape)
+        found = [tree.nearest(x, count + 1) for tree, x in zip(trees, states, strict=True)]
+        least = np.array([gaps[0] for gaps, _ in found])
+        if (least > reach).any():
+            return None
+        tried = [nodes[:count] for _, nodes in found]
+        extras = [gaps**2 - gaps[0] ** 2 for gaps, _ in found]  # over each robot's least
+        total = reduce(np.add.outer, (extra[:count] for extra in extras))
+        total = np.where(table[np.ix_(*tried)] != 0, total, np.inf)
+        best = np.unravel_index(total.argmin(), total.shape)
         # A node that was not tried has some robot beyond its `count` nearest.
-        least = sum(gap[0] ** 2 for gap in gaps)
-        beyond = [least - gap[0] ** 2 + gap[count] ** 2 for gap in gaps if len(gap) > count]
-        count *= 2
-        if squares[best] <= min(beyond, default=math.inf) or count ** len(trees) > _MOST_TRIED:
-            node = tuple(int(near[k]) for near, k in zip(tried, best, strict=True))
-            return (node, math.sqrt(squares[best])) if squares[best] < math.inf else None
+        beyond = min((extra[count] for extra in extras if len(extra) > count), default=math.inf)
+        count *= _WIDEN
+        if total[best] <= beyond or count ** len(trees) > _MOST_TRIED:
+            node = tuple(int(nodes[k]) for nodes, k in zip(tried, best, strict=True))
+            return node if total[best] < math.inf else None

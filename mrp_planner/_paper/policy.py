@@ -1,16 +1,15 @@
 """The paper's feedback policy: a uniform draw from U^p at the nearest node."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mrp_base._arrays import Floats, Ints
+from mrp_base._arrays import Bools, Floats, Ints
 from mrp_planner._graph import RobotGraph
 from mrp_planner._paper.dynamics import Moves
-from mrp_planner._paper.grid import near
+from mrp_planner._paper.grid import in_goals
 from mrp_planner._paper.last_hop import LastHop
 from mrp_planner._paper.nearest import NodeTree, nearest_safe
 from mrp_planner._paper.values import Values
@@ -18,14 +17,14 @@ from mrp_planner._pareto import minimal
 from mrp_planner._policy import Policy
 from mrp_planner._scenario.scenario import Scenario
 
-_COVER = 2.0  # a state is covered if a node of S^p is within this many cells for each robot
+_COVER = 2.0  # a robot is covered within this many cells of its grid, or within its radius
 _REMEMBERED = 256  # control sets
 
 
 class PaperPolicy(Policy):
     """The outcome of one grid. U^p(x) is not stored, but found from v_n-1 when it is asked for.
 
-    moves: each robot's dynamics. previous: v_n-1. step: (eps_p, kappa_p / h, horizon / h).
+    moves: each robot's dynamics. previous: v_n-1. ticks: kappa_p / h.
     last_hops: each robot's finer grid; none unless all have the speed-and-heading model.
     """
 
@@ -38,78 +37,79 @@ class PaperPolicy(Policy):
         solo_times: Floats,
         moves: Sequence[Moves],
         previous: Values,
-        step: tuple[float, int, int],
+        ticks: int,
         last_hops: Sequence[LastHop],
     ) -> None:
         super().__init__(scenario, times, solo_times)
         self._moves, self._previous, self._last_hops = moves, previous, last_hops
-        self._eps, self._ticks, self._horizon = step
-        self._sets: dict[tuple[int, ...], Floats] = {}
+        self._ticks = ticks
+        self._sets: dict[tuple[int, ...], Ints] = {}
 
-    def _optimal_moves(self, node: tuple[int, ...]) -> tuple[Ints, Floats]:
-        """The joint moves [K, N] from `node` that attain a vector of v_n, and v_n [P, N] in ticks.
+    def _optimal_moves(self, node: tuple[int, ...]) -> tuple[Bools, Floats]:
+        """Which joint moves from `node` attain a vector of v_n, and v_n [P, N] in ticks.
 
-        A move is an index into each robot's `graph.successors`.
+        The first has an axis for each robot, with an entry for each of its moves.
         """
-        graphs, values = [one.graph for one in self._moves], self._previous
-        begins = [graph.first[x] for graph, x in zip(graphs, node, strict=True)]
-        ends = [
-            g.successors[g.first[x] : g.first[x + 1]] for g, x in zip(graphs, node, strict=True)
-        ]
+        values, graphs = self._previous, [one.graph for one in self._moves]
+        ends = [graph.successors[_span(graph, x)] for graph, x in zip(graphs, node, strict=True)]
         block = values.table[np.ix_(*ends)]
         fronts = np.unique(block)
-        rows, owner = values.vectors_of(fronts)
-        ticks = values.ticks[rows] + self._ticks
-        ticks[ticks > self._horizon] = np.inf
-        ticks[:, [graph.goal[x] for graph, x in zip(graphs, node, strict=True)]] = 0
+        ticks, owner = values.ticks(fronts)
+        ticks += self._ticks
+        ticks[ticks > values.horizon] = np.inf
+        ticks[:, self._parked(node)] = 0
         front = ticks[minimal(ticks)]
         attains = (ticks[:, None] == front).all(axis=2).any(axis=1)
-        return np.argwhere(np.isin(block, fronts[owner[attains]])) + begins, front
+        return np.isin(block, fronts[owner[attains]], kind="table"), front
 
-    def _control_set(self, node: tuple[int, ...]) -> Floats:
-        """[K, sum of m_i] U^p: for each optimal move the robots' controls in turn, without repeats.
+    def _control_set(self, node: tuple[int, ...]) -> Ints:
+        """U^p, as flat indices into the product of the robots' `controls`.
 
-        A parked robot's control is zero. It is empty if no travelling robot can arrive.
+        It is empty if no robot that travels can arrive. A parked robot's entry means nothing.
         """
         if node not in self._sets:
             if len(self._sets) >= _REMEMBERED:
                 self._sets.clear()
-            joint, front = self._optimal_moves(node)
-            parked = np.array([m.graph.goal[x] for m, x in zip(self._moves, node, strict=True)])
-            if not (parked.all() or np.isfinite(front[:, ~parked]).any()):
-                joint = joint[:0]
-            parts = [
-                m.controls[m.choices[joint[:, i]]] * (not parked[i])
-                for i, m in enumerate(self._moves)
-            ]
-            self._sets[node] = _distinct(np.hstack(parts))
+            optimal, front = self._optimal_moves(node)
+            parked = self._parked(node)
+            useful = parked.all() or np.isfinite(front[:, ~parked]).any()
+            joint = np.zeros((), np.int64)
+            for one, x in zip(self._moves, node, strict=True):
+                joint = joint[..., None] * len(one.controls) + one.choices[_span(one.graph, x)]
+            joint = np.sort(joint[optimal & useful])
+            self._sets[node] = joint[np.diff(joint, prepend=-1) != 0]
         return self._sets[node]
 
     def _velocities(self, xy: Floats, rng: np.random.Generator) -> Floats | None:
         if not self._last_hops or not np.isfinite(xy).all():
             return None
-        robots = self.scenario.robots
-        home = [near(robot.goal, xy[i, None], 0.0)[0] for i, robot in enumerate(robots)]
-        if all(home):
-            return np.zeros((len(robots), 2))
-        found = nearest_safe(self._trees, self._previous.table, list(xy))
-        if found is None or found[1] > _COVER * self._previous.h * math.sqrt(len(robots)):
+        scenario, velocities = self.scenario, np.zeros((len(xy), 2))
+        home = in_goals(scenario, xy)
+        if home.all():
+            return velocities
+        reach = np.maximum(_COVER * self._previous.h, scenario.radii)
+        node = nearest_safe(
+            self._trees, self._previous.table, list(xy), np.where(home, np.inf, reach)
+        )
+        if node is None or not len(controls := self._control_set(node)):
             return None
-        node = found[0]
-        controls = self._control_set(node)
-        if not len(controls):
-            return None
-        velocities = rng.choice(controls).reshape(-1, 2).copy()
-        for i, hop in enumerate(self._last_hops):
-            if home[i]:
-                velocities[i] = 0
-            elif self._moves[i].graph.goal[node[i]]:
-                others = np.arange(len(robots)) != i
-                options = hop.velocities(xy[i], xy[others], self.scenario.separations[i, others])
+        drawn = controls[rng.integers(len(controls))]
+        choices = np.unravel_index(drawn, [len(one.controls) for one in self._moves])
+        for i in np.flatnonzero(~home):
+            if self._moves[i].graph.goal[node[i]]:
+                others = np.arange(len(xy)) != i
+                options = self._last_hops[i].velocities(
+                    xy[i], xy[others], scenario.separations[i, others]
+                )
                 if options is None:
                     return None
-                velocities[i] = rng.choice(_distinct(options))
+                velocities[i] = options[rng.integers(len(options))]
+            else:
+                velocities[i] = self._moves[i].controls[choices[i]]
         return velocities
+
+    def _parked(self, node: tuple[int, ...]) -> Bools:
+        return np.array([one.graph.goal[x] for one, x in zip(self._moves, node, strict=True)])
 
     @cached_property
     def _trees(self) -> list[NodeTree]:
@@ -121,7 +121,7 @@ class PaperPolicy(Policy):
             "times": self.times,
             "moves": [_moves_content(one) for one in self._moves],
             "values": vars(values),
-            "step": [self._eps, self._ticks, self._horizon],
+            "ticks": self._ticks,
             "last_hops": [{"moves": _moves_content(x.moves), "h": x.h} for x in self._last_hops],
         }
 
@@ -134,21 +134,17 @@ class PaperPolicy(Policy):
         values, times, team = Values(**content["values"]), content["times"], len(scenario.robots)
         if not (
             values.table.shape == tuple(len(one.graph) for one in moves)
-            and len(moves) == times.shape[1] == values.ticks.shape[1] == team
+            and len(moves) == times.shape[1] == team
             and len(hops) in (0, team)
             and values.table.max() < len(values.first) - 1
-            and _is_index(values.first, len(values.ticks))
+            and _is_index(values.first, len(values.words))
         ):
             raise ValueError
-        eps, ticks, horizon = content["step"]
-        return cls(scenario, times, solo_times, moves, values, (eps, ticks, horizon), hops)
+        return cls(scenario, times, solo_times, moves, values, int(content["ticks"]), hops)
 
 
-def _distinct(rows: Floats) -> Floats:
-    """The rows that differ by more than rounding, in a fixed order."""
-    # Sorting one number a row is many times quicker than sorting the rows.
-    keys = rows.round(9) @ np.sqrt(np.arange(rows.shape[1]) + math.pi)
-    return rows[np.unique(keys, return_index=True)[1]]
+def _span(graph: RobotGraph, node: int) -> slice:
+    return slice(graph.first[node], graph.first[node + 1])
 
 
 def _moves_content(moves: Moves) -> dict[str, Any]:

@@ -73,11 +73,10 @@ def policy_of(scenario: Scenario, level: Level, solo: Floats, run: Run) -> Paper
     starts = [np.r_[scenario.starts[i], [a.start for a in axes_of(scenario, i)]] for i in robots]
     trees = [NodeTree(moves.graph.states, moves.periods) for moves in level.moves]
     found = nearest_safe(trees, values.table, starts)
-    times = values.front(found[0]) if found else np.full((1, len(robots)), np.inf)
+    times = values.front(found) if found else np.full((1, len(robots)), np.inf)
     steered = not any(model_of(scenario, i) for i in robots)
     hops = [LastHop.build(scenario, i, resolution, run) for i in robots if steered]
-    step = resolution.eps, resolution.ticks, level.horizon
-    return PaperPolicy(scenario, times, solo, level.moves, level.previous, step, hops)
+    return PaperPolicy(scenario, times, solo, level.moves, level.previous, resolution.ticks, hops)
 
 
 def _note_caveats(scenario: Scenario, level: Level, times: Floats, run: Run) -> None:

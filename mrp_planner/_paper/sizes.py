@@ -10,7 +10,7 @@ from mrp_planner._paper.grid import axes_of
 from mrp_planner._paper.resolution import Bounds, Resolution
 from mrp_planner._scenario.scenario import Scenario
 
-_BYTES_PER_MOVE = 50  # at the peak, while a graph is built
+_BYTES_PER_MOVE = 20
 _BYTES_PER_ROW = 50
 _BYTES_PER_NODE = 2 * 4 * LANES * LONGEST_RUN  # two threads' scratch
 _QUICK_BYTES = 5e8  # a grid of this size takes some seconds
@@ -27,23 +27,29 @@ class Size:
 
 
 def estimate(
-    scenario: Scenario, resolution: Resolution, copies: int, nodes: Sequence[float] | None = None
+    scenario: Scenario,
+    resolution: Resolution,
+    copies: int = 2,
+    nodes: Sequence[float] | None = None,
 ) -> Size:
     """The size of a grid with `copies` spare tables, from each robot's `nodes` or its free area."""
-    h, robots = max(resolution.h, 1 / _HUGE), range(len(scenario.robots))
+    h, robots = resolution.h, range(len(scenario.robots))
     nodes = nodes or [_nodes(scenario, i, h) for i in robots]
     cells = min(math.prod(map(float, nodes)), _HUGE)
-    moves = 0.0
-    for i in robots:
-        # A step ends within alpha of a segment of length about M eps, or of a disc in the plane.
-        stray, reach = 2 * resolution.alpha / h, 2 * resolution.bounds.m[i] * resolution.eps / h
-        extra = len(axes_of(scenario, i))
-        each = (stray + reach) ** 2 * math.prod([stray] * extra) / 2 ** (1 + extra / 2)
-        moves += nodes[i] * min(each, nodes[i])
     tables = 4 * (len(robots) + copies) + len(robots) / LANES + 1 / 8
     size = cells * (tables + _BYTES_PER_ROW / max(nodes[-1], 1))
-    size += _BYTES_PER_MOVE * moves + _BYTES_PER_NODE * max(nodes)
+    size += sum(graph_bytes(scenario, i, resolution, nodes[i]) for i in robots)
+    size += _BYTES_PER_NODE * max(nodes)
     return Size(round(cells), min(size, _HUGE))
+
+
+def graph_bytes(scenario: Scenario, i: int, resolution: Resolution, nodes: float) -> float:
+    """The memory that robot i's moves from so many nodes take."""
+    # A step ends within alpha of a disc of radius M eps, or of a patch of about that size.
+    h, extra = resolution.h, len(axes_of(scenario, i))
+    stray, reach = 2 * resolution.alpha / h, 2 * resolution.bounds.m[i] * resolution.eps / h
+    each = math.prod([stray + reach] * 2 + [stray] * extra) / 2 ** (0.5 + extra / 2)
+    return _BYTES_PER_MOVE * nodes * min(each, nodes)
 
 
 def default_resolutions(scenario: Scenario, bounds: Bounds, endless: bool) -> Iterator[float]:
@@ -53,7 +59,7 @@ def default_resolutions(scenario: Scenario, bounds: Bounds, endless: bool) -> It
     """
 
     def quick(h: float) -> bool:
-        return estimate(scenario, Resolution.of(scenario, bounds, h), 2).bytes <= _QUICK_BYTES
+        return estimate(scenario, Resolution.of(scenario, bounds, h)).bytes <= _QUICK_BYTES
 
     room = scenario.radii.min() + scenario.wall_margin
     h = 0.1 * 2.0 ** math.floor(math.log2(room / 0.1) + 1e-9)

@@ -14,7 +14,7 @@ from mrp_planner._paper.fronts import STEP, Memo, Store, combine_all, intern_all
 from mrp_planner._paper.grid import near
 from mrp_planner._paper.nearest import NodeTree
 from mrp_planner._paper.resolution import Resolution
-from mrp_planner._paper.values import Values, chunks
+from mrp_planner._paper.values import Values, chunks, in_parallel
 from mrp_planner._pareto import Packing
 from mrp_planner._run import Run
 from mrp_planner._scenario.load import TOLERANCE
@@ -71,24 +71,23 @@ def initial_values(
     table = np.empty((len(safe), len(graphs[-1])), np.uint32)
 
     def fill(part: slice) -> None:
-        run.check()
         some = tuple(array[part] for array in rows)
         _fill(table[part], safe[part], some, columns, inherited.reshape(-1), unknown)
 
-    run.map(fill, chunks(*table.shape))
+    in_parallel(fill, len(table), run, table.shape[1])
     return table.reshape([len(graph) for graph in graphs])
 
 
 def _translated(values: Values, h: float, store: Store, memo: Memo, run: Run) -> np.ndarray:
     """The coarse table as ids of `store`, with _EXTRA empty entries at the start of each axis."""
-    ticks = values.ticks * round(values.h / h)
-    words = Packing(store.robots).pack(np.where(ticks > store.horizon, store.never, ticks))
+    values = values.compacted(run)
     ids = np.zeros(len(values.first) - 1, np.uint32)
+    ticks = values.ticks(np.arange(len(ids)))[0] * round(values.h / h)
+    words = Packing(store.robots).pack(np.where(ticks > store.horizon, store.never, ticks))
     intern_all(store, memo, values.first, words, ids)
     table = np.zeros(np.add(values.table.shape, _EXTRA), np.uint32)
     inside = table[(slice(_EXTRA, None),) * table.ndim]
-    for part in chunks(len(inside), inside[0].size):
-        run.check()
+    for part in chunks(len(inside), run, inside[0].size):
         inside[part] = ids[values.table[part]]
     return table
 

@@ -1,0 +1,108 @@
+"""The speed of the paper scheme, and how hopeful its values are.
+
+    python benchmarks/paper_scheme.py
+
+It needs no peers. `rivals.py` runs it too.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrp_planner import Snapshot, load_scenario, solve
+from mrp_planner._paper.scheme import warm_up
+
+HERE = Path(__file__).resolve().parent
+GRIDS = [0.2, 0.1, 0.05, 0.025]
+MINUTE = 60.0
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a Markdown table, each row as soon as it is known."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def best_known(name: str) -> np.ndarray:
+    """[P, N] the best front known for an example."""
+    return np.array(json.loads((HERE / "fronts" / f"{name}.json").read_text())["front"])
+
+
+def fastest(repeats: int, resolutions: list[float], **options: Any) -> Snapshot:
+    """The quickest of some runs on crossing2, by default to the fixed point."""
+    options = {"scheme": "paper", "resolutions": resolutions, "refine_at": 0, **options}
+    runs = (list(solve(load_scenario("crossing2"), **options))[-1] for _ in range(repeats))
+    return min(runs, key=lambda snapshot: snapshot.elapsed)
+
+
+def literal_seconds(h: float) -> float | None:
+    """How long the transcription takes to the fixed point, or None if that is over a minute."""
+    sys.path.insert(0, str(HERE.parent / "test"))
+    from paper import oracle
+
+    began = time.perf_counter()
+    for grid, _, values, _ in oracle.anytime(load_scenario("crossing2"), [h], [10**6]):
+        if (seconds := time.perf_counter() - began) > MINUTE:
+            return None
+        front = [grid.rounded(tau) for tau in values[(0.8, 0.2), (-0.8, -0.2)]]
+    times = sorted(map(oracle.psi_inverse, front))
+    np.testing.assert_allclose(times, fastest(1, [h]).policy.times)
+    return seconds
+
+
+def speeds() -> Iterable[list[str]]:
+    literal = {}
+    for h in GRIDS:
+        if (seconds := literal_seconds(h)) is None:
+            break
+        literal[h] = seconds
+        if seconds > MINUTE / 12:  # the next grid has over 12 times the nodes
+            break
+    h = min(literal)
+    quick = fastest(5, [h]).elapsed
+    measured = f"{literal[h] / quick:,.0f} times ({quick:.4f} s against {literal[h]:.1f} s)"
+    yield [f"Against the literal transcription, h = {h:g}", "1,000 times", measured]
+    two, one = (fastest(3, GRIDS[-1:], threads=threads) for threads in (2, 1))
+    nodes = f"{two.levels[0].nodes:,} nodes"
+    yield [f"h = 0.025 alone, to the fixed point ({nodes})", "1.75 s", f"{two.elapsed:.2f} s"]
+    measured = f"{one.elapsed / two.elapsed:.2f} times ({one.elapsed:.2f} s on one)"
+    yield ["The same, two threads against one", "1.6 times", measured]
+    yield ["All four grids, 10% rule", "20 s", f"{fastest(2, GRIDS, refine_at=0.1).elapsed:.2f} s"]
+    yield ["All four grids, each to its fixed point", "20 s", f"{fastest(1, GRIDS).elapsed:.2f} s"]
+
+
+def hopes() -> Iterable[list[str]]:
+    def least_sum(front: np.ndarray) -> np.ndarray:
+        return front[front.sum(axis=1).argmin()]
+
+    def text(times: np.ndarray) -> str:
+        return f"({', '.join(f'{time:.2f}' for time in times)})"
+
+    for name, grids in (("lines2", GRIDS[1:3]), ("crossing2", GRIDS), ("intersection3", GRIDS[:2])):
+        scenario, best = load_scenario(name), least_sum(best_known(name))
+        *_, refined = solve(scenario, budget=3)
+        safe = least_sum(refined.policy.times)
+        for h in grids:
+            *_, found = solve(scenario, scheme="paper", resolutions=[h], refine_at=0)
+            hoped = least_sum(found.policy.times)
+            share = f"{hoped.sum() / best.sum():.0%}"
+            yield [f"`{name}`", f"{h:g}", text(hoped), share, text(safe), text(best)]
+
+
+def main() -> None:
+    began = time.perf_counter()
+    warm_up()
+    print(f"Kernels compiled or loaded in {time.perf_counter() - began:.1f} s, which is left out.")
+    show("The paper scheme on crossing2", ["Measure", "Target", "Measured"], speeds())
+    header = ["Scenario", "h", "`paper`", "Share of the best sum", "`safe`, 3 s", "Best known"]
+    show("Arrival times in seconds, at the point with the least sum", header, hopes())
+
+
+if __name__ == "__main__":
+    main()
