@@ -48,7 +48,7 @@ def _disturbance_options() -> list[click.Parameter]:
 
 
 @click.command("simulate", cls=_SimulateCommand)
-@click.argument("source", metavar="SCENARIO", required=False)
+@click.argument("source", metavar="[SCENARIO]", required=False)
 @click.option("--runs", type=click.IntRange(1, MAX_RUNS), default=1, help="Trials (default 1).")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the disturbances (default 0).")
 @click.option("--json", "result_file", type=_FILE, help="Write every run's figures.")

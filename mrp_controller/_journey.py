@@ -36,7 +36,8 @@ class Journey:
         self._navigator = navigator
         self._avoidance = Avoidance(fleet)
         self._steering = Steering(fleet)
-        self._time = 0.0
+        self._time = self._busy_at = 0.0
+        self._settling = fleet.settings.command_delay + 3 * fleet.settings.motor_lag
         self._lost_until: float | None = 0.0
         self._tried = np.full((len(fleet.robots), 2), np.inf)
         self._strays: deque[float] = deque(maxlen=_STRAYS)
@@ -70,7 +71,9 @@ class Journey:
             return None
         velocities = self._avoidance.bend(velocities, rest)
         commands = self._steering.commands(velocities, facing, rest[:, 2], dt)
-        if home and seen and pilot.finished() and not commands[:, 0].any():
+        if not (home and seen and pilot.finished()) or commands[:, 0].any():
+            self._busy_at = self._time
+        elif self._time - self._busy_at > self._settling:  # seen in their goals, and at rest
             self.state = State.ARRIVED
             return None
         if (left := pilot.work_left()) < self._least_left - _PROGRESS:
@@ -107,6 +110,7 @@ class Journey:
 
     def _lose(self, cause: str) -> None:
         self._steering.reset()
+        self._busy_at = self._time + _REGROUP
         self._strays.append(self._time)
         if len(self._strays) == _STRAYS and self._time - self._strays[0] < _STRAY_WINDOW:
             self._give_up(f"the plan was lost {_STRAYS} times in a row ({cause}); try `mrp doctor`")

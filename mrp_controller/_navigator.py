@@ -58,6 +58,7 @@ class Navigator:
         self._rng = rng
         self._background = background
         self._lookup_time = _LOOKUP_TIME * background
+        self._displaced = False
         self._attempts_left = 0
         self._review: _Review | None = None
 
@@ -92,6 +93,7 @@ class Navigator:
                     times += _LOYALTY * abs(times - self.planned)
                 best = options[self.preference.choose(times, policy.solo_times)]
                 self.policy, self.pilot = policy, Tracker(best, self._fleet)
+                self._displaced = self.planned is not None
                 if self.planned is None:
                     self.planned = _arrivals(best.times, so_far)
                 return True
@@ -125,6 +127,8 @@ class Navigator:
 
     def _adopt(self, found: Options, kept: Floats, so_far: Floats) -> bool:
         """Take the preferred option if it is no worse than the arrival times `kept`."""
+        # What is won back after a shove was never part of the commitment.
+        revise = not (self._displaced and self._loyal)
         if self.policy in found:
             self._chosen_by = self.preference
         for policy, options in found.items():
@@ -132,7 +136,9 @@ class Navigator:
             best = self.preference.choose(times, policy.solo_times)
             if best < len(options) and self.planned is not None:
                 self.policy, self.pilot = policy, Tracker(options[best], self._fleet)
-                self.planned = self.planned + times[best] - kept  # time lost so far stays lost
+                if revise:  # by the difference, so that time lost so far stays lost
+                    least = np.minimum(self.planned, policy.solo_times)
+                    self.planned = np.maximum(self.planned + times[best] - kept, least)
                 return True
         return False
 

@@ -145,6 +145,7 @@ def test_after_a_shove_the_planner_refines_again_and_that_plan_is_followed():
     outcome = trial.finish()
     assert_safe_arrival(outcome)
     assert [trial.team.policy] == asked
+    assert outcome.planned == pytest.approx(lab("lattice").times[lab("lattice").choose()])
 
 
 def test_a_better_snapshot_is_adopted_mid_run_and_keeps_the_lost_time():

@@ -65,6 +65,12 @@ def test_slow_links_are_tolerated(round_trip):
         assert outcome.lateness < 0.1
 
 
+@pytest.mark.parametrize("delay", [0, 0.15])
+def test_robots_quicker_or_slower_than_assumed_still_end_in_their_goals(delay):
+    for outcome in trials(lab(), 5, min_delay=delay, max_delay=delay, motor_lag=delay):
+        assert_safe_arrival(outcome)
+
+
 def test_a_robot_inside_the_margins_rejoins_the_policy():
     trial = started(lab())
     trial.world.plant.poses[1] = -0.45, -0.12, -0.3  # 5 mm from the wall, and facing it
