@@ -21,6 +21,7 @@ from mrp_vicon_bridge._locate import to_scenario
 SPEED, TURN_RATE, SECONDS = 0.05, 1.2, 1.0  # m/s, rad/s, and the length of each move
 
 _SETTLE = 0.4  # seconds for a command to arrive and the motors to follow it
+_ATTEMPTS = 4
 _MOVED = 0.01  # m
 _FARTHEST = 0.1  # m; a robot that gets this far has a badly wrong scale, and is stopped
 _HEADING_TOLERANCE, _SCALE_TOLERANCE, _OFFSET_TOLERANCE = 3.0, 0.05, 0.005  # degrees, share, m
@@ -31,6 +32,15 @@ Tracks = dict[str, Floats]  # by subject, [K, 4]: seconds, x, y and unwrapped ya
 
 class _NudgeError(MrpError):
     """Nothing can be learnt from this nudge."""
+
+
+@dataclass(frozen=True)
+class _Move:
+    """Every subject's track, the seconds really driven, and whether a command timed out."""
+
+    tracks: Tracks
+    seconds: float
+    has_lapsed: bool
 
 
 @dataclass(frozen=True)
@@ -106,13 +116,19 @@ def _compare(robot: LabRobot, scale: float, found: _Measured) -> Iterator[tuple[
 
 def _nudge(doctor: Doctor, name: str) -> _Measured:
     """Forward and back, then left and right on the spot, which leaves it where it was."""
-    out, seconds = _move(doctor, name, SPEED, 0.0, SECONDS)
-    back, _ = _move(doctor, name, -SPEED, 0.0, seconds)
-    subject = _mover(out, back)
-    velocity, yaw = _steady_motion(out[subject])
-    left, seconds = _move(doctor, name, 0.0, TURN_RATE, SECONDS)
-    _move(doctor, name, 0.0, -TURN_RATE, seconds)
-    spin = left.get(subject)
+    for _ in range(_ATTEMPTS):
+        out = _move(doctor, name, SPEED, 0.0, SECONDS)
+        back = _move(doctor, name, -SPEED, 0.0, out.seconds)
+        # A lapse stops the robot for a moment, which would pass for a wrong speed scale.
+        if not out.has_lapsed:
+            break
+    else:
+        raise _NudgeError("its commands kept timing out; this computer is too busy")
+    subject = _mover(out.tracks, back.tracks)
+    velocity, yaw = _steady_motion(out.tracks[subject])
+    left = _move(doctor, name, 0.0, TURN_RATE, SECONDS)
+    _move(doctor, name, 0.0, -TURN_RATE, left.seconds)
+    spin = left.tracks.get(subject)
     if spin is None or spin[-1, 3] - spin[0, 3] < 0.2:
         raise _NudgeError("it did not turn left when told to; check its wheels and its markers")
     offset = math.remainder(yaw - cmath.phase(velocity), math.tau)
@@ -124,24 +140,28 @@ def _nudge(doctor: Doctor, name: str) -> _Measured:
     )
 
 
-def _move(doctor: Doctor, name: str, v: float, w: float, seconds: float) -> tuple[Tracks, float]:
-    """Drive, then stop. Gives every subject's track, and the seconds really driven."""
+def _move(doctor: Doctor, name: str, v: float, w: float, seconds: float) -> _Move:
+    """Drive, then stop."""
     driver, began = doctor.drivers[name], time.monotonic()
     first = doctor.bridge.status().frame
     doctor.frames.clear()
+    commanded = [began]
     try:
         while (driven := time.monotonic() - began) < seconds:
             status = doctor.bridge.status()
-            if trouble := status.trouble or driver.status.trouble:
+            # A hiccup in the stream is borne: the whole move is hardly longer than one.
+            if trouble := (doctor.bridge.has_failed and status.trouble) or driver.status.trouble:
                 raise _NudgeError(f"the nudge was cut short: {trouble}")
             if first and status.frame and _farthest(doctor, first, status.frame) > _FARTHEST:
                 break
             driver.command(v, w)
+            commanded.append(time.monotonic())
             time.sleep(0.02)
     finally:
         driver.command(0.0, 0.0)
+    has_lapsed = bool(np.diff([*commanded, time.monotonic()]).max() > doctor.lab.command_timeout)
     time.sleep(_SETTLE)
-    return _tracks(doctor), min(driven, seconds)
+    return _Move(_tracks(doctor), min(driven, seconds), has_lapsed)
 
 
 def _farthest(doctor: Doctor, before: Frame, now: Frame) -> float:
@@ -171,8 +191,7 @@ def _mover(out: Tracks, back: Tracks) -> str:
     movers = []
     for subject in out.keys() & back.keys():
         there, again = (track[subject][-1, 1:3] - track[subject][0, 1:3] for track in (out, back))
-        distance, left_over = math.hypot(*there), math.hypot(*(there + again))
-        if distance > _MOVED and left_over < distance / 2:
+        if (distance := math.hypot(*there)) > _MOVED and there @ again < -_MOVED * distance:
             movers.append(subject)
     if not movers:
         raise _NudgeError(

@@ -97,8 +97,7 @@ def test_nudging_finds_swapped_subjects_offsets_and_a_wrong_scale(emulate, keep,
     assert math.dist(lab.plant.poses[0, :2], (0.3, 0.3)) < 0.03
 
 
-def test_nudging_tells_a_wrong_port_from_a_wrong_subject(emulate, keep, tmp_path, monkeypatch):
-    monkeypatch.setattr("mrp_lab._nudge.SECONDS", 0.6)
+def test_nudging_tells_a_wrong_port_from_a_wrong_subject(emulate, keep, tmp_path):
     lab, path = emulate(), tmp_path / "lab.yaml"
     content = yaml.safe_load(path.read_text())
     content["robots"]["a"]["port"] = content["robots"]["b"]["port"]
