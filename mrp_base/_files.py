@@ -86,7 +86,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 def share_directory() -> Path:
     """The folder that holds `config/` and `launch/`, in a checkout or in an installation."""
     here = Path(__file__).resolve().parent.parent
-    prefixes = [*here.parents[:4], Path(sys.prefix)]
+    prefixes = [here, *here.parents[:4], Path(sys.prefix)]
     for folder in [here, *(prefix / "share" / "mrp" for prefix in prefixes)]:
         if (folder / "config" / "intersection.yaml").is_file():
             return folder

@@ -5,13 +5,22 @@ import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from mrp_base._errors import InputError
 
-# Far above real use, and far enough below overflow that geometry stays meaningful.
+SMALLEST = 1e-6
+
+
+def _not_tiny(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError(f"{value:g} is below the limit of {SMALLEST:g}; use a smaller unit")
+    return value
+
+
+# Far beyond real use, and near enough to 1 that geometry stays meaningful.
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
-Positive = Annotated[float, Field(gt=0, le=1e9)]
+Positive = Annotated[float, Field(gt=0, le=1e9), AfterValidator(_not_tiny)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 
 _SHOWN = 5

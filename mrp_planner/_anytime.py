@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from mrp_base._errors import InputError, NoPlanError
+from mrp_base._schema import validate
 from mrp_planner._preference import Preference
 from mrp_planner._run import Interrupted, Progress, Run, Settings
 from mrp_planner._scenario.scenario import Scenario
+from mrp_planner._scenario.schema import Solver
 from mrp_planner._schemes import Scheme, scheme_named
 from mrp_planner._stage import Level, Snapshot
 
@@ -44,11 +46,11 @@ def solve(
     Raises InputError at once for a bad argument, and NoPlanError if the run ends with no snapshot.
     """
     chosen = scheme_named(scheme)
-    spacings = tuple(resolutions or ()) or scenario.solver.resolutions
-    positives = {"budget": budget, "memory_limit": memory_limit, "threads": threads}
-    for name, value in [*positives.items(), *(("resolutions", h) for h in spacings)]:
+    spacings = tuple(() if resolutions is None else resolutions) or scenario.solver.resolutions
+    for name, value in {"budget": budget, "memory_limit": memory_limit, "threads": threads}.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name}: must be a finite number above 0, found {value}")
+    validate(Solver, {"resolutions": [float(h) for h in spacings]}, "arguments")
     if not 0 <= refine_at <= 1:
         raise InputError(f"refine_at: must be from 0 to 1, found {refine_at}")
     spacings = tuple(sorted({float(h) for h in spacings}, reverse=True))

@@ -20,6 +20,7 @@ from mrp_planner._run import Run
 from mrp_planner._safe.task import Task
 
 _MAX_CELLS = 6  # in one step; more would cost moves for little gain in direction
+_BLOCK = 16
 _CHUNK = 50_000  # shapes tested between looks at the clock
 
 
@@ -88,8 +89,11 @@ def lattice_points(
     axes = lattice_axes(cell, turn)
     outline = (shapely.get_coordinates(area) - origin) @ axes.T / cell**2
     low, high = np.ceil(outline.min(axis=0, initial=0)), np.floor(outline.max(axis=0, initial=0))
-    index = np.mgrid[int(low[0]) : int(high[0]) + 1, int(low[1]) : int(high[1]) + 1]
-    index = index.reshape(2, -1).T
+    # A long slanting corridor fills little of its bounding box, so find its blocks of cells first.
+    blocks = _indices(low, high, _BLOCK)
+    middles = shapely.points(origin + (blocks + _BLOCK / 2) @ axes)
+    blocks = blocks[shapely.dwithin(area, middles, _BLOCK * cell)]
+    index = (blocks[:, None] + _indices(np.zeros(2), np.full(2, _BLOCK - 1), 1)).reshape(-1, 2)
     xy = origin + index @ axes
     inside = shapely.intersects_xy(area, *xy.T)
     return xy[inside], index[inside]
@@ -112,6 +116,12 @@ def in_order_of_solo_time(
         states[nodes], goal[nodes], number[tails[kept]], number[heads[kept]]
     )
     return graph, int(number[start]), kept
+
+
+def _indices(low: Floats, high: Floats, step: int) -> Ints:
+    """[n, 2] every `step`-th pair of whole numbers from `low` to `high`."""
+    ranges = (slice(int(a), int(b) + 1, step) for a, b in zip(low, high, strict=True))
+    return np.mgrid[tuple(ranges)].reshape(2, -1).T
 
 
 def _turn(headings: tuple[float, float]) -> float:
