@@ -94,9 +94,9 @@ class PlannerNode(MrpNode):
         if status is not before:
             self._published = status
             self._statuses.publish(to_text(status))
-            self.announce(status.summary, at_once=not before or status.state != before.state)
             for note in status.notes[len(before.notes) if before else 0 :]:
                 self.warn(note)
+        self.announce(status.summary, at_once=not before or status.state != before.state)
 
 
 def main() -> None:

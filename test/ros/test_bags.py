@@ -13,13 +13,15 @@ import yaml
 from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.serialization import serialize_message
 from ros.harness import ROOT, TIMEOUT
+from ros.problems import crossing, save
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, String
 
 from mrp_base._errors import InputError
-from mrp_planner import Scenario
+from mrp_lab._emulator import EmulatedLab
+from mrp_planner import Scenario, load_scenario
 from mrp_planner._container import is_policy
 from mrp_ros import _names, _qos
 from mrp_ros._bag.recording import read_recording
@@ -29,17 +31,17 @@ SAMPLE = ROOT / "test" / "ros" / "samples" / "bag_v1"
 EPOCH = 1_700_000_000
 
 
-def foreign_bag(path, storage=StoragePlugin.SQLITE3, compression=CompressionMode.NONE):
+def foreign_bag(path, storage=StoragePlugin.SQLITE3, compression=CompressionMode.NONE, first=0):
     """Twenty seconds as `ros2 bag record -a` stores them: commands under their live names."""
     writer = Writer(path, version=9, storage_plugin=storage)
     writer.set_compression(compression, CompressionFormat.ZSTD)
     types, connections = get_typestore(Stores.ROS2_JAZZY), {}
     with writer:
-        for k in range(21):
+        for k in range(first, first + 21):
             for topic, message in {
                 "/KH_1/pose": to_pose(k / 10, 1, 0.5, EPOCH + k),
                 "/KH_1/cmd_vel": to_twist(0.1, -k),
-                "/KH_1/link_ok": Bool(data=True),
+                "/b/link_ok": Bool(data=True),
                 "/mrp/estopped": Bool(data=False),
                 "/forklift/go": String(data="now"),
             }.items():
@@ -69,6 +71,13 @@ def test_bags_of_ros2_bag_record_read(tmp_path, storage, compression):
         assert recording.poses("KH 1") == pytest.approx(expected)
         assert recording.commands("KH 1")[-1] == pytest.approx([20, 0.1, -20])
         assert recording.poses("absent").shape == (0, 4)
+
+
+def test_a_split_bag_reads_in_order(tmp_path):
+    for part, first in ((2, 0), (10, 21)):
+        bag = foreign_bag(tmp_path / f"part{part}", first=first)
+        (bag / f"part{part}.db3").rename(tmp_path / f"bag_{part}.db3")
+    assert read_recording(tmp_path).poses("KH 1")[:, 0] == pytest.approx(np.arange(42))
 
 
 def test_a_bag_reads_from_a_folder_of_any_name(tmp_path):
@@ -138,11 +147,23 @@ def test_what_is_not_a_bag_gets_a_message(tmp_path):
             read_recording(tmp_path / name)
 
 
-def test_a_replay_has_a_clock_and_commands_nothing(ros, tmp_path):
+@pytest.fixture
+def real_robot(ros, tmp_path):
+    """An emulated Khepera called KH 1, with its driver running and connected."""
+    scenario = save(tmp_path / "two.yaml", crossing("KH 1"))
+    with closing(EmulatedLab(load_scenario(scenario))) as lab:
+        (tmp_path / "lab.yaml").write_text(lab.lab_file(str(scenario)))
+        links = ros.listen("/KH_1/link_ok", Bool)
+        ros.node("mrp_khepera_driver.node", lab=tmp_path / "lab.yaml", robot="KH 1")
+        ros.wait(lambda: links and links[-1].data)
+        yield lab.plant
+
+
+def test_a_replay_has_a_clock_and_moves_no_robot(ros, real_robot, tmp_path):
     bag = foreign_bag(tmp_path / "bag", StoragePlugin.MCAP)
     acting = [
         ros.listen("/KH_1/cmd_vel", Twist),
-        ros.listen("/KH_1/link_ok", Bool),
+        ros.listen("/b/link_ok", Bool),
         ros.listen(_names.ESTOPPED, Bool, _qos.LATCHED),
         ros.listen("/forklift/go", String),
     ]
@@ -157,6 +178,10 @@ def test_a_replay_has_a_clock_and_commands_nothing(ros, tmp_path):
     assert set(np.diff(places)) == {1, -20}
     times = np.array([from_stamp(message.clock) for message in clock]) - EPOCH
     assert 0 <= times.min() < times.max() == pytest.approx(20)
+
+    assert not real_robot.travel.any()
+    live = ros.publisher("/KH_1/cmd_vel", Twist)
+    ros.wait(lambda: live.publish(commands[0]) or real_robot.travel.any())  # it could have moved
 
 
 def test_a_replay_ends_by_itself_and_refuses_a_bad_rate(ros):

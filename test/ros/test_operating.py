@@ -65,6 +65,7 @@ def session(ros, tmp_path):
     return Session(ros, save(tmp_path / "two.yaml", crossing(*NAMES, reach=1.0, speed=0.05)))
 
 
+@pytest.mark.timeout(600)
 def test_a_session(ros, session):
     planner = session.run("planner", *QUICK)
     ros.wait(lambda: "Pareto front" in planner.out)

@@ -13,11 +13,12 @@ from PIL import Image
 from ros.harness import TIMEOUT
 from ros.problems import QUICK, crossing, save
 from rosbags.rosbag2 import Reader
+from std_msgs.msg import UInt8MultiArray
 
 from mrp_planner import load_policy, load_scenario
-from mrp_ros import _names
+from mrp_ros import _names, _qos
 from mrp_ros._bag.recording import read_recording
-from mrp_ros._status import ControllerStatus
+from mrp_ros._status import ControllerStatus, PlannerStatus
 
 
 def test_three_robots_cross_the_intersection_and_are_recorded(ros, tmp_path):
@@ -50,6 +51,19 @@ def test_three_robots_cross_the_intersection_and_are_recorded(ros, tmp_path):
         assert {"/mrp/markers", "/diagnostics", "/robot1/cmd_vel_recorded"} <= set(bag.topics)
         assert not [topic for topic in bag.topics if topic.endswith("/cmd_vel")]
         assert bag.message_count == len(list(bag.messages()))
+
+
+def test_the_planner_answers_while_it_solves_and_each_snapshot_is_no_worse(ros):
+    statuses = ros.follow(_names.PLANNER_STATUS, PlannerStatus)
+    snapshots = ros.listen(_names.POLICY, UInt8MultiArray, _qos.LATCHED)
+    planner = ros.node("mrp_planner.node", budget=1e6)
+    ros.wait(lambda: len(snapshots) >= 2)
+    assert "has not changed" in ros.call(_names.RELOAD).message
+    assert statuses[-1].state == "planning"
+    assert planner.interrupt() == 0
+    fronts = [load_policy(snapshot.data.tobytes()).times for snapshot in snapshots]
+    for old, new in itertools.pairwise(fronts):
+        assert all((new <= point + 1e-9).all(axis=1).any() for point in old)
 
 
 def test_a_scenario_with_no_plan_exits_1_and_says_why(ros, tmp_path):
