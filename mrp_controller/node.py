@@ -77,9 +77,10 @@ class ControllerNode(MrpNode):
             publisher.publish(Twist())
 
     def _connect_robots(self) -> None:
-        for robot in set(self._supervisor.scenario.names) - set(self._commands):
+        for robot in self._supervisor.scenario.names:
             topic = partial(_names.robot_topic, robot)
-            self._commands[robot] = self.create_publisher(Twist, topic("cmd_vel"), _qos.STREAM)
+            if robot not in self._commands:
+                self._commands[robot] = self.create_publisher(Twist, topic("cmd_vel"), _qos.STREAM)
             self._inbox.subscribe(
                 PoseStamped, topic("pose"), partial(self._on_pose, robot), _qos.RECENT
             )

@@ -21,9 +21,7 @@ class PlannerNode(MrpNode):
         super().__init__("planner")
         declare = self.parameter
         source = declare("scenario", "intersection", "A file or an example", on_change=self._load)
-        self._prefer = declare(
-            "prefer", "sum", "The point to refine first, until a controller says"
-        )
+        self._prefer = declare("prefer", "sum", "What to refine first, until a controller says")
         self._scheme = declare("scheme", "safe", "safe, or paper for the published algorithms")
         budget = declare("budget", 0.0, "Seconds to plan for; 0 is no limit", within=(0, 1e9))
         spacings = declare("resolutions", [0.0], "Grid spacings in metres; [0.0] chooses them")
@@ -37,10 +35,7 @@ class PlannerNode(MrpNode):
             "refine": declare("refine", True, "Whether to improve plans beyond the lattice"),
         }
         self._replan_budget = declare(
-            "replan_budget",
-            3.0,
-            "Seconds to plan for a team that is off course",
-            within=(0.1, 1e9),
+            "replan_budget", 3.0, "Seconds to plan for a team off course", within=(0.1, 1e9)
         )
 
         policies = self.create_publisher(UInt8MultiArray, _names.POLICY, _qos.LATCHED)
@@ -94,8 +89,9 @@ class PlannerNode(MrpNode):
         if status is not before:
             self._published = status
             self._statuses.publish(to_text(status))
-            for note in status.notes[len(before.notes) if before else 0 :]:
-                self.warn(note)
+            for note in status.notes:
+                if not before or note not in before.notes:
+                    self.warn(note)
         self.announce(status.summary, at_once=not before or status.state != before.state)
 
 

@@ -38,12 +38,14 @@ class Inbox:
         *,
         raw: bool = False,
     ) -> None:
-        """Subscribe, unless `topic` has been already. With `raw`, messages stay serialised."""
-        if topic not in self._topics:
+        """Subscribe, or change the callback of `topic`. With `raw`, messages stay serialised."""
+        if topic in self._topics:
+            subscription, _ = self._topics[topic]
+        else:
             subscription = self._node.create_subscription(
                 kind, topic, lambda _: None, qos, callback_group=self._group, raw=raw
             )
-            self._topics[topic] = subscription, callback
+        self._topics[topic] = subscription, callback
 
     def read(self) -> None:
         """Call back for each message that is waiting."""

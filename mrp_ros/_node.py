@@ -192,7 +192,8 @@ def spin_node(make: Callable[[], MrpNode]) -> None:
     """Spin a node until it finishes, a signal comes, or the launcher that started it dies."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append(number))
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # under nohup
+            signal.signal(number, lambda number, _: signals.append(number))
     orphaned = watch_parent()
     with ros_context():
         _spin(make(), lambda: bool(signals) or orphaned())
