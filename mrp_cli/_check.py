@@ -73,10 +73,11 @@ def _paper(scenario: "Scenario") -> Iterator[str]:
     from mrp_planner._paper.assumptions import verdicts
     from mrp_planner._paper.resolution import Bounds, Resolution
     from mrp_planner._paper.sizes import default_resolutions, estimate
+    from mrp_planner._run import Run
 
     bounds = Bounds.of(scenario)
     given = sorted(set(scenario.solver.resolutions), reverse=True)
-    spacings = given or default_resolutions(scenario, bounds, endless=False)
+    spacings = given or default_resolutions(scenario, bounds, Run())
     grids = [Resolution.of(scenario, bounds, h) for h in spacings]
     rows = []
     for grid in grids:

@@ -83,8 +83,8 @@ def write_experiment(folder: Path, grids: int, seed: int, progress: Progress) ->
     closest, sigma = motion.closest()[1].min(), scenario.safety_distance
     verdict = "keeps" if closest >= sigma else "breaks"
     return (
-        f"Three robots (intersection3): h = {resolutions[-1]:g}, planned in {snapshot.elapsed:.2f} s "
-        f"(published: 1.05 s)\n  arrivals: {arrivals}\n"
+        f"Three robots (intersection3): h = {resolutions[-1]:g}, planned in "
+        f"{snapshot.elapsed:.2f} s (published: 1.05 s)\n  arrivals: {arrivals}\n"
         f"  closest approach: {closest:.3f}, which {verdict} the safety distance of {sigma:g}"
     )
 

@@ -151,14 +151,18 @@ def main() -> None:
             print(json.dumps({"seconds": seconds, "steps": steps, "path": path}), flush=True)
 
     began = time.perf_counter()
-    if task["first"]:  # an optimising planner stops at the first path that is good enough
-        setup.getOptimizationObjective().setCostThreshold(base.Cost(math.inf))
+    if task["first"]:
+        solved = base.exactSolnPlannerTerminationCondition(setup.getProblemDefinition())
+        late = base.timedPlannerTerminationCondition(budget)
+        setup.getOptimizationObjective().setCostThreshold(base.Cost(math.inf))  # for RRT*
+        setup.solve(base.plannerOrTerminationCondition(solved, late))
+        if setup.haveExactSolutionPath():
+            offer()
+        return
     while (left := budget * (1 - SIMPLIFYING) - (time.perf_counter() - began)) > 0:
         setup.solve(left)
         if setup.haveExactSolutionPath():
             offer()
-            if task["first"]:
-                return
             setup.simplifySolution(budget * SIMPLIFYING)
             offer()
         setup.clear()  # RRTConnect returns at once, and is restarted

@@ -5,7 +5,7 @@ table [n_i, rest] and writes [rest, n_i], so that after N passes the axes are ba
 pass keeps its table between sweeps, and recomputes only what depends on a changed entry.
 
 Successors come in runs of consecutive nodes, which neighbours share. The union over each run is
-found once, for LANES columns at a time.
+found once, for LANES columns at a time. Indices are unsigned to spare numba's test for negatives.
 """
 
 from collections.abc import Sequence
@@ -13,16 +13,25 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mrp_base._arrays import Ints
 from mrp_planner._graph import RobotGraph
-from mrp_planner._paper.fronts import FULL, STEP, Memo, Store, combine, fetch_add, kernel, slot_of
+from mrp_planner._paper.fronts import (
+    FULL,
+    STEP,
+    Memo,
+    Store,
+    combine,
+    fetch_add,
+    inline,
+    kernel,
+    slot_of,
+)
 from mrp_planner._run import Run, TooLarge
 
 LANES = 16
 LONGEST_RUN = 12
-_SHARE = 4  # tiles that a thread takes at a time
+_EMPTY, _EVEN, _ODD, _PARKED, _STEPPED = range(5)  # the first groups of _Scratch.rows
 
 
 class _Runs(NamedTuple):
@@ -54,7 +63,7 @@ class _Scratch(NamedTuple):
     """One thread's view of a tile.
 
     rows: groups of LANES ids. Group LONGEST_RUN * (x + 1) + k is the union over nodes x to x + k,
-    for k below known[x]. Groups 0 to 4 hold results on the way.
+    for k below known[x].
     before: how many nodes before each are stale.
     """
 
@@ -142,71 +151,102 @@ def _take_tiles(
     one: _Pass, store: Store, memo: Memo, scratch: _Scratch, fresh: bool, taken: Ints, halt: Ints
 ) -> bool:
     """Do tiles of a pass until none is left, and say whether an entry changed."""
-    changed, (tiles, nodes), runs, before = False, one.stale.shape, one.runs, scratch.before
-    begin = fetch_add(taken, _SHARE)
-    while begin < tiles:
-        for tile in range(begin, min(begin + _SHARE, tiles)):
-            count = 0
-            for x in range(nodes):
-                count += one.stale[tile, x] | fresh
-                before[x + 1], one.stale[tile, x], scratch.known[x] = count, 0, 0
-            for x in range(nodes if count else 0):
-                due = fresh
-                for k in range(runs.first[x], runs.first[x + 1]):
-                    start = np.uint32(runs.start[k])
-                    due |= before[start + np.uint32(runs.size[k])] != before[start]
-                if due:
-                    if halt[0]:
-                        return changed
-                    changed |= _update(one, store, memo, scratch, tile * LANES, x)
-        begin = fetch_add(taken, _SHARE)
+    changed, (tiles, nodes), before = False, one.stale.shape, scratch.before
+    tile = fetch_add(taken, 1)
+    while tile < tiles:
+        count, column = 0, tile * LANES
+        for x in range(nodes):
+            count += one.stale[tile, x] | fresh
+            before[x + 1], one.stale[tile, x], scratch.known[x] = count, 0, 0
+        for x in range(nodes if count else 0):
+            if (fresh or _leads_to_stale(one.runs, before, x)) and _wanted(one, column, x):
+                if halt[0]:
+                    return changed
+                result = _union_of_successors(one, store, memo, scratch, column, x)
+                if len(one.parked_nodes):
+                    result = _add_step(one, store, memo, scratch.rows, result, column, x)
+                changed |= _write(one, scratch.rows, result, column, x)
+        tile = fetch_add(taken, 1)
     return changed
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _update(one: _Pass, store: Store, memo: Memo, scratch: _Scratch, column: int, x: int) -> bool:
-    """Recompute node x in the LANES columns from `column`, and say whether it changed."""
-    rows, known, runs = scratch.rows, scratch.known, one.runs
-    lanes = min(LANES, one.source.shape[1] - column)
-    result = 2  # a group of empty fronts
-    for k in range(runs.first[x], runs.first[x + 1]):
-        start, size = runs.start[k], runs.size[k]
+@inline
+def _lanes(one: _Pass, column: int) -> np.uint64:
+    return np.uint64(min(LANES, one.source.shape[1] - column))
+
+
+@inline
+def _leads_to_stale(runs: _Runs, before: Ints, x: int) -> bool:
+    found = False
+    for k in range(np.uint64(runs.first[x]), np.uint64(runs.first[x + 1])):
+        start = np.uint32(runs.start[k])
+        found |= before[start + np.uint32(runs.size[k])] != before[start]
+    return found
+
+
+@inline
+def _wanted(one: _Pass, column: int, x: int) -> bool:
+    """False in the last pass if no lane is in S^p."""
+    if len(one.parked_nodes) == 0:
+        return True
+    w, lanes = 0, np.int64(_lanes(one, column))
+    while w < lanes and one.target[np.uint64(column + w), np.uint64(x)] == 0:
+        w += 1
+    return w < lanes
+
+
+@inline
+def _union_of_successors(
+    one: _Pass, store: Store, memo: Memo, scratch: _Scratch, column: int, x: int
+) -> int:
+    """The group of `scratch.rows` that holds the union over node x's moves."""
+    rows, known, result = scratch.rows, scratch.known, _EMPTY
+    for k in range(one.runs.first[x], one.runs.first[x + 1]):
+        start, size = one.runs.start[k], one.runs.size[k]
         group = LONGEST_RUN * (start + 1)
         for j in range(known[start], size):
+            alone = group + LONGEST_RUN * j
             if known[start + j] == 0:
-                known[start + j] = 1
-                at = np.uint64((group + LONGEST_RUN * j) * LANES)
-                for w in range(np.uint64(lanes)):
+                known[start + j], at = 1, np.uint64(alone * LANES)
+                for w in range(_lanes(one, column)):
                     rows[at + w] = one.source[np.uint64(start + j), np.uint64(column) + w]
             if j:
-                _combine_lanes(store, memo, rows, group + j - 1, group + LONGEST_RUN * j, group + j)
+                _combine_lanes(store, memo, rows, group + j - 1, alone, group + j)
                 known[start] = j + 1
-        if result == 2:
+        if result == _EMPTY:
             result = group + size - 1
         else:
-            spare = 1 if result == 0 else 0
+            spare = _ODD if result == _EVEN else _EVEN
             _combine_lanes(store, memo, rows, result, group + size - 1, spare)
             result = spare
-    last = len(one.parked_nodes) > 0
-    if last:
-        for w in range(lanes):
-            rows[3 * LANES + w] = STEP | one.parked_columns[column + w] | one.parked_nodes[x]
-        _combine_lanes(store, memo, rows, result, 3, 4)
-        result = 4
+    return result
+
+
+@inline
+def _add_step(
+    one: _Pass, store: Store, memo: Memo, rows: np.ndarray, group: int, column: int, x: int
+) -> int:
+    for w in range(np.int64(_lanes(one, column))):
+        rows[_PARKED * LANES + w] = STEP | one.parked_columns[column + w] | one.parked_nodes[x]
+    _combine_lanes(store, memo, rows, group, _PARKED, _STEPPED)
+    return _STEPPED
+
+
+@inline
+def _write(one: _Pass, rows: np.ndarray, group: int, column: int, x: int) -> bool:
+    """Store a group, but not outside S^p, and mark what changed for the next pass."""
     changed, width = False, np.uint64(one.target.size // one.marks.shape[1])
-    for w in range(lanes):
-        new, old = (
-            rows[np.uint64(result * LANES + w)],
-            one.target[np.uint64(column + w), np.uint64(x)],
-        )
-        if new != old and (old != 0 or not last):
-            one.target[column + w, x], changed = new, True
-            flat = np.uint64((column + w) * one.target.shape[1] + x)
+    for w in range(_lanes(one, column)):
+        row = np.uint64(column) + w
+        new, old = rows[np.uint64(group * LANES) + w], one.target[row, np.uint64(x)]
+        if new != old and (old != 0 or len(one.parked_nodes) == 0):
+            one.target[row, np.uint64(x)], changed = new, True
+            flat = row * np.uint64(one.target.shape[1]) + np.uint64(x)
             one.marks[flat % width // np.uint64(LANES), flat // width] = 1
     return changed
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inline
 def _combine_lanes(store: Store, memo: Memo, rows: np.ndarray, a: int, b: int, out: int) -> None:
     """Combine the groups a and b lane by lane. Nearly always, the memo has every answer."""
     a_at, b_at, out_at = np.uint64(a * LANES), np.uint64(b * LANES), np.uint64(out * LANES)

@@ -1,28 +1,25 @@
 """Algorithm 2, one robot at a time: the set-valued dynamics x + eps F(x) + alpha B."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mrp_base._arrays import Bools, Floats, Ints
 from mrp_planner._dynamics.builtin import model_of
-from mrp_planner._dynamics.model import Model
 from mrp_planner._geometry import direction, length, nearest_to_origin, within_headings
 from mrp_planner._graph import RobotGraph
-from mrp_planner._paper.grid import periods_of
-from mrp_planner._paper.nearest import NodeTree
-from mrp_planner._paper.resolution import Resolution, sample_rates
+from mrp_planner._paper.grid import periods_of, states_at
+from mrp_planner._paper.resolution import Resolution
+from mrp_planner._paper.sampled import Found, SampledDynamics
 from mrp_planner._run import Run
 from mrp_planner._scenario.load import TOLERANCE
 from mrp_planner._scenario.scenario import Scenario
 from mrp_planner._scenario.schema import Robot
 
-_MOST_CONTROLS = 1024
 _CHUNK = 100_000  # moves found between looks at the clock
-
-_Found = Iterator[tuple[Ints, Ints, Ints]]  # tails, heads and choices, sorted by tail, then head
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +36,19 @@ class Moves:
     periods: Floats
 
 
+class _Stencil(NamedTuple):
+    """The moves from any position, where each position has `layers` nodes above it.
+
+    Move k goes from layer tails[k] to layer heads[k], offsets[k] cells away.
+    """
+
+    layers: int
+    tails: Ints
+    heads: Ints
+    offsets: Ints
+    choices: Ints
+
+
 def set_valued_dynamics(
     scenario: Scenario, i: int, states: Floats, arrived: Bools, resolution: Resolution, run: Run
 ) -> Moves:
@@ -46,40 +56,48 @@ def set_valued_dynamics(
 
     The control of the speed-and-heading model is given as a velocity (vx, vy).
     """
-    robot, model, periods = scenario.robots[i], model_of(scenario, i), periods_of(scenario, i)
-    travelling = np.flatnonzero(~arrived)
+    model = model_of(scenario, i)
     if model is None:
-        offsets, velocities = _stencil(robot, resolution)
-        rounded = (velocities / robot.max_speed).round(12) * robot.max_speed + 0.0
-        controls, nearest = np.unique(rounded, axis=0, return_inverse=True)
-        found = _stencil_moves(states, travelling, offsets, nearest.ravel(), resolution.h)
+        stencil, controls = _sector_stencil(scenario.robots[i], resolution)
+        found = _translated(stencil, states, arrived, resolution.h)
     else:
-        controls = _control_samples(scenario, model, resolution)
-        tree = NodeTree(states, periods)
-        found = _sampled_moves(robot, model, controls, states, travelling, tree, resolution)
-    counts, stay = arrived.astype(np.int64), np.flatnonzero(arrived)
-    parts = [np.empty((2, 0), np.int32)]
+        sampled = SampledDynamics(scenario, i, model, resolution)
+        controls = sampled.controls
+        if model.uniform:
+            stencil = _sampled_stencil(scenario, i, sampled, resolution, run)
+            found = _translated(stencil, states, arrived, resolution.h)
+        else:
+            found = sampled.moves(states, np.flatnonzero(~arrived))
+    first, heads, choices = _assembled(found, arrived, run)
+    graph = RobotGraph(states, arrived, first, heads)
+    return Moves(graph, controls, choices, periods_of(scenario, i))
+
+
+def _assembled(found: Iterable[Found], arrived: Bools, run: Run) -> tuple[Ints, Ints, Ints]:
+    """Where each node's moves begin, and their heads and choices, with the parked nodes' added."""
+    counts, parked = arrived.astype(np.int64), np.flatnonzero(arrived)
+    parts = []
     for tails, *moves in found:
         run.check()
         np.add.at(counts, tails, 1)
-        # Put the moves of parked nodes in their places as we go, which spares a sort of them all.
-        now, stay = np.split(stay, [np.searchsorted(stay, tails[-1:].sum())])
-        parts.append(
-            np.insert(
-                np.array(moves, np.int32), np.searchsorted(tails, now), [now, 0 * now], axis=1
-            )
-        )
-    heads, choices = np.concatenate([*parts, np.array([stay, 0 * stay], np.int32)], axis=1)
-    return Moves(
-        RobotGraph(states, arrived, np.r_[0, counts.cumsum()], heads), controls, choices, periods
-    )
+        # Each goes straight into its place, which spares a sort of all the moves.
+        now, parked = np.split(parked, [np.searchsorted(parked, tails.max(initial=0))])
+        places = np.searchsorted(tails, now)
+        parts.append(np.insert(np.array(moves, np.int32), places, [now, 0 * now], axis=1))
+    heads, choices = np.concatenate([*parts, np.array([parked, 0 * parked], np.int32)], axis=1)
+    return np.r_[0, counts.cumsum()], heads, choices
 
 
-def _stencil(robot: Robot, resolution: Resolution) -> tuple[Ints, Floats]:
-    """The offsets [K, 2] in cells within alpha of the sector eps F, and the nearest velocities."""
+def _square(reach: float, h: float) -> Ints:
+    """[K, 2] the offsets in cells that cover `reach` in every direction, with (0, 0) midway."""
+    cells = math.ceil(reach / h)
+    return np.mgrid[-cells : cells + 1, -cells : cells + 1].reshape(2, -1).T
+
+
+def _sector_stencil(robot: Robot, resolution: Resolution) -> tuple[_Stencil, Floats]:
+    """The cells within alpha of the sector eps F, and the velocities that aim nearest to them."""
     reach, (low, sweep) = resolution.eps * robot.max_speed, robot.headings
-    cells = math.ceil((reach + resolution.alpha) / resolution.h)
-    offsets = np.mgrid[-cells : cells + 1, -cells : cells + 1].reshape(2, -1).T
+    offsets = _square(reach + resolution.alpha, resolution.h)
     ends = offsets * resolution.h
     left, right = (
         ends + nearest_to_origin(-ends, reach * direction(angle) - ends)
@@ -89,57 +107,42 @@ def _stencil(robot: Robot, resolution: Resolution) -> tuple[Ints, Floats]:
     inside = within_headings(ends, robot.headings)
     aims[inside] = (ends * (reach / np.maximum(length(ends), reach))[:, None])[inside]
     kept = length(aims - ends) <= resolution.alpha + TOLERANCE
-    return offsets[kept], aims[kept] / resolution.eps
+    shares, choices = np.unique((aims[kept] / reach).round(12) + 0.0, axis=0, return_inverse=True)
+    layer = np.zeros(kept.sum(), np.int32)
+    return _Stencil(1, layer, layer, offsets[kept], choices.ravel()), shares * robot.max_speed
 
 
-def _stencil_moves(xy: Floats, travelling: Ints, offsets: Ints, choices: Ints, h: float) -> _Found:
+def _sampled_stencil(
+    scenario: Scenario, i: int, sampled: SampledDynamics, resolution: Resolution, run: Run
+) -> _Stencil:
+    """The moves from the middle of an open floor, for a model that is the same everywhere."""
+    h = resolution.h
+    offsets = _square(resolution.eps * sampled.top_speed + resolution.alpha + h, h)
+    states = states_at(scenario, i, h, offsets * h)
+    layers = len(states) // len(offsets)
+    parts = []
+    for part in sampled.moves(states, len(offsets) // 2 * layers + np.arange(layers)):
+        run.check()
+        parts.append(part)
+    tails, heads, choices = np.concatenate(parts, axis=1)
+    return _Stencil(layers, tails % layers, heads % layers, offsets[heads // layers], choices)
+
+
+def _translated(stencil: _Stencil, states: Floats, arrived: Bools, h: float) -> Iterator[Found]:
+    """The moves of `stencil` from each position that has not `arrived`, if they end on a node."""
+    layers = stencil.layers
+    travelling = np.flatnonzero(~arrived[::layers])
     if not len(travelling):
         return
-    cells, pad = np.rint(xy / h).astype(np.int64), np.abs(offsets).max()
+    cells = np.rint(states[::layers, :2] / h).astype(np.int64)
+    pad = np.abs(stencil.offsets).max(initial=0)
     cells += pad - cells.min(axis=0)
     index = np.full(cells.max(axis=0) + pad + 1, -1, np.int32)
-    index[tuple(cells.T)] = np.arange(len(xy))
+    index[tuple(cells.T)] = np.arange(len(cells))
     strides = np.array([index.shape[1], 1])
-    for tails in np.array_split(travelling, 1 + len(travelling) * len(offsets) // _CHUNK):
-        heads = index.ravel()[(cells[tails] @ strides)[:, None] + offsets @ strides]
-        rows, columns = np.nonzero(heads >= 0)
-        yield tails[rows], heads[rows, columns], choices[columns]
-
-
-def _control_samples(scenario: Scenario, model: Model, resolution: Resolution) -> Floats:
-    """[K, m] a lattice on U so fine that neighbours end a step about h / 2 apart."""
-    x, u, rates = sample_rates(scenario, model)
-    most = max(int(_MOST_CONTROLS ** (1 / len(u)) - 1) // 2, 1)
-    lines = []
-    for k, (low, high) in enumerate(model.controls):
-        at_end = np.where(np.arange(len(u))[:, None] == k, low, u)
-        change = np.linalg.norm(model._rates(x, model._admissible(at_end)) - rates, axis=0).max()
-        half = min(math.ceil(resolution.eps * change / resolution.h), most)
-        lines.append(np.linspace(low, high, 2 * max(half, 1) + 1))
-    lattice = np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(lines), -1)
-    return np.unique(model._admissible(lattice).T, axis=0)
-
-
-def _sampled_moves(
-    robot: Robot,
-    model: Model,
-    controls: Floats,
-    states: Floats,
-    travelling: Ints,
-    tree: NodeTree,
-    resolution: Resolution,
-) -> _Found:
-    ball = (2 * resolution.alpha / resolution.h) ** states.shape[1] / 2
-    size = max(int(_CHUNK / (len(controls) * ball)), 1)
-    for begin in range(0, len(travelling), size):
-        tails = travelling[begin : begin + size].repeat(len(controls))
-        choices = np.arange(len(tails)) % len(controls)
-        rates = model._rates(states[tails].T, controls[choices].T).T
-        allowed = np.flatnonzero(within_headings(rates[:, :2], robot.headings))
-        aims = (states[tails] + resolution.eps * rates)[allowed]
-        aim, heads, miss = tree.pairs(aims, resolution.alpha + TOLERANCE)
-        aim = allowed[aim]
-        moves = tails[aim] * len(states) + heads
-        by_miss = np.argsort(miss)
-        best = by_miss[np.unique(moves[by_miss], return_index=True)[1]]
-        yield tails[aim[best]], heads[best], choices[aim[best]]
+    shifts = stencil.offsets @ strides
+    for tails in np.array_split(travelling, 1 + len(travelling) * len(shifts) // _CHUNK):
+        heads = index.ravel()[(cells[tails] @ strides)[:, None] + shifts]
+        rows, k = np.nonzero(heads >= 0)
+        ends = heads[rows, k] * layers + stencil.heads[k]
+        yield tails[rows] * layers + stencil.tails[k], ends, stencil.choices[k]

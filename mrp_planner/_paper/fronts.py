@@ -4,7 +4,7 @@ Equal fronts have equal ids, and an operation on ids can be looked up instead of
 Id 0 is the empty front, which the nodes outside S^p hold.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit, types
@@ -24,7 +24,8 @@ _HALF = np.uint64(32)
 _LAST = ~np.uint64(0)  # sorts after every vector
 
 # Without reference counts, which are atomic and would make the threads queue for each array.
-kernel = njit(cache=True, nogil=True, _nrt=False)
+kernel = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
+inline = njit(inline="always")
 
 
 class Store(NamedTuple):
@@ -57,7 +58,7 @@ class Store(NamedTuple):
 
 
 class Memo(NamedTuple):
-    """One thread's recent results, each in the slot that its operands hash to, and scratch space."""
+    """One thread's recent results, each in the slot that its operands hash to, and scratch."""
 
     keys: np.ndarray
     results: np.ndarray
@@ -71,10 +72,10 @@ class Memo(NamedTuple):
         return Memo(np.zeros(slots, np.uint64), np.zeros(slots, np.uint32), scratch)
 
 
-def _atomic(operation: str) -> object:
-    """An intrinsic that does `operation` on the first entry of an array, and returns the old one."""
+def _atomic(operation: str) -> Any:
+    """An intrinsic that does `operation` on an array's first entry, and returns the old one."""
 
-    def build(context, builder, signature, args):  # type: ignore[no-untyped-def]
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, args[0])
         return builder.atomic_rmw(operation, array.data, args[1], "seq_cst")
 
@@ -85,7 +86,7 @@ _exchange = _atomic("xchg")
 fetch_add = _atomic("add")
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inline
 def slot_of(a: np.uint32, b: np.uint32) -> tuple[np.uint64, np.uint64]:
     """The key of two operands, and its slot in a Memo."""
     key = np.uint64(a) << _HALF | np.uint64(b)

@@ -21,7 +21,7 @@ class NodeTree:
         self._tree = cKDTree(self._wrapped(states), boxsize=periods if periods.any() else None)
 
     def nearest(self, states: Floats, count: int = 1) -> tuple[Floats, Ints]:
-        """Distances and indices [..., k] of the nearest nodes; k is `count`, if there are so many."""
+        """Distances and indices [..., k] of the nearest nodes, up to `count` of them."""
         ranks = np.arange(1, min(count, self._tree.n) + 1)
         return self._tree.query(self._wrapped(states), ranks)
 

@@ -95,7 +95,7 @@ class PaperPolicy(Policy):
             return None
         drawn = controls[rng.integers(len(controls))]
         choices = np.unravel_index(drawn, [len(one.controls) for one in self._moves])
-        for i in np.flatnonzero(~home):
+        for i in np.flatnonzero(~home).tolist():
             if self._moves[i].graph.goal[node[i]]:
                 others = np.arange(len(xy)) != i
                 options = self._last_hops[i].velocities(

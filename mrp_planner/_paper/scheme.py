@@ -41,7 +41,7 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     """Yield each grid with its own policy, once a robot can arrive on some grid."""
     bounds, solo = Bounds.of(scenario), solo_times(scenario)
     stopping = Stopping(settings.refine_at, scenario.solver.sweeps)
-    spacings = settings.resolutions or default_resolutions(scenario, bounds, run.budget < np.inf)
+    spacings = settings.resolutions or default_resolutions(scenario, bounds, run)
     coarser, useful = None, False
     for h in spacings:
         try:
@@ -68,7 +68,7 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
 
 
 def policy_of(scenario: Scenario, level: Level, solo: Floats, run: Run) -> PaperPolicy:
-    """The policy of a grid whose iteration has ended, with the front at the node nearest the start."""
+    """The policy of a finished grid, with the front at the node nearest to the start."""
     robots, resolution, values = range(len(scenario.robots)), level.resolution, level.values
     starts = [np.r_[scenario.starts[i], [a.start for a in axes_of(scenario, i)]] for i in robots]
     trees = [NodeTree(moves.graph.states, moves.periods) for moves in level.moves]

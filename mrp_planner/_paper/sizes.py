@@ -8,6 +8,7 @@ from mrp_planner._area import generous_area
 from mrp_planner._paper.bellman import LANES, LONGEST_RUN
 from mrp_planner._paper.grid import axes_of
 from mrp_planner._paper.resolution import Bounds, Resolution
+from mrp_planner._run import Run
 from mrp_planner._scenario.scenario import Scenario
 
 _BYTES_PER_MOVE = 20
@@ -52,23 +53,28 @@ def graph_bytes(scenario: Scenario, i: int, resolution: Resolution, nodes: float
     return _BYTES_PER_MOVE * nodes * min(each, nodes)
 
 
-def default_resolutions(scenario: Scenario, bounds: Bounds, endless: bool) -> Iterator[float]:
-    """Halving spacings, from about a robot's radius. Unless `endless`, only the quick ones.
+def default_resolutions(scenario: Scenario, bounds: Bounds, run: Run) -> Iterator[float]:
+    """Halving spacings, from about a robot's radius. With no budget, only the quick ones.
 
-    The first is finer if assumption A6 needs that, and coarser if it would not be quick.
+    The first is coarser if that makes it quick, but breaks assumption A6 only to fit in memory.
     """
 
-    def quick(h: float) -> bool:
-        return estimate(scenario, Resolution.of(scenario, bounds, h)).bytes <= _QUICK_BYTES
+    def size(h: float) -> float:
+        return estimate(scenario, Resolution.of(scenario, bounds, h)).bytes
+
+    def meets_a6(h: float) -> bool:
+        return Resolution.of(scenario, bounds, h).ticks > 0
 
     room = scenario.radii.min() + scenario.wall_margin
     h = 0.1 * 2.0 ** math.floor(math.log2(room / 0.1) + 1e-9)
-    while not Resolution.of(scenario, bounds, h).ticks:
+    while not meets_a6(h):
         h /= 2
-    while not quick(h) and h < 4 * room:
+    while h < 4 * room and (
+        size(h) > run.memory_limit or (size(h) > _QUICK_BYTES and meets_a6(2 * h))
+    ):
         h *= 2
     for level in range(_MOST_LEVELS):
-        if level and not (endless or quick(h)):
+        if level and run.budget == math.inf and size(h) > _QUICK_BYTES:
             return
         yield h
         h /= 2

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -135,7 +135,9 @@ def _excess(a: _Transformed, p: int, b: _Transformed, q: int, robots: int, bits:
     for j in range(a.first[p], a.first[p + 1]):
         nearest = np.inf
         for k in range(b.first[q], b.first[q + 1]):
-            square, u, v = 0.0, np.int64(a.words[j]), np.int64(b.words[k])
+            square = 0.0
+            u: Any = np.int64(a.words[j])
+            v: Any = np.int64(b.words[k])
             for _ in range(robots):
                 gap = a.psi[min(u & field, len(a.psi) - 1)] - b.psi[min(v & field, len(b.psi) - 1)]
                 square, u, v = square + gap * gap, u >> bits, v >> bits

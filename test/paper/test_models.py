@@ -85,6 +85,14 @@ def test_unicycle_moves_are_those_of_the_equation_and_wrap_round():
     assert graph.states[found, 2].max() > 2.9
 
 
+@pytest.mark.parametrize("keys", [UNICYCLE, INTEGRATOR])
+def test_a_uniform_model_has_the_moves_that_it_would_have_node_by_node(keys):
+    scenario = alone(model=keys, region=[{"box": [0, -0.01, 2.1, 0.01]}, {"box": [1, 0, 1.2, 0.2]}])
+    plain = scenario.with_model("a", replace(model_of(scenario, 0), uniform=False))
+    quick, slow = (next(levels(one, [0.2]))[0].graphs[0] for one in (scenario, plain))
+    np.testing.assert_equal(vars(quick), vars(slow))
+
+
 @pytest.mark.parametrize(("keys", "truth"), [(UNICYCLE, 10.0), (INTEGRATOR, 11.0)])
 def test_values_rise_towards_the_true_time(keys, truth):
     lane = [{"box": [0, -0.01, 2.1, 0.01]}]

@@ -55,11 +55,11 @@ def test_the_last_hop_keeps_clear_of_a_robot_in_the_way():
 
 
 def test_draws_are_uniform_and_seeded():
-    # With h = 0.1, a step lasts 0.707 s and covers up to 3 cells. 5 cells are left, so 2 or 3 will do.
+    # A step lasts 0.707 s and covers up to 3 cells. With 5 to go, it must cover 2 or 3.
     scenario = problem([[-0.5, -0.1, 2, 0.1]], [robot("a", [0, 0], [0.7, -0.1, 0.8, 0.1])])
     policy = last(scenario, [0.1]).policy
     assert np.allclose(draws(policy, [[0, 0]], 20), [0.2, 0])
-    # From one cell on, 1 cell will do too: that is 0.1 / 0.707 s. The other two both need full speed.
+    # With 4 to go, 1 cell will do too, at 0.1 / 0.707 s. The others are one control: full speed.
     drawn = draws(policy, [[0.11, 0.01]], 600)
     counts = Counter(drawn[:, 0, 0].round(4).tolist())
     assert sorted(counts) == [0.1414, 0.2] and min(counts.values()) > 260

@@ -11,8 +11,9 @@ from mrp_planner import NoPlanError, load_scenario, solve
 from mrp_planner._paper import level as level_module
 from mrp_planner._paper.options import with_solver
 from mrp_planner._paper.resolution import Bounds, Resolution
-from mrp_planner._paper.sizes import estimate
+from mrp_planner._paper.sizes import default_resolutions, estimate
 from mrp_planner._plan_file import plan_document
+from mrp_planner._run import Run
 
 # From an independent prototype: safe nodes, and the front at the start, at the fixed point.
 REFERENCE = {
@@ -94,7 +95,7 @@ def test_stopping_too_soon_is_explained():
         ([0.2, 0.15], "h = 0.15 does not divide 0.2, so it started cold"),
         ([0.8, 0.2], "h = 0.8 breaks assumption A6"),
         ([50, 0.2], "h = 50 was skipped: none of its nodes keeps the robots apart"),
-        ([0.2, 1e-7], "h = 1e-07 was skipped: it needs about"),
+        ([0.2, 1e-5], "h = 1e-05 was skipped: it needs about"),
     ],
 )
 def test_notes(resolutions, note):
@@ -136,6 +137,17 @@ def test_default_grids_halve_and_end_at_the_memory_limit():
     *_, snapshot = solve(scenario, scheme="paper", budget=200, memory_limit=3e7)
     assert [level.h for level in snapshot.levels] == [0.2, 0.1, 0.05]
     assert snapshot.notes[-1].startswith("h = 0.025 was skipped")
+
+
+@pytest.mark.parametrize(("memory_limit", "first"), [(1e11, 0.2), (1e9, 0.4)])
+def test_default_grids_break_a6_only_to_fit_in_memory(memory_limit, first):
+    team = [
+        robot(name, [x, 5], [x, 20, 1], radius=0.25, max_speed=0.5)
+        for name, x in (("a", 5), ("b", 20))
+    ]
+    scenario = problem([[0, 0, 25, 25]], team)  # A6 is h < 0.354
+    spacings = default_resolutions(scenario, Bounds.of(scenario), Run(memory_limit=memory_limit))
+    assert list(spacings) == [first]
 
 
 @pytest.mark.parametrize("name", ["crossing2", "lines2", "intersection"])
