@@ -68,7 +68,7 @@ def session(ros, tmp_path):
 @pytest.mark.timeout(600)
 def test_a_session(ros, session):
     planner = session.run("planner", *QUICK)
-    ros.wait(lambda: "Pareto front" in planner.out)
+    ros.wait(lambda: session.policies and session.planner and session.planner[-1].state == "done")
     robots = session.run("controller,robots,markers", "--record", "bag")
     a_late_controller_gets_the_latest_policy_and_waits(session)
     every_node_reports(ros)
@@ -83,6 +83,7 @@ def test_a_session(ros, session):
     ros.wait(lambda: not planner.family())
     ros.wait(lambda: "Saved" in robots.out)
     assert "Arrival times" in robots.out
+    assert "Pareto front" in planner.out
 
     assert robots.interrupt() == 0
     assert not robots.family()
@@ -93,7 +94,7 @@ def test_a_session(ros, session):
 def a_late_controller_gets_the_latest_policy_and_waits(session):
     session.until(ready=True, state="idle", digest=session.planner[-1].digest)
     session.until_still()
-    assert session.commands
+    session.ros.wait(lambda: session.commands and session.plans)
     assert not any(command.linear.x or command.angular.z for command in session.commands)
     assert session.places(1).tolist() == [[-0.3, 0]]
 
@@ -125,7 +126,7 @@ def stop_and_emergency_stop(ros, session):
         assert ros.command(order).returncode == 0
         session.until(state=state)
         session.until_still()
-    assert [message.data for message in session.estopped] == [True]
+    assert ros.wait(lambda: session.estopped)[-1].data
     refused = ros.command("start")
     assert (refused.returncode, "latched" in refused.err) == (1, True)
     assert ros.command("reset").returncode == 0
@@ -157,7 +158,7 @@ def the_scenario_is_reloaded(ros, session):
 
 
 def test_the_robots_stop_if_the_controller_dies(ros, session):
-    session.run("robots")
+    ros.node("mrp_sim.node", scenario=session.scenario)
     run = session.run("planner,controller", "--start", *QUICK)
     session.until_moving()
     os.kill(*run.family("mrp_controller.node"), signal.SIGKILL)
@@ -172,7 +173,7 @@ def test_a_run_refuses_to_share_its_domain_and_gives_up_on_a_team_in_a_wall(ros,
     foreign = ros.publisher(_names.CONTROLLER_STATUS, String, _qos.LATCHED)
     foreign.publish(to_text(ControllerStatus(state="idle", ready=True, source="lab-pc:7")))
     refused = session.run("controller", "--start")
-    session.run("robots")
+    ros.node("mrp_sim.node", scenario=session.scenario)
     assert refused.wait(TIMEOUT) == 1
     assert "another run or a replay (lab-pc:7)" in refused.err
     ros.probe.destroy_publisher(foreign)

@@ -57,7 +57,7 @@ def test_the_planner_answers_while_it_solves_and_each_snapshot_is_no_worse(ros):
     statuses = ros.follow(_names.PLANNER_STATUS, PlannerStatus)
     snapshots = ros.listen(_names.POLICY, UInt8MultiArray, _qos.LATCHED)
     planner = ros.node("mrp_planner.node", budget=1e6)
-    ros.wait(lambda: len(snapshots) >= 2)
+    ros.wait(lambda: statuses and len(snapshots) >= 2)
     assert "has not changed" in ros.call(_names.RELOAD).message
     assert statuses[-1].state == "planning"
     assert planner.interrupt() == 0
