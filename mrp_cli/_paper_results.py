@@ -15,10 +15,10 @@ from mrp_planner._paper.rollout import rollout
 from mrp_planner._paper.study import GridRecord, study
 from mrp_planner._run import Progress, Run
 from mrp_viz._csv import write_csv
-from mrp_viz._draw_charts import draw_distances, draw_speeds
+from mrp_viz._draw_charts import draw_distances
 from mrp_viz._figures import draw_motion
 from mrp_viz._motion import Motion
-from mrp_viz._palette import MUTED
+from mrp_viz._palette import MUTED, colour
 from mrp_viz._style import COLUMN_WIDTH, save_figure, style
 
 # Table I of the paper. For each h: nodes, and seconds of construction and of value iteration.
@@ -71,14 +71,14 @@ def write_experiment(folder: Path, grids: int, seed: int, progress: Progress) ->
     names = scenario.names
     pairs = [f"{names[i]}-{names[j]}" for i, j in motion.pairs]
     with style():
-        floor, gaps, speeds = Figure((COLUMN_WIDTH,) * 2), Figure(_CHART), Figure(_CHART)
+        floor, gaps = Figure((COLUMN_WIDTH,) * 2), Figure(_CHART)
         draw_motion(floor.subplots(), scenario, motion, [], _UNIT)
         draw_distances(gaps.subplots(), scenario, motion, _UNIT)
-        draw_speeds(speeds.subplots(), scenario, motion, _UNIT, named=True)
+    speeds = motion.speeds(t)
     axes = [f"{name}_{axis}" for name in names for axis in "xy"]
     _write(folder / "trajectories", floor, ["t", *axes], np.c_[t, xy.reshape(len(t), -1)])
     _write(folder / "distances", gaps, ["t", *pairs], np.c_[t, motion.distances(t)])
-    _write(folder / "speeds", speeds, ["t", *names], np.c_[t, motion.speeds(t)])
+    _write(folder / "speeds", _steps(t, speeds, names), ["t", *names], np.c_[t, speeds])
     arrivals = ", ".join(f"{x:.1f} s" if x < np.inf else "never" for x in motion.arrivals)
     closest, sigma = motion.closest()[1].min(), scenario.safety_distance
     verdict = "keeps" if closest >= sigma else "breaks"
@@ -120,6 +120,19 @@ def _curve(h: Floats, x: Floats, y: Floats, **settings: str) -> Figure:
         ax.plot(x[h == spacing], y[h == spacing], marker, ms=3, label=f"$h$ = {spacing:g}")
     ax.set(**settings)
     ax.legend()
+    return figure
+
+
+@style()
+def _steps(t: Floats, speeds: Floats, names: Sequence[str]) -> Figure:
+    """A panel for each robot, since speeds that are nearly all zero or full would overlap."""
+    figure = Figure((COLUMN_WIDTH, 2.8))
+    for i, ax in enumerate(figure.subplots(len(names), sharex=True, sharey=True)):
+        ax.step(t, speeds[:, i], where="post", color=colour(i))
+        ax.set_title(names[i], fontsize=7, pad=2)
+        ax.margins(x=0, y=0.1)
+    ax.set_xlabel("Time (s)")
+    figure.supylabel(f"Speed ({_UNIT}/s)", fontsize=8)
     return figure
 
 

@@ -192,7 +192,7 @@ def _wanted(one: _Pass, column: int, x: int) -> bool:
     w, lanes = 0, np.int64(_lanes(one, column))
     while w < lanes and one.target[np.uint64(column + w), np.uint64(x)] == 0:
         w += 1
-    return w < lanes
+    return bool(w < lanes)
 
 
 @inline

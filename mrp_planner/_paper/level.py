@@ -64,7 +64,8 @@ class Level:
         self._stopping, self._run = stopping, run
         h, held = resolution.h, 2 * coarser.values.table.nbytes if coarser else 0
         size = estimate(scenario, resolution, stopping.copies)
-        run.require_memory(size.bytes / 2, held)  # before the grids, which give the true size
+        if size.bytes > 2 * run.memory_limit:  # if in doubt, the grids will give the true size
+            run.require_memory(size.bytes, held)
         states = [_states(scenario, i, h, run) for i in range(len(scenario.robots))]
         size = estimate(scenario, resolution, stopping.copies, [len(x) for x in states])
         run.require_memory(size.bytes, held)

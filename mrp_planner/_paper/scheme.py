@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from mrp_base._arrays import Floats
+from mrp_base._errors import NoPlanError
 from mrp_planner._dynamics.builtin import model_of
 from mrp_planner._paper.grid import axes_of
 from mrp_planner._paper.last_hop import LastHop
@@ -17,6 +18,7 @@ from mrp_planner._paper.sizes import default_resolutions
 from mrp_planner._preference import Preference
 from mrp_planner._route import solo_times
 from mrp_planner._run import Interrupted, Run, Settings, TooLarge
+from mrp_planner._safe.diagnosis import refuse_impossible
 from mrp_planner._scenario.load import load_scenario
 from mrp_planner._scenario.scenario import Scenario
 from mrp_planner._stage import Stage
@@ -39,7 +41,7 @@ def warm_up() -> None:
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     """Yield each grid with its own policy, once a robot can arrive on some grid."""
-    bounds, solo = Bounds.of(scenario), solo_times(scenario)
+    bounds, solo = Bounds.of(scenario), _solo_times(scenario, run)
     stopping = Stopping(settings.refine_at, scenario.solver.sweeps)
     spacings = settings.resolutions or default_resolutions(scenario, bounds, run)
     coarser, useful = None, False
@@ -60,7 +62,7 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
                 raise
             run.note(f"h = {h:g} was not finished")
             return
-        _note_caveats(scenario, level, policy.times, run)
+        _note_caveats(scenario, level, policy, run)
         useful = useful or bool(np.isfinite(policy.times).any())
         stage, coarser = Stage(h, level.nodes, policy if useful else None), level.as_coarser()
         del level
@@ -79,8 +81,22 @@ def policy_of(scenario: Scenario, level: Level, solo: Floats, run: Run) -> Paper
     return PaperPolicy(scenario, times, solo, level.moves, level.previous, resolution.ticks, hops)
 
 
-def _note_caveats(scenario: Scenario, level: Level, times: Floats, run: Run) -> None:
-    h = level.resolution.h
+def _solo_times(scenario: Scenario, run: Run) -> Floats:
+    """Refuse a shared goal, which parking a hop short would hide. "Never" covers the rest."""
+    try:
+        return refuse_impossible(scenario)
+    except NoPlanError as proof:
+        solo = solo_times(scenario)
+        if np.isfinite(solo).all():
+            raise
+        run.note(str(proof))
+        return solo
+
+
+def _note_caveats(scenario: Scenario, level: Level, policy: PaperPolicy, run: Run) -> None:
+    h, times = level.resolution.h, policy.times
+    if (times < policy.solo_times).any():
+        run.note("the paper scheme's times are too hopeful: some are below a robot's solo time")
     if not level.resolution.ticks:
         run.note(f"h = {h:g} breaks assumption A6 (eps > 2 h), so its steps cost no time")
     if np.isinf(times).any(axis=1).all():

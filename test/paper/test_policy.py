@@ -48,7 +48,7 @@ def test_the_last_hop_finds_a_goal_that_holds_no_coarse_node():
 
 
 def test_the_last_hop_keeps_clear_of_a_robot_in_the_way():
-    team = [robot("a", [0, 0], [1.0, 0, 0.06]), robot("b", [1.2, 0], [1.2, 0, 0.06])]
+    team = [robot("a", [0, 0], [1.0, 0, 0.06]), robot("b", [1.2, 0], [1.2, -0.1, 1.9, 0.1])]
     policy = last(problem([[-0.5, -0.1, 2, 0.1]], team, 0.4), [0.1]).policy
     assert not draws(policy, [[0.8, 0], [1.2, 0]], 20).any()
     assert draws(policy, [[0.8, 0], [1.8, 0]], 20)[:, 0, 0].max() > 0

@@ -65,7 +65,7 @@ def test_the_plan_file_has_each_grids_own_front_and_null_for_never():
     assert any(None not in times for times in coarse)
     assert sorted([time is None for time in times] for times in fine) == [[0, 1], [1, 0]]
     assert document["front"] == [{"times": times} for times in fine]
-    assert document["notes"] == ["h = 0.1 found no way for all robots to arrive"]
+    assert document["notes"][-1] == "h = 0.1 found no way for all robots to arrive"
 
 
 def test_a_start_off_the_grid_takes_the_nearest_safe_node():
@@ -84,6 +84,20 @@ def test_no_plan_if_no_robot_ever_arrives():
         last(scenario, [0.1])
 
 
+def test_a_robot_that_is_walled_in_never_arrives_and_the_other_does():
+    team = [robot("a", [0, 0], [3, 0, 0.1]), robot("b", [2.2, 0], [3.8, 0, 0.1])]
+    scenario = problem([[-0.5, -0.2, 4, 0.2]], team, obstacles=[{"box": [1, -1, 2, 1]}])
+    snapshot = last(scenario, [0.1])
+    assert np.isinf(snapshot.policy.times).tolist() == [[True, False]]
+    assert snapshot.notes[0].startswith("impossible: a cannot reach its goal")
+
+
+def test_a_shared_goal_is_refused():
+    team = [robot("a", [0, 0], [1, 0, 0.05]), robot("b", [2, 0], [1, 0, 0.05])]
+    with pytest.raises(NoPlanError, match="a and b share a goal"):
+        last(problem([[-0.5, -0.2, 2.5, 0.2]], team), [0.1])
+
+
 def test_stopping_too_soon_is_explained():
     with pytest.raises(NoPlanError, match="before it stopped; try"):
         last(crossroads(sweeps=1), [0.1])
@@ -92,6 +106,7 @@ def test_stopping_too_soon_is_explained():
 @pytest.mark.parametrize(
     ("resolutions", "note"),
     [
+        ([0.2], "the paper scheme's times are too hopeful"),
         ([0.2, 0.15], "h = 0.15 does not divide 0.2, so it started cold"),
         ([0.8, 0.2], "h = 0.8 breaks assumption A6"),
         ([50, 0.2], "h = 50 was skipped: none of its nodes keeps the robots apart"),
@@ -109,7 +124,7 @@ def test_notes(resolutions, note):
 def test_a_grid_over_the_memory_limit_is_skipped():
     snapshot = last(load_scenario("crossing2"), [0.1, 0.025], memory_limit=2e7)
     assert [level.h for level in snapshot.levels] == [0.1]
-    assert "the memory limit is 20 MB" in snapshot.notes[0]
+    assert "the memory limit is 20 MB" in snapshot.notes[-1]
 
 
 def test_fronts_that_outgrow_their_store_are_never_reported(monkeypatch):
@@ -117,7 +132,7 @@ def test_fronts_that_outgrow_their_store_are_never_reported(monkeypatch):
     monkeypatch.setattr(level_module, "_FEWEST_VECTORS", 200)
     snapshot = last(load_scenario("crossing2"), [0.2, 0.05])
     assert [level.h for level in snapshot.levels] == [0.2]
-    assert snapshot.notes == ("h = 0.05 was skipped: its fronts outgrew the memory limit",)
+    assert snapshot.notes[-1] == "h = 0.05 was skipped: its fronts outgrew the memory limit"
 
 
 def test_a_stop_in_the_middle_of_a_grid_keeps_the_one_before():
@@ -129,7 +144,7 @@ def test_a_stop_in_the_middle_of_a_grid_keeps_the_one_before():
 
     snapshot = last(load_scenario("crossing2"), [0.1, 0.05], stop=stop, progress=progress)
     assert snapshot.policy.times.tolist() == [REFERENCE[0.1][1]]
-    assert snapshot.notes == ("h = 0.05 was not finished",)
+    assert snapshot.notes[-1] == "h = 0.05 was not finished"
 
 
 def test_default_grids_halve_and_end_at_the_memory_limit():
