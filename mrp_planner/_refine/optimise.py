@@ -17,19 +17,22 @@ _MOST_STEPS = 40
 _SETTLED = 5e-5  # a step that gains less than this share of the times has stalled
 
 
-def optimise(world: World, seed: Plan, aim: Aim, run: Run) -> Trajectory | None:
-    """The best motion found that has no overlap. It is yet to be checked."""
+def optimise(world: World, seed: Plan, aim: Aim, run: Run, hasty: bool) -> Trajectory | None:
+    """The best motion found that has no overlap, or if `hasty` the first. It is not yet checked."""
     theta = np.zeros(seed.xy.shape[:2])
     for i, states in seed.states.items():
         theta[:, i] = states[:, 2]
     weightiest_first = np.argsort(np.argsort(-aim.weights, kind="stable"))
     times = np.minimum(seed.times, seed.t[-1])
     motion = remesh(world, seed.t, seed.xy, theta, times, weightiest_first)
-    best = (_under_trust if world.unicycles else _until_settled)(world, motion, aim, run)
+    if world.unicycles:
+        best = _under_trust(world, motion, aim, run)
+    else:
+        best = _until_settled(world, motion, aim, run, hasty)
     return None if best is None else _without_rounding(world, best)
 
 
-def _until_settled(world: World, motion: Motion, aim: Aim, run: Run) -> Motion | None:
+def _until_settled(world: World, motion: Motion, aim: Aim, run: Run, hasty: bool) -> Motion | None:
     """Convex steps until two in a row gain nothing. Each one without overlap is a usable plan."""
     best, least_cost, last_overlap, stalls = None, math.inf, math.inf, 0
     for _ in range(_MOST_STEPS):
@@ -45,7 +48,7 @@ def _until_settled(world: World, motion: Motion, aim: Aim, run: Run) -> Motion |
             gained = cost < least_cost - _SETTLED * (times @ aim.weights + times.max())
             if cost < least_cost:
                 best, least_cost = motion, cost
-        if (stalls := 0 if gained else stalls + 1) == 2:
+        if (stalls := 0 if gained else stalls + 1) == 2 or (hasty and best):
             break
         motion = _remeshed(world, motion)
     return best

@@ -64,11 +64,13 @@ class Refiner:
         self.jobs += len(jobs)
         self._fruitless += 1
         run.report(f"refining {len(self._ways)} ways of passing: {self.jobs} optimisations")
-        world = self._world
-        for result in run.map(lambda job: optimise(world, job.seed, job.aim, run), jobs):
+        world, hasty = self._world, not front  # with no plan at all, any one is welcome at once
+        for result in run.map(lambda job: optimise(world, job.seed, job.aim, run, hasty), jobs):
             plan = result and self._checker.timed(*result)
             if plan and self._checker.passes(plan):
-                front = self._take(plan, front)
+                if hasty:
+                    self.add_seeds([plan])
+                front = pareto_front([*front, plan]) if hasty else self._take(plan, front)
         return front
 
     @cached_property

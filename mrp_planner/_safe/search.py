@@ -27,7 +27,7 @@ from mrp_planner._verify import Checker
 _WITHOUT_BUDGET = 3e7
 _WITH_BUDGET = 2e8  # a larger snapshot is too slow to publish and to load
 _WITHOUT_PLAN = 6e8
-_JOB = 1e6  # one optimisation costs about this much
+_JOB = 3e5  # one optimisation costs about this much, times the square of the robots
 _LEAST_USEFUL = 0.25  # share of a robot's estimated nodes that are not dead ends, until it is known
 
 
@@ -75,7 +75,7 @@ class Search:
                 continue
             sizes = [grid.estimated_nodes(task) for task in self._tasks]
             if self._work(sizes) > QUICK:  # refinement gains more, so it goes first for a while
-                yield from self._refine(jobs=self._work(sizes) / _JOB)
+                yield from self._refine(jobs=self._work(sizes) / (_JOB * len(sizes) ** 2))
             if own_choice and self.lattices and self._unbeatable():
                 break
             began = time.perf_counter()

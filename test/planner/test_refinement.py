@@ -52,7 +52,7 @@ def test_the_solo_time_round_a_pillar_is_a_tight_lower_bound():
 )
 def test_a_failed_or_wrong_optimisation_loses_nothing(monkeypatch, spoil):
     lattice = best("lines2", resolutions=[0.2], refine=False).policy
-    monkeypatch.setattr(refiner, "optimise", lambda world, seed, aim, run: spoil(seed.t, seed.xy))
+    monkeypatch.setattr(refiner, "optimise", lambda world, seed, *_: spoil(seed.t, seed.xy))
     assert best("lines2", resolutions=[0.2]).policy.times.tolist() == lattice.times.tolist()
 
 
