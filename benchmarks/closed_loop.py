@@ -17,6 +17,7 @@ UPSETS = {
     "starts anywhere the policy covers": Disturbances(start_anywhere=True),
     "80 ms round trips": Disturbances(round_trip=0.08),
 }
+LATTICES = (0.126, 0.0891, 0.063, 0.0445, 0.0315)  # the last has 27 million nodes
 OTHERS = ("lines2", "crossing2", "intersection3", "straight4")
 COLUMNS = (
     "Case",
@@ -38,8 +39,9 @@ def row(label: str, policy: Policy, disturbances: Disturbances, runs: int) -> No
         series.run_next()
     found = series.summary()
     total, lateness = found["median_total"], found["median_lateness"]
-    if disturbances.shove_along or disturbances.shove_across:
-        label += f" (room to in {sum(run['meddled'] for run in series.runs)})"
+    spared = sum(not run["meddled"] for run in series.runs)
+    if spared and (disturbances.shove_along or disturbances.shove_across):
+        label += f" (no room to shove in {spared})"
     cells = (
         label,
         f"{runs:,}",
@@ -56,12 +58,12 @@ def row(label: str, policy: Policy, disturbances: Disturbances, runs: int) -> No
 
 @click.command()
 @click.option("--runs", default=1000, help="For each policy. The other cases get a fifth as many.")
-@click.option("--budget", default=10.0, help="Seconds of planning for each safe policy.")
+@click.option("--budget", default=10.0, help="Seconds of planning for each refined policy.")
 def main(runs: int, budget: float) -> None:
     """Print the table of docs/control.md."""
     lab, fewer = load_scenario("intersection"), max(runs // 5, 1)
     *_, refined = solve(lab, budget=budget)
-    *_, lattice = solve(lab, budget=budget, refine=False)
+    *_, lattice = solve(lab, resolutions=LATTICES, refine=False)
     *_, paper = solve(lab, scheme="paper", resolutions=[0.1, 0.05])
     click.echo(f"| {' | '.join(COLUMNS)} |\n|---|{'---:|' * (len(COLUMNS) - 1)}")
     for label, snapshot in (("refined", refined), ("lattice alone", lattice), ("`paper`", paper)):

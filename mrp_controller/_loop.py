@@ -50,7 +50,7 @@ class Loop:
             self.elapsed, self._began = 0.0, False
             self.arrivals = np.full_like(self.arrivals, np.nan)
             self.navigator.forget()
-        elif not self.journey.stuck:
+        elif self.journey.state is not State.BLOCKED:
             return
         self.journey = Journey(self.fleet, self.navigator)
 

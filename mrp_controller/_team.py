@@ -90,7 +90,7 @@ class TeamController:
         """Drive as soon as all is ready. Raises MrpError while the emergency stop is latched."""
         if self._estopped:
             raise MrpError("the emergency stop is latched; reset it first")
-        if self._loop and (not self._started or self.stuck or self.state is State.ARRIVED):
+        if self._loop and self.state in (State.IDLE, State.BLOCKED, State.ARRIVED):
             self._loop.restart()
         self._started = True
 

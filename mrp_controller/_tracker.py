@@ -3,7 +3,8 @@
 Each robot has a *place*, the nearest sample of its own path, and a *permit*, the sample that it
 may drive up to. A permit moves on with the plan's clock, but never onto ground that a later robot
 has still to cross before that moment of the plan. So a late robot delays only those that must
-follow it, and the latest robot is always free to go, which rules out deadlock.
+follow it, and the latest robot is always free to go, which rules out deadlock. The idea is that
+of Cap, Gregoire and Frazzoli (arXiv:1603.08582).
 """
 
 import math

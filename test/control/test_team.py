@@ -91,15 +91,19 @@ def test_a_pause_is_no_lack_of_progress(how):
 
 
 def test_no_progress_stops_the_team_until_it_is_started_again():
-    trial = started(convoy())
+    trial = started(lab())
     drive(trial, 1)
     roll = trial.world.plant._roll
-    trial.world.plant._roll = lambda i, dt: i and roll(i, dt)  # the front robot's battery dies
-    drive(trial, 8)
+    trial.world.plant._roll = lambda i, dt: i and roll(i, dt)  # robot1's battery dies
+    drive(trial, 16)
     assert (trial.team.state, trial.team.stuck) == (State.BLOCKED, True)
     assert "no progress" in trial.team.reason
-    assert "front is told to move" in trial.team.reason
+    assert "robot1 is told to move" in trial.team.reason
     assert not drive(trial, 1).any()
+    trial.world.plant._roll = roll
+    assert not drive(trial, 1).any()
+    trial.team.start()
+    assert_safe_arrival(trial.finish())
 
 
 def test_a_robot_seen_back_to_front_is_stopped_before_it_gets_far():
