@@ -55,7 +55,7 @@ def run_nodes(options: RunOptions) -> list[NodeSpec]:
     path = find_scenario(lab.scenario if lab else options.scenario or "intersection").absolute()
     scenario = load_scenario(path)
     check_names(scenario.names, path)
-    check_drivable(scenario)
+    check_drivable(scenario, options.scheme)
     Preference.parse(options.prefer, scenario.names)
     if lab:
         lab.team(scenario.names)

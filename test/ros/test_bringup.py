@@ -17,6 +17,9 @@ def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save(tmp_path / "two.yaml", crossing("KH 1", "007"))
     save(tmp_path / "clash.yaml", crossing("a b", "a-b"))
+    turning = crossing()
+    turning["robots"][0]["model"] = {"type": "unicycle", "max_turn_rate_deg": 90}
+    save(tmp_path / "turning.yaml", turning)
     save(tmp_path / "lab.yaml", {"scenario": "two.yaml"})
     save(tmp_path / "stranger.yaml", {"scenario": "two.yaml", "robots": {"c": {}}})
 
@@ -71,6 +74,7 @@ def test_rviz_opens_the_shipped_config(tmp_path, monkeypatch):
     [
         ({"scenario": "nowhere.yaml"}, "nowhere.yaml: no such file"),
         ({"scenario": "clash.yaml"}, "would both use the topics"),
+        ({"scenario": "turning.yaml", "scheme": "paper"}, "only under the safe scheme"),
         ({"lab": "two.yaml"}, "is a scenario, not a lab file"),
         ({"lab": "stranger.yaml"}, "robots.c: the scenario has no such robot"),
         ({"lab": "lab.yaml", "scenario": "two.yaml"}, "one or the other"),
