@@ -79,7 +79,7 @@ def along_arcs(world: World, t: Floats, xy: Floats, theta: Floats) -> Trajectory
         arcs = arcs if world.scenario.robots[i].model.reverse else np.maximum(arcs, 0.0)
         u = np.column_stack([arcs, np.diff(theta[:, i])]) / np.diff(t)[:, None]
         controls[i] = np.vstack([np.repeat(u, _PIECES, axis=0), np.zeros(2)])
-        heading = np.interp(np.r_[fine, t[-1]], t, theta[:, i])
+        heading = interpolate(t, theta[:, i], np.r_[fine, t[-1]])
         steps = _chords(heading) * np.r_[np.repeat(arcs / _PIECES, _PIECES), 0.0][:, None]
         path[:, i] = np.cumsum(np.vstack([xy[0, i], steps]), axis=0)
         states[i] = np.column_stack([path[:, i], heading])

@@ -27,7 +27,7 @@ def refuse_impossible(scenario: Scenario) -> Floats:
         if length(corners[i][0] - corners[j][0]) >= needed:
             continue
         if (furthest := length(corners[i][:, None] - corners[j]).max()) < needed - SLACK:
-            x, y = np.vstack([corners[i][1:], corners[j][1:]]).mean(axis=0)
+            x, y = np.vstack([corners[i][1:], corners[j][1:]]).mean(axis=0).round(9) + 0.0
             raise NoPlanError(
                 f"impossible: {a} and {b} share a goal near ({x:.4g}, {y:.4g}): parked there they "
                 f"are at most {furthest:.3g} apart, and {needed:.4g} is required",

@@ -15,7 +15,6 @@ from scipy.spatial import cKDTree
 from mrp_base._arrays import Bools, Floats, Ints
 from mrp_planner._geometry import SLACK, direction, length, segments, within_headings
 from mrp_planner._graph import RobotGraph
-from mrp_planner._plan import interpolate
 from mrp_planner._run import Run
 from mrp_planner._safe.task import Task
 
@@ -134,19 +133,33 @@ def _turn(headings: tuple[float, float]) -> float:
 
 
 def _route_points(task: Task, reach: float) -> Floats:
-    """Points at most one step apart along the route, whose chords stay in the area."""
+    """Points a step apart that follow the route.
+
+    A chord would cut a bend, so a step runs on past a corner instead, wherever there is room.
+    """
     if task.route is None:
         return np.empty((0, 2))
-    route, along = task.route, task.distances
-    stops = [0.0]
-    while stops[-1] < along[-1] - SLACK:
-        here, far = stops[-1], min(stops[-1] + reach, along[-1])
-        # Past a corner, a chord would cut it: fall back to the corner itself.
-        tried = np.r_[far, along[(along > here) & (along < far)][::-1]]
-        chords = segments(interpolate(along, route, here), interpolate(along, route, tried))
-        clear = shapely.contains_properly(task.area, chords)
-        stops.append(tried[np.argmax(clear)] if clear.any() else tried[-1])
-    return interpolate(along, route, np.array(stops))
+    route, points, ahead = task.route, [task.start], 1
+    while ahead < len(route):
+        here = points[-1]
+        ahead = _furthest_in_sight(task, route, here, ahead) or ahead
+        distance = float(length(route[ahead] - here))
+        onward = here + (route[ahead] - here) * reach / max(distance, SLACK)
+        if distance <= reach * (1 + 1e-9):
+            ahead += 1
+            room = task.area.contains_properly(shapely.LineString([here, onward]))
+            if not (room and _furthest_in_sight(task, route, onward, ahead)):
+                onward = route[ahead - 1]
+        points.append(onward)
+    return np.array(points)
+
+
+def _furthest_in_sight(task: Task, route: Floats, here: Floats, first: int) -> int | None:
+    """The last corner of the route, from `first` on, that the robot may go straight to."""
+    steps = route[first:] - here
+    clear = shapely.contains_properly(task.area, segments(here, here + steps * (1 - 1e-6)))
+    seen = np.flatnonzero(clear & within_headings(steps, task.robot.headings, 1e-6))
+    return first + int(seen[-1]) if len(seen) else None
 
 
 def _distinct(xy: Floats) -> Floats:

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mrp_base._arrays import Floats
+from mrp_planner._geometry import length
 from mrp_planner._plan import Plan, interpolate
 from mrp_planner._run import Run
 from mrp_planner._safe.lattice import Lattice
@@ -42,19 +44,31 @@ def staggered_routes(checker: Checker, tasks: Sequence[Task]) -> Iterator[Plan]:
     These may collide. Refinement pushes them apart, and so finds ways of passing that are too
     tight for any lattice.
     """
-    routes = [task.route for task in tasks if task.route is not None and task.model is None]
-    if len(routes) < len(tasks):
+    alone = [_alone(task, task.route) for task in tasks if task.route is not None]
+    if len(alone) < len(tasks):
         return
     scenario, rng = checker.scenario, np.random.default_rng(0)
-    clocks = [task.distances / task.robot.max_speed for task in tasks]
     passing = 2 * scenario.separations.max() / scenario.max_speeds.min()
     pairs = len(tasks) * (len(tasks) - 1) // 2
     count = min(_STAGGERS * pairs, _MOST_STAGGERS) + 1
     for spread in np.linspace(0, len(tasks) * passing, count):
         waits = spread * rng.random(len(tasks))
-        shifted = [clock + wait for clock, wait in zip(clocks, waits - waits.min(), strict=True)]
-        t = np.unique(np.concatenate([[0.0], *shifted]))
-        xy = np.stack(
-            [interpolate(c, route, t) for c, route in zip(shifted, routes, strict=True)], 1
-        )
-        yield Plan(np.array([clock[-1] * (len(clock) > 1) for clock in shifted]), t, xy)
+        clocks = [own + wait for (own, _), wait in zip(alone, waits - waits.min(), strict=True)]
+        t = np.unique(np.concatenate([[0.0], *clocks]))
+        poses = [interpolate(c, own, t) for c, (_, own) in zip(clocks, alone, strict=True)]
+        times = np.array([clock[-1] * (len(clock) > 1) for clock in clocks])
+        states = {i: poses[i] for i, task in enumerate(tasks) if task.model}
+        yield Plan(times, t, np.stack(poses, axis=1)[..., :2], states)
+
+
+def _alone(task: Task, route: Floats) -> tuple[Floats, Floats]:
+    """[k] times and [k, 3] poses along `route`. A unicycle turns on the spot before each leg."""
+    robot = task.robot
+    if task.model is None:
+        return task.distances / robot.max_speed, np.c_[route, np.zeros(len(route))]
+    legs = np.diff(route, axis=0)
+    theta = np.unwrap(np.r_[task.model.axes[0].start, np.arctan2(legs[:, 1], legs[:, 0])])
+    poses = np.c_[np.repeat(route, 2, axis=0)[:-1], np.repeat(theta, 2)[1:]]
+    steps = np.diff(poses, axis=0)
+    seconds = length(steps) / robot.max_speed + abs(steps[:, 2]) / robot.model.max_turn_rate
+    return np.r_[0.0, np.cumsum(seconds)], poses

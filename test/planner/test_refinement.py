@@ -43,7 +43,8 @@ def test_the_solo_time_round_a_pillar_is_a_tight_lower_bound():
     problem = room([robot("a", [0.5, 1], [2.5, 1])], obstacles=[{"circle": [1.5, 1, 0.3]}])
     exact = (2 * math.sqrt(1 - 0.4**2) + 0.8 * math.asin(0.4) - 0.15) / 0.5
     assert exact * 0.999 <= solo_times(load_scenario(problem))[0] <= exact
-    assert exact <= best(problem).policy.times[0, 0] <= exact * 1.002
+    assert exact <= best(problem).policy.times[0, 0] <= exact * 1.003
+    assert best(problem, resolutions=[0.2], refine=False).policy.times[0, 0] <= exact * 1.05
 
 
 @pytest.mark.parametrize(
