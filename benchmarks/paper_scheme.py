@@ -19,6 +19,8 @@ from mrp_planner._paper.scheme import warm_up
 
 HERE = Path(__file__).resolve().parent
 GRIDS = [0.2, 0.1, 0.05, 0.025]
+# By falling size: the first that it finishes in a minute is used. None lies between the first two.
+LITERAL_GRIDS = [0.1, 0.105, 0.11, 0.125, 0.15, 0.2]
 MINUTE = 60.0
 
 
@@ -46,27 +48,21 @@ def literal_seconds(h: float) -> float | None:
     sys.path.insert(0, str(HERE.parent / "test"))
     from paper import oracle
 
-    began = time.perf_counter()
-    for grid, _, values, _ in oracle.anytime(load_scenario("crossing2"), [h], [10**6]):
+    scenario, began = load_scenario("crossing2"), time.perf_counter()
+    for state in oracle.anytime(scenario, [h], [10**6]):
         if (seconds := time.perf_counter() - began) > MINUTE:
             return None
-        front = [grid.rounded(tau) for tau in values[(0.8, 0.2), (-0.8, -0.2)]]
-    times = sorted(map(oracle.psi_inverse, front))
+        grid, _, values, _ = state
+    start = min(grid.safe, key=lambda node: np.linalg.norm(scenario.starts - node))
+    times = sorted(map(oracle.psi_inverse, values[start]))
     np.testing.assert_allclose(times, fastest(1, [h]).policy.times)
     return seconds
 
 
 def speeds() -> Iterable[list[str]]:
-    literal = {}
-    for h in GRIDS:
-        if (seconds := literal_seconds(h)) is None:
-            break
-        literal[h] = seconds
-        if seconds > MINUTE / 12:  # the next grid has over 12 times the nodes
-            break
-    h = min(literal)
+    h, slow = next((h, seconds) for h in LITERAL_GRIDS if (seconds := literal_seconds(h)))
     quick = fastest(5, [h]).elapsed
-    measured = f"{literal[h] / quick:,.0f} times ({quick:.4f} s against {literal[h]:.1f} s)"
+    measured = f"{slow / quick:,.0f} times ({quick:.4f} s against {slow:.1f} s)"
     yield [f"Against the literal transcription, h = {h:g}", "1,000 times", measured]
     two, one = (fastest(3, GRIDS[-1:], threads=threads) for threads in (2, 1))
     nodes = f"{two.levels[0].nodes:,} nodes"

@@ -41,6 +41,7 @@ def free_area(scenario: Scenario, i: int) -> shapely.Geometry:
     return prepared(shapely.MultiPolygon(polygons(area)))
 
 
+@lru_cache(maxsize=16)
 def generous_area(scenario: Scenario, i: int) -> shapely.Geometry:
     """A polygon that contains robot i's true free region, for bounds and proofs."""
     robot = scenario.robots[i]

@@ -41,10 +41,11 @@ def safety_region(xy: Sequence[Floats], apart: Floats, run: Run) -> tuple[np.nda
             tables.append(_pair_table(a, b, float(apart[i, j]), run.halt).ravel())
     pairs = np.concatenate(tables)
     safe = np.zeros((math.prod(map(len, xy[:-1])), words_for(len(xy[-1]))), np.uint64)
-    cuts = np.linspace(0, len(safe), run.threads + 1).astype(np.int64)
+    threads = run.threads_for(safe.size)  # it fills a word at a time
+    cuts = np.linspace(0, len(safe), threads + 1).astype(np.int64)
     counts = run.map(
         lambda k: _fill(safe, cuts[k], cuts[k + 1], shape, pairs, offsets, run.halt),
-        range(run.threads),
+        range(threads),
     )
     run.check()
     return safe, sum(counts)

@@ -19,6 +19,7 @@ _Out = TypeVar("_Out")
 Progress = Callable[[str, float | None], None]
 
 _MAX_THREADS = 8  # the kernels are bound by memory beyond this
+_NODES_A_THREAD = 50_000  # with fewer, waking a thread takes longer than its share of the work
 _WATCH_PERIOD = 0.005
 
 
@@ -101,9 +102,14 @@ class Run:
                 f"{format_bytes(self.memory_limit)}"
             )
 
+    def threads_for(self, nodes: int) -> int:
+        """How many threads are worth using on a grid of this many joint nodes."""
+        return min(self.threads, 1 + nodes // _NODES_A_THREAD)
+
     def map(self, work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
         """`work` on each item, across the threads."""
-        if self.threads == 1:
+        items = list(items)
+        if self.threads == 1 or len(items) == 1:
             return [work(item) for item in items]
         return list(self._pool.map(work, items))
 

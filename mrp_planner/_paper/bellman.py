@@ -99,7 +99,7 @@ class Bellman:
                 Memo.empty(),
                 _Scratch(np.zeros(n * LONGEST_RUN * LANES, np.uint32), *np.zeros((2, n), np.int32)),
             )
-            for _ in range(run.threads)
+            for _ in range(run.threads_for(table.size))
         ]
 
     def sweep(self) -> bool:

@@ -44,7 +44,7 @@ def test_a_straight_run_has_a_closed_form(h, rule):
     assert times.tolist() == [[pytest.approx(steps * (math.ceil(eps / h) - 2) * h)]]
 
 
-def test_threads_do_not_change_the_values():
+def test_threads_do_not_change_the_values(every_thread):
     def values(threads):
         for level, _ in levels(load_scenario("intersection3"), [0.4, 0.2], threads=threads):
             list(level.iterate())

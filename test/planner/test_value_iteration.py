@@ -57,7 +57,7 @@ SIZES = [(150,), (16, 15), (7, 90), (70, 6), (7, 7, 7), (5, 5, 70), (5, 5, 5, 5)
 
 
 @pytest.mark.parametrize("sizes", SIZES, ids=str)
-def test_every_front_equals_brute_force(sizes):
+def test_every_front_equals_brute_force(sizes, every_thread):
     largest_front = 0
     for threads in (1, 2, 3, 4):
         rng = np.random.default_rng([threads, *sizes])
