@@ -17,9 +17,10 @@ from mrp_planner._refine.problem import Aim
 class Kind(enum.IntEnum):
     """Kinds of job, the most urgent first."""
 
-    PREFERRED = enum.auto()  # the preferred point of a way that has no refined plan yet
-    END = enum.auto()  # one robot as early as it can be
+    PREFERRED = enum.auto()  # the preferred point of a way, from its most hopeful seed
+    END = enum.auto()  # one robot as early as it can be, or the last robot
     LATTICE = enum.auto()  # a point of the front that is still a lattice plan
+    RETRY = enum.auto()  # another rough seed of a way whose earlier ones all failed
     GAP = enum.auto()  # between two refined points
     RESTART = enum.auto()  # a random aim from a random plan, to leave a local optimum
 
@@ -63,8 +64,10 @@ class Agenda:
         """Up to `size` jobs that have not been done, which are now marked as done."""
         times = times_of(front)
         promising = {way: p for way in ways if (p := self._promise(way, times)) > self._spread / 2}
+        best = min(map(self._cost, front), default=np.inf)
         jobs = itertools.chain(
-            (job for way in ways if not way.refined for job in self._first(way)),
+            (job for way in ways if not way.refined for job in self._first(way, best)),
+            (job for way in promising for job in self._again(way)),
             (job for way in ways for job in self._lattice(way, front)),
             (job for way, promise in promising.items() for job in self._ends(way, promise)),
             (job for way in promising for job in self._gaps(way, times, size)),
@@ -86,14 +89,23 @@ class Agenda:
         delays = times_of(way.refined) - self._solo_times
         return float(shortfall(front, self._solo_times + delays * 2 / 3).max())
 
-    def _first(self, way: Way) -> Iterator[Job]:
-        def cost(seed: Plan) -> float:
-            return float(self._preferred.cost(seed.times))
+    def _cost(self, plan: Plan) -> float:
+        return float(self._preferred.cost(plan.times))
 
-        seeds = [*sorted(way.seeds, key=cost)[:1], *way.rough]
+    def _first(self, way: Way, best: float) -> Iterator[Job]:
+        """After a failure the way must wait, unless it may beat the `best` preferred cost."""
+        seeds = [*sorted(way.seeds, key=self._cost)[:1], *way.rough]
         for seed in [seed for seed in seeds if (seed, Kind.PREFERRED) not in way.tried][:1]:
-            rank = min(map(cost, seeds))
-            yield Job(Kind.PREFERRED, rank, way, (seed, Kind.PREFERRED), seed, self._preferred)
+            rank = min(map(self._cost, seeds))
+            waits = way.tried and seed in way.rough and rank >= best
+            kind = Kind.RETRY if waits else Kind.PREFERRED
+            yield Job(kind, rank, way, (seed, Kind.PREFERRED), seed, self._preferred)
+
+    def _again(self, way: Way) -> Iterator[Job]:
+        """A finer lattice's seed may lead to another optimum than a coarse one did."""
+        for seed in sorted(way.seeds, key=self._cost)[:1]:
+            key = (seed, Kind.PREFERRED)
+            yield Job(Kind.PREFERRED, self._cost(seed), way, key, seed, self._preferred)
 
     def _lattice(self, way: Way, front: Sequence[Plan]) -> Iterator[Job]:
         for seed in way.seeds:
@@ -102,10 +114,11 @@ class Agenda:
 
     def _ends(self, way: Way, promise: float) -> Iterator[Job]:
         """From the way's refined plans and from its seeds, since it may have several optima."""
-        for i, solo in enumerate(self._solo_times):
-            if min(plan.times[i] for plan in way.refined) <= solo * (1 + self._spread / 2) + 1e-3:
-                continue
-            aim = Aim.weighted(np.eye(len(self._solo_times))[i])
+        solo, times = self._solo_times, times_of(way.refined)
+        aims = [*map(Aim.weighted, np.eye(len(solo))), Aim.beating(np.full(len(solo), solo.max()))]
+        reached, bounds = np.c_[times, times.max(axis=1)].min(axis=0), np.r_[solo, solo.max()]
+        for i in np.flatnonzero(reached > bounds * (1 + self._spread / 2) + 1e-3):
+            aim = aims[i]
             for source, plans in enumerate((way.refined, way.seeds)):
                 if plans:
                     seed = plans[int(aim.cost(times_of(plans)).argmin())]

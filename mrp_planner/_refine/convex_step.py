@@ -26,6 +26,7 @@ from mrp_planner._refine.half_planes import enclose
 from mrp_planner._refine.problem import HAIR, Aim, Motion, World
 
 _OVERLAP_PRICE = 30.0
+_HAIR_PRICE = 10.0  # lower, or robots in a passage that only just fits them would overlap instead
 _SMOOTHING = 1e-3  # keeps robots with time to spare from wandering
 
 
@@ -139,7 +140,7 @@ class _Step:
     def avoid_walls(self, i: int) -> None:
         # The hair may be given up, as it must be by a robot that can only run along a wall.
         given_up = self.program.variables(1)
-        self.program.add_cost(HAIR * _OVERLAP_PRICE, given_up)
+        self.program.add_cost(HAIR * _HAIR_PRICE, given_up)
         self.program.require_positive([(np.array([[1.0], [-1.0]]), given_up)], [0.0, 1.0])
         normal, sample, offset = self._enclosure(self.motion.xy[:, i], self.world.walls[i], 0)
         terms = [(normal, self.p[sample, i]), (HAIR, given_up)]

@@ -51,14 +51,14 @@ class Refiner:
         """Offer plans to start from. Rough ones may collide, but must keep off the walls."""
         self._unsorted += [(seed, rough) for seed in seeds]
 
-    def improve(self, front: tuple[Plan, ...]) -> tuple[Plan, ...] | None:
-        """`front` after a few more optimisations, or None if no more are likely to improve it."""
+    def improve(self, front: tuple[Plan, ...], most: int = _BATCH) -> tuple[Plan, ...] | None:
+        """`front` after `most` more optimisations, or None if no more are likely to improve it."""
         self._sort_seeds()
         run, robots, has_budget = self._run, len(self._areas), bool(np.isfinite(self._run.budget))
         if not has_budget and self.jobs >= _MOST_JOBS * robots:
             return None
         restarts = self._fruitless < _PATIENCE[has_budget] * (robots - 1)
-        jobs = self._agenda.batch(list(self._ways.values()), front, _BATCH, restarts=restarts)
+        jobs = self._agenda.batch(list(self._ways.values()), front, most, restarts=restarts)
         if not jobs:
             return None
         self.jobs += len(jobs)

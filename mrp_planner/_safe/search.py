@@ -28,6 +28,7 @@ _WITHOUT_BUDGET = 3e7
 _WITH_BUDGET = 2e8  # a larger snapshot is too slow to publish and to load
 _WITHOUT_PLAN = 6e8
 _JOB = 3e5  # one optimisation costs about this much, times the square of the robots
+_FIRST_JOBS = 2  # optimisations between the first lattice and the second
 _LEAST_USEFUL = 0.25  # share of a robot's estimated nodes that are not dead ends, until it is known
 
 
@@ -92,6 +93,7 @@ class Search:
                 continue
             self._solved.append(grid)
             yield Step(grid.h, nodes, time.perf_counter() - began)
+            yield from self._refine_first_plans()
         yield from self._refine(jobs=math.inf)
 
     @property
@@ -188,6 +190,16 @@ class Search:
             # Robots may start within the lattice's margin of each other, and yet be far enough.
             plans = Lookup(checker, self._scenario.starts, strict=True).plans([lattice])
         return [plan for plan in plans if checker.passes(plan)]
+
+    def _refine_first_plans(self) -> Iterator[Step]:
+        """Even the coarsest lattice's plans usually lead to the preferred point, and at once."""
+        refiner, began = self._refiner, time.perf_counter()
+        if refiner is None or refiner.jobs or not self.plans or self._unbeatable():
+            return
+        front = refiner.improve(self.plans, _FIRST_JOBS)
+        if front and front != self.plans:
+            self.plans = front
+            yield Step(None, 0, time.perf_counter() - began)
 
     def _refine(self, jobs: float) -> Iterator[Step]:
         """Refine until it gains no more, or until about `jobs` optimisations have been done."""

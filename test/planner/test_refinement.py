@@ -1,5 +1,6 @@
 """Refinement against closed forms and the best-known fronts, and the check that guards it."""
 
+import itertools
 import json
 import math
 from dataclasses import replace
@@ -10,7 +11,7 @@ import pytest
 import shapely
 from planner.support import assert_sound, best, covers, robot, room, swap
 
-from mrp_planner import load_scenario
+from mrp_planner import load_scenario, solve
 from mrp_planner._geometry import edges
 from mrp_planner._refine import refiner
 from mrp_planner._refine.half_planes import enclose
@@ -29,6 +30,15 @@ def test_the_best_known_front_is_reached(name, gap):
     assert covers(policy.times, json.loads((FRONTS / f"{name}.json").read_text())["front"], 1 + gap)
 
 
+@pytest.mark.parametrize("name", ["crossing2", "intersection3"])
+def test_the_second_snapshot_has_the_preferred_point(name):
+    # In intersection3 it needs a pass with both bodies against the walls, and no room to spare.
+    known = np.array(json.loads((FRONTS / f"{name}.json").read_text())["front"])
+    snapshots = solve(load_scenario(name), resolutions=[0.1, 0.05], prefer="makespan")
+    _, second = itertools.islice(snapshots, 2)
+    assert second.policy.times.max(axis=1).min() <= known.max(axis=1).min() * 1.005
+
+
 def test_a_swap_matches_two_tangents_and_an_arc():
     # By symmetry each robot rounds a disc of half the safety distance at the midpoint.
     robots = [
@@ -37,6 +47,14 @@ def test_a_swap_matches_two_tangents_and_an_arc():
     exact = (2 * math.sqrt(1 - 0.2**2) + 0.4 * math.asin(0.2) - 0.001) / 0.5
     policy = best(room(robots), resolutions=[0.2], prefer="makespan").policy
     assert exact <= policy.times[policy.choose("makespan")].max() <= exact * 1.002
+
+
+def test_robots_pass_in_a_corridor_that_only_just_fits_them():
+    # Bodies against opposite walls are exactly the safety distance apart.
+    corridor = {"free": [{"box": [0, 0.7, 3, 1.3]}]}
+    policy = best(swap() | {"workspace": corridor}, resolutions=[0.2], prefer="makespan").policy
+    assert_sound(policy)
+    assert policy.times[policy.choose("makespan")].max() <= policy.solo_times.max() * 1.03
 
 
 def test_the_solo_time_round_a_pillar_is_a_tight_lower_bound():
