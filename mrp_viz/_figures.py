@@ -85,7 +85,9 @@ def draw_motion(
     draw_floor(ax, scenario, motion.xy, unit)
     draw_other_paths(ax, others, dashed=motion.driven)
     step = draw_paths(ax, motion)
-    draw_robots(ax, scenario, motion.xy[0], motion.headings[0])
+    given = _start_headings(scenario)
+    facing = np.where(np.isnan(given) | motion.driven, motion.headings[0], given)
+    draw_robots(ax, scenario, motion.xy[0], facing)
     key = f"dots {step:g} s apart"
     if others:
         key += "; plan dashed" if motion.driven else "; other options faint"
@@ -118,8 +120,12 @@ def _scenario_keys(scenario: Scenario) -> list[Artist]:
 
 
 def _draw_starts(ax: Axes, scenario: Scenario) -> None:
-    headings = np.array([robot.start_heading_deg for robot in scenario.robots], float)
-    draw_robots(ax, scenario, scenario.starts, np.radians(headings))
+    draw_robots(ax, scenario, scenario.starts, _start_headings(scenario))
+
+
+def _start_headings(scenario: Scenario) -> Floats:
+    """[N] radians; NaN where the scenario gives none."""
+    return np.radians(np.array([robot.start_heading_deg for robot in scenario.robots], float))
 
 
 def _floor_and_charts(scenario: Scenario, count: int) -> tuple[Figure, Axes, list[Axes]]:

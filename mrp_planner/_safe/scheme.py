@@ -88,9 +88,10 @@ def _rounds(
 
 def _add_notes(searches: Sequence[Search], run: Run) -> None:
     bounds = [search.detour for search in searches if search.bounded]
+    bound = min(bounds, default=0.0)
     bounded = (
-        f"this front was computed under a detour bound: the lattices kept robots within "
-        f"{min(bounds, default=0):.3g} of their own shortest routes"
+        "this front was computed under a detour bound: the lattices kept robots "
+        f"{f'within {bound:.3g} of' if bound else 'on'} their own shortest routes"
     )
     run.note(bounded if bounds else None, topic="detour")
     if searches[1:] and math.prod(len(search.plans) for search in searches) > MOST_COMBINATIONS:
