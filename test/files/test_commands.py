@@ -56,7 +56,7 @@ def test_plan_prints_the_front_and_writes_its_files(mrp):
         ["east", "north"],
         1,
     )
-    assert [level["h"] for level in plan["levels"]][:3] == [0.2, 0.1, None]
+    assert [level["h"] for level in plan["levels"]][:3] == [0.2, None, 0.1]
     assert sum(level["seconds"] for level in plan["levels"]) <= plan["levels"][-1]["elapsed"]
     assert plan["front"][0]["trajectory"]["xy"][0] == [[-1.2, 0], [0, -1.2]]
     assert [point["times"] for point in plan["front"]] == load_policy("p.policy").times.tolist()
