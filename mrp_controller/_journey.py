@@ -10,6 +10,7 @@ from mrp_base._arrays import Floats
 from mrp_controller._avoidance import Avoidance
 from mrp_controller._fleet import Fleet
 from mrp_controller._navigator import Navigator
+from mrp_controller._slip import Slip
 from mrp_controller._state import State
 from mrp_controller._steering import Steering
 from mrp_planner._geometry import length
@@ -83,6 +84,13 @@ class Journey:
             self._give_up(f"no progress for {self._patience:.1f} s")
             return None
         return commands
+
+    def slipped(self, slip: Slip) -> None:
+        """Stand, since the robot may have been pushed. If it does the same again, it was not."""
+        if slip.again:
+            self._give_up(f"{slip}; try `mrp doctor --move`")
+        else:
+            self._lose(str(slip))
 
     def _choose(self, xy: Floats, so_far: Floats) -> None:
         if self._lost_until is None:

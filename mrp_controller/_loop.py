@@ -8,6 +8,7 @@ from mrp_controller._journey import Journey
 from mrp_controller._monitor import NOTHING, WALL, Monitor
 from mrp_controller._navigator import Navigator
 from mrp_controller._prediction import Predictor
+from mrp_controller._slip import SlipDetector
 from mrp_controller._state import State
 
 _LONGEST_STEP = 0.2  # seconds: a longer gap between steps is a stall, in which plans did not run
@@ -28,6 +29,8 @@ class Loop:
         self.elapsed = 0.0
         self.arrivals = np.full(len(fleet.robots), np.nan)
         self._monitor = Monitor(fleet)
+        self._slips = SlipDetector(fleet)
+        self._speeds = np.zeros(len(fleet.robots))
         self._names = fleet.scenario.names
         self._unseen = f"no pose yet of {', '.join(self._names)}"
         self._last: float | None = None
@@ -62,6 +65,8 @@ class Loop:
         fresh = predictor.update(now)
         all_fresh = all(fresh.tolist())
         self._unseen = "" if all_fresh else self._describe_unseen(fresh)
+        if slip := self._slips.update(predictor.poses, predictor.stamps, self._speeds):
+            journey.slipped(slip)
         commands = None
         if journey.state is not State.ARRIVED:
             self.elapsed += passed * self._began
@@ -73,6 +78,7 @@ class Loop:
         else:
             commands = self._monitor.filter(commands, predictor.poses, predictor.rest, fresh)
         predictor.record(now, commands)
+        self._speeds[:] = commands[:, 0]
         return commands
 
     def _drive(self, all_fresh: bool, passed: float) -> Floats | None:
@@ -100,4 +106,4 @@ class Loop:
             elif self.journey.driven[i]:
                 found.append(f"{self._names[i]} is told to move but does not get on")
         late = [self._names[i] for i in np.flatnonzero(np.isnan(self.arrivals))]
-        return found or [f"still to arrive: {', '.join(late)}"]
+        return found or [f"still to arrive: {', '.join(late)}"] * bool(late)

@@ -1,6 +1,7 @@
 """Starting, stopping, adopting snapshots and giving up."""
 
 import math
+import re
 import threading
 
 import numpy as np
@@ -21,6 +22,7 @@ from mrp_controller._settings import Settings
 from mrp_controller._team import State, TeamController
 from mrp_planner import load_policy, solve
 from mrp_planner._replan import replan
+from mrp_sim._disturbances import Disturbances
 
 
 def show(team, now, names=("front", "back")):
@@ -106,18 +108,34 @@ def test_no_progress_stops_the_team_until_it_is_started_again():
     assert_safe_arrival(trial.finish())
 
 
-def test_a_robot_seen_back_to_front_is_stopped_before_it_gets_far():
-    trial = started(lab())
+@pytest.mark.parametrize("degrees", [180, 90, -90, 40])
+@pytest.mark.parametrize("i", range(3))
+def test_a_robot_with_a_wrong_heading_is_stopped_before_it_gets_far(i, degrees):
+    trial, culprit = started(lab(), Disturbances(occlusion_rate=0)), f"robot{i + 1}"
     sightings = trial.world.sightings
     trial.world.sightings = lambda: (
-        (name, x, y, heading + math.pi * (name == "robot2"), stamp)
+        (name, x, y, heading + math.radians(degrees) * (name == culprit), stamp)
         for name, x, y, heading, stamp in sightings()
     )
     outcome = trial.finish()
     assert trial.team.stuck
-    assert "robot2" in outcome.reason
-    assert "mrp doctor" in outcome.reason
-    assert not outcome.contact
+    named = re.match(rf"{culprit} moves (\d+) degrees off .*mrp doctor", outcome.reason)
+    assert int(named[1]) == pytest.approx(abs(degrees), abs=20)
+    path = outcome.poses[:, i, :2]
+    assert np.linalg.norm(path - path[0], axis=1).max() < 0.1
+    assert outcome.min_separation > outcome.scenario.safety_distance
+
+
+@pytest.mark.parametrize("seconds", [0.1, 0.3, 0.5, 1.0])
+@pytest.mark.parametrize("push", [(-0.1, 0), (0, 0.05)], ids=["back", "aside"])
+def test_a_gradual_push_is_not_taken_for_a_wrong_heading(push, seconds):
+    scenario = room(robot("a", [-0.5, 0], [0.5, 0]), robot("b", [-0.5, 0.5], [0.5, 0.5]))
+    trial = started(next(solve(scenario, resolutions=[0.1])).policy)
+    drive(trial, 3)
+    for _ in range(round(50 * seconds)):
+        trial.world.plant.poses[1, :2] += np.array(push) / round(50 * seconds)
+        trial.step()
+    assert_safe_arrival(trial.finish())
 
 
 def test_no_safe_plan_stops_the_team_says_why_and_clears_by_itself():

@@ -18,6 +18,7 @@ from control.support import (
     started,
 )
 
+from mrp_controller._settings import Settings
 from mrp_planner import solve
 from mrp_sim._disturbances import Disturbances
 from mrp_sim._outcome import Outcome
@@ -58,16 +59,29 @@ def test_starts_anywhere_that_the_policy_covers_finish_safely():
     assert np.ptp([outcome.poses[0, :, :2] for outcome in outcomes], axis=0).min() > 0.1
 
 
-@pytest.mark.parametrize("round_trip", [0.05, 0.08])
+@pytest.mark.parametrize("round_trip", [0.05, 0.08, 0.15])
 def test_slow_links_are_tolerated(round_trip):
-    for outcome in trials(lab(), 4, round_trip=round_trip):
+    delays = {"min_delay": round_trip / 2, "max_delay": round_trip / 2 + 0.01}
+    for outcome in trials(lab(), 4, round_trip=round_trip, **delays):
         assert_safe_arrival(outcome)
         assert outcome.lateness < 0.1
 
 
-@pytest.mark.parametrize("delay", [0, 0.15])
+@pytest.mark.parametrize("delay", [0, 0.12])
 def test_robots_quicker_or_slower_than_assumed_still_end_in_their_goals(delay):
     for outcome in trials(lab(), 5, min_delay=delay, max_delay=delay, motor_lag=delay):
+        assert_safe_arrival(outcome)
+
+
+def test_much_slower_robots_are_safe_once_the_controller_is_told():
+    slow = Disturbances(min_delay=0.15, max_delay=0.15, motor_lag=0.15)
+    told = Experiment(lab(), "sum", slow, Settings(command_delay=0.15, motor_lag=0.15))
+    for k in range(5):
+        assert_safe_arrival(told.run(0, k))
+
+
+def test_noisy_cameras_are_not_taken_for_a_wrong_heading():
+    for outcome in trials(lab(), 4, position_noise=0.003):
         assert_safe_arrival(outcome)
 
 
