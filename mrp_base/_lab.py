@@ -95,6 +95,7 @@ class _LabFile(Section):
     robots: dict[str, LabRobot] = Field(default_factory=dict)
     command_timeout: Timeout = 0.25
     reply_timeout: Timeout = 0.25
+    max_round_trip: Timeout = 0.15  # steering is unstable from about 0.2
 
     @model_validator(mode="before")
     @classmethod
@@ -125,6 +126,7 @@ class Lab:
     robots: dict[str, LabRobot]
     command_timeout: float
     reply_timeout: float
+    max_round_trip: float
 
     def team(self, names: Sequence[str]) -> dict[str, LabRobot]:
         """The settings of the scenario's robots, in its order. Raises InputError on a clash."""
@@ -158,7 +160,8 @@ def load_lab(source: str | os.PathLike[str]) -> Lab:
     if vicon.file is not None:
         vicon = vicon.model_copy(update={"file": str(_beside(path, vicon.file))})
     scenario = _scenario(path, file.scenario)
-    return Lab(path, scenario, vicon, file.robots, file.command_timeout, file.reply_timeout)
+    times = file.command_timeout, file.reply_timeout, file.max_round_trip
+    return Lab(path, scenario, vicon, file.robots, *times)
 
 
 def _beside(lab: Path, name: str) -> Path:

@@ -2,8 +2,10 @@
 
 import contextlib
 import math
+import statistics
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -24,12 +26,16 @@ _POLL = 0.05
 
 @dataclass(frozen=True)
 class Status:
-    """What is known of the robot. `trouble` is empty only while it answers in time."""
+    """What is known of the robot. `trouble` is empty only while it answers in time.
+
+    round_trip: the last one. usual_round_trip: the median of the last few.
+    """
 
     trouble: str = "connecting"
     firmware: tuple[int, int] | None = None
     gearing: Gearing | None = None
     round_trip: float = math.nan
+    usual_round_trip: float = math.nan
     battery: float = math.nan
     odometry: Odometry = field(default_factory=Odometry)
     connections: int = 0
@@ -54,6 +60,7 @@ class Driver:
         self._link: Link | None = None
         self._is_halted = self._has_stopped = False
         self._asked: dict[str, float] = {}
+        self._trips: deque[float] = deque(maxlen=5)
         self._wake, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name=robot.port, daemon=True)
 
@@ -155,11 +162,11 @@ class Driver:
                 self._read(link, query, gearing)
             elif wanted != sent or (is_free and now - spoke > _KEEP_ALIVE):
                 link.ask(sent := wanted)
+                self._timed(link)
             else:
                 self._wake.wait(min(_POLL, expiry - now if is_live else math.inf))
                 continue
             spoke = time.monotonic()
-            self._update(round_trip=link.round_trip)
 
     def _due(self, now: float, *, is_busy: bool) -> str | None:
         oldest_first = sorted(self._asked, key=self._asked.__getitem__)
@@ -173,7 +180,11 @@ class Driver:
             self._update(odometry=self.status.odometry.advanced(counts, read, gearing))
         else:
             self._update(battery=float(f"{first}.{second.lstrip('-')}"))  # as K-Team prints it
-        self._update(round_trip=link.round_trip)
+        self._timed(link)
+
+    def _timed(self, link: Link) -> None:
+        self._trips.append(link.round_trip)
+        self._update(round_trip=link.round_trip, usual_round_trip=statistics.median(self._trips))
 
     def _fail(self, error: Exception) -> None:
         was_up = not self.status.trouble

@@ -27,7 +27,7 @@ class DriverNode(MrpNode):
         self._name = self.parameter("robot", "", "The robot's name in the scenario")
         robot = _settings(lab, self._name)
         self._is_replay, self._is_estopped = lab.vicon.backend == "csv", False
-        self._odometry_time = 0.0
+        self._odometry_time, self._max_round_trip = 0.0, lab.max_round_trip
         self._link_ok = self.create_publisher(Bool, self._topic("link_ok"), _qos.STREAM)
         self._round_trip = self.create_publisher(Float64, self._topic("round_trip"), _qos.STREAM)
         self._odometry = self.create_publisher(Odometry, self._topic("odom"), _qos.STREAM)
@@ -77,7 +77,12 @@ class DriverNode(MrpNode):
     def _trouble(self) -> str:
         if self._is_replay:
             return "poses are replayed from a file, so the robot is held still"
-        return "emergency stop" if self._is_estopped else self._driver.status.trouble
+        if self._is_estopped:
+            return "emergency stop"
+        status = self._driver.status
+        if not status.trouble and status.usual_round_trip > self._max_round_trip:
+            return "its round trips are over max_round_trip; move the adapter nearer"
+        return status.trouble
 
     def _on_command(self, message: Twist) -> None:
         self._driver.command(*from_twist(message))

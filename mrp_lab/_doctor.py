@@ -159,8 +159,9 @@ class Doctor:
     def _round_trip(self, name: str, trips: list[float]) -> Finding:
         usual = statistics.median(trips)
         text, fix = f"round trip {1000 * usual:.0f} ms", "move the adapter nearer, or use one each"
-        if usual > self.lab.reply_timeout:
-            return Finding("FAIL", name, f"{text}, over reply_timeout; {fix}")
+        for key in ("reply_timeout", "max_round_trip"):
+            if usual > getattr(self.lab, key):
+                return Finding("FAIL", name, f"{text}, over {key}; {fix}")
         if usual > _SLOW_ROUND_TRIP:
             return Finding("warn", name, f"{text}, which makes steering loose; {fix}")
         return Finding("ok", name, text)

@@ -83,6 +83,15 @@ def test_the_driver_node_reports_and_obeys_the_emergency_stop(ros, khepera):
     assert wheels.node.family() == []
 
 
+def test_a_link_too_slow_to_steer_by_is_reported_until_it_recovers(ros, khepera):
+    link = Wheels(ros, khepera).link
+    ros.wait(lambda: link and link[-1].data)
+    khepera.round_trip = 0.2
+    ros.wait(lambda: not link[-1].data)
+    khepera.round_trip = 0.02
+    ros.wait(lambda: link[-1].data)
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=["terminated", "killed"])
 def test_a_driver_that_is_ended_leaves_its_robot_stopped(ros, khepera, number):
     node = Wheels(ros, khepera).node
