@@ -50,7 +50,7 @@ setup(
     ],
     entry_points={"console_scripts": ["mrp = mrp_cli._main:main"]},
     install_requires=[
-        "clarabel",
+        "clarabel>=0.10",
         "click>=8.1",
         "matplotlib>=3.7",
         "numba>=0.59",
