@@ -21,6 +21,11 @@ def cross(a: Floats, b: Floats) -> Floats:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
+def distances_along(path: Floats) -> Floats:
+    """[k] how far along `path` [k, 2] each of its corners is."""
+    return np.r_[0.0, np.cumsum(length(np.diff(path, axis=0)))]
+
+
 def direction(angle: float) -> Floats:
     """The unit vector at `angle` radians."""
     return np.array([math.cos(angle), math.sin(angle)])

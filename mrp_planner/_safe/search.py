@@ -207,7 +207,8 @@ class Search:
         if refiner is None or (self._seeded and self._unbeatable()):
             return
         if None not in self._seeded:
-            refiner.add_seeds(staggered_routes(self._checker, self._tasks), rough=True)
+            areas = [task.corridor(self._widest) for task in self._tasks]
+            refiner.add_seeds(staggered_routes(self._checker, self._tasks, areas), rough=True)
         for lattice in set(self.lattices[-1:]) - self._seeded:
             refiner.add_seeds(near_misses(self._checker, lattice, self._run))
         self._seeded |= {None, *self.lattices}

@@ -11,7 +11,7 @@ from mrp_base._arrays import Floats
 from mrp_planner._area import free_area
 from mrp_planner._dynamics.builtin import model_of
 from mrp_planner._dynamics.model import Model
-from mrp_planner._geometry import grown, length, polygons, prepared
+from mrp_planner._geometry import distances_along, grown, polygons, prepared
 from mrp_planner._route import shortest_route
 from mrp_planner._scenario.scenario import Scenario
 from mrp_planner._scenario.schema import Robot
@@ -44,8 +44,7 @@ class Task:
     @cached_property
     def distances(self) -> Floats:
         """[k] how far along the route each of its corners is."""
-        legs = np.zeros(0) if self.route is None else length(np.diff(self.route, axis=0))
-        return np.r_[0.0, np.cumsum(legs)]
+        return np.zeros(1) if self.route is None else distances_along(self.route)
 
     def corridor(self, detour: float) -> shapely.Geometry:
         """The part of the area within `detour` of the route: the area itself, if that is all."""

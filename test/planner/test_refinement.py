@@ -15,7 +15,10 @@ from mrp_planner import load_scenario, solve
 from mrp_planner._geometry import edges
 from mrp_planner._refine import refiner
 from mrp_planner._refine.half_planes import enclose
+from mrp_planner._refine.passing import Passing
 from mrp_planner._route import solo_times
+from mrp_planner._safe.seeds import staggered_routes
+from mrp_planner._safe.task import Task
 from mrp_planner._verify import Checker
 
 FRONTS = Path(__file__).parents[2] / "benchmarks" / "fronts"
@@ -37,6 +40,17 @@ def test_the_second_snapshot_has_the_preferred_point(name):
     snapshots = solve(load_scenario(name), resolutions=[0.1, 0.05], prefer="makespan")
     _, second = itertools.islice(snapshots, 2)
     assert second.policy.times.max(axis=1).min() <= known.max(axis=1).min() * 1.005
+
+
+def test_the_seeds_pass_in_every_order_and_keep_off_the_walls():
+    scenario = load_scenario("intersection3")
+    tasks = [Task.of(scenario, i) for i in range(3)]
+    areas = [task.area for task in tasks]
+    seeds = list(staggered_routes(Checker(scenario), tasks, areas))
+    assert len(set(map(Passing(scenario, areas).way, seeds))) == 2**3  # each pair, either way
+    for i, own in enumerate(scenario.robots):
+        paths = [shapely.LineString(seed.xy[:, i]) for seed in seeds]
+        assert shapely.distance(scenario.walls, paths).min() >= own.radius - 1e-6
 
 
 def test_a_swap_matches_two_tangents_and_an_arc():
