@@ -1,11 +1,13 @@
-"""How near the `safe` scheme comes to the best-known fronts. Takes about ten minutes.
+"""How near the `safe` scheme comes to the best-known fronts. Takes about half an hour.
 
 python benchmarks/accuracy.py [--family 6] [--long 40]
 
 The gap is the least factor, less one, by which our front covers every point of the other.
 """
 
+import itertools
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -59,7 +61,7 @@ def references() -> None:
         lattices = final(load_scenario(name), budget=budget, refine=False).policy.times
         front = last.policy.times
         soon = next(
-            (f"{x.elapsed:.1f} s" for x in last.levels if gap(x.front, best) <= 0.02), "never"
+            (f"{x.elapsed:.2f} s" for x in last.levels if gap(x.front, best) <= 0.02), "never"
         )
         gaps = (
             f"{gap(front, best):.2%}",
@@ -70,12 +72,19 @@ def references() -> None:
         row(f"`{name}`", f"{budget} s", *gaps, len(front), fault_count(last))
 
 
+def contested(robots: int) -> Iterator[Scenario]:
+    """The junctions in which yielding costs over 1% of the total time, after 2 s of planning."""
+    for seed in itertools.count():
+        policy = final(load_scenario(junction(seed, robots)), budget=2).policy
+        if policy.times.sum(axis=1).min() > 1.01 * policy.solo_times.sum():
+            yield policy.scenario
+
+
 def family(count: int, long: float) -> None:
     header("Junctions", "Budget", "Median gap", "Worst gap", "Median points", "Faults")
     for robots, budgets in ((2, [5]), (3, [10, 30]), (4, [60])):
         gaps, points, found = [], [], 0
-        for seed in range(count if robots < 4 else count // 2):
-            scenario = load_scenario(junction(seed, robots))
+        for scenario in itertools.islice(contested(robots), count if robots < 4 else count // 2):
             run = final(scenario, budget=budgets[-1])
             # Another preference takes another course, so these are not the same run made longer.
             others = [

@@ -9,21 +9,21 @@ import numpy as np
 def junction(seed: int, robots: int) -> dict[str, Any]:
     """Two roads crossing at 60 to 120 degrees, with one robot on each of `robots` arms.
 
-    Each keeps to the right, and either goes straight on or turns left.
+    Each keeps to the right, and either goes straight on or turns left, to an exit of its own.
     """
     rng = np.random.default_rng([seed, robots])
     first = rng.uniform(0, 90)
     second = first + rng.uniform(60, 120)
     arms = [first, second, first + 180, second + 180]
     team = []
-    exits: list[int] = []
-    for arm in rng.permutation(4)[:robots].tolist():
-        choices = [k for k in ((arm + 2) % 4, (arm + 3) % 4) if k not in exits]
-        exits.append(int(rng.choice(choices or [k for k in range(4) if k not in [*exits, arm]])))
+    entries, exits = rng.permutation(4)[:robots], np.zeros(0, int)
+    while len(set(exits)) < robots:
+        exits = (entries + rng.choice([2, 3], robots)) % 4
+    for arm, exit_arm in zip(entries, exits, strict=True):
         speed = round(rng.uniform(0.2, 0.32), 3)
         # Faster robots start further out, so that all reach the junction at about one time.
         start = _place(arms[arm], speed * rng.uniform(4.2, 4.8), rng.uniform(0.15, 0.28))
-        goal = _strip(arms[exits[-1]], 1.3, 1.8, -0.5, 0.0)
+        goal = _strip(arms[exit_arm], 1.3, 1.8, -0.5, 0.0)
         towards = math.degrees(math.atan2(*(np.mean(goal, axis=0) - start)[::-1]))
         team.append(
             {

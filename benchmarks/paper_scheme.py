@@ -15,11 +15,15 @@ from typing import Any
 import numpy as np
 
 from mrp_planner import Snapshot, load_scenario, solve
+from mrp_planner._paper.level import Level, Stopping
+from mrp_planner._paper.resolution import Bounds, Resolution
 from mrp_planner._paper.scheme import warm_up
+from mrp_planner._run import Run
 
 HERE = Path(__file__).resolve().parent
 GRIDS = [0.2, 0.1, 0.05, 0.025]
-# By falling size: the first that it finishes in a minute is used. None lies between the first two.
+# By falling size: the first that it finishes in a minute is used. Spacings between the first two
+# have the nodes of one or the other, since a row of nodes lies on the regions' edges at 0.1.
 LITERAL_GRIDS = [0.1, 0.105, 0.11, 0.125, 0.15, 0.2]
 MINUTE = 60.0
 
@@ -59,11 +63,24 @@ def literal_seconds(h: float) -> float | None:
     return seconds
 
 
+def level_seconds(h: float) -> float:
+    """The transcription's work alone: the grid, its dynamics, and sweeps to the fixed point."""
+    scenario = load_scenario("crossing2")
+    with Run() as run:
+        resolution = Resolution.of(scenario, Bounds.of(scenario), h)
+        list(Level(scenario, resolution, Stopping(0, None), None, run).iterate())
+        return run.elapsed
+
+
 def speeds() -> Iterable[list[str]]:
     h, slow = next((h, seconds) for h in LITERAL_GRIDS if (seconds := literal_seconds(h)))
-    quick = fastest(5, [h]).elapsed
-    measured = f"{slow / quick:,.0f} times ({quick:.4f} s against {slow:.1f} s)"
-    yield [f"Against the literal transcription, h = {h:g}", "1,000 times", measured]
+    whole = fastest(5, [h])
+    label = f"Against the literal transcription, h = {h:g} ({whole.levels[0].nodes:,} nodes)"
+    for text, target, quick in (
+        (label, "1,000 times", min(level_seconds(h) for _ in range(5))),
+        ("The same, with the solo times and last hops that it leaves out", "", whole.elapsed),
+    ):
+        yield [text, target, f"{slow / quick:,.0f} times ({quick:.4f} s against {slow:.1f} s)"]
     two, one = (fastest(3, GRIDS[-1:], threads=threads) for threads in (2, 1))
     nodes = f"{two.levels[0].nodes:,} nodes"
     yield [f"h = 0.025 alone, to the fixed point ({nodes})", "1.75 s", f"{two.elapsed:.2f} s"]
