@@ -59,6 +59,7 @@ def _groups(
     scenario: Scenario, tasks: Sequence[Task], detour: float
 ) -> tuple[tuple[int, ...], ...]:
     areas = np.array([task.corridor(detour) for task in tasks])
-    meet = shapely.dwithin(areas[:, None], areas, scenario.separations)
+    # A copy, since Shapely 2.1 fails when it is given both an array and a view of it.
+    meet = shapely.dwithin(areas[:, None].copy(), areas, scenario.separations)
     count, label = csgraph.connected_components(meet, directed=False)
     return tuple(tuple(np.flatnonzero(label == k).tolist()) for k in range(count))
