@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import report
 
 from mrp_planner import Snapshot, load_scenario, solve
 from mrp_planner._paper.level import Level, Stopping
@@ -30,9 +31,10 @@ MINUTE = 60.0
 
 def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a Markdown table, each row as soon as it is known."""
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    print(f"\n{title}")
+    report.header(*header)
     for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
+        report.row(*row)
 
 
 def best_known(name: str) -> np.ndarray:

@@ -58,10 +58,12 @@ class Search:
         self._widest, self._settings, self._run = widest, settings, run
         self._checker = Checker(scenario)
         self._work = partial(work, tasks)
+        self._areas = [task.corridor(widest) for task in tasks]
         self._refiner = None
         if settings.refine and all(robot.model.type in REFINABLE for robot in scenario.robots):
-            areas = [task.corridor(widest) for task in tasks]
-            self._refiner = Refiner(self._checker, areas, solo_times, settings.preference, run)
+            self._refiner = Refiner(
+                self._checker, self._areas, solo_times, settings.preference, run
+            )
         self._solved: list[Grid] = []
         self._seeded: set[Lattice | None] = set()
         self._failed: tuple[Grid, Sequence[Moves]] | None = None
@@ -207,8 +209,7 @@ class Search:
         if refiner is None or (self._seeded and self._unbeatable()):
             return
         if None not in self._seeded:
-            areas = [task.corridor(self._widest) for task in self._tasks]
-            refiner.add_seeds(staggered_routes(self._checker, self._tasks, areas), rough=True)
+            refiner.add_seeds(staggered_routes(self._checker, self._tasks, self._areas), rough=True)
         for lattice in set(self.lattices[-1:]) - self._seeded:
             refiner.add_seeds(near_misses(self._checker, lattice, self._run))
         self._seeded |= {None, *self.lattices}

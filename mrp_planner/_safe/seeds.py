@@ -59,11 +59,13 @@ def staggered_routes(
     alone = list(map(_alone, tasks, routes))
     for spread in np.linspace(0, len(tasks) * passing, count):
         yield _together(tasks, alone, spread * rng.random(len(tasks)))
+    if len(tasks) < 3:  # waiting gives both orders of a pair
+        return
     bent = [
         [_alone(task, bend) for bend in _bends(route, area, scenario.separations.max(), rng)]
         for task, route, area in zip(tasks, routes, areas, strict=True)
     ]
-    for spread in np.linspace(0, passing, 2 * count if len(tasks) > 2 else 0):
+    for spread in np.linspace(0, passing, 2 * count):
         picks = [own[rng.integers(len(own))] for own in bent]
         yield _together(tasks, picks, spread * rng.random(len(tasks)))
 
