@@ -39,7 +39,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["mrp_*"]),
-    package_data={"mrp_viz._report": ["*.html", "*.css", "*.js"]},
+    package_data={"mrp_viz.report": ["*.html", "*.css", "*.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/mrp"]),
         ("share/mrp", ["package.xml"]),
@@ -48,7 +48,7 @@ setup(
         ("share/mrp/launch", glob("launch/*.launch.py")),
         ("lib/mrp", glob("nodes/*")),  # the only place where launch_ros looks for executables
     ],
-    entry_points={"console_scripts": ["mrp = mrp_cli._main:main"]},
+    entry_points={"console_scripts": ["mrp = mrp_cli.main:main"]},
     install_requires=[
         "clarabel>=0.10",
         "click>=8.1",

@@ -15,10 +15,10 @@ import numpy as np
 from family import junction
 from report import header, row
 
-from mrp_base._arrays import Floats
+from mrp_core.arrays import Floats
+from mrp_core.plans.check import faults
+from mrp_core.plans.front import shortfall
 from mrp_planner import Scenario, Snapshot, load_scenario, solve
-from mrp_planner._pareto import shortfall
-from mrp_planner._verify import faults
 
 REFERENCES = (
     ("lines2", 5),

@@ -6,9 +6,9 @@ python benchmarks/closed_loop.py [--runs 1000] [--budget 10]
 import click
 
 from mrp_planner import Policy, load_scenario, solve
-from mrp_sim._disturbances import Disturbances
-from mrp_sim._series import Series
-from mrp_sim._trial import Experiment
+from mrp_sim.disturbances import Disturbances
+from mrp_sim.series import Series
+from mrp_sim.trial import Experiment
 
 UPSETS = {
     "one robot held for 3 s": Disturbances(hold=3),

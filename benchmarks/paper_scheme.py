@@ -16,10 +16,10 @@ import numpy as np
 import report
 
 from mrp_planner import Snapshot, load_scenario, solve
-from mrp_planner._paper.level import Level, Stopping
-from mrp_planner._paper.resolution import Bounds, Resolution
-from mrp_planner._paper.scheme import warm_up
-from mrp_planner._run import Run
+from mrp_planner.paper.level import Level, Stopping
+from mrp_planner.paper.resolution import Bounds, Resolution
+from mrp_planner.paper.scheme import warm_up
+from mrp_planner.run import Run
 
 HERE = Path(__file__).resolve().parent
 GRIDS = [0.2, 0.1, 0.05, 0.025]

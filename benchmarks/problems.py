@@ -14,10 +14,10 @@ from typing import Any
 import click
 from report import header, row
 
+from mrp_core.plans.check import faults
+from mrp_core.scenario.dbcbs import convert
 from mrp_planner import NoPlanError, Scenario, load_scenario, solve
-from mrp_planner._safe.scheme import warm_up
-from mrp_planner._scenario.dbcbs import convert
-from mrp_planner._verify import faults
+from mrp_planner.safe.scheme import warm_up
 
 SPHERES = ("gen_p10_n2_0", "swap2", "alcove", "at_goal", "window4")
 DBCBS = (*(f"{name}_unicycle_sphere" for name in SPHERES), "wall", "infeasible_0")

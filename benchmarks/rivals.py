@@ -19,8 +19,8 @@ import numpy as np
 import paper_scheme
 from paper_scheme import HERE, best_known, show
 
+from mrp_core.plans.check import Checker
 from mrp_planner import NoPlanError, Scenario, load_scenario, solve
-from mrp_planner._verify import Checker
 
 LEVEL_SETS = [(0.1, "high"), (0.1, "very_high"), (0.05, "very_high")]
 # The goal is the whole region, or its point nearest the start. AORRTC overruns on a region.
@@ -100,7 +100,7 @@ def checked_makespan(scenario: Scenario, found: dict[str, Any]) -> float:
 def sampling_rows(python: str, seeds: int) -> Iterable[list[str]]:
     for name in ("crossing2", "intersection3"):
         limited = load_scenario(name)
-        free = limited._with_robots(
+        free = limited.with_robots(
             [r.model_copy(update={"heading_deg": None}) for r in limited.robots]
         )
         for label, scenario in (("`safe`", free), ("`safe`, with the heading ranges", limited)):

@@ -29,7 +29,7 @@ def fresh(function: Callable[..., Any], *arguments: Any) -> Any:
 def kernel_seconds(cache: str) -> float:
     """Time to compile the kernels into `cache`, or to load them from it."""
     os.environ["NUMBA_CACHE_DIR"] = cache
-    from mrp_planner._safe.scheme import warm_up
+    from mrp_planner.safe.scheme import warm_up
 
     began = time.perf_counter()
     warm_up()
@@ -45,7 +45,7 @@ def first_policy_seconds() -> float:
 def one_level(name: str, h: float, threads: int) -> tuple[int, float, int, int]:
     """Safe nodes, seconds from scenario to policy, peak bytes above start-up, snapshot bytes."""
     from mrp_planner import load_scenario, solve
-    from mrp_planner._safe.scheme import warm_up
+    from mrp_planner.safe.scheme import warm_up
 
     scenario = load_scenario(name)
     warm_up()
@@ -59,11 +59,11 @@ def one_level(name: str, h: float, threads: int) -> tuple[int, float, int, int]:
 def with_fixed_moves(name: str, h: float, cells: int) -> tuple[int, float]:
     """Safe nodes, and seconds for the graphs and fixed point, with moves of `cells` cells."""
     from mrp_planner import load_scenario
-    from mrp_planner._run import Run
-    from mrp_planner._safe.grid import Grid, node_separations
-    from mrp_planner._safe.iteration import fixed_point
-    from mrp_planner._safe.scheme import warm_up
-    from mrp_planner._safe.task import Task
+    from mrp_planner.lattice.grid import Grid, node_separations
+    from mrp_planner.lattice.iteration import fixed_point
+    from mrp_planner.run import Run
+    from mrp_planner.safe.scheme import warm_up
+    from mrp_planner.solo.task import Task
 
     scenario = load_scenario(name)
     tasks = [Task.of(scenario, i) for i in range(len(scenario.robots))]
@@ -78,7 +78,7 @@ def with_fixed_moves(name: str, h: float, cells: int) -> tuple[int, float]:
 def overrun(name: str, resolutions: list[float] | None, budget: float) -> float:
     """Seconds until a run ends, whose budget runs out in the middle of its work."""
     from mrp_planner import load_scenario, solve
-    from mrp_planner._safe.scheme import warm_up
+    from mrp_planner.safe.scheme import warm_up
 
     scenario = load_scenario(name)
     warm_up()

@@ -22,11 +22,11 @@ from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Bool
 
-from mrp_khepera_driver._emulator import EmulatedKhepera
-from mrp_ros import _names, _qos
-from mrp_ros._messages import to_twist
-from mrp_vicon_bridge._emulator import DataStreamServer
-from mrp_vicon_bridge._frame import yaw_matrix
+from mrp_khepera_driver.emulator import EmulatedKhepera
+from mrp_ros import qos, topics
+from mrp_ros.messages import to_twist
+from mrp_vicon_bridge.emulator import DataStreamServer
+from mrp_vicon_bridge.frame import yaw_matrix
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
@@ -99,7 +99,7 @@ class Drive:
     def __init__(self, graph: Graph, robot: EmulatedKhepera) -> None:
         self.graph, self.robot = graph, robot
         self.commands = graph.publisher("/robot1/cmd_vel", Twist)
-        self.estop = graph.publisher(_names.ESTOPPED, Bool, _qos.LATCHED)
+        self.estop = graph.publisher(topics.ESTOPPED, Bool, qos.LATCHED)
         self.lab = write_lab(graph.folder, robots={"robot1": {"port": str(robot.port)}})
         self.node: Any = None
 

@@ -4,9 +4,9 @@
 """
 
 from launch import LaunchDescription
-from mrp_bringup._launch import describe
-from mrp_bringup._nodes import run_nodes
-from mrp_bringup._options import RunOptions
+from mrp_bringup.launch import describe
+from mrp_bringup.nodes import run_nodes
+from mrp_bringup.options import RunOptions
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -1,9 +1,9 @@
 """Play a recorded run, with /clock: `ros2 launch mrp replay.launch.py bag:=DIR rate:=2`."""
 
 from launch import LaunchDescription
-from mrp_bringup._launch import describe
-from mrp_bringup._nodes import replay_nodes
-from mrp_bringup._options import ReplayOptions
+from mrp_bringup.launch import describe
+from mrp_bringup.nodes import replay_nodes
+from mrp_bringup.options import ReplayOptions
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -1,5 +1,5 @@
 """`python -m mrp_cli`, the same as `mrp`."""
 
-from mrp_cli._main import main
+from mrp_cli.main import main
 
 main()

@@ -9,21 +9,21 @@ from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.publisher import Publisher
 from std_msgs.msg import Bool, String, UInt8MultiArray
 
-from mrp_base._schema import validate
-from mrp_controller._followed import to_followed
-from mrp_controller._settings import Settings
-from mrp_controller._supervision import Supervisor
-from mrp_controller._team import TeamController
-from mrp_controller._warm_up import load_kernels
-from mrp_planner._plan import Plan
-from mrp_planner._scenario.load import load_scenario
-from mrp_planner._scenario.scenario import Scenario
-from mrp_ros import _names, _qos
-from mrp_ros._inbox import Inbox
-from mrp_ros._messages import from_pose, from_stamp, to_text, to_twist
-from mrp_ros._node import ERROR, OK, WARN, Health, MrpNode, run_node
-from mrp_ros._process import process_name
-from mrp_ros._status import ControllerStatus, ReplanRequest
+from mrp_controller.followed import to_followed
+from mrp_controller.settings import Settings
+from mrp_controller.supervision import Supervisor
+from mrp_controller.team import TeamController
+from mrp_controller.warm_up import load_kernels
+from mrp_core.files.schema import validate
+from mrp_core.plans.plan import Plan
+from mrp_core.scenario.load import load_scenario
+from mrp_core.scenario.scenario import Scenario
+from mrp_ros import qos, topics
+from mrp_ros.inbox import Inbox
+from mrp_ros.messages import from_pose, from_stamp, to_text, to_twist
+from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_ros.process import process_name
+from mrp_ros.status import ControllerStatus, ReplanRequest
 
 _STATUS_PERIOD = 0.2
 _LEVELS = {"waiting": WARN, "blocked": ERROR, "estopped": ERROR}
@@ -51,17 +51,17 @@ class ControllerNode(MrpNode):
         self._inbox = Inbox(self)
         self._connect_robots()
 
-        self._statuses = self.create_publisher(String, _names.CONTROLLER_STATUS, _qos.LATCHED)
-        self._plans = self.create_publisher(String, _names.PLAN, _qos.LATCHED)
-        self._replans = self.create_publisher(String, _names.REPLAN, _qos.QUEUED)
-        self._estopped = self.create_publisher(Bool, _names.ESTOPPED, _qos.LATCHED)
-        self.create_subscription(UInt8MultiArray, _names.POLICY, self._on_policy, _qos.LATCHED)
-        self.follow_text(_names.SCENARIO, self._on_scenario)
-        self.follow(_names.CONTROLLER_STATUS, ControllerStatus, self._on_status, _qos.NEWEST)
-        self.serve(_names.START, partial(self._order, TeamController.start))
-        self.serve(_names.STOP, partial(self._order, TeamController.stop))
-        self.serve(_names.ESTOP, partial(self._order, TeamController.estop, latch=True))
-        self.serve(_names.RESET, partial(self._order, TeamController.reset, latch=False))
+        self._statuses = self.create_publisher(String, topics.CONTROLLER_STATUS, qos.LATCHED)
+        self._plans = self.create_publisher(String, topics.PLAN, qos.LATCHED)
+        self._replans = self.create_publisher(String, topics.REPLAN, qos.QUEUED)
+        self._estopped = self.create_publisher(Bool, topics.ESTOPPED, qos.LATCHED)
+        self.create_subscription(UInt8MultiArray, topics.POLICY, self._on_policy, qos.LATCHED)
+        self.follow_text(topics.SCENARIO, self._on_scenario)
+        self.follow(topics.CONTROLLER_STATUS, ControllerStatus, self._on_status, qos.NEWEST)
+        self.serve(topics.START, partial(self._order, TeamController.start))
+        self.serve(topics.STOP, partial(self._order, TeamController.stop))
+        self.serve(topics.ESTOP, partial(self._order, TeamController.estop, latch=True))
+        self.serve(topics.RESET, partial(self._order, TeamController.reset, latch=False))
         self.create_timer(1 / settings.rate, self._step)
         self.create_timer(_STATUS_PERIOD, self._publish_status)
 
@@ -78,11 +78,11 @@ class ControllerNode(MrpNode):
 
     def _connect_robots(self) -> None:
         for robot in self._supervisor.scenario.names:
-            topic = partial(_names.robot_topic, robot)
+            topic = partial(topics.robot_topic, robot)
             if robot not in self._commands:
-                self._commands[robot] = self.create_publisher(Twist, topic("cmd_vel"), _qos.STREAM)
+                self._commands[robot] = self.create_publisher(Twist, topic("cmd_vel"), qos.STREAM)
             self._inbox.subscribe(
-                PoseStamped, topic("pose"), partial(self._on_pose, robot), _qos.RECENT
+                PoseStamped, topic("pose"), partial(self._on_pose, robot), qos.RECENT
             )
             self._inbox.subscribe(Bool, topic("link_ok"), partial(self._on_link, robot))
 
@@ -100,7 +100,7 @@ class ControllerNode(MrpNode):
         self._supervisor.receive_policy(message.data.tobytes())
 
     def _on_scenario(self, text: str) -> None:
-        self._supervisor.receive_scenario(Scenario._from_json(text, _names.SCENARIO))
+        self._supervisor.receive_scenario(Scenario.from_json(text, topics.SCENARIO))
         self._connect_robots()
 
     def _on_status(self, status: ControllerStatus) -> None:

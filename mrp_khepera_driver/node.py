@@ -9,13 +9,13 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool, Float64
 
-from mrp_base._errors import InputError
-from mrp_base._lab import Lab, LabRobot, load_lab
-from mrp_khepera_driver._driver import LOW_BATTERY, Driver
-from mrp_khepera_driver._guard import Guard
-from mrp_ros import _names, _qos
-from mrp_ros._messages import body_frame, from_twist, to_pose, to_stamp
-from mrp_ros._node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_core.errors import InputError
+from mrp_core.lab import Lab, LabRobot, load_lab
+from mrp_khepera_driver.driver import LOW_BATTERY, Driver
+from mrp_khepera_driver.guard import Guard
+from mrp_ros import qos, topics
+from mrp_ros.messages import body_frame, from_twist, to_pose, to_stamp
+from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
 
 
 class DriverNode(MrpNode):
@@ -28,10 +28,10 @@ class DriverNode(MrpNode):
         robot = _settings(lab, self._name)
         self._is_replay, self._is_estopped = lab.vicon.backend == "csv", False
         self._odometry_time, self._max_round_trip = 0.0, lab.max_round_trip
-        self._link_ok = self.create_publisher(Bool, self._topic("link_ok"), _qos.STREAM)
-        self._round_trip = self.create_publisher(Float64, self._topic("round_trip"), _qos.STREAM)
-        self._odometry = self.create_publisher(Odometry, self._topic("odom"), _qos.STREAM)
-        self._battery = self.create_publisher(BatteryState, self._topic("battery"), _qos.STREAM)
+        self._link_ok = self.create_publisher(Bool, self._topic("link_ok"), qos.STREAM)
+        self._round_trip = self.create_publisher(Float64, self._topic("round_trip"), qos.STREAM)
+        self._odometry = self.create_publisher(Odometry, self._topic("odom"), qos.STREAM)
+        self._battery = self.create_publisher(BatteryState, self._topic("battery"), qos.STREAM)
         self._driver = Driver(
             robot,
             command_timeout=lab.command_timeout,
@@ -39,8 +39,8 @@ class DriverNode(MrpNode):
             changed=self._publish_link,
         )
         self._driver.halt(self._is_replay)
-        self.create_subscription(Bool, _names.ESTOPPED, self._on_estop, _qos.LATCHED)
-        self.create_subscription(Twist, self._topic("cmd_vel"), self._on_command, _qos.NEWEST)
+        self.create_subscription(Bool, topics.ESTOPPED, self._on_estop, qos.LATCHED)
+        self.create_subscription(Twist, self._topic("cmd_vel"), self._on_command, qos.NEWEST)
         self.create_timer(0.1, self._publish_readings)
         self.create_timer(1.0, self._publish_battery)
         self._driver.start()
@@ -72,7 +72,7 @@ class DriverNode(MrpNode):
         self._link_ok.publish(Bool(data=False))
 
     def _topic(self, leaf: str) -> str:
-        return _names.robot_topic(self._name, leaf)
+        return topics.robot_topic(self._name, leaf)
 
     def _trouble(self) -> str:
         if self._is_replay:
@@ -105,7 +105,7 @@ class DriverNode(MrpNode):
             self._odometry_time = odometry.time
             pose = to_pose(*odometry[:3], self.now() - (time.monotonic() - odometry.time))
             message = Odometry(header=pose.header, child_frame_id=body_frame(self._name))
-            message.header.frame_id = f"{_names.ros_name(self._name)}/odom"
+            message.header.frame_id = f"{topics.ros_name(self._name)}/odom"
             message.pose.pose = pose.pose
             message.twist.twist.linear.x, message.twist.twist.angular.z = odometry.v, odometry.w
             self._odometry.publish(message)

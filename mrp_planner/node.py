@@ -3,13 +3,13 @@
 import numpy as np
 from std_msgs.msg import String, UInt8MultiArray
 
-from mrp_base._errors import InputError
-from mrp_planner._scenario.load import load_scenario
-from mrp_planner._service import PlanningService
-from mrp_ros import _names, _qos
-from mrp_ros._messages import to_blob, to_text
-from mrp_ros._node import ERROR, OK, WARN, Health, MrpNode, run_node
-from mrp_ros._status import ControllerStatus, PlannerStatus, ReplanRequest
+from mrp_core.errors import InputError
+from mrp_core.scenario.load import load_scenario
+from mrp_planner.service import PlanningService
+from mrp_ros import qos, topics
+from mrp_ros.messages import to_blob, to_text
+from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_ros.status import ControllerStatus, PlannerStatus, ReplanRequest
 
 _STATUS_PERIOD = 0.2
 
@@ -38,17 +38,17 @@ class PlannerNode(MrpNode):
             "replan_budget", 3.0, "Seconds to plan for a team off course", within=(0.1, 1e9)
         )
 
-        policies = self.create_publisher(UInt8MultiArray, _names.POLICY, _qos.LATCHED)
-        self._scenarios = self.create_publisher(String, _names.SCENARIO, _qos.LATCHED)
-        self._statuses = self.create_publisher(String, _names.PLANNER_STATUS, _qos.LATCHED)
+        policies = self.create_publisher(UInt8MultiArray, topics.POLICY, qos.LATCHED)
+        self._scenarios = self.create_publisher(String, topics.SCENARIO, qos.LATCHED)
+        self._statuses = self.create_publisher(String, topics.PLANNER_STATUS, qos.LATCHED)
         self._service = PlanningService(lambda data: policies.publish(to_blob(data)))
         self._published: PlannerStatus | None = None
         self._scenario = ""
         self._load(source)
 
-        self.serve(_names.RELOAD, lambda: self._load(self._source))
-        self.follow(_names.CONTROLLER_STATUS, ControllerStatus, self._on_controller)
-        self.follow(_names.REPLAN, ReplanRequest, self._on_replan, _qos.QUEUED)
+        self.serve(topics.RELOAD, lambda: self._load(self._source))
+        self.follow(topics.CONTROLLER_STATUS, ControllerStatus, self._on_controller)
+        self.follow(topics.REPLAN, ReplanRequest, self._on_replan, qos.QUEUED)
         self.create_timer(_STATUS_PERIOD, self._publish_status)
 
     def health(self) -> Health:
@@ -63,8 +63,8 @@ class PlannerNode(MrpNode):
     def _load(self, source: str) -> str:
         """Plan for the scenario in `source`. If that is refused, the old one stays."""
         scenario = load_scenario(source)
-        _names.check_names(scenario.names, source)
-        text, self._source = scenario._to_json(), source
+        topics.check_names(scenario.names, source)
+        text, self._source = scenario.to_json(), source
         if text == self._scenario and self._service.status.state != "failed":
             return f"{source} has not changed"
         try:

@@ -7,19 +7,19 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, Twist
 from std_msgs.msg import Bool
 
-from mrp_base._errors import MrpError
-from mrp_controller._drive import KHEPERA
-from mrp_controller._followed import from_followed
-from mrp_planner._scenario.load import load_scenario
-from mrp_planner._scenario.scenario import Scenario
-from mrp_ros import _names, _qos
-from mrp_ros._inbox import Inbox
-from mrp_ros._messages import from_pose, from_twist
-from mrp_ros._node import OK, Health, MrpNode, run_node
-from mrp_ros._poses import PosePublisher
-from mrp_ros._status import FollowedPlan
-from mrp_sim._plant import MOTOR_LAG, Plant
-from mrp_sim._start import start_poses
+from mrp_controller.followed import from_followed
+from mrp_core.drive import KHEPERA
+from mrp_core.errors import MrpError
+from mrp_core.scenario.load import load_scenario
+from mrp_core.scenario.scenario import Scenario
+from mrp_ros import qos, topics
+from mrp_ros.inbox import Inbox
+from mrp_ros.messages import from_pose, from_twist
+from mrp_ros.node import OK, Health, MrpNode, run_node
+from mrp_ros.poses import PosePublisher
+from mrp_ros.status import FollowedPlan
+from mrp_sim.plant import MOTOR_LAG, Plant
+from mrp_sim.start import start_poses
 
 _LONGEST_STEP = 0.1  # seconds: if this process is held up, so is the world
 
@@ -42,8 +42,8 @@ class SimulatorNode(MrpNode):
         self._inbox = Inbox(self)
         self._unstopped: set[str] = set()  # whose commands may still be for the old scenario
         self._place(load_scenario(source))
-        self.follow_text(_names.SCENARIO, self._on_scenario)
-        self.follow(_names.PLAN, FollowedPlan, self._on_plan)
+        self.follow_text(topics.SCENARIO, self._on_scenario)
+        self.follow(topics.PLAN, FollowedPlan, self._on_plan)
         self.create_timer(1 / rate, self._tick)
 
     def health(self) -> Health:
@@ -51,7 +51,7 @@ class SimulatorNode(MrpNode):
         return Health(OK, f"{moving} of {len(self._rows)} simulated robots are moving")
 
     def _place(self, scenario: Scenario) -> None:
-        _names.check_names(scenario.names, scenario._source)
+        topics.check_names(scenario.names, scenario.source)
         drives = [KHEPERA.able_to_reach(speed) for speed in scenario.max_speeds]
         self._scenario = scenario
         self._plant = Plant(start_poses(scenario), drives, lag=self._lag)
@@ -65,12 +65,12 @@ class SimulatorNode(MrpNode):
                 (PoseStamped, "set_pose", self._on_set_pose),
                 (Bool, "link_ok", self._on_driver),
             ):
-                topic = _names.robot_topic(robot, leaf)
-                self._inbox.subscribe(kind, topic, partial(callback, robot), _qos.RECENT)
+                topic = topics.robot_topic(robot, leaf)
+                self._inbox.subscribe(kind, topic, partial(callback, robot), qos.RECENT)
 
     def _on_scenario(self, text: str) -> None:
-        if text != self._scenario._to_json():
-            self._place(Scenario._from_json(text, _names.SCENARIO))
+        if text != self._scenario.to_json():
+            self._place(Scenario.from_json(text, topics.SCENARIO))
             self._unstopped = set(self._rows)
 
     def _on_plan(self, followed: FollowedPlan) -> None:

@@ -2,14 +2,14 @@
 
 import time
 
-from mrp_base._lab import load_lab
+from mrp_core.lab import load_lab
 from mrp_planner import load_scenario
-from mrp_ros._names import check_names
-from mrp_ros._node import ERROR, OK, WARN, Health, MrpNode, run_node
-from mrp_ros._poses import PosePublisher
-from mrp_vicon_bridge._bridge import SLOWEST_RATE, Bridge
-from mrp_vicon_bridge._frame import Frame
-from mrp_vicon_bridge._locate import Pose
+from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_ros.poses import PosePublisher
+from mrp_ros.topics import check_names
+from mrp_vicon_bridge.bridge import SLOWEST_RATE, Bridge
+from mrp_vicon_bridge.frame import Frame
+from mrp_vicon_bridge.locate import Pose
 
 
 class BridgeNode(MrpNode):

@@ -10,14 +10,14 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import String, UInt8MultiArray
 from visualization_msgs.msg import MarkerArray
 
-from mrp_base._errors import InputError
+from mrp_core.errors import InputError
 from mrp_planner import Scenario, load_policy
-from mrp_ros import _names, _qos
-from mrp_ros._messages import from_pose
-from mrp_ros._node import OK, WARN, Health, MrpNode, run_node
-from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus
-from mrp_viz._markers.messages import MarkerStream
-from mrp_viz._markers.scene import Scene
+from mrp_ros import qos, topics
+from mrp_ros.messages import from_pose
+from mrp_ros.node import OK, WARN, Health, MrpNode, run_node
+from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
+from mrp_viz.markers.messages import MarkerStream
+from mrp_viz.markers.scene import Scene
 
 _Hearing = Callable[[Scene, Any], None]
 
@@ -36,14 +36,14 @@ class MarkerNode(MrpNode):
         self._latest: dict[_Hearing, Any] = {}  # for the next scene: topics arrive in any order
         self._stream = MarkerStream()
         self._viewers = 0
-        self._markers = self.create_publisher(MarkerArray, _names.MARKERS, _qos.LATCHED)
-        self.create_subscription(String, _names.SCENARIO, self._on_scenario, _qos.LATCHED)
+        self._markers = self.create_publisher(MarkerArray, topics.MARKERS, qos.LATCHED)
+        self.create_subscription(String, topics.SCENARIO, self._on_scenario, qos.LATCHED)
         on_policy = partial(self._hear, self._on_policy)
-        self.create_subscription(UInt8MultiArray, _names.POLICY, on_policy, _qos.LATCHED)
+        self.create_subscription(UInt8MultiArray, topics.POLICY, on_policy, qos.LATCHED)
         for topic, kind, hearing in (
-            (_names.PLAN, FollowedPlan, Scene.hear_plan),
-            (_names.PLANNER_STATUS, PlannerStatus, Scene.hear_planner),
-            (_names.CONTROLLER_STATUS, ControllerStatus, Scene.hear_controller),
+            (topics.PLAN, FollowedPlan, Scene.hear_plan),
+            (topics.PLANNER_STATUS, PlannerStatus, Scene.hear_planner),
+            (topics.CONTROLLER_STATUS, ControllerStatus, Scene.hear_controller),
         ):
             self.follow(topic, kind, partial(self._hear, hearing))
         self.create_timer(1 / rate, self._publish)
@@ -53,16 +53,16 @@ class MarkerNode(MrpNode):
         if self._faults:
             return Health(WARN, "; ".join(self._faults.values()))
         if self._scene is None:
-            return Health(WARN, f"waiting for {_names.SCENARIO}")
+            return Health(WARN, f"waiting for {topics.SCENARIO}")
         return Health(OK, f"drawing {self._scene.scenario.name}", {"viewers": self._viewers})
 
     def _on_scenario(self, message: String) -> None:
         try:
-            scenario = Scenario._from_json(message.data, _names.SCENARIO)
+            scenario = Scenario.from_json(message.data, topics.SCENARIO)
         except InputError as error:
-            self._faults[_names.SCENARIO] = str(error)
+            self._faults[topics.SCENARIO] = str(error)
             return
-        self._faults.pop(_names.SCENARIO, None)
+        self._faults.pop(topics.SCENARIO, None)
         if message.data != self._scenario_text:
             self._scenario_text = message.data
             self._begin(Scene(scenario))
@@ -74,8 +74,8 @@ class MarkerNode(MrpNode):
         while self._poses:
             self.destroy_subscription(self._poses.pop())
         for i, name in enumerate(scene.scenario.names):
-            topic, on_pose = _names.robot_topic(name, "pose"), partial(_on_pose, scene, i)
-            self._poses.append(self.create_subscription(PoseStamped, topic, on_pose, _qos.NEWEST))
+            topic, on_pose = topics.robot_topic(name, "pose"), partial(_on_pose, scene, i)
+            self._poses.append(self.create_subscription(PoseStamped, topic, on_pose, qos.NEWEST))
 
     def _hear(self, hearing: _Hearing, message: Any) -> None:
         self._latest[hearing] = message
@@ -86,9 +86,9 @@ class MarkerNode(MrpNode):
         try:
             scene.hear_policy(load_policy(message.data.tobytes()))
         except InputError as error:
-            self._faults[_names.POLICY] = f"{_names.POLICY}: {error}"
+            self._faults[topics.POLICY] = f"{topics.POLICY}: {error}"
         else:
-            self._faults.pop(_names.POLICY, None)
+            self._faults.pop(topics.POLICY, None)
 
     def _publish(self) -> None:
         if scene := self._scene:

@@ -11,7 +11,7 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 @pytest.fixture
 def every_thread(monkeypatch):
     """Share out even the smallest grid, which the planner would leave to one thread."""
-    monkeypatch.setattr("mrp_planner._run._NODES_A_THREAD", 1)
+    monkeypatch.setattr("mrp_planner.run._NODES_A_THREAD", 1)
 
 
 @pytest.fixture

@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
+from mrp_core.plans.check import Checker
 from mrp_planner import Plan, load_scenario, solve
-from mrp_planner._policy import Policy
-from mrp_planner._verify import Checker
-from mrp_sim._disturbances import Disturbances
-from mrp_sim._trial import Experiment, Trial
+from mrp_planner.policy import Policy
+from mrp_sim.disturbances import Disturbances
+from mrp_sim.trial import Experiment, Trial
 
 CALM = Disturbances(
     gain_error=0,
@@ -51,7 +51,7 @@ class Scripted(Policy):
         raise NotImplementedError
 
     @classmethod
-    def _from_content(cls, scenario, solo_times, content):
+    def from_content(cls, scenario, solo_times, content):
         raise NotImplementedError
 
 

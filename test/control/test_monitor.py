@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from control.support import SPEED, convoy, robot, room
 
-from mrp_controller._fleet import Fleet
-from mrp_controller._monitor import WALL, Monitor
-from mrp_controller._prediction import Predictor
-from mrp_controller._settings import Settings
-from mrp_sim._disturbances import Disturbances
-from mrp_sim._outcome import Outcome
-from mrp_sim._world import World
+from mrp_controller.fleet import Fleet
+from mrp_controller.monitor import WALL, Monitor
+from mrp_controller.prediction import Predictor
+from mrp_controller.settings import Settings
+from mrp_sim.disturbances import Disturbances
+from mrp_sim.outcome import Outcome
+from mrp_sim.world import World
 
 FLEET = Fleet(convoy().scenario, Settings())
 AHEAD = np.array([[SPEED, 0.0], [SPEED, 0.0]])

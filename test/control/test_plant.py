@@ -8,11 +8,11 @@ from control.support import convoy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrp_controller._drive import KHEPERA
-from mrp_controller._fleet import Fleet
-from mrp_controller._prediction import Predictor
-from mrp_controller._settings import Settings
-from mrp_sim._plant import Plant
+from mrp_controller.fleet import Fleet
+from mrp_controller.prediction import Predictor
+from mrp_controller.settings import Settings
+from mrp_core.drive import KHEPERA
+from mrp_sim.plant import Plant
 
 
 @given(st.floats(-5, 5), st.floats(-50, 50))

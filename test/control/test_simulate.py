@@ -10,8 +10,8 @@ import pytest
 from click.testing import CliRunner
 from control.support import lab
 
-from mrp_base._errors import InputError, MrpError
-from mrp_cli._simulate import simulate_command
+from mrp_cli.commands.simulate import simulate_command
+from mrp_core.errors import InputError, MrpError
 from mrp_planner import Scenario
 
 SAMPLE = Path(__file__).parent / "samples" / "simulation_v1.json"
@@ -28,7 +28,7 @@ def simulate(*arguments):
 
 
 def test_it_plans_and_drives_without_ros(tmp_path):
-    code = "import sys; sys.modules['rclpy'] = None; from mrp_cli._main import main; main()"
+    code = "import sys; sys.modules['rclpy'] = None; from mrp_cli.main import main; main()"
     options = ["--resolutions", "0.09", "--no-refine", "--runs", "2", "--json", tmp_path / "s.json"]
     done = subprocess.run(
         [sys.executable, "-c", code, "simulate", "intersection", *options],
@@ -55,7 +55,7 @@ def test_the_file_repeats_from_a_seed_and_agrees_with_its_own_traces(policy, tmp
     assert runs[0]["planned"] == pytest.approx(lab().times[lab().choose()])
 
     sample = json.loads(SAMPLE.read_text())
-    assert Scenario._from_json(sample["scenario"], SAMPLE).names == sample["robots"]
+    assert Scenario.from_json(sample["scenario"], SAMPLE).names == sample["robots"]
     for old, new in ((sample, document), (sample["runs"][0], runs[0])):
         assert {key: type(new.get(key)) for key in old} == {key: type(old[key]) for key in old}
 

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from mrp_controller._settings import Settings
-from mrp_controller._steering import HeadingPid
+from mrp_controller.settings import Settings
+from mrp_controller.steering import HeadingPid
 
 
 def test_it_turns_the_short_way_round():

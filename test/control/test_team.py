@@ -17,12 +17,12 @@ from control.support import (
     started,
 )
 
-from mrp_base._errors import InputError, MrpError
-from mrp_controller._settings import Settings
-from mrp_controller._team import State, TeamController
+from mrp_controller.settings import Settings
+from mrp_controller.team import State, TeamController
+from mrp_core.errors import InputError, MrpError
 from mrp_planner import load_policy, solve
-from mrp_planner._replan import replan
-from mrp_sim._disturbances import Disturbances
+from mrp_planner.replan import replan
+from mrp_sim.disturbances import Disturbances
 
 
 def show(team, now, names=("front", "back")):

@@ -18,11 +18,11 @@ from control.support import (
     started,
 )
 
-from mrp_controller._settings import Settings
+from mrp_controller.settings import Settings
 from mrp_planner import solve
-from mrp_sim._disturbances import Disturbances
-from mrp_sim._outcome import Outcome
-from mrp_sim._trial import Experiment
+from mrp_sim.disturbances import Disturbances
+from mrp_sim.outcome import Outcome
+from mrp_sim.trial import Experiment
 
 
 def trials(policy, count, **disturbances):

@@ -93,7 +93,7 @@ def test_import_converts_and_says_what_it_approximated(mrp):
     assert "enclosing disc" in said and "turns take no time" in said and "radius 0.2" in said
     scenario = load_scenario("s.yaml")
     assert scenario.radii.tolist() == pytest.approx([math.hypot(0.25, 0.125), 0.1], abs=1e-4)
-    assert scenario._file.workspace.obstacles[0].box == (1.5, 0, 2.5, 0.5)
+    assert scenario.file.workspace.obstacles[0].box == (1.5, 0, 2.5, 0.5)
     policy = best(scenario, resolutions=[0.2], refine=False).policy
     assert_sound(policy)
     assert all(plan.xy.min() >= -1e-6 for plan in policy.plans)

@@ -9,8 +9,8 @@ import yaml
 from PIL import Image
 from planner.support import assert_sound, best, robot, room
 
+from mrp_core.scenario.nav2_map import read_map
 from mrp_planner import InputError, load_policy, load_scenario
-from mrp_planner._scenario.nav2_map import read_map
 
 PIXELS = np.array([[254, 254, 0], [254, 205, 100]], np.uint8)
 

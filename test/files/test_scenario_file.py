@@ -63,7 +63,7 @@ def test_format_1_reads_whole(load):
     ],
 )
 def test_other_ways_of_saving_read_the_same(load, content):
-    assert load(content)._to_json() == load(CLEAN)._to_json()
+    assert load(content).to_json() == load(CLEAN).to_json()
 
 
 @pytest.mark.parametrize("name", ["no", "007", "1e3", "KH III-1", "<b>$x$"])

@@ -2,8 +2,8 @@
 
 import pytest
 
-from mrp_base._errors import InputError
-from mrp_base._files import replacing, write_atomically
+from mrp_core.errors import InputError
+from mrp_core.files.disk import replacing, write_atomically
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):

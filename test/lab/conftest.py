@@ -2,9 +2,9 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from mrp_base._lab import LabRobot
-from mrp_khepera_driver._driver import Driver
-from mrp_khepera_driver._emulator import EmulatedKhepera
+from mrp_core.lab import LabRobot
+from mrp_khepera_driver.driver import Driver
+from mrp_khepera_driver.emulator import EmulatedKhepera
 
 
 @pytest.fixture

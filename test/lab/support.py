@@ -6,9 +6,9 @@ import threading
 import time
 from contextlib import closing, contextmanager
 
-from mrp_base._lab import LabRobot, Vicon
-from mrp_vicon_bridge._bridge import Bridge
-from mrp_vicon_bridge._emulator import DataStreamServer
+from mrp_core.lab import LabRobot, Vicon
+from mrp_vicon_bridge.bridge import Bridge
+from mrp_vicon_bridge.emulator import DataStreamServer
 
 
 def until(condition, timeout=60):

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from lab.support import bridged, datagram, poses_of, until
 
-from mrp_base._errors import InputError
-from mrp_vicon_bridge._sources import dssdk
-from mrp_vicon_bridge._sources.table import read_recording
-from mrp_vicon_bridge._sources.udp import Assembler
+from mrp_core.errors import InputError
+from mrp_vicon_bridge.sources import dssdk
+from mrp_vicon_bridge.sources.table import read_recording
+from mrp_vicon_bridge.sources.udp import Assembler
 
 AT_REST = (100, 200, 70, 0, 0, 0.5)
 

@@ -12,8 +12,8 @@ import pytest
 from lab.support import Tracker, bridged, poses_of, standing, until
 from scipy.spatial.transform import Rotation
 
-from mrp_vicon_bridge._frame import SourceError
-from mrp_vicon_bridge._sources.datastream import Decoder
+from mrp_vicon_bridge.frame import SourceError
+from mrp_vicon_bridge.sources.datastream import Decoder
 
 GREETING = bytes.fromhex(
     "01002b1a 24000000 a1860100 1c000000 06000000 01000000 02000000 05000000 09000000"

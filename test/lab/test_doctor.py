@@ -10,12 +10,12 @@ import pytest
 import yaml
 from lab.support import until
 
-from mrp_base._errors import InputError
-from mrp_base._lab import load_lab
-from mrp_lab._doctor import Doctor
-from mrp_lab._emulator import EmulatedLab
-from mrp_lab._faults import Fault, parse_fault
-from mrp_lab._nudge import corrected_lines, nudge_each
+from mrp_core.errors import InputError
+from mrp_core.lab import load_lab
+from mrp_lab.doctor import Doctor
+from mrp_lab.emulator import EmulatedLab
+from mrp_lab.faults import Fault, parse_fault
+from mrp_lab.nudge import corrected_lines, nudge_each
 from mrp_planner import load_scenario
 
 MRP = [sys.executable, "-m", "mrp_cli"]

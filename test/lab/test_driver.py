@@ -10,11 +10,11 @@ import pytest
 import serial
 from lab.support import until
 
-from mrp_base._lab import LabRobot
-from mrp_khepera_driver._emulator import EmulatedKhepera
-from mrp_khepera_driver._gearing import Gearing
-from mrp_khepera_driver._link import Link, LinkError
-from mrp_khepera_driver._odometry import Odometry
+from mrp_core.lab import LabRobot
+from mrp_khepera_driver.emulator import EmulatedKhepera
+from mrp_khepera_driver.gearing import Gearing
+from mrp_khepera_driver.link import Link, LinkError
+from mrp_khepera_driver.odometry import Odometry
 
 
 def moving(driver, robot, v=0.1):

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from mrp_base._errors import InputError
-from mrp_base._files import share_directory
-from mrp_base._lab import load_lab, split_address
+from mrp_core.errors import InputError
+from mrp_core.files.disk import share_directory
+from mrp_core.lab import load_lab, split_address
 
 NAMES = ["robot1", "robot2", "robot3"]
 

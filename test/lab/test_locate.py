@@ -4,9 +4,9 @@ import random
 import pytest
 from lab.support import standing
 
-from mrp_base._lab import LabRobot, Vicon
-from mrp_vicon_bridge._frame import Frame, from_millimetres
-from mrp_vicon_bridge._locate import Locator, to_scenario
+from mrp_core.lab import LabRobot, Vicon
+from mrp_vicon_bridge.frame import Frame, from_millimetres
+from mrp_vicon_bridge.locate import Locator, to_scenario
 
 
 def body(*pose):

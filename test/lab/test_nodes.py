@@ -14,12 +14,12 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool, Float64
 
-from mrp_lab._emulator import EmulatedLab
-from mrp_lab._faults import parse_fault
+from mrp_lab.emulator import EmulatedLab
+from mrp_lab.faults import parse_fault
 from mrp_planner import load_scenario
-from mrp_ros import _names, _qos
-from mrp_ros._messages import from_pose, from_stamp, to_twist
-from mrp_ros._status import ControllerStatus
+from mrp_ros import qos, topics
+from mrp_ros.messages import from_pose, from_stamp, to_twist
+from mrp_ros.status import ControllerStatus
 
 
 def lab_file(folder, text):
@@ -34,7 +34,7 @@ def test_the_bridge_node(ros):
         text = f"vicon: {{host: '{tracker.host}'}}\nrobots: {{robot1: {{subject: KH III-1}}}}"
         node = ros.node("mrp_vicon_bridge.node", lab=lab_file(ros.folder, text))
         seen, hidden = (ros.listen(f"/robot{i}/pose", PoseStamped) for i in (1, 2))
-        reports = ros.listen(_names.DIAGNOSTICS, DiagnosticArray)
+        reports = ros.listen(topics.DIAGNOSTICS, DiagnosticArray)
 
         def report(containing):
             return next((r.status[0] for r in reports if containing in r.status[0].message), None)
@@ -74,7 +74,7 @@ def test_the_driver_node_reports_and_obeys_the_emergency_stop(ros, khepera):
     assert battery[-1].voltage == pytest.approx(7.912) and trips[-1].data >= 0.02
     khepera.travel = (0.25, 0.25)
     ros.wait(lambda: odometry[-1].pose.pose.position.x == pytest.approx(0.25, abs=1e-4))
-    estop = ros.publisher(_names.ESTOPPED, Bool, _qos.LATCHED)
+    estop = ros.publisher(topics.ESTOPPED, Bool, qos.LATCHED)
     estop.publish(Bool(data=True))
     ros.wait(lambda: khepera.raw_speeds == (0, 0) and not wheels.link[-1].data)
     estop.publish(Bool(data=False))
@@ -118,7 +118,7 @@ def test_three_robots_cross_through_the_real_bridge_and_drivers(ros):
     faults, events = [parse_fault(text, scenario.names) for text in mishaps], []
     with closing(EmulatedLab(scenario, faults=faults, report=events.append)) as lab:
         (ros.folder / "lab.yaml").write_text(lab.lab_file("intersection"))
-        statuses = ros.follow(_names.CONTROLLER_STATUS, ControllerStatus)
+        statuses = ros.follow(topics.CONTROLLER_STATUS, ControllerStatus)
         options = ["--resolutions", "0.1", "--no-refine", "--nodes", "planner,controller,robots"]
         run = ros.mrp("run", "lab.yaml", "--start", *options)
         ros.wait(lambda: "fault ends: restart" in events or run.poll() is not None)

@@ -7,10 +7,10 @@ import time
 import pytest
 from lab.support import Tracker, bridged, poses_of, standing, until
 
-from mrp_base._errors import InputError
-from mrp_khepera_driver._link import Link, LinkError
-from mrp_ros._names import check_names, robot_topic
-from mrp_vicon_bridge._sources.datastream import DataStreamSource
+from mrp_core.errors import InputError
+from mrp_khepera_driver.link import Link, LinkError
+from mrp_ros.topics import check_names, robot_topic
+from mrp_vicon_bridge.sources.datastream import DataStreamSource
 
 
 @pytest.fixture

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mrp_planner import load_scenario, solve
-from mrp_planner._paper.level import Level, Stopping
-from mrp_planner._paper.resolution import Bounds, Resolution
-from mrp_planner._run import Run
+from mrp_planner.paper.level import Level, Stopping
+from mrp_planner.paper.resolution import Bounds, Resolution
+from mrp_planner.run import Run
 
 
 def robot(name, start, goal, **keys):

@@ -10,14 +10,14 @@ from click.testing import CliRunner
 from paper import oracle
 from paper.problems import levels, robot
 
-from mrp_cli._main import _mrp
+from mrp_cli.main import cli
 from mrp_planner import InputError, NoPlanError, load_scenario
-from mrp_planner._paper.study import study
-from mrp_planner._run import Run
+from mrp_planner.paper.study import study
+from mrp_planner.run import Run
 
 
 def mrp(*words):
-    return CliRunner().invoke(_mrp, [str(word) for word in words], catch_exceptions=False).stdout
+    return CliRunner().invoke(cli, [str(word) for word in words], catch_exceptions=False).stdout
 
 
 def verdicts(*words):

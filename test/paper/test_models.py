@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from paper.problems import last, levels, problem, robot
 
+from mrp_core.scenario.models import model_of
 from mrp_planner import Axis, InputError, Model, load_policy
-from mrp_planner._dynamics.builtin import model_of
-from mrp_planner._paper.grid import axis_values
-from mrp_planner._paper.resolution import Bounds, Resolution
+from mrp_planner.paper.grid import axis_values
+from mrp_planner.paper.resolution import Bounds, Resolution
 
 UNICYCLE = {"type": "unicycle", "max_turn_rate_deg": 20}
 INTEGRATOR = {"type": "double_integrator", "max_acceleration": 0.1}

@@ -8,7 +8,7 @@ from paper import oracle
 from paper.problems import corridor, crossroads, levels, problem, random_problem, robot, three_lanes
 
 from mrp_planner import Axis, Model, load_scenario
-from mrp_planner._paper.scheme import policy_of
+from mrp_planner.paper.scheme import policy_of
 
 
 def names(level):

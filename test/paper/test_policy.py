@@ -10,11 +10,11 @@ import pytest
 import shapely
 from paper.problems import corridor, last, problem, robot
 
+from mrp_core.files.container import decode, encode
+from mrp_core.geometry.plane import length, within_headings
 from mrp_planner import InputError, load_policy, load_scenario
-from mrp_planner._container import decode, encode
-from mrp_planner._geometry import length, within_headings
-from mrp_planner._paper.nearest import NodeTree, nearest_safe
-from mrp_planner._paper.rollout import rollout
+from mrp_planner.paper.nearest import NodeTree, nearest_safe
+from mrp_planner.paper.rollout import rollout
 
 SAMPLE = Path(__file__).parent / "samples" / "paper_v1.mrp"
 
@@ -26,7 +26,7 @@ def crossing(h=0.1):
 
 def draws(policy, xy, count, seed=0):
     rng = np.random.default_rng(seed)
-    return np.array([policy._velocities(np.array(xy, float), rng) for _ in range(count)])
+    return np.array([policy.velocities(np.array(xy, float), rng) for _ in range(count)])
 
 
 @pytest.mark.parametrize(("h", "seed"), [(0.2, 0), (0.1, 1), (0.05, 2)])
@@ -69,12 +69,12 @@ def test_draws_are_uniform_and_seeded():
 
 @pytest.mark.parametrize("xy", [[[0.8, 0.2], [-0.8, 1.0]], [[np.nan, 0.2], [-0.8, -0.2]]])
 def test_a_state_far_from_the_grid_is_not_covered(xy):
-    assert crossing()._velocities(np.array(xy), np.random.default_rng(0)) is None
+    assert crossing().velocities(np.array(xy), np.random.default_rng(0)) is None
 
 
 def test_a_dead_end_is_not_covered():
     policy = last(corridor(), [0.1]).policy
-    assert policy._velocities(np.array([[2.0, 0], [2.8, 0]]), np.random.default_rng(0)) is None
+    assert policy.velocities(np.array([[2.0, 0], [2.8, 0]]), np.random.default_rng(0)) is None
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -8,12 +8,12 @@ import pytest
 from paper.problems import corridor, crossroads, last, levels, problem, robot
 
 from mrp_planner import NoPlanError, load_scenario, solve
-from mrp_planner._paper import level as level_module
-from mrp_planner._paper.options import with_solver
-from mrp_planner._paper.resolution import Bounds, Resolution
-from mrp_planner._paper.sizes import default_resolutions, estimate
-from mrp_planner._plan_file import plan_document
-from mrp_planner._run import Run
+from mrp_planner.paper import level as level_module
+from mrp_planner.paper.options import with_solver
+from mrp_planner.paper.resolution import Bounds, Resolution
+from mrp_planner.paper.sizes import default_resolutions, estimate
+from mrp_planner.plan_file import plan_document
+from mrp_planner.run import Run
 
 # From an independent prototype: safe nodes, and the front at the start, at the fixed point.
 REFERENCE = {

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from planner.support import assert_achieved, assert_sound, best, covers
 
+from mrp_core.files.container import decode, encode
+from mrp_core.plans.preference import Preference
 from mrp_planner import InputError, NoPlanError, load_policy
-from mrp_planner._container import decode, encode
-from mrp_planner._preference import Preference
-from mrp_planner._replan import replan
+from mrp_planner.replan import replan
 
 SAMPLES = Path(__file__).parent / "samples"
 

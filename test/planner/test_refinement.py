@@ -11,15 +11,15 @@ import pytest
 import shapely
 from planner.support import assert_sound, best, covers, robot, room, swap
 
+from mrp_core.geometry.plane import edges
+from mrp_core.plans.check import Checker
 from mrp_planner import load_scenario, solve
-from mrp_planner._geometry import edges
-from mrp_planner._refine import refiner
-from mrp_planner._refine.half_planes import enclose
-from mrp_planner._refine.passing import Passing
-from mrp_planner._route import solo_times
-from mrp_planner._safe.seeds import staggered_routes
-from mrp_planner._safe.task import Task
-from mrp_planner._verify import Checker
+from mrp_planner.refine import refiner
+from mrp_planner.refine.half_planes import enclose
+from mrp_planner.refine.homotopy import Passing
+from mrp_planner.refine.seeds import staggered_routes
+from mrp_planner.solo.route import solo_times
+from mrp_planner.solo.task import Task
 
 FRONTS = Path(__file__).parents[2] / "benchmarks" / "fronts"
 

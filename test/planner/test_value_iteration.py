@@ -6,11 +6,12 @@ import math
 import numpy as np
 import pytest
 
-from mrp_planner._pareto import Packing, minimal, no_later
-from mrp_planner._run import Run, TooLarge
-from mrp_planner._safe.iteration import fixed_point
-from mrp_planner._safe.lattice import Lattice
-from mrp_planner._safe.moves import Moves, in_order_of_solo_time
+from mrp_core.plans.front import minimal
+from mrp_planner.joint.packing import Packing, no_later
+from mrp_planner.lattice.iteration import fixed_point
+from mrp_planner.lattice.lattice import Lattice
+from mrp_planner.lattice.moves import Moves, in_order_of_solo_time
+from mrp_planner.run import Run, TooLarge
 
 
 def random_graph(rng, size, side=0):

@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
-    "mrp_base", "mrp_ros", "mrp_planner", "mrp_controller", "mrp_sim", "mrp_vicon_bridge",
+    "mrp_core", "mrp_ros", "mrp_planner", "mrp_controller", "mrp_sim", "mrp_vicon_bridge",
     "mrp_khepera_driver", "mrp_viz", "mrp_lab", "mrp_bringup", "mrp_cli",
 ]  # fmt: skip
 

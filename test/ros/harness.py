@@ -15,9 +15,9 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mrp_ros import _qos
-from mrp_ros._process import launcher_environment, ros_arguments
-from mrp_ros._status import parse
+from mrp_ros import qos
+from mrp_ros.process import launcher_environment, ros_arguments
+from mrp_ros.status import parse
 
 TIMEOUT = 150  # seconds: room for cold numba kernels on a loaded machine
 ROOT = Path(__file__).resolve().parents[2]
@@ -118,23 +118,23 @@ class Graph:
         """Start one node, such as `mrp_sim.node`."""
         return self.python("-m", module, *ros_arguments(parameters))
 
-    def listen(self, topic, kind, qos=None):
+    def listen(self, topic, kind, profile=None):
         """A list that grows with each message."""
         messages = []
-        qos = qos or QoSProfile(depth=1000)
-        self.probe.create_subscription(kind, topic, messages.append, qos)
+        profile = profile or QoSProfile(depth=1000)
+        self.probe.create_subscription(kind, topic, messages.append, profile)
         return messages
 
     def follow(self, topic, kind):
-        """A list that grows with each status of that kind, from `mrp_ros._status`."""
+        """A list that grows with each status of that kind, from `mrp_ros.status`."""
         statuses = []
         self.probe.create_subscription(
-            String, topic, lambda m: statuses.append(parse(kind, m.data, topic)), _qos.LATCHED
+            String, topic, lambda m: statuses.append(parse(kind, m.data, topic)), qos.LATCHED
         )
         return statuses
 
-    def publisher(self, topic, kind, qos=_qos.STREAM):
-        return self.probe.create_publisher(kind, topic, qos)
+    def publisher(self, topic, kind, profile=qos.STREAM):
+        return self.probe.create_publisher(kind, topic, profile)
 
     def call(self, service, kind=Trigger, request=None):
         """The service's response."""

@@ -19,13 +19,13 @@ from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, String
 
-from mrp_base._errors import InputError
-from mrp_lab._emulator import EmulatedLab
+from mrp_core.errors import InputError
+from mrp_core.files.container import is_policy
+from mrp_lab.emulator import EmulatedLab
 from mrp_planner import Scenario, load_scenario
-from mrp_planner._container import is_policy
-from mrp_ros import _names, _qos
-from mrp_ros._bag.recording import read_recording
-from mrp_ros._messages import from_stamp, to_pose, to_twist
+from mrp_ros import qos, topics
+from mrp_ros.bag.recording import read_recording
+from mrp_ros.messages import from_stamp, to_pose, to_twist
 
 SAMPLE = ROOT / "test" / "ros" / "samples" / "bag_v1"
 EPOCH = 1_700_000_000
@@ -87,7 +87,7 @@ def test_a_bag_reads_from_a_folder_of_any_name(tmp_path):
 
 def test_the_first_version_still_reads():
     recording = read_recording(SAMPLE)
-    scenario = Scenario._from_json(recording.scenarios[0][1], SAMPLE)
+    scenario = Scenario.from_json(recording.scenarios[0][1], SAMPLE)
     assert is_policy(recording.policies[-1][1])
     assert recording.controller[-1][1].state == "arrived"
     assert recording.planner[-1][1].robots == recording.plans[-1][1].robots == scenario.names
@@ -98,8 +98,8 @@ KILLED = """
 import os, signal, sys
 from pathlib import Path
 from rclpy.serialization import serialize_message
-from mrp_ros._bag.writer import BagWriter
-from mrp_ros._messages import to_blob, to_pose
+from mrp_ros.bag.writer import BagWriter
+from mrp_ros.messages import to_blob, to_pose
 
 bag = BagWriter(Path(sys.argv[1]))
 bag.write("/mrp/policy", "std_msgs/msg/UInt8MultiArray", 10**18, serialize_message(to_blob(b"1")))
@@ -164,7 +164,7 @@ def test_a_replay_has_a_clock_and_moves_no_robot(ros, real_robot, tmp_path):
     acting = [
         ros.listen("/KH_1/cmd_vel", Twist),
         ros.listen("/b/link_ok", Bool),
-        ros.listen(_names.ESTOPPED, Bool, _qos.LATCHED),
+        ros.listen(topics.ESTOPPED, Bool, qos.LATCHED),
         ros.listen("/forklift/go", String),
     ]
     commands = ros.listen("/KH_1/cmd_vel_recorded", Twist)

@@ -6,10 +6,10 @@ import sys
 import pytest
 from ros.problems import crossing, save
 
-from mrp_base._errors import InputError
-from mrp_base._files import share_directory
-from mrp_bringup._nodes import MODULES, replay_nodes, run_nodes
-from mrp_bringup._options import ReplayOptions, RunOptions
+from mrp_bringup.nodes import MODULES, replay_nodes, run_nodes
+from mrp_bringup.options import ReplayOptions, RunOptions
+from mrp_core.errors import InputError
+from mrp_core.files.disk import share_directory
 
 
 @pytest.fixture(autouse=True)

@@ -12,9 +12,9 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 from rclpy.validate_node_name import validate_node_name
 from scipy.spatial.transform import Rotation
 
-from mrp_base._errors import InputError
-from mrp_ros import _messages
-from mrp_ros._names import check_names, robot_topic, ros_name
+from mrp_core.errors import InputError
+from mrp_ros import messages
+from mrp_ros.topics import check_names, robot_topic, ros_name
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)
@@ -50,31 +50,31 @@ def sent(message):
 
 
 def test_ints_and_float32_survive_the_wire():
-    pose = sent(_messages.to_pose(1, np.float32(0.5), -3, 12.25))
-    assert _messages.from_pose(pose) == pytest.approx((1, 0.5, -3))
-    assert (pose.header.frame_id, _messages.from_stamp(pose.header.stamp)) == ("world", 12.25)
-    assert _messages.from_twist(sent(_messages.to_twist(1, np.float32(2)))) == (1, 2)
-    assert sent(_messages.to_blob(b"\0\xffab")).data.tobytes() == b"\0\xffab"
+    pose = sent(messages.to_pose(1, np.float32(0.5), -3, 12.25))
+    assert messages.from_pose(pose) == pytest.approx((1, 0.5, -3))
+    assert (pose.header.frame_id, messages.from_stamp(pose.header.stamp)) == ("world", 12.25)
+    assert messages.from_twist(sent(messages.to_twist(1, np.float32(2)))) == (1, 2)
+    assert sent(messages.to_blob(b"\0\xffab")).data.tobytes() == b"\0\xffab"
 
 
 def test_heading_of_a_tilted_robot():
     message = PoseStamped()
     x, y, z, w = Rotation.from_euler("ZYX", [2.5, 0.1, -0.2]).as_quat()
     message.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
-    assert _messages.from_pose(message)[2] == pytest.approx(2.5)
+    assert messages.from_pose(message)[2] == pytest.approx(2.5)
 
 
 def test_nonsense_is_no_pose_and_no_command():
     hidden, command = PoseStamped(), Twist()
     hidden.pose.orientation.w = 0.0
     command.linear.x, command.angular.z = 0.1, math.nan
-    assert _messages.from_pose(hidden) is None
-    assert _messages.from_pose(_messages.to_pose(math.nan, 0, 0, 1)) is None
-    assert _messages.from_twist(command) == (0, 0)
+    assert messages.from_pose(hidden) is None
+    assert messages.from_pose(messages.to_pose(math.nan, 0, 0, 1)) is None
+    assert messages.from_twist(command) == (0, 0)
 
 
 def test_transform_is_the_pose():
-    result = sent(_messages.to_transform("KH 1", _messages.to_pose(1, 2, math.pi / 2, 5)))
+    result = sent(messages.to_transform("KH 1", messages.to_pose(1, 2, math.pi / 2, 5)))
     assert (result.header.frame_id, result.child_frame_id) == ("world", "KH_1/base_link")
     assert (result.transform.translation.x, result.transform.translation.y) == (1, 2)
     assert result.transform.rotation.z == pytest.approx(math.sqrt(0.5))

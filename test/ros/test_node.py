@@ -6,10 +6,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 
-from mrp_ros._process import ros_arguments
+from mrp_ros.process import ros_arguments
 
 NODE = """
-from mrp_ros._node import OK, Health, MrpNode, run_node
+from mrp_ros.node import OK, Health, MrpNode, run_node
 
 class Example(MrpNode):
     def __init__(self):

@@ -11,9 +11,9 @@ from ros.problems import QUICK, crossing, save
 from std_msgs.msg import Bool, String, UInt8MultiArray
 
 from mrp_planner import load_policy
-from mrp_ros import _names, _qos
-from mrp_ros._messages import from_pose, to_pose, to_text
-from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus
+from mrp_ros import qos, topics
+from mrp_ros.messages import from_pose, to_pose, to_text
+from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
 
 NAMES = ("KH 1", "007")
 
@@ -21,11 +21,11 @@ NAMES = ("KH 1", "007")
 class Session:
     def __init__(self, ros, scenario):
         self.ros, self.scenario = ros, scenario
-        self.planner = ros.follow(_names.PLANNER_STATUS, PlannerStatus)
-        self.controller = ros.follow(_names.CONTROLLER_STATUS, ControllerStatus)
-        self.plans = ros.follow(_names.PLAN, FollowedPlan)
-        self.estopped = ros.listen(_names.ESTOPPED, Bool, _qos.LATCHED)
-        self.policies = ros.listen(_names.POLICY, UInt8MultiArray, _qos.LATCHED)
+        self.planner = ros.follow(topics.PLANNER_STATUS, PlannerStatus)
+        self.controller = ros.follow(topics.CONTROLLER_STATUS, ControllerStatus)
+        self.plans = ros.follow(topics.PLAN, FollowedPlan)
+        self.estopped = ros.listen(topics.ESTOPPED, Bool, qos.LATCHED)
+        self.policies = ros.listen(topics.POLICY, UInt8MultiArray, qos.LATCHED)
         self.poses = ros.listen("/KH_1/pose", PoseStamped)
         self.commands = ros.listen("/KH_1/cmd_vel", Twist)
         self.placer = ros.publisher("/KH_1/set_pose", PoseStamped)
@@ -77,7 +77,7 @@ def test_a_session(ros, session):
     a_team_off_its_plan_gets_a_new_one(ros, session)
     the_scenario_is_reloaded(ros, session)
 
-    assert ros.call(_names.START).success
+    assert ros.call(topics.START).success
     session.until_moving()
     os.killpg(planner.pid, signal.SIGKILL)
     ros.wait(lambda: not planner.family())
@@ -138,7 +138,7 @@ def stop_and_emergency_stop(ros, session):
 def a_team_off_its_plan_gets_a_new_one(ros, session):
     digest = session.planner[-1].digest
     session.put(-0.37, 0.83)
-    assert ros.call(_names.START).success
+    assert ros.call(topics.START).success
     ros.wait(lambda: session.planner[-1].digest != digest)
     session.until(state="running", digest=session.planner[-1].digest)
 
@@ -154,7 +154,7 @@ def the_scenario_is_reloaded(ros, session):
     assert ros.command("reload").returncode == 0
     session.until(state="idle", ready=True, elapsed=0)
     ros.wait(lambda: session.places(1).tolist() == [[-0.3, 0]])
-    assert "has not changed" in ros.call(_names.RELOAD).message
+    assert "has not changed" in ros.call(topics.RELOAD).message
 
 
 def test_the_robots_stop_if_the_controller_dies(ros, session):
@@ -170,7 +170,7 @@ def test_the_robots_stop_if_the_controller_dies(ros, session):
 
 
 def test_a_run_refuses_to_share_its_domain_and_gives_up_on_a_team_in_a_wall(ros, session):
-    foreign = ros.publisher(_names.CONTROLLER_STATUS, String, _qos.LATCHED)
+    foreign = ros.publisher(topics.CONTROLLER_STATUS, String, qos.LATCHED)
     foreign.publish(to_text(ControllerStatus(state="idle", ready=True, source="lab-pc:7")))
     refused = session.run("controller", "--start")
     ros.node("mrp_sim.node", scenario=session.scenario)

@@ -8,13 +8,13 @@ import sysconfig
 
 from ros.harness import ROOT
 
-from mrp_bringup._nodes import MODULES
+from mrp_bringup.nodes import MODULES
 
 # A None in sys.modules makes an import fail as it does where the package is absent.
 WITHOUT_ROS = """
 import sys
 sys.modules.update(dict.fromkeys(["rclpy", "std_msgs", "geometry_msgs", "builtin_interfaces"]))
-from mrp_cli._main import main
+from mrp_cli.main import main
 main()
 """
 
@@ -40,7 +40,7 @@ def test_an_installed_wheel_is_whole(tmp_path):
 
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": site}}
     assert "0.1.0" in run(prefix / "bin/mrp", "--version", **outside).stdout
-    find = "import mrp_planner; print(mrp_planner.load_scenario('intersection')._source)"
+    find = "import mrp_planner; print(mrp_planner.load_scenario('intersection').source)"
     found = run(sys.executable, "-c", find, **outside).stdout.strip()
     assert found == str(prefix / "share/mrp/config/intersection.yaml")
 

@@ -16,9 +16,9 @@ from rosbags.rosbag2 import Reader
 from std_msgs.msg import UInt8MultiArray
 
 from mrp_planner import load_policy, load_scenario
-from mrp_ros import _names, _qos
-from mrp_ros._bag.recording import read_recording
-from mrp_ros._status import ControllerStatus, PlannerStatus
+from mrp_ros import qos, topics
+from mrp_ros.bag.recording import read_recording
+from mrp_ros.status import ControllerStatus, PlannerStatus
 
 
 def test_three_robots_cross_the_intersection_and_are_recorded(ros, tmp_path):
@@ -30,7 +30,7 @@ def test_three_robots_cross_the_intersection_and_are_recorded(ros, tmp_path):
 
     scenario, recording = load_scenario("intersection"), read_recording(tmp_path / "bag")
     policy = load_policy(recording.policies[-1][1])
-    assert recording.scenarios[0][1] == scenario._to_json()
+    assert recording.scenarios[0][1] == scenario.to_json()
     assert re.search(rf"^ *\*{policy.choose('first:robot3')} ", run.out, re.MULTILINE)
 
     # The printed times, against the poses that the simulator published.
@@ -54,11 +54,11 @@ def test_three_robots_cross_the_intersection_and_are_recorded(ros, tmp_path):
 
 
 def test_the_planner_answers_while_it_solves_and_each_snapshot_is_no_worse(ros):
-    statuses = ros.follow(_names.PLANNER_STATUS, PlannerStatus)
-    snapshots = ros.listen(_names.POLICY, UInt8MultiArray, _qos.LATCHED)
+    statuses = ros.follow(topics.PLANNER_STATUS, PlannerStatus)
+    snapshots = ros.listen(topics.POLICY, UInt8MultiArray, qos.LATCHED)
     planner = ros.node("mrp_planner.node", budget=1e6)
     ros.wait(lambda: statuses and len(snapshots) >= 2)
-    assert "has not changed" in ros.call(_names.RELOAD).message
+    assert "has not changed" in ros.call(topics.RELOAD).message
     assert statuses[-1].state == "planning"
     assert planner.interrupt() == 0
     fronts = [load_policy(snapshot.data.tobytes()).times for snapshot in snapshots]
@@ -80,7 +80,7 @@ def test_a_dead_driver_is_restarted_and_a_killed_run_leaves_only_its_bag(ros, tm
     save(tmp_path / "two.yaml", crossing("KH 1", "007"))
     ports = {name: {"port": str(tmp_path / f"no port {name}")} for name in ("KH 1", "007")}
     lab = save(tmp_path / "lab.yaml", {"scenario": "two.yaml", "robots": ports})
-    statuses = ros.follow(_names.CONTROLLER_STATUS, ControllerStatus)
+    statuses = ros.follow(topics.CONTROLLER_STATUS, ControllerStatus)
     run = ros.mrp("run", lab, "--nodes", "controller,drivers", "--record", "bag")
 
     def says(text):
@@ -97,7 +97,7 @@ def test_a_dead_driver_is_restarted_and_a_killed_run_leaves_only_its_bag(ros, tm
     assert "the driver of a real" in simulator.err
 
     ros.wait((tmp_path / "bag" / "metadata.yaml").exists)
-    os.kill(*run.family("mrp_ros._recorder"), signal.SIGKILL)
+    os.kill(*run.family("mrp_ros.recorder"), signal.SIGKILL)
     run.kill()
     ros.wait(lambda: not run.family())
     assert read_recording(tmp_path / "bag").controller[0][1].robots == ["KH 1", "007"]

@@ -5,8 +5,8 @@ import time
 import pytest
 from ros.problems import crossing
 
-from mrp_controller._settings import Settings
-from mrp_controller._supervision import Supervisor
+from mrp_controller.settings import Settings
+from mrp_controller.supervision import Supervisor
 from mrp_planner import load_scenario, solve
 
 
@@ -121,7 +121,7 @@ def test_a_reload_drops_the_old_policy_and_needs_a_new_start(near, far):
 def test_a_policy_may_overtake_its_scenario(near, far):
     bench = Bench(*near)
     bench.deliver(far[1])
-    assert bench.supervisor.team.scenario._to_json() == near[0]._to_json()
+    assert bench.supervisor.team.scenario.to_json() == near[0].to_json()
     bench.supervisor.receive_scenario(far[0])
     bench.moves()
     assert bench.status.ready

@@ -94,5 +94,5 @@ def simulation_file():
 
 def save(path, document, *arguments):
     """Write a document with the scenario in it."""
-    path.write_text(json.dumps(document | {"scenario": scenario(*arguments)._to_json()}))
+    path.write_text(json.dumps(document | {"scenario": scenario(*arguments).to_json()}))
     return path

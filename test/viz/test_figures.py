@@ -13,12 +13,12 @@ from scipy.ndimage import uniform_filter
 from viz import crossing
 
 from mrp_planner import InputError, Plan, load_scenario
-from mrp_viz._csv import write_csv
-from mrp_viz._figures import plan_figure, run_figure, scenario_figure
-from mrp_viz._gif import save_gif
-from mrp_viz._motion import Motion
-from mrp_viz._palette import FLOOR, WALL, colour
-from mrp_viz._style import check_figure_path, plain, save_figure, style
+from mrp_viz.csv_tables import write_csv
+from mrp_viz.figures.gif import save_gif
+from mrp_viz.figures.sheets import plan_figure, run_figure, scenario_figure
+from mrp_viz.figures.style import check_figure_path, plain, save_figure, style
+from mrp_viz.motion import Motion
+from mrp_viz.palette import FLOOR, WALL, colour
 
 pytestmark = pytest.mark.filterwarnings("error:constrained_layout not applied", "error:Glyph")
 

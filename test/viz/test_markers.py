@@ -14,14 +14,14 @@ from std_msgs.msg import String, UInt8MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 from viz import crossing
 
-from mrp_controller._followed import to_followed
+from mrp_controller.followed import to_followed
 from mrp_planner import load_policy, load_scenario
-from mrp_ros import _qos
-from mrp_ros._bag.recording import read_recording
-from mrp_ros._messages import to_blob, to_pose, to_text
-from mrp_ros._status import ControllerStatus, FollowedPlan, PlannerStatus
-from mrp_viz._markers.messages import POINTS_PER_SECOND, MarkerStream
-from mrp_viz._markers.scene import Scene
+from mrp_ros import qos
+from mrp_ros.bag.recording import read_recording
+from mrp_ros.messages import to_blob, to_pose, to_text
+from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
+from mrp_viz.markers.messages import POINTS_PER_SECOND, MarkerStream
+from mrp_viz.markers.scene import Scene
 
 CONFIG = yaml.safe_load((Path(__file__).parents[2] / "config" / "mrp.rviz").read_text())
 MANAGER = CONFIG["Visualization Manager"]
@@ -88,8 +88,8 @@ def test_the_config_subscribes_as_the_node_publishes():
         "/mrp/markers",
     )
     for key, policy in (
-        ("Durability", _qos.LATCHED.durability),
-        ("Reliability", _qos.LATCHED.reliability),
+        ("Durability", qos.LATCHED.durability),
+        ("Reliability", qos.LATCHED.reliability),
     ):
         assert topic[f"{key} Policy"] == policy.name.replace("_", " ").title()
 
@@ -164,14 +164,14 @@ def test_a_large_floor_is_repeated_seldom_and_nothing_stale_is_left():
 def test_the_node_draws_what_is_latched_and_follows_a_reload(ros):
     recording = read_recording(crossing.SAMPLE_BAG)
     policy = load_policy(blob := recording.policies[-1][1])
-    scenarios = ros.publisher("/mrp/scenario", String, _qos.LATCHED)
-    policies = ros.publisher("/mrp/policy", UInt8MultiArray, _qos.LATCHED)
-    planner = ros.publisher("/mrp/planner_status", String, _qos.LATCHED)
-    scenarios.publish(String(data=policy.scenario._to_json()))
+    scenarios = ros.publisher("/mrp/scenario", String, qos.LATCHED)
+    policies = ros.publisher("/mrp/policy", UInt8MultiArray, qos.LATCHED)
+    planner = ros.publisher("/mrp/planner_status", String, qos.LATCHED)
+    scenarios.publish(String(data=policy.scenario.to_json()))
     policies.publish(to_blob(blob))
     planner.publish(to_text(PlannerStatus(state="failed", message="out of time")))
     node = ros.node("mrp_viz.node")
-    arrays = ros.listen("/mrp/markers", MarkerArray, _qos.LATCHED)
+    arrays = ros.listen("/mrp/markers", MarkerArray, qos.LATCHED)
     health = ros.listen("/diagnostics", DiagnosticArray)
     rviz = Rviz()
 
@@ -186,7 +186,7 @@ def test_the_node_draws_what_is_latched_and_follows_a_reload(ros):
     policies.publish(to_blob(blob[:-9]))
     ros.wait(lambda: health and "/mrp/policy" in health[-1].status[0].message)
 
-    scenarios.publish(String(data=crossing.scenario(["KH III-1", "b"])._to_json()))
+    scenarios.publish(String(data=crossing.scenario(["KH III-1", "b"]).to_json()))
     poses = ros.publisher("/KH_III_1/pose", PoseStamped)
     pose = to_pose(0.25, -0.5, 0, 0)
     ros.wait(lambda: poses.publish(pose) or latest()["names", 0].text == "KH III-1")

@@ -7,7 +7,7 @@ import pytest
 from viz import crossing
 
 from mrp_planner import Plan, load_scenario
-from mrp_viz._motion import Motion
+from mrp_viz.motion import Motion
 
 
 def test_closest_approach_is_found_between_samples():

@@ -11,10 +11,10 @@ from viz import crossing
 from viz.browser import chromium, resize
 
 from mrp_planner import load_scenario
-from mrp_viz._motion import Motion
-from mrp_viz._report.contents import Front, Report, Run
-from mrp_viz._report.page import MAX_SAMPLES, page
-from mrp_viz._report.read import focused, read_report
+from mrp_viz.motion import Motion
+from mrp_viz.report.contents import Front, Report, Run
+from mrp_viz.report.page import MAX_SAMPLES, page
+from mrp_viz.report.read import focused, read_report
 
 
 class Reader:

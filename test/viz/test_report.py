@@ -9,11 +9,11 @@ import pytest
 from click.testing import CliRunner
 from viz import crossing
 
-from mrp_cli._report import report_command
-from mrp_cli._simulate import simulate_command
+from mrp_cli.commands.report import report_command
+from mrp_cli.commands.simulate import simulate_command
 from mrp_planner import InputError, load_scenario, solve
-from mrp_planner._plan_file import plan_document
-from mrp_viz._report.read import MAX_BYTES, read_report
+from mrp_planner.plan_file import plan_document
+from mrp_viz.report.read import MAX_BYTES, read_report
 
 
 @pytest.fixture(autouse=True)
@@ -35,7 +35,7 @@ def table(path):
 def test_a_bare_plan_file_reports_given_its_scenario_and_without_ros(tmp_path):
     (tmp_path / "plan.json").write_text(json.dumps(crossing.plan_file()), encoding="utf-16")
     (tmp_path / "cross.yaml").write_text(json.dumps(crossing.keys()))
-    code = "import sys; sys.modules['rclpy'] = None; from mrp_cli._main import main; main()"
+    code = "import sys; sys.modules['rclpy'] = None; from mrp_cli.main import main; main()"
     command = [sys.executable, "-c", f"import sys; sys.path = {sys.path}; {code}"]
     arguments = ["report", "plan.json", "--scenario", "cross.yaml"]
     done = subprocess.run(command + arguments, capture_output=True, text=True)

@@ -7,10 +7,10 @@ from std_msgs.msg import String
 from viz import crossing
 
 from mrp_planner import InputError
-from mrp_ros._bag.writer import BagWriter
-from mrp_ros._messages import to_blob, to_pose, to_text
-from mrp_ros._status import ControllerStatus
-from mrp_viz._report.read import read_report
+from mrp_ros.bag.writer import BagWriter
+from mrp_ros.messages import to_blob, to_pose, to_text
+from mrp_ros.status import ControllerStatus
+from mrp_viz.report.read import read_report
 
 EPOCH = 1_700_000_000
 
@@ -40,7 +40,7 @@ def status(t, state, **keys):
 
 
 def scenario(t, *arguments):
-    return t, "/mrp/scenario", String(data=crossing.scenario(*arguments)._to_json())
+    return t, "/mrp/scenario", String(data=crossing.scenario(*arguments).to_json())
 
 
 def test_a_real_recording_has_its_front_and_its_run():

@@ -1,1 +1,0 @@
-"""Errors and file handling that every other package uses. Internal."""

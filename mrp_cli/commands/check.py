@@ -1,0 +1,104 @@
+"""`mrp check`."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from mrp_cli.columns import columns
+from mrp_cli.solving import SolvingCommand
+
+if TYPE_CHECKING:
+    from mrp_planner import Scenario
+
+_MOST_FAILURES = 4  # listed for one assumption
+
+
+@click.command("check", cls=SolvingCommand)
+@click.argument("source", metavar="SCENARIO")
+@click.option(
+    "--resolutions",
+    type=float,
+    multiple=True,
+    metavar="H ...",
+    help="Grid spacings. By default the scenario's, or the planner's choice.",
+)
+@click.option("--plot", "picture", type=click.Path(path_type=Path),
+              help="Draw the scenario: PNG, PDF or SVG.")  # fmt: skip
+def check_command(source: str, resolutions: tuple[float, ...], picture: Path | None) -> None:
+    """Validate a scenario, size its grids and test the paper's assumptions.
+
+    SCENARIO is a file, or the name of an example such as intersection. Nothing is planned.
+    It exits with 2 for a bad file, and with 1 if it can prove that no plan exists.
+    """
+    from mrp_planner import load_scenario
+    from mrp_planner.paper.options import with_solver
+    from mrp_planner.solo.impossible import refuse_impossible
+
+    scenario = load_scenario(source)
+    if resolutions:
+        scenario = with_solver(scenario, resolutions=resolutions)
+    if picture:  # first, since it shows best why a problem is impossible
+        from mrp_viz.figures.sheets import scenario_figure
+        from mrp_viz.figures.style import save_figure
+
+        save_figure(scenario_figure(scenario), picture)
+    solo_times = refuse_impossible(scenario)
+    click.echo(f"{source}: valid\n")
+    click.echo(_robots(scenario, solo_times.tolist()))
+    click.echo(f"\nGrids of the safe scheme (generous estimates)\n{_safe_grids(scenario)}")
+    for line in _paper(scenario):
+        click.echo(line)
+
+
+def _robots(scenario: "Scenario", solo_times: Sequence[float]) -> str:
+    from mrp_planner.paper.resolution import Bounds
+
+    bounds = Bounds.of(scenario)
+    facts = zip(scenario.robots, solo_times, bounds.m, bounds.lipschitz, strict=True)
+    rows = [[r.name, r.model.type, f"{t:.3f}", f"{m:.3g}", f"{k:.3g}"] for r, t, m, k in facts]
+    return columns(["robot", "model", "solo time (s)", "M", "l"], rows)
+
+
+def _safe_grids(scenario: "Scenario") -> str:
+    from mrp_planner.lattice.schedule import level_sizes
+
+    rows = [[f"{h:g}", *_size(nodes, size)] for h, nodes, size in level_sizes(scenario)]
+    return columns(["h", "joint nodes", "memory", ""], rows)
+
+
+def _paper(scenario: "Scenario") -> Iterator[str]:
+    from mrp_planner.paper.assumptions import verdicts
+    from mrp_planner.paper.resolution import Bounds, Resolution
+    from mrp_planner.paper.sizes import default_resolutions, estimate
+    from mrp_planner.run import Run
+
+    bounds = Bounds.of(scenario)
+    given = sorted(set(scenario.solver.resolutions), reverse=True)
+    spacings = given or default_resolutions(scenario, bounds, Run())
+    grids = [Resolution.of(scenario, bounds, h) for h in spacings]
+    rows = []
+    for grid in grids:
+        size = estimate(scenario, grid)
+        constants = (f"{value:.3g}" for value in (grid.eps, grid.alpha, grid.kappa))
+        rows.append([f"{grid.h:g}", *constants, *_size(size.cells, size.bytes)])
+    yield "\nGrids of the paper scheme (estimates; unsafe nodes are counted)"
+    yield columns(["h", "eps (s)", "alpha", "kappa (s)", "joint nodes", "memory", ""], rows)
+    yield "\nAssumptions of the paper's convergence theorem (the safe scheme needs none)"
+    for verdict in verdicts(scenario, grids):
+        yield f"  {verdict.name:6}  {'fails' if verdict.failures else 'holds'}  {verdict.statement}"
+        for failure in itertools.islice(verdict.failures, _MOST_FAILURES):
+            yield f"{'':17}- {failure}"
+        if len(verdict.failures) > _MOST_FAILURES:
+            yield f"{'':17}- and {len(verdict.failures) - _MOST_FAILURES} more"
+
+
+def _size(nodes: float, size: float) -> list[str]:
+    from mrp_planner.run import Run, format_bytes
+
+    limit = Run().memory_limit
+    count = f"{float(f'{nodes:.2g}'):,.0f}" if nodes < 1e12 else f"{nodes:.2g}"
+    remark = f"over the default limit of {format_bytes(limit)}" if size > limit else ""
+    return [count, format_bytes(size), remark]

@@ -1,0 +1,70 @@
+"""`mrp doctor`."""
+
+import contextlib
+import signal
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mrp_core.errors import InputError, MrpError
+
+
+@click.command("doctor")
+@click.argument("path", metavar="LAB", type=click.Path(path_type=Path))
+@click.option("--move", is_flag=True, help="Nudge each robot in turn, after asking.")
+@click.option("--yes", is_flag=True, help="With --move: do not ask.")
+@click.option(
+    "--budget",
+    type=click.FloatRange(0, 1e6, min_open=True),
+    default=3.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to plan, to see whether the plan covers the robots.",
+)
+def doctor_command(path: Path, move: bool, yes: bool, budget: float) -> None:
+    """Check a lab's links, and say how to fix what fails.
+
+    It checks Vicon and its subjects, each robot's port, firmware, round trip and battery, and
+    whether the robots stand where the plan covers them. With --move it also finds swapped
+    subjects, heading and marker offsets and wrong speed scales, and prints the corrected lines.
+    """
+    from mrp_core.lab import load_lab
+    from mrp_lab.doctor import Doctor
+    from mrp_lab.nudge import SECONDS, SPEED, corrected_lines, nudge_each
+    from mrp_planner import load_scenario
+
+    lab = load_lab(path)
+    if move and lab.vicon.backend == "csv":
+        raise InputError(f"{path}: vicon.backend: --move needs live poses, not a recording")
+    for number in (signal.SIGTERM, signal.SIGHUP):  # so that these, too, stop a moving robot
+        signal.signal(number, signal.default_int_handler)
+    corrections: dict[str, dict[str, Any]] = {}
+    with contextlib.closing(Doctor(lab, load_scenario(lab.scenario))) as doctor:
+        failures = _show(doctor.check_vicon()) + _show(doctor.check_links())
+        click.echo(f"Planning for up to {budget:g} s...", err=True)
+        failures += _show(doctor.check_places(budget))
+        question = (
+            f"Each robot in turn will drive {100 * SPEED * SECONDS:g} cm forward and back, and "
+            "turn on the spot. Is there 15 cm of clear floor ahead of each?"
+        )
+        if move and doctor.bridge.status().trouble:
+            click.echo("Nothing is moved while Vicon sends no frames.", err=True)
+        elif move and (yes or click.confirm(question, err=True)):
+            failures += _show(nudge_each(doctor, corrections))
+    if corrections:
+        click.echo(f"\n# Replace this section of {path}\n{corrected_lines(doctor, corrections)}")
+    if failures:
+        raise MrpError(f"{failures} of the checks failed")
+    click.echo("The lab is ready.")
+
+
+def _show(findings: Iterable[Any]) -> int:
+    """Print each finding as it comes, and count the failures."""
+    failures = 0
+    for finding in findings:
+        colour = {"FAIL": "red", "warn": "yellow"}.get(finding.level)
+        click.secho(str(finding), fg=colour)
+        failures += finding.level == "FAIL"
+    return failures

@@ -1,0 +1,55 @@
+"""`mrp plan`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mrp_cli.solving import SolvingCommand, best_snapshot, solving_options
+from mrp_core.files.disk import check_writable, write_atomically
+
+_OUTPUT = click.Path(path_type=Path)
+
+
+@click.command("plan", cls=SolvingCommand)
+@click.argument("source", metavar="SCENARIO")
+@solving_options
+@click.option("--json", "plan_file", type=_OUTPUT, help="Write the front and its trajectories.")
+@click.option("--save", "policy_file", type=_OUTPUT, help="Write the feedback policy.")
+@click.option("--plot", "picture", type=_OUTPUT, help="Draw the chosen plan: PNG, PDF or SVG.")
+def plan_command(
+    source: str,
+    plan_file: Path | None,
+    policy_file: Path | None,
+    picture: Path | None,
+    **options: Any,
+) -> None:
+    """Compute the Pareto front of a scenario.
+
+    SCENARIO is a file, or the name of an example such as intersection.
+    Ctrl-C keeps the best so far.
+    """
+    from mrp_core.plans.table import front_table
+    from mrp_planner import load_scenario
+    from mrp_planner.plan_file import plan_document
+
+    for path in filter(None, (plan_file, policy_file)):
+        check_writable(path)
+    if picture:
+        from mrp_viz.figures.sheets import plan_figure
+        from mrp_viz.figures.style import check_figure_path, save_figure
+
+        check_figure_path(picture)
+    scenario = load_scenario(source)
+    snapshot = best_snapshot(scenario, **options)
+    policy = snapshot.policy
+    chosen = policy.choose(options["prefer"])
+    if plan_file:
+        write_atomically(plan_file, json.dumps(plan_document(snapshot, options["prefer"])) + "\n")
+    if policy_file:
+        policy.save(policy_file)
+    click.echo(front_table(scenario.names, policy.times, policy.solo_times, chosen))
+    if picture:
+        figure = plan_figure(scenario, policy.times, chosen, policy.plans, policy.solo_times)
+        save_figure(figure, picture)

@@ -1,0 +1,59 @@
+"""`mrp report`: a page, figures, tables and a GIF from a plan, a simulation or a bag."""
+
+from pathlib import Path
+
+import click
+
+from mrp_core.errors import InputError
+from mrp_core.files.disk import check_writable, write_atomically
+
+_PATH = click.Path(path_type=Path, readable=False)
+
+
+@click.command("report")
+@click.argument("source", type=_PATH)
+@click.option("-o", "--output", type=_PATH, help="The page. Default: SOURCE's name, with .html.")
+@click.option("--export", "folder", type=_PATH, metavar="DIR", help="Write PDF, PNG and CSV here.")
+@click.option("--gif", type=_PATH, metavar="FILE", help="Write an animation.")
+@click.option("--prefer", metavar="P", help="The option to show. Default: the one that was chosen.")
+@click.option("--run", type=int, metavar="N", help="The run to show. Default: the first.")
+@click.option("--scenario", metavar="FILE", help="The scenario, if SOURCE does not hold it.")
+def report_command(
+    source: Path,
+    output: Path | None,
+    folder: Path | None,
+    gif: Path | None,
+    prefer: str | None,
+    run: int | None,
+    scenario: str | None,
+) -> None:
+    """Turn a plan, a simulation or a bag into one HTML page that works offline.
+
+    SOURCE is a file from `mrp plan --json` or `mrp simulate --json`, or a bag.
+    """
+    from mrp_planner import load_scenario
+    from mrp_viz.figures.gif import check_gif_path, save_gif
+    from mrp_viz.report.exports import export, make_folder
+    from mrp_viz.report.page import page
+    from mrp_viz.report.read import focused, read_report
+
+    output = output or Path(f"{source.resolve().stem}.html")
+    if output.suffix.lower() not in (".html", ".htm") or output.resolve() == source.resolve():
+        raise InputError(f"{output}: the page needs a name of its own that ends in .html")
+    check_writable(output)
+    if gif:
+        check_gif_path(gif)
+    report = read_report(source, load_scenario(scenario) if scenario else None)
+    report = focused(report, prefer, run)
+    motion = report.subject()
+    if gif and motion is None:
+        raise InputError(f"--gif: {source} holds no trajectory to animate")
+    if folder:
+        make_folder(folder)
+    write_atomically(output, page(report))
+    click.echo(output)
+    for path in export(report, folder) if folder else ():
+        click.echo(path)
+    if gif and motion:
+        save_gif(report.scenario, motion, gif)
+        click.echo(gif)

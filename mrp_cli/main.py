@@ -1,0 +1,57 @@
+"""The entry point: finds the command, and turns errors into messages and exit codes."""
+
+import importlib
+import sys
+
+import click
+
+from mrp_core.errors import MrpError
+
+# Each command is the attribute `<name>_command` of its module, imported only when it is needed.
+_MODULES = {
+    "init": "init",
+    "import": "convert",
+    "check": "check",
+    "schema": "init",
+    "plan": "plan",
+    "simulate": "simulate",
+    "report": "report",
+    "reproduce": "reproduce",
+    "run": "run",
+    "start": "services",
+    "stop": "services",
+    "estop": "services",
+    "reset": "services",
+    "status": "services",
+    "prefer": "services",
+    "reload": "services",
+    "replay": "replay",
+    "emulate": "emulate",
+    "doctor": "doctor",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        module = importlib.import_module(f"mrp_cli.commands.{_MODULES[cmd_name]}")
+        return getattr(module, f"{cmd_name}_command")
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="mrp")
+def cli() -> None:
+    """Pareto-optimal multi-robot motion planning."""
+
+
+def main() -> None:
+    """Exit with 0 on success, 1 when there is no plan or a run fails, and 2 on bad input."""
+    try:
+        cli(prog_name="mrp")
+    except MrpError as error:
+        click.echo(f"error: {error}", err=True)
+        sys.exit(error.exit_code)

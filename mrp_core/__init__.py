@@ -1,0 +1,1 @@
+"""What every part means by a problem and a plan. It has no solver and no ROS."""

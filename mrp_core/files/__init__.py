@@ -1,0 +1,1 @@
+"""Reading and writing files: text, YAML, schemas, and the container of a policy."""

@@ -1,0 +1,1 @@
+"""Plans, their Pareto front, the choice of one, and the exact check."""

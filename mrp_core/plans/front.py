@@ -1,0 +1,67 @@
+"""Pareto fronts of plans."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mrp_core.arrays import Floats, Ints
+from mrp_core.plans.check import Checker
+from mrp_core.plans.plan import Plan
+from mrp_core.plans.preference import Preference
+
+
+class Front:
+    """The best plans so far. Every planning method hands its plans to `offer`, and only there.
+
+    solo_times: [N] lower bounds on the robots' times, which the preference may need.
+    """
+
+    def __init__(self, checker: Checker, preference: Preference, solo_times: Floats) -> None:
+        self.checker, self.preference, self.solo_times = checker, preference, solo_times
+        self.plans: tuple[Plan, ...] = ()
+
+    def offer(self, plan: Plan) -> bool:
+        """Take `plan` if no plan here is as good and it passes the exact check."""
+        if any((other.times <= plan.times).all() for other in self.plans):
+            return False
+        if not self.checker.passes(plan):
+            return False
+        self.plans = pareto_front([*self.plans, plan])
+        return True
+
+    @property
+    def preferred(self) -> Plan:
+        """The plan that the preference picks. The front must not be empty."""
+        return self.plans[self.preference.choose(times_of(self.plans), self.solo_times)]
+
+
+def minimal(vectors: Floats | Ints) -> Ints:
+    """E: indices of the rows of `vectors` [P, N] that no other row dominates.
+
+    They come in lexicographic order, and of equal rows only the first is kept.
+    """
+    rest = np.lexsort(vectors.T[::-1])
+    kept = []
+    while len(rest):  # nothing later in this order can dominate the first of the rest
+        kept.append(rest[0])
+        rest = rest[(vectors[rest] < vectors[rest[0]]).any(axis=1)]
+    return np.array(kept, np.intp)
+
+
+def shortfall(front: Floats, others: Floats) -> Floats:
+    """[Q] by what factor, less one, `front` [P, N] falls short of each of `others` [Q, N]."""
+    if not len(front):
+        return np.full(len(others), np.inf)
+    tiny = 1e-9  # a robot that starts in its goal has time 0
+    return ((front + tiny) / (others[:, None] + tiny)).max(axis=2).min(axis=1) - 1
+
+
+def pareto_front(plans: Iterable[Plan]) -> tuple[Plan, ...]:
+    """The plans that no other dominates, in order of their times. Of equals, the first stays."""
+    plans = list(plans)
+    return tuple(plans[k] for k in minimal(times_of(plans))) if plans else ()
+
+
+def times_of(plans: Iterable[Plan]) -> Floats:
+    """[P, N] the plans' arrival times."""
+    return np.array([plan.times for plan in plans])

@@ -1,0 +1,136 @@
+"""A validated problem, with its geometry."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from mrp_core.arrays import Floats
+from mrp_core.dynamics.model import Model
+from mrp_core.errors import InputError
+from mrp_core.files.schema import validate
+from mrp_core.geometry.plane import prepared
+from mrp_core.scenario.schema import ModelChoice, Robot, ScenarioFile, Solver
+from mrp_core.scenario.shapes import union
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """N robots on one floor. Make one with `load_scenario`."""
+
+    file: ScenarioFile
+    map_floor: shapely.Geometry | None = None
+    source: str = "scenario"
+    models: Mapping[str, Model] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """The scenario's name."""
+        return self.file.name or "scenario"
+
+    @property
+    def robots(self) -> tuple[Robot, ...]:
+        """The robots, whose attributes are the keys of the file."""
+        return self.file.robots
+
+    @property
+    def names(self) -> list[str]:
+        """The robots' names, in the order used by every array."""
+        return [robot.name for robot in self.robots]
+
+    @property
+    def safety_distance(self) -> float:
+        """The paper's sigma."""
+        return self.file.safety_distance
+
+    @property
+    def wall_margin(self) -> float:
+        """Room that plans keep between a body and a wall."""
+        return self.file.wall_margin
+
+    @property
+    def solver(self) -> Solver:
+        """The `solver` keys of the file."""
+        return self.file.solver
+
+    @cached_property
+    def starts(self) -> Floats:
+        """[N, 2] start positions."""
+        return np.array([robot.start for robot in self.robots])
+
+    @cached_property
+    def radii(self) -> Floats:
+        """[N] body radii."""
+        return np.array([robot.radius for robot in self.robots])
+
+    @cached_property
+    def max_speeds(self) -> Floats:
+        """[N] speed limits."""
+        return np.array([robot.max_speed for robot in self.robots])
+
+    @cached_property
+    def separations(self) -> Floats:
+        """[N, N] least distance between centres: sigma, or the two radii if they are more."""
+        return np.maximum(self.safety_distance, self.radii[:, None] + self.radii)
+
+    @cached_property
+    def floor(self) -> shapely.Geometry:
+        """Where bodies may be. Circles are drawn so that it never exceeds the true floor."""
+        return prepared(self.floor_polygon(generous=False))
+
+    @cached_property
+    def walls(self) -> shapely.Geometry:
+        """The boundary of the floor."""
+        return prepared(self.floor.boundary)
+
+    @cached_property
+    def goals(self) -> tuple[shapely.Geometry, ...]:
+        """The goal regions X_i^G."""
+        return tuple(prepared(robot.goal.geometry()) for robot in self.robots)
+
+    def with_model(self, robot: str, model: Model) -> "Scenario":
+        """A copy in which the robot of that name has the dynamics `model`."""
+        if robot not in self.names:
+            raise InputError(f"{self.source}: no robot {robot!r}; it has {', '.join(self.names)}")
+        custom = {"model": ModelChoice(type="custom")}
+        robots = [r.model_copy(update=custom) if r.name == robot else r for r in self.robots]
+        return replace(self.with_robots(robots), models={**self.models, robot: model})
+
+    def with_robots(self, robots: Sequence[Robot]) -> "Scenario":
+        other = replace(self, file=self.file.model_copy(update={"robots": tuple(robots)}))
+        other.__dict__.update(floor=self.floor, walls=self.walls)  # costly on a large map
+        return other
+
+    def subset(self, members: Sequence[int]) -> "Scenario":
+        """The same floor with only these robots on it."""
+        return self.with_robots([self.robots[i] for i in members])
+
+    def starting_at(self, xy: Floats) -> "Scenario":
+        """The same problem from the [N, 2] positions `xy`, which are not checked."""
+        moved = zip(self.robots, np.asarray(xy).tolist(), strict=True)
+        return self.with_robots([r.model_copy(update={"start": tuple(p)}) for r, p in moved])
+
+    def floor_polygon(self, *, generous: bool) -> shapely.Geometry:
+        workspace = self.file.workspace
+        free = union(workspace.free, outer=generous) if self.map_floor is None else self.map_floor
+        return free.difference(union(workspace.obstacles, outer=not generous))
+
+    def to_json(self) -> str:
+        """The whole scenario, its map included, for policies, plans and bags to carry."""
+        stored = {"scenario": self.file.model_dump(mode="json", exclude_none=True)}
+        if self.map_floor is not None:
+            stored["map"] = shapely.to_wkb(self.map_floor, hex=True)
+        return json.dumps(stored)
+
+    @staticmethod
+    def from_json(text: str, source: object) -> "Scenario":
+        try:
+            stored = json.loads(text)
+            file = validate(ScenarioFile, stored["scenario"], source)
+            floor = None if file.workspace.map is None else shapely.from_wkb(stored["map"])
+        except (ValueError, KeyError, TypeError, RecursionError, shapely.errors.ShapelyError):
+            raise InputError(f"{source}: the scenario stored in it is damaged") from None
+        return Scenario(file, floor, str(source))

@@ -1,0 +1,94 @@
+"""The anytime loop that both schemes share: the outer loop of Algorithm 1."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from mrp_core.errors import InputError, NoPlanError
+from mrp_core.files.schema import validate
+from mrp_core.plans.preference import Preference
+from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.schema import Solver
+from mrp_planner.run import Interrupted, Progress, Run, Settings
+from mrp_planner.schemes import Scheme, scheme_named
+from mrp_planner.snapshot import Level, Snapshot
+
+
+def solve(
+    scenario: Scenario,
+    *,
+    scheme: str = "safe",
+    budget: float | None = None,
+    resolutions: Sequence[float] | None = None,
+    prefer: str = "sum",
+    refine: bool = True,
+    refine_at: float = 0.1,
+    memory_limit: float = 4e9,
+    threads: int | None = None,
+    stop: threading.Event | None = None,
+    progress: Progress | None = None,
+) -> Iterator[Snapshot]:
+    """Yield one snapshot after another. Under `safe`, none is worse than the one before.
+
+    scheme: `safe`, whose times are all achieved, or `paper`, Algorithms 1 to 3 as published.
+    budget: seconds, counted once the kernels are loaded. Without one the run ends by itself.
+    resolutions: grid spacings h. By default the scenario's, or else the planner's own choice.
+    prefer: the point of the front to work on first, as in `Policy.choose`.
+    refine: under `safe`, whether to improve lattice plans in continuous space.
+    refine_at: under `paper`, the stopping ratio of a grid; 0 runs to the fixed point.
+    memory_limit: bytes. A level that would not fit is skipped, and a note says so.
+    threads: by default, one for each core, up to 8.
+    stop: set it from any thread to end the run.
+    progress: called with what is under way, and the fraction done or None.
+
+    Raises InputError at once for a bad argument, and NoPlanError if the run ends with no snapshot.
+    """
+    chosen = scheme_named(scheme)
+    spacings = tuple(() if resolutions is None else resolutions) or scenario.solver.resolutions
+    for name, value in {"budget": budget, "memory_limit": memory_limit, "threads": threads}.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name}: must be a finite number above 0, found {value}")
+    validate(Solver, {"resolutions": [float(h) for h in spacings]}, "arguments")
+    if not 0 <= refine_at <= 1:
+        raise InputError(f"refine_at: must be from 0 to 1, found {refine_at}")
+    spacings = tuple(sorted({float(h) for h in spacings}, reverse=True))
+    settings = Settings(Preference.parse(prefer, scenario.names), spacings, refine, refine_at)
+
+    limits = (budget, memory_limit, threads, stop, progress)
+    return _snapshots(chosen, scenario, settings, lambda: Run(*limits), progress)
+
+
+def _snapshots(
+    scheme: Scheme,
+    scenario: Scenario,
+    settings: Settings,
+    new_run: Callable[[], Run],
+    progress: Progress | None,
+) -> Iterator[Snapshot]:
+    if progress:
+        progress("loading kernels (the first run compiles them)", None)
+    scheme.warm_up()
+    levels: list[Level] = []
+    last: Snapshot | None = None
+    with new_run() as run:
+        began, when = 0.0, ""
+        try:
+            for stage in scheme.stages(scenario, settings, run):
+                now = run.elapsed
+                front = stage.policy.times if stage.policy else np.empty((0, len(scenario.robots)))
+                levels.append(Level(stage.h, stage.nodes, stage.seconds or now - began, now, front))
+                if stage.policy:
+                    yield (last := Snapshot(stage.policy, tuple(levels), now, tuple(run.notes)))
+                began = run.elapsed
+        except Interrupted:
+            when = (
+                f" within the budget of {run.budget:g} s"
+                if run.remaining <= 0
+                else " before the stop"
+            )
+        if last is None:
+            raise NoPlanError("; ".join([f"no plan was found{when}", *run.notes]))
+        if tuple(run.notes) != last.notes:  # such as a last level that was skipped
+            yield Snapshot(last.policy, last.levels, run.elapsed, tuple(run.notes))

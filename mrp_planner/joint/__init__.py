@@ -1,0 +1,1 @@
+"""The joint grid, which the lattice and the `paper` scheme share."""

@@ -1,0 +1,158 @@
+"""What one call of the planner was asked for, and the time, memory and threads that it has."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from mrp_core.plans.preference import Preference
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+Progress = Callable[[str, float | None], None]
+
+_MAX_THREADS = 8  # the kernels are bound by memory beyond this
+_NODES_A_THREAD = 50_000  # with fewer, waking a thread takes longer than its share of the work
+_WATCH_PERIOD = 0.005
+
+
+class Interrupted(Exception):
+    """The budget ran out, or the caller asked to stop."""
+
+
+class TooLarge(Exception):
+    """A level does not fit. The message says why."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `solve` that a scheme reads. No resolutions means: choose them."""
+
+    preference: Preference
+    resolutions: tuple[float, ...] = ()
+    refine: bool = True
+    refine_at: float = 0.1
+
+
+class Run:
+    """The clock, limits and worker threads of one run. Use it in a `with` block."""
+
+    def __init__(
+        self,
+        budget: float | None = None,
+        memory_limit: float = 4e9,
+        threads: int | None = None,
+        stop: threading.Event | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.budget = math.inf if budget is None else budget
+        self.memory_limit = memory_limit
+        self.threads = threads or min(_cores(), _MAX_THREADS)
+        self.halt = np.zeros(1, np.uint8)  # kernels poll this, since they cannot read a clock
+        self.held = 0.0  # bytes that finished levels still take
+        self._notes: dict[str | None, str | None] = {}
+        self._stop = stop or threading.Event()
+        self._progress = progress
+        self._pool = ThreadPoolExecutor(self.threads, "mrp-solver")
+        self._closed = threading.Event()
+        self._began = time.perf_counter()
+
+    def __enter__(self) -> "Run":
+        threading.Thread(target=self._watch, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.halt[0] = 1
+        self._closed.set()
+        self._pool.shutdown(cancel_futures=True)
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the run began."""
+        return time.perf_counter() - self._began
+
+    @property
+    def remaining(self) -> float:
+        """Seconds of the budget that are left."""
+        return self.budget - self.elapsed
+
+    @property
+    def over(self) -> bool:
+        """Whether work should end now."""
+        return bool(self.halt[0]) or self._stop.is_set() or self.remaining <= 0
+
+    def check(self) -> None:
+        """Raise Interrupted if work should end now."""
+        if self.over:
+            raise Interrupted
+
+    def require_memory(self, size: float, held: float = 0.0) -> None:
+        """Raise TooLarge unless `size` bytes fit beside earlier levels and `held` more."""
+        held += self.held
+        if size + held > self.memory_limit:
+            raise TooLarge(
+                f"it needs about {format_bytes(size + held)}, and the memory limit is "
+                f"{format_bytes(self.memory_limit)}"
+            )
+
+    def threads_for(self, nodes: int) -> int:
+        """How many threads are worth using on a grid of this many joint nodes."""
+        return min(self.threads, 1 + nodes // _NODES_A_THREAD)
+
+    def map(self, work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
+        """`work` on each item, across the threads."""
+        items = list(items)
+        if self.threads == 1 or len(items) == 1:
+            return [work(item) for item in items]
+        return list(self._pool.map(work, items))
+
+    def unless_over(self, work: Callable[[], _Out]) -> _Out:
+        """The result of `work`, or Interrupted as soon as the run is over.
+
+        This is for work with long library calls in it. It is left to end in the background.
+        """
+        helper = ThreadPoolExecutor(1, "mrp-solver")
+        future = helper.submit(work)
+        helper.shutdown(wait=False)
+        while not wait([future], _WATCH_PERIOD).done:
+            self.check()
+        return future.result()
+
+    def report(self, doing: str, fraction: float | None = None) -> None:
+        """Tell the caller what is under way, and how much of it is done."""
+        if self._progress and not self.halt[0]:
+            self._progress(doing, fraction)
+
+    def note(self, text: str | None, topic: str | None = None) -> None:
+        """Record something that the user should know, in place of any note on the same topic."""
+        self._notes[topic or text] = text
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes that stand."""
+        return [text for text in self._notes.values() if text]
+
+    def _watch(self) -> None:
+        while not self._closed.wait(_WATCH_PERIOD):
+            if self.over:
+                self.halt[0] = 1
+                return
+
+
+def format_bytes(size: float) -> str:
+    """A size such as `4 GB`."""
+    unit, name = next(
+        (u for u in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if size >= u[0]), (1e3, "kB")
+    )
+    return f"{size / unit:.3g} {name}"
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

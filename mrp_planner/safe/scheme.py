@@ -1,0 +1,98 @@
+"""The `safe` scheme as the anytime loop sees it."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrp_core.arrays import Floats
+from mrp_core.errors import NoPlanError
+from mrp_core.plans.check import TOLERANCE
+from mrp_core.scenario.scenario import Scenario
+from mrp_planner.joint.graph import RobotGraph
+from mrp_planner.lattice.iteration import fixed_point
+from mrp_planner.refine import half_planes
+from mrp_planner.run import Run, Settings
+from mrp_planner.safe.combinations import MOST_COMBINATIONS, TeamFront
+from mrp_planner.safe.groups import Partition, partitions
+from mrp_planner.safe.policy import Group, SafePolicy
+from mrp_planner.safe.whole_front import WholeFront
+from mrp_planner.snapshot import Stage
+from mrp_planner.solo.impossible import refuse_impossible
+from mrp_planner.solo.task import Task
+
+POLICY = SafePolicy
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load the kernels, on a problem of two nodes."""
+    moves = np.array([0, 1]), np.array([0, 0])
+    graph = RobotGraph.from_moves(np.eye(2), np.array([True, False]), *moves)
+    with Run(threads=1) as run:
+        fixed_point([graph, graph], np.zeros((2, 2)), run)
+    half_planes.warm_up()
+
+
+def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
+    """Solve the groups in turn, a step at a time. They merge only if one has no plan."""
+    run.report("finding each robot's own route")
+    solo_times = run.unless_over(functools.partial(refuse_impossible, scenario))
+    robots = range(len(scenario.robots))
+    tasks = [run.unless_over(functools.partial(Task.of, scenario, i)) for i in robots]
+    for partition in partitions(scenario, tasks):
+        searches = [
+            WholeFront(
+                scenario.subset(members),
+                [tasks[i] for i in members],
+                solo_times[list(members)],
+                partition.detour,
+                replace(settings, preference=settings.preference.of(members)),
+                run,
+            )
+            for members in partition.groups
+        ]
+        yield from _rounds(scenario, solo_times, partition, searches, settings, run)
+        if all(search.plans for search in searches):
+            return
+        run.held = 0.0
+    reasons = [search.why_no_plan() for search in searches if not search.plans]
+    raise NoPlanError("; ".join([*reasons, *run.notes]))
+
+
+def _rounds(
+    scenario: Scenario,
+    solo_times: Floats,
+    partition: Partition,
+    searches: Sequence[WholeFront],
+    settings: Settings,
+    run: Run,
+) -> Iterator[Stage]:
+    members, apart = list(partition.groups), scenario.separations - TOLERANCE
+    team = TeamFront(members, settings.preference, solo_times, apart)
+    for steps in itertools.zip_longest(*(search.steps() for search in searches)):
+        done = [step for step in steps if step]
+        front = team.update([search.plans for search in searches])
+        groups = tuple(
+            Group(m, s.lattices, s.plans) for m, s in zip(members, searches, strict=True)
+        )
+        _add_notes(searches, run)
+        policy = SafePolicy(scenario, solo_times, front, groups) if front else None
+        h = min((step.h for step in done if step.h), default=None)
+        yield Stage(h, sum(s.nodes for s in done), policy, sum(s.seconds for s in done))
+        run.check()
+
+
+def _add_notes(searches: Sequence[WholeFront], run: Run) -> None:
+    bounds = [search.detour for search in searches if search.bounded]
+    bound = min(bounds, default=0.0)
+    bounded = (
+        "this front was computed under a detour bound: the lattices kept robots "
+        f"{f'within {bound:.3g} of' if bound else 'on'} their own shortest routes"
+    )
+    run.note(bounded if bounds else None, topic="detour")
+    if searches[1:] and math.prod(len(search.plans) for search in searches) > MOST_COMBINATIONS:
+        run.note(f"the front is a sample of the combinations of {len(searches)} groups' own fronts")

@@ -1,0 +1,124 @@
+"""What the planner and the controller say about themselves, as JSON in std_msgs/String.
+
+Times are in seconds, and None is "never" or "not yet". Lists go in the order of `robots`.
+"""
+
+import math
+import zlib
+from collections.abc import Iterable
+from typing import Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from mrp_core.errors import InputError
+
+Times = list[float | None]
+
+
+class Status(BaseModel):
+    """Unknown keys are ignored, so that keys can be added without a new format."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    format: Literal[1] = 1
+
+
+class LevelStatus(BaseModel):
+    """One stage of the anytime loop, as in the plan file."""
+
+    h: float | None
+    nodes: int
+    seconds: float
+    elapsed: float
+    front: list[Times]
+
+
+class PlannerStatus(Status):
+    """`digest` identifies the last policy published, to which the other results belong."""
+
+    state: Literal["planning", "replanning", "done", "failed"]
+    message: str = ""
+    progress: float | None = None
+    scheme: str = "safe"
+    robots: list[str] = []
+    elapsed: float = 0.0
+    digest: str = ""
+    front: list[Times] = []
+    solo_times: Times = []
+    levels: list[LevelStatus] = []
+    notes: list[str] = []
+
+    @property
+    def summary(self) -> str:
+        """One line for people."""
+        count = len(self.front)
+        found = f"{count} Pareto point{'s' * (count != 1)} after {self.elapsed:.1f} s"
+        details = "; ".join(filter(None, [self.message, found if count else ""]))
+        return f"{self.state}: {details}" if details else self.state
+
+
+class ControllerStatus(Status):
+    """`reason` says why the team is not moving, or why a start would not move it.
+
+    A waiting or blocked team resumes by itself, unless it is `stuck`. `planned` and `arrivals`
+    count from the start of the run. `digest` identifies the last policy that was considered,
+    and `source` the controller's process.
+    """
+
+    state: Literal["idle", "waiting", "running", "blocked", "estopped", "arrived"]
+    reason: str = ""
+    source: str = ""
+    ready: bool = False
+    stuck: bool = False
+    prefer: str = "sum"
+    robots: list[str] = []
+    digest: str = ""
+    elapsed: float = 0.0
+    planned: Times = []
+    arrivals: Times = []
+
+    @property
+    def summary(self) -> str:
+        """One line for people."""
+        return f"{self.state}: {self.reason}" if self.reason else self.state
+
+
+class FollowedPlan(Status):
+    """The plan that the controller is committed to, with `xy` [K, N, 2] at the times `t` [K].
+
+    `t` and `times` count from the plan's first sample. All are empty when there is no plan.
+    """
+
+    robots: list[str] = []
+    times: Times = []
+    t: list[float] = []
+    xy: list[list[tuple[float, float]]] = []
+
+
+class ReplanRequest(Status):
+    """The controller has no safe plan from the positions `xy` [N, 2]."""
+
+    xy: list[tuple[float, float]]
+
+
+StatusT = TypeVar("StatusT", bound=Status)
+
+
+def parse(kind: type[StatusT], text: str, source: object) -> StatusT:
+    """The status in `text`. Raises InputError, led by `source`."""
+    try:
+        return kind.model_validate_json(text)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = ".".join(map(str, fault["loc"])) or "message"
+        raise InputError(f"{source}: {key}: {fault['msg']}") from None
+
+
+def to_times(seconds: Iterable[float | None]) -> Times:
+    """Plain floats, with None for NaN and infinity, which JSON lacks."""
+    return [float(t) if t is not None and math.isfinite(t) else None for t in seconds]
+
+
+def digest(policy: bytes) -> str:
+    """A short name for the bytes of a policy."""
+    return f"{len(policy):x}-{zlib.adler32(policy):08x}"

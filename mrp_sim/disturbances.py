@@ -1,0 +1,50 @@
+"""Everything that makes a trial differ from the plan."""
+
+from dataclasses import replace
+
+from pydantic import Field, model_validator
+
+from mrp_core.drive import KHEPERA, Drive
+from mrp_core.files.schema import Section
+from mrp_sim.plant import MOTOR_LAG
+
+
+class Disturbances(Section):
+    """In metres, seconds and degrees. The controller is told none of them."""
+
+    motor_lag: float = Field(MOTOR_LAG, ge=0, le=10, description="Time constant of the wheels")
+    gain_error: float = Field(0.03, ge=0, le=0.9, description="Most that a wheel's gain is off")
+    top_speed: float | None = Field(
+        None, gt=0, le=1e9, description="Of a wheel; by default the Khepera's, or more if needed"
+    )
+    dead_band: float = Field(
+        KHEPERA.dead_band, ge=0, le=1e9, description="Speed below which a wheel stands still"
+    )
+    min_delay: float = Field(0.025, ge=0, le=10, description="Shortest delay of a command")
+    max_delay: float = Field(0.06, ge=0, le=10, description="Longest delay of a command")
+    round_trip: float = Field(
+        0.0, ge=0, le=10, description="Time for which a command blocks the next, as on a radio link"
+    )
+    position_noise: float = Field(0.001, ge=0, le=1e9, description="Standard deviation of x and y")
+    heading_noise_deg: float = Field(0.5, ge=0, le=180, description="Standard deviation of heading")
+    occlusion_rate: float = Field(0.2, ge=0, le=100, description="Occlusions a second, each robot")
+    occlusion_time: float = Field(0.3, ge=0, le=100, description="Longest occlusion")
+    start_offset: float = Field(0.01, ge=0, le=1e9, description="Most that a start is off")
+    start_heading_deg: float = Field(
+        15.0, ge=0, le=180, description="Most that a start heading is off"
+    )
+    hold: float = Field(0.0, ge=0, le=1000, description="Hold one robot still for this long")
+    shove_along: float = Field(0.0, ge=0, le=1e9, description="Shove one robot along its heading")
+    shove_across: float = Field(0.0, ge=0, le=1e9, description="Shove one robot sideways")
+    start_anywhere: bool = Field(False, description="Draw starts from all that the policy covers")
+
+    @model_validator(mode="after")
+    def _delays_in_order(self) -> "Disturbances":
+        if self.min_delay > self.max_delay:
+            raise ValueError(f"min_delay {self.min_delay:g} is above max_delay {self.max_delay:g}")
+        return self
+
+    def drive(self, max_speed: float) -> Drive:
+        """The true wheels of a robot that is planned to go at `max_speed`."""
+        drive = KHEPERA.able_to_reach(max_speed)
+        return replace(drive, top_speed=self.top_speed or drive.top_speed, dead_band=self.dead_band)

@@ -1,0 +1,1 @@
+"""Pictures of scenarios, plans and runs, drawn with matplotlib."""

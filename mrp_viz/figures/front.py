@@ -1,0 +1,97 @@
+"""The chart of a Pareto front."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from mrp_core.arrays import Floats
+from mrp_viz.figures.axes import HALO, legend_below, robot_axis
+from mrp_viz.figures.style import plain
+from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, colour
+
+_LABELLED_ROBOTS = 8
+_HEADING: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": 6.5, "path_effects": HALO}
+
+
+def draw_front(
+    ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: Floats | None
+) -> None:
+    """The front `times` [P, N], with infinity for "never", and the [N] solo times under it.
+
+    Two robots get a plane. Other teams get an axis for each robot and a line for each point.
+    """
+    solo = np.full(len(names), np.nan) if solo is None else solo
+    if len(names) == 2:
+        _as_points(ax, names, times, chosen, solo)
+    else:
+        _as_lines(ax, names, times, chosen, solo)
+    ax.set_title(f"Pareto front: {len(times)} option{'s' * (len(times) != 1)}")
+    legend_below(ax)
+
+
+def _as_points(ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: Floats) -> None:
+    ax.set_xlim(_fit(ax.xaxis, times[:, 0], solo[:1]))
+    ax.set_ylim(_fit(ax.yaxis, times[:, 1], solo[1:]))
+    shown = np.minimum(times, [_never(*ax.get_xlim()), _never(*ax.get_ylim())])
+    if len(times) > 1:
+        x, y = shown[np.lexsort(shown.T[::-1])].T
+        ax.step(x, y, where="post", color=FAINT, linewidth=0.8)
+        ax.plot(x, y, "o", color=MUTED, ms=3.5 if len(x) < 50 else 2, label="others")
+    text = f"chosen ({', '.join(map(_seconds, times[chosen]))})"
+    ax.plot(*shown[chosen], "o", color=colour(0), mec=FLOOR, ms=8, label=text)
+    if np.isfinite(solo).all():
+        x, y = [solo[0], solo[0], ax.get_xlim()[1]], [ax.get_ylim()[1], solo[1], solo[1]]
+        ax.plot(x, y, "--", color=INK, linewidth=0.8, zorder=1, label="solo")
+    ax.set(xlabel=f"{plain(names[0])} arrives (s)", ylabel=f"{plain(names[1])} arrives (s)")
+
+
+def _as_lines(ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: Floats) -> None:
+    ax.set_ylim(_fit(ax.yaxis, times.ravel(), solo))
+    x, shown = np.arange(len(names)), np.minimum(times, _never(*ax.get_ylim()))
+    if len(times) > 1:
+        ax.add_collection(LineCollection([np.c_[x, row] for row in shown], colors=FAINT, lw=0.6))
+        ax.plot([], [], color=FAINT, linewidth=0.6, label="others")
+    labelled = len(names) <= _LABELLED_ROBOTS
+    key = "chosen (time, +delay)" if labelled else "chosen"
+    ax.plot(x, shown[chosen], color=INK, linewidth=1.6, label=key, zorder=3)
+    ax.scatter(x, shown[chosen], 45, list(map(colour, x.tolist())), edgecolors=FLOOR, zorder=4)
+    if np.isfinite(solo).all():
+        ax.hlines(solo, x - 0.3, x + 0.3, INK, "--", linewidth=0.8, label="solo")
+    robot_axis(ax, names)
+    ax.set_ylabel("Arrival time (s)")
+    if labelled:
+        for i, time in enumerate(times[chosen]):
+            known = np.isfinite([time, solo[i]]).all()
+            text = _seconds(time) + (f"\n{time - solo[i]:+.2f}" if known else "")
+            ax.text(i, 0.99, text, transform=ax.get_xaxis_transform(), **_HEADING)
+
+
+def _fit(axis: Axis, times: Floats, solo: Floats) -> tuple[float, float]:
+    """Limits for an axis of times, with room at the top for "never" and for labels.
+
+    They span at least a tenth of the times, so that rounding does not look like a trade-off.
+    """
+    known = np.r_[times, solo]
+    known = known[np.isfinite(known)] if np.isfinite(known).any() else np.zeros(1)
+    span = max(np.ptp(known), 0.1 * known.max(), 1e-3)
+    low, high = known.min() - 0.1 * span, known.min() + 1.22 * span
+    if np.isfinite(times).all():
+        return low, high
+    ticks = [t for t in MaxNLocator(5).tick_values(low, high) if low <= t <= high - 0.1 * span]
+    high += 0.3 * span
+    axis.set_ticks([*ticks, _never(low, high)], [*(f"{t:g}" for t in ticks), "never"])
+    return low, high
+
+
+def _never(low: float, high: float) -> float:
+    """Where "never" goes on an axis with these limits. It is above every finite time."""
+    return low + 0.85 * (high - low)
+
+
+def _seconds(time: float) -> str:
+    return f"{time:.2f}" if np.isfinite(time) else "never"

@@ -1,0 +1,138 @@
+"""A report from a bag: the runs in it, and the front that the planner had reached."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from mrp_core.arrays import Floats
+from mrp_core.errors import InputError
+from mrp_planner import Scenario, load_policy
+from mrp_planner.policy import Policy
+from mrp_planner.snapshot import Level
+from mrp_ros.bag.recording import Recording, read_recording
+from mrp_ros.status import ControllerStatus
+from mrp_ros.topics import robot_topic
+from mrp_viz.motion import Motion
+from mrp_viz.report.contents import Front, Report, Run, outcome, seconds
+
+_TICK = 0.01  # seconds: poses closer together than this count as one sample
+_TAIL = 0.5  # seconds shown after the last arrival
+_UNSEEN = 0.25  # seconds without a pose that are worth a note
+
+_Statuses = Sequence[tuple[float, ControllerStatus]]
+
+
+def read_bag(path: Path, scenario: Scenario | None) -> Report:
+    """The report on a bag. If the scenario was reloaded, it covers the last one."""
+    recording = read_recording(path)
+    changes = itertools.pairwise(recording.scenarios)
+    since = max((t for (_, old), (t, new) in changes if old != new), default=0.0)
+    notes = [f"The scenario was reloaded at {since:.1f} s; this report begins there."] * (since > 0)
+    policy = _last_policy(recording, since, path)
+    scenario = scenario or _stored_scenario(recording, policy, path)
+    poses = [rows[abs(rows).max(axis=1) <= 1e9] for rows in map(recording.poses, scenario.names)]
+    statuses = [(t, s) for t, s in recording.controller if t >= since]
+    runs: list[Run] = []
+    if unseen := [n for n, rows in zip(scenario.names, poses, strict=True) if not len(rows)]:
+        missing = f"no pose on {', '.join(robot_topic(name, 'pose') for name in unseen)}"
+        if policy is None:
+            raise InputError(f"{path}: the bag holds no policy, and {missing}")
+        notes.append(f"The bag holds {missing}, so only the plan is shown.")
+    else:
+        drives = list(_drives(statuses, recording.duration)) or [(since, recording.duration, [])]
+        for k, (start, end, heard) in enumerate(drives):
+            runs.append(_run(scenario, poses, start, end, heard))
+            notes += [f"Run {k}: {gap}" for gap in _gaps(scenario, poses, start, end)]
+    front = None
+    if policy and policy.scenario.names == scenario.names:
+        front = _front(recording, policy, statuses)
+        notes += recording.planner[-1][1].notes if recording.planner else []
+    return Report("Recording", path.resolve().name, scenario, front, tuple(runs), tuple(notes))
+
+
+def _last_policy(recording: Recording, since: float, path: Path) -> Policy | None:
+    stored = [data for t, data in recording.policies if t >= since]
+    try:
+        return load_policy(stored[-1]) if stored else None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _stored_scenario(recording: Recording, policy: Policy | None, path: Path) -> Scenario:
+    if recording.scenarios:
+        return Scenario.from_json(recording.scenarios[-1][1], path)
+    if policy is None:
+        raise InputError(f"{path}: holds no scenario; name it with --scenario")
+    return policy.scenario
+
+
+def _front(recording: Recording, policy: Policy, statuses: _Statuses) -> Front:
+    count = len(policy.scenario.robots)
+    levels = tuple(
+        Level(lv.h, lv.nodes, lv.seconds, lv.elapsed, seconds(lv.front, count))
+        for _, status in recording.planner[-1:]
+        for lv in status.levels
+        if all(len(row) == count for row in lv.front)
+    )
+    ours = [status.prefer for _, status in statuses if status.robots == policy.scenario.names]
+    chosen = policy.choose(ours[-1] if ours else "sum")
+    return Front(policy.scheme, policy.times, chosen, policy.solo_times, policy.plans, levels)
+
+
+def _drives(statuses: _Statuses, end: float) -> Iterator[tuple[float, float, _Statuses]]:
+    """The start, end and statuses of each run: from the first move until all have arrived."""
+    start = 0.0
+    heard: list[tuple[float, ControllerStatus]] = []
+    for t, status in statuses:
+        if not heard and status.state == "running":
+            start = max(t - status.elapsed, start)
+        if heard or status.state == "running":
+            heard.append((t, status))
+        if heard and status.state == "arrived":
+            yield start, min(t + _TAIL, end), heard
+            start, heard = t, []
+    if heard:
+        yield start, end, heard
+
+
+def _run(
+    scenario: Scenario, poses: list[Floats], start: float, end: float, statuses: _Statuses
+) -> Run:
+    stamps = np.concatenate([rows[:, 0] for rows in poses])
+    stamps = np.sort(np.r_[start, stamps[(start < stamps) & (stamps <= end)]])
+    t = stamps[np.unique(np.floor((stamps - start) / _TICK), return_index=True)[1]]
+    team = np.stack([_resampled(rows, t) for rows in poses], axis=1)
+    count = len(scenario.robots)
+    ours = [status for _, status in statuses if len(status.planned) == count]
+    planned = seconds(ours[-1].planned) if ours else np.full(count, np.nan)
+    arrivals = seconds(ours[-1].arrivals) if ours and len(ours[-1].arrivals) == count else None
+    motion = Motion.measured(scenario, t - start, team, arrivals)
+    gaps, clearance = motion.closest()[1], _clearance(scenario, motion)
+    touching = [scenario.radii[i] + scenario.radii[j] for i, j in motion.pairs]
+    contact = clearance < 0 or bool((gaps < touching).any())
+    what = outcome(motion.arrivals, contact, statuses[-1][1].reason if statuses else "")
+    return Run(planned, motion.arrivals, min(gaps.tolist(), default=None), clearance, what, motion)
+
+
+def _resampled(rows: Floats, t: Floats) -> Floats:
+    """[K, 3] poses at the times `t`, from [M, 4] rows of t, x, y and theta."""
+    columns = rows[:, 1], rows[:, 2], np.unwrap(rows[:, 3])
+    return np.stack([np.interp(t, rows[:, 0], column) for column in columns], axis=1)
+
+
+def _clearance(scenario: Scenario, motion: Motion) -> float:
+    """The least gap between a body and a wall; negative if they overlap."""
+    points = shapely.points(motion.xy)
+    side = np.where(shapely.covers(scenario.floor, points), 1, -1)
+    gaps = shapely.length(shapely.shortest_line(scenario.walls, points))  # this uses the index
+    return float((side * gaps - scenario.radii).min())
+
+
+def _gaps(scenario: Scenario, poses: list[Floats], start: float, end: float) -> Iterator[str]:
+    for name, rows in zip(scenario.names, poses, strict=True):
+        gap = np.diff(np.clip(np.r_[start, rows[:, 0], end], start, end)).max()
+        if gap > _UNSEEN:
+            yield f"{name} was unseen for up to {gap:.1f} s; its path there is a guess."

@@ -1,0 +1,126 @@
+"""The keys that a report reads from plan and simulation files. Others are ignored."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ConfigDict, Field, PlainValidator, field_validator, model_validator
+
+from mrp_core.arrays import Floats
+from mrp_core.files.schema import NonNegative, Number, Positive, Section
+
+FORMAT = 1
+
+Times = list[NonNegative | None]
+
+
+def _numbers(value: Any) -> Floats:
+    try:
+        array = np.array(value, float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("must be lists of numbers, of equal lengths") from None
+    if not (abs(array) <= 1e9).all():
+        raise ValueError("must hold only finite numbers")
+    return array
+
+
+_Array = Annotated[Any, PlainValidator(_numbers)]
+
+
+class _Open(Section):
+    model_config = ConfigDict(extra="ignore")
+
+
+class _File(_Open):
+    format: int = FORMAT
+    scenario: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable_format(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
+            raise ValueError(f"format: is {data['format']}, and this mrp reads {FORMAT}")
+        return data
+
+
+class Trajectory(_Open):
+    """t [K], xy [K, N, 2], a run's heading [K, N], and a plan's states [K, d] by robot name."""
+
+    t: _Array
+    xy: _Array
+    heading: _Array = None
+    states: dict[str, _Array] = Field(default_factory=dict)
+
+    @field_validator("t")
+    @classmethod
+    def _rising(cls, t: Floats) -> Floats:
+        if t.ndim != 1 or not len(t) or (np.diff(t) <= 0).any():
+            raise ValueError("must be a list of rising times")
+        return t
+
+    @model_validator(mode="after")
+    def _shapes_agree(self) -> "Trajectory":
+        count = len(self.t)
+        if self.xy.ndim != 3 or self.xy.shape[::2] != (count, 2):
+            raise ValueError(f"xy must hold [x, y] for each robot at each of the {count} times")
+        if self.heading is not None and self.heading.shape != self.xy.shape[:2]:
+            raise ValueError("heading must hold an angle for each position in xy")
+        if any(x.ndim != 2 or len(x) != count for x in self.states.values()):
+            raise ValueError(f"states must hold a state at each of the {count} times")
+        return self
+
+
+class Point(_Open):
+    """One point of a front."""
+
+    times: Times
+    trajectory: Trajectory | None = None
+
+
+class StoredLevel(_Open):
+    """One stage of the anytime loop."""
+
+    h: Positive | None = None
+    nodes: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    seconds: NonNegative
+    elapsed: NonNegative
+    front: list[Times]
+
+
+class PlanFile(_File):
+    """What `mrp plan --json` writes."""
+
+    scheme: str = "safe"
+    robots: list[str]
+    chosen: int = 0
+    solo_times: Times | None = None
+    notes: list[str] = Field(default_factory=list)
+    levels: list[StoredLevel] = Field(default_factory=list)
+    front: list[Point] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _chosen_exists(self) -> "PlanFile":
+        if not 0 <= self.chosen < len(self.front):
+            raise ValueError(f"chosen: must be from 0 to {len(self.front) - 1}")
+        if len({point.trajectory is None for point in self.front}) > 1:
+            raise ValueError("front: either every point has a trajectory or none has")
+        return self
+
+
+class StoredRun(_Open):
+    """One simulated run."""
+
+    planned: Times
+    times: Times
+    min_separation: NonNegative | None = None
+    min_clearance: Number | None = None
+    contact: bool = False
+    reason: str = ""
+    trajectory: Trajectory | None = None
+
+
+class SimulationFile(_File):
+    """What `mrp simulate --json` writes."""
+
+    robots: list[str] | None = None
+    plan: PlanFile | None = None
+    runs: list[StoredRun] = Field(min_length=1)
