@@ -32,12 +32,13 @@ class Conductor:
         budgeted: bool,
         show: Callable[[str], None],
         on_arrival: Callable[[Trace], None],
+        everything: bool = False,
     ) -> None:
         self.trace = Trace()
         self.started = self.arrived = False
         self._processes, self._start = processes, start
         self._head_start = math.inf if budgeted else _HEAD_START
-        self._show, self._on_arrival = show, on_arrival
+        self._show, self._on_arrival, self._everything = show, on_arrival, everything
         self._planner = PlannerStatus(state="planning")
         self._controller = ControllerStatus(state="idle")
         self._heard: dict[str, float] = {}
@@ -130,4 +131,6 @@ class Conductor:
             preference = Preference.parse(self._controller.prefer, planner.robots)
         except InputError:  # it names the robots of an earlier scenario
             preference = Preference.parse("sum", planner.robots)
-        self._show(front_table(planner.robots, front, solo, preference.choose(front, solo)))
+        self._show(
+            front_table(planner.robots, front, solo, preference, everything=self._everything)
+        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from mrp_controller.followed import from_followed
 from mrp_core.plans.plan import interpolate
+from mrp_core.plans.table import arrival_table
 from mrp_core.scenario.scenario import Scenario
 from mrp_ros.status import ControllerStatus, FollowedPlan, Times
 
@@ -70,10 +71,4 @@ class Trace:
     def arrival_table(self, status: ControllerStatus) -> str:
         """Each robot's time, as planned when the run began and as driven, and their sums."""
         planned = self._planned or status.planned or [None] * len(status.robots)
-        times = np.array([planned, status.arrivals], float).T
-        width = max(map(len, [*status.robots, "sum"]))
-        lines = ["Arrival times in seconds", f"{'':{width}}  {'planned':>8}  {'actual':>8}"]
-        for name, row in zip([*status.robots, "sum"], [*times, times.sum(axis=0)], strict=True):
-            cells = (f"{'never':>8}" if np.isnan(time) else f"{time:8.2f}" for time in row)
-            lines.append("  ".join([f"{name:{width}}", *cells]))
-        return "\n".join(lines)
+        return f"Arrival times in seconds\n{arrival_table(status.robots, planned, status.arrivals)}"

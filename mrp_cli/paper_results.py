@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from mrp_cli.columns import columns
 from mrp_core.arrays import Floats
+from mrp_core.table import table
 from mrp_planner import load_scenario, solve
 from mrp_planner.paper.options import with_solver
 from mrp_planner.paper.rollout import rollout
@@ -52,11 +52,11 @@ def write_simulation(folder: Path, grids: int, progress: Progress) -> str:
     write_csv(folder / "times.csv", ["h", "sweeps", *keys, *(f"published_{k}" for k in keys)], rows)
     heads = ["nodes", "construction", "iteration", "total"]
     formats = ["g", "d", ",", *[".3f"] * 3, ",", *[",.2f"] * 3]
-    table = columns(
+    text = table(
         ["h", "sweeps", *heads, "| published: nodes", *heads[1:]],
         [list(map(format, row, formats)) for row in rows],
     )
-    return f"Two robots (crossing2): seconds on each grid\n{table}"
+    return f"Two robots (crossing2): seconds on each grid\n{text}"
 
 
 def write_experiment(folder: Path, grids: int, seed: int, progress: Progress) -> str:

@@ -2,19 +2,16 @@
 
 from typing import Any
 
+from mrp_core.plans.table import arrival_table
 from mrp_core.scenario.scenario import Scenario
 
 
 def summary_table(scenario: Scenario, summary: dict[str, Any]) -> str:
     """Planned and actual arrival times, and how near the robots came to anything."""
-    rows = [["", *scenario.names]]
-    for label, key in (("planned", "median_planned"), ("actual", "median_times")):
-        rows.append([label, *("never" if t is None else f"{t:.2f}" for t in summary[key])])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     runs = summary["runs"]
     lines = [
         "Arrival times in seconds" + f", the median of {runs:,} runs" * (runs > 1),
-        *("  ".join(map(str.rjust, row, widths)) for row in rows),
+        arrival_table(scenario.names, summary["median_planned"], summary["median_times"]),
         "",
         f"all arrived:      {summary['arrived']:,} of {runs:,} runs",
         f"contacts:         {summary['contacts']:,}",

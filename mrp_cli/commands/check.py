@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from mrp_cli.columns import columns
 from mrp_cli.solving import SolvingCommand
+from mrp_core.table import table
 
 if TYPE_CHECKING:
     from mrp_planner import Scenario
@@ -59,14 +59,14 @@ def _robots(scenario: "Scenario", solo_times: Sequence[float]) -> str:
     bounds = Bounds.of(scenario)
     facts = zip(scenario.robots, solo_times, bounds.m, bounds.lipschitz, strict=True)
     rows = [[r.name, r.model.type, f"{t:.3f}", f"{m:.3g}", f"{k:.3g}"] for r, t, m, k in facts]
-    return columns(["robot", "model", "solo time (s)", "M", "l"], rows)
+    return table(["robot", "model", "solo time (s)", "M", "l"], rows)
 
 
 def _safe_grids(scenario: "Scenario") -> str:
     from mrp_planner.lattice.schedule import level_sizes
 
     rows = [[f"{h:g}", *_size(nodes, size)] for h, nodes, size in level_sizes(scenario)]
-    return columns(["h", "joint nodes", "memory", ""], rows)
+    return table(["h", "joint nodes", "memory", ""], rows)
 
 
 def _paper(scenario: "Scenario") -> Iterator[str]:
@@ -85,7 +85,7 @@ def _paper(scenario: "Scenario") -> Iterator[str]:
         constants = (f"{value:.3g}" for value in (grid.eps, grid.alpha, grid.kappa))
         rows.append([f"{grid.h:g}", *constants, *_size(size.cells, size.bytes)])
     yield "\nGrids of the paper scheme (estimates; unsafe nodes are counted)"
-    yield columns(["h", "eps (s)", "alpha", "kappa (s)", "joint nodes", "memory", ""], rows)
+    yield table(["h", "eps (s)", "alpha", "kappa (s)", "joint nodes", "memory", ""], rows)
     yield "\nAssumptions of the paper's convergence theorem (the safe scheme needs none)"
     for verdict in verdicts(scenario, grids):
         yield f"  {verdict.name:6}  {'fails' if verdict.failures else 'holds'}  {verdict.statement}"

@@ -15,11 +15,13 @@ _OUTPUT = click.Path(path_type=Path)
 @click.command("plan", cls=SolvingCommand)
 @click.argument("source", metavar="SCENARIO")
 @solving_options
+@click.option("--all", "everything", is_flag=True, help="List every point and every robot.")
 @click.option("--json", "plan_file", type=_OUTPUT, help="Write the front and its trajectories.")
 @click.option("--save", "policy_file", type=_OUTPUT, help="Write the feedback policy.")
 @click.option("--plot", "picture", type=_OUTPUT, help="Draw the chosen plan: PNG, PDF or SVG.")
 def plan_command(
     source: str,
+    everything: bool,
     plan_file: Path | None,
     policy_file: Path | None,
     picture: Path | None,
@@ -30,6 +32,7 @@ def plan_command(
     SCENARIO is a file, or the name of an example such as intersection.
     Ctrl-C keeps the best so far.
     """
+    from mrp_core.plans.preference import Preference
     from mrp_core.plans.table import front_table
     from mrp_planner import load_scenario
     from mrp_planner.plan_file import plan_document
@@ -49,7 +52,10 @@ def plan_command(
         write_atomically(plan_file, json.dumps(plan_document(snapshot, options["prefer"])) + "\n")
     if policy_file:
         policy.save(policy_file)
-    click.echo(front_table(scenario.names, policy.times, policy.solo_times, chosen))
+    names, preference = scenario.names, Preference.parse(options["prefer"], scenario.names)
+    click.echo(
+        front_table(names, policy.times, policy.solo_times, preference, everything=everything)
+    )
     if picture:
         figure = plan_figure(scenario, policy.times, chosen, policy.plans, policy.solo_times)
         save_figure(figure, picture)

@@ -32,8 +32,9 @@ if TYPE_CHECKING:
 )
 @click.option("--params", metavar="FILE", help="A ROS parameter file for the nodes.")
 @click.option("--rviz", is_flag=True, help="Open rviz2 as well.")
+@click.option("--all", "everything", is_flag=True, help="List every point of the front.")
 @solving_options
-def run_command(start: bool, picture: Path, **given: Any) -> None:
+def run_command(start: bool, everything: bool, picture: Path, **given: Any) -> None:
     """Plan and drive a scenario over ROS 2.
 
     The robots are simulated, or those of the lab file LAB. Nothing moves until --start or
@@ -60,7 +61,12 @@ def run_command(start: bool, picture: Path, **given: Any) -> None:
     with Processes(nodes) as processes:
         budgeted = options.budget is not None
         conductor = Conductor(
-            processes, start=start, budgeted=budgeted, show=click.echo, on_arrival=draw
+            processes,
+            start=start,
+            budgeted=budgeted,
+            show=click.echo,
+            on_arrival=draw,
+            everything=everything,
         )
         spin_node(lambda: WatcherNode(conductor))
         bag_is_whole = not processes.has_lost("recorder")

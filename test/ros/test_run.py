@@ -39,7 +39,7 @@ def test_three_robots_cross_the_intersection_and_are_recorded(ros, tmp_path):
     for name, goal, track in zip(scenario.names, scenario.goals, tracks, strict=True):
         inside = shapely.intersects_xy(goal, track[:, 1], track[:, 2])
         assert inside[-1]
-        actual = float(re.search(rf"^{name} +\S+ +(\S+)$", run.out, re.MULTILINE)[1])
+        actual = float(re.search(rf"^ *{name} +\S+ +(\S+)$", run.out, re.MULTILINE)[1])
         assert actual == pytest.approx(track[~inside][-1, 0] - began, abs=1)
         assert recording.commands(name)[:, 1].max() > 0.09
     t = tracks[0][:, 0]
