@@ -5,36 +5,46 @@ from pathlib import Path
 import click
 
 from mrp_core.errors import InputError, NoPlanError
-from mrp_core.files.disk import write_atomically
+from mrp_core.files.disk import check_writable, write_atomically
 
 
 @click.command("import")
 @click.argument("source", metavar="FILE", type=click.Path(path_type=Path))
 @click.option("-o", "--output", required=True, metavar="SCENARIO", type=click.Path(path_type=Path))
+@click.option("--robots", type=int, metavar="N", help="MovingAI: take the first N agents.")
 @click.option(
     "--model",
     type=click.Choice(["speed_heading", "unicycle"]),
     default="speed_heading",
-    help="unicycle keeps the turn limits. The default turns at once.",
+    help="db-CBS: unicycle keeps the turn limits. The default turns at once.",
 )
-def import_command(source: Path, output: Path, model: str) -> None:
-    """Convert a db-CBS problem to a scenario."""
-    import yaml
-
-    from mrp_core.scenario.dbcbs import convert
+def import_command(source: Path, output: Path, robots: int | None, model: str) -> None:
+    """Convert a db-CBS, dynobench or MovingAI (.scen) problem to a scenario."""
+    from mrp_core.files.strict_yaml import yaml_text
+    from mrp_core.scenario import dbcbs, movingai
     from mrp_core.scenario.load import scenario_from
     from mrp_planner.solo.impossible import refuse_impossible
 
-    keys, notes = convert(source, unicycles=model == "unicycle")
+    check_writable(output)
+    if source.suffix.lower() == ".map":
+        raise InputError(f"{source}: is a MovingAI map; give the .scen file that goes with it")
+    if source.suffix.lower() == ".scen":
+        if model != "speed_heading":
+            raise InputError(f"{source}: --model is for db-CBS problems, and this is MovingAI's")
+        origin, (keys, notes) = "MovingAI", movingai.convert(source, robots)
+    else:
+        if robots is not None:
+            raise InputError(f"{source}: --robots is for MovingAI problems, which end in .scen")
+        origin, (keys, notes) = "db-CBS", dbcbs.convert(source, unicycles=model == "unicycle")
     if output.exists() and output.samefile(source):
         raise InputError(f"{output}: is the problem itself; choose another name")
     scenario = scenario_from(keys, source)
-    lines = ["Converted from a db-CBS problem, with these approximations:"]
+    lines = [f"Converted from a {origin} problem, with these approximations:"]
     lines += [f"- {' '.join(note.split())}" for note in notes]
-    text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    write_atomically(output, "".join(f"# {line}\n" for line in lines) + text)
+    write_atomically(output, "".join(f"# {line}\n" for line in lines) + yaml_text(keys))
     click.echo("\n".join([*lines, f"Wrote {output}"]))
-    try:
-        refuse_impossible(scenario)
-    except NoPlanError as error:
-        click.echo(f"warning: {error}", err=True)
+    if origin == "db-CBS":  # the approximations can close a way that the problem leaves open
+        try:
+            refuse_impossible(scenario)
+        except NoPlanError as error:
+            click.echo(f"warning: {error}", err=True)

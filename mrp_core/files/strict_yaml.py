@@ -1,4 +1,4 @@
-"""Strict, bounded YAML reading.
+"""Strict, bounded YAML reading, and compact writing.
 
 Scalars stay text, and the schema decides what each one means. So `1e-2` is a number where a
 number is wanted, and a robot may be called `no` or `007`. Tags are ignored: a file never runs code.
@@ -13,11 +13,12 @@ import yaml
 from mrp_core.errors import InputError
 from mrp_core.files.disk import read_text
 
-MAX_BYTES = 1_000_000
+MAX_BYTES = 5_000_000
 MAX_DEPTH = 20
-MAX_VALUES = 100_000
+MAX_VALUES = 500_000
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -34,6 +35,31 @@ def read_yaml(path: Path) -> Any:
         raise InputError(f"{path}: line {line + 1}: is not YAML: {error.problem}{hint}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: is not YAML: it holds control characters") from None
+
+
+def yaml_text(keys: dict[str, Any], indent: str = "") -> str:
+    """A document in which each item of a list, such as a robot or a shape, takes one line."""
+    text = ""
+    for key, value in keys.items():
+        if value and isinstance(value, dict):
+            text += f"{indent}{key}:\n{yaml_text(value, indent + '  ')}"
+        elif value and isinstance(value, list):
+            text += f"{indent}{key}:\n" + "".join(f"{indent}  - {_line(x)}\n" for x in value)
+        else:
+            text += f"{indent}{key}: {_line(value)}\n"
+    return text
+
+
+def _line(value: Any) -> str:
+    listed = yaml.dump(
+        [value],
+        Dumper=_DUMPER,
+        default_flow_style=True,
+        sort_keys=False,
+        allow_unicode=True,
+        width=MAX_BYTES,
+    )
+    return listed.strip()[1:-1]
 
 
 class _Reader:

@@ -16,6 +16,7 @@ from mrp_core.errors import InputError
 from mrp_core.files.disk import read_bytes
 from mrp_core.files.schema import Number, Positive, Section, validate
 from mrp_core.files.strict_yaml import read_yaml
+from mrp_core.scenario.cells import covering_boxes
 
 MAX_PIXELS = 16_000_000
 MAX_CORNERS = 100_000
@@ -83,13 +84,6 @@ def _outline(free: Bools, path: Path) -> shapely.Geometry:
             f"{path}: its walls are over the limit of {MAX_CORNERS:,} corners; "
             "crop it, coarsen it or remove speckle"
         )
-    row, first = np.nonzero(change[1:-1] == 1)
-    last = np.nonzero(change[1:-1] == -1)[1]
-    if not len(row):
+    if not free.any():
         raise InputError(f"{path}: has no free pixel; check negate and free_thresh")
-    # Equal runs in successive rows become one box, so that straight walls cost nothing.
-    order = np.lexsort((row, last, first))
-    row, first, last = row[order], first[order], last[order]
-    new = np.r_[True, (np.diff(first) != 0) | (np.diff(last) != 0) | (np.diff(row) != 1)]
-    boxes = shapely.box(first[new], row[new], last[new], row[np.r_[new[1:], True]] + 1)
-    return shapely.union_all(boxes).simplify(0)
+    return shapely.union_all(shapely.box(*covering_boxes(free).T)).simplify(0)

@@ -110,7 +110,7 @@ def test_names_stay_text(load, name):
         ("  free:", "\tfree:", "line 6: .*not tabs"),
         ("0.4", "!!python/object/apply:os.getcwd []", "safety_distance: must be a valid number"),
         ("0.4", "[" * 50, "nesting is deeper than the limit"),
-        ("café", "x" * 1_000_001, "larger than the limit of 1 MB"),
+        ("café", "x" * 5_000_001, "larger than the limit of 5 MB"),
         (CLEAN, "", "is empty"),
         (CLEAN, "- 1", "must be a mapping"),
         (CLEAN, f"{CLEAN}---\n{CLEAN}", "second document"),
@@ -129,7 +129,7 @@ def test_a_legacy_code_page_is_not_guessed(load):
 
 def test_aliases_that_multiply_are_refused(load):
     lines = ["a0: &a0 [x, x]", *(f"a{k}: &a{k} [*a{k - 1}, *a{k - 1}]" for k in range(1, 60))]
-    with pytest.raises(InputError, match="limit of 100,000 values"):
+    with pytest.raises(InputError, match="limit of 500,000 values"):
         load("\n".join(lines))
 
 
