@@ -16,6 +16,7 @@ ROS = [
     "ros-jazzy-std-srvs",
     "ros-jazzy-visualization-msgs",
 ]
+CLUSTER = ["distributed>=2024.12"]
 TEST = [
     "hypothesis",
     "jsonschema",
@@ -52,6 +53,8 @@ setup(
     install_requires=[
         "clarabel>=0.10",
         "click>=8.1",
+        "cloudpickle>=3",
+        "loky>=3.4",
         "matplotlib>=3.7",
         "numba>=0.59",
         "numpy>=1.26",
@@ -67,7 +70,8 @@ setup(
     ],
     extras_require={
         "ros": ROS,
-        "test": ROS + TEST,
+        "cluster": CLUSTER,
+        "test": ROS + CLUSTER + TEST,
         "bench": ["hj-reachability==0.7.*", "ompl==2.0.*"],
     },
     zip_safe=False,

@@ -47,6 +47,8 @@ def solving_options(function: _Function) -> _Function:
                      help="Skip levels that need more than this, such as 500MB (default 4GB)."),
         click.option("--threads", type=click.IntRange(1, 256), metavar="N",
                      help="Default: one for each core, up to 8."),
+        click.option("--cluster", "executor", metavar="ADDRESS",
+                     help="Share the work out through this Dask scheduler: tcp://HOST:8786."),
     ]  # fmt: skip
     for option in reversed(options):
         function = option(function)

@@ -11,6 +11,7 @@ from mrp_core.files.schema import validate
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Solver
+from mrp_core.workers import ExecutorLike
 from mrp_planner.run import Interrupted, Progress, Run, Settings
 from mrp_planner.schemes import Scheme, scheme_named
 from mrp_planner.snapshot import Level, Snapshot
@@ -29,6 +30,7 @@ def solve(
     threads: int | None = None,
     stop: threading.Event | None = None,
     progress: Progress | None = None,
+    executor: ExecutorLike = None,
 ) -> Iterator[Snapshot]:
     """Yield one snapshot after another. Under `safe`, none is worse than the one before.
 
@@ -42,6 +44,8 @@ def solve(
     threads: by default, one for each core, up to 8.
     stop: set it from any thread to end the run.
     progress: called with what is under way, and the fraction done or None.
+    executor: a `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address, to take
+        optimisations and neighbourhood searches. By default they run on `threads`.
 
     Raises InputError at once for a bad argument, and NoPlanError if the run ends with no snapshot.
     """
@@ -56,7 +60,7 @@ def solve(
     spacings = tuple(sorted({float(h) for h in spacings}, reverse=True))
     settings = Settings(Preference.parse(prefer, scenario.names), spacings, refine, refine_at)
 
-    limits = (budget, memory_limit, threads, stop, progress)
+    limits = (budget, memory_limit, threads, stop, progress, executor)
     return _snapshots(chosen, scenario, settings, lambda: Run(*limits), progress)
 
 

@@ -1,7 +1,6 @@
 """What one call of the planner was asked for, and the time, memory and threads that it has."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -12,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from mrp_core.plans.preference import Preference
+from mrp_core.workers import ExecutorLike, Workers, cores
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -51,16 +51,18 @@ class Run:
         threads: int | None = None,
         stop: threading.Event | None = None,
         progress: Progress | None = None,
+        executor: ExecutorLike = None,
     ) -> None:
         self.budget = math.inf if budget is None else budget
         self.memory_limit = memory_limit
-        self.threads = threads or min(_cores(), _MAX_THREADS)
+        self.threads = threads or min(cores(), _MAX_THREADS)
         self.halt = np.zeros(1, np.uint8)  # kernels poll this, since they cannot read a clock
         self.held = 0.0  # bytes that finished levels still take
         self._notes: dict[str | None, str | None] = {}
         self._stop = stop or threading.Event()
         self._progress = progress
         self._pool = ThreadPoolExecutor(self.threads, "mrp-solver")
+        self.workers = Workers(executor, self.threads, warn=self.note)
         self._closed = threading.Event()
         self._began = time.perf_counter()
 
@@ -71,6 +73,7 @@ class Run:
     def __exit__(self, *_: object) -> None:
         self.halt[0] = 1
         self._closed.set()
+        self.workers.close()
         self._pool.shutdown(cancel_futures=True)
 
     @property
@@ -137,7 +140,7 @@ class Run:
     @property
     def notes(self) -> list[str]:
         """The notes that stand."""
-        return [text for text in self._notes.values() if text]
+        return [text for text in list(self._notes.values()) if text]
 
     def _watch(self) -> None:
         while not self._closed.wait(_WATCH_PERIOD):
@@ -152,7 +155,3 @@ def format_bytes(size: float) -> str:
         (u for u in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if size >= u[0]), (1e3, "kB")
     )
     return f"{size / unit:.3g} {name}"
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,205 @@
+"""Tasks on a Dask cluster. Dask is imported only once a cluster is asked for.
+
+Dask schedules the tasks, and runs again those of a worker that dies. This module adds what Dask
+leaves to its clients: checking each worker's mrp, and noticing when no worker is left.
+"""
+
+import asyncio
+import contextlib
+import sys
+import warnings
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, TypeGuard
+from weakref import WeakKeyDictionary
+
+from mrp_core.errors import InputError, MrpError
+from mrp_core.workers.task import Lost, Reply, Shared, Task, unpack
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CONNECT = 3.0  # seconds to reach the scheduler, and again to hear from its workers
+_SILENCE = 5.0  # seconds without an answer after which the scheduler counts as gone
+_POLL = 0.5
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator["Client"]:
+    """A client of the scheduler at `address`, all of whose workers have this version of mrp.
+
+    A `tls://` address takes its certificates from Dask's own configuration. Raises MrpError.
+    """
+    try:
+        from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
+        from distributed.versions import VersionMismatchWarning
+    except ImportError:
+        raise InputError(
+            'cluster: Dask is not installed; in mrp\'s folder, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        get_address_host_port(address, strict=False)
+    except (ValueError, TypeError, NotImplementedError):
+        raise InputError(f"cluster: {address!r} is not an address like tcp://host:8786") from None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", VersionMismatchWarning)
+            client = Client(
+                address, timeout=_CONNECT, set_as_default=False, direct_to_workers=False
+            )
+    except Exception as error:
+        cause = error.__cause__ or error
+        raise MrpError(f"cluster: cannot reach a Dask scheduler at {address}: {cause}") from None
+    try:
+        _check_workers(client)
+        yield client
+    finally:
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            client.close(timeout=1)
+
+
+def is_client(executor: object) -> TypeGuard["Client"]:
+    """Whether this is a Dask client, without importing Dask to find out."""
+    dask = sys.modules.get("distributed")
+    return dask is not None and isinstance(executor, dask.Client)
+
+
+class Cluster:
+    """The workers of a Dask client. The coroutines run in the client's own event loop."""
+
+    def __init__(self, client: "Client", warn: Callable[[str], None]) -> None:
+        self.count = 0
+        self._client, self._warn = client, warn
+        self._threads: dict[str, int] = {}  # of each worker that may be used
+        self._refused: set[str] = set()
+        self._trouble = "the cluster has no workers"
+        self._uploads: WeakKeyDictionary[Shared[Any], Any] = WeakKeyDictionary()
+        self._attempts: set[Future[Any]] = set()
+        self._watching: Future[None] | None = None
+        if client.status != "running":
+            warn("the Dask scheduler is gone; the work goes on locally")
+            return
+        with contextlib.suppress(Exception):  # so as not to hold up the first plan for long
+            self._spawn(self._look()).result(_POLL)
+        self._watching = self._spawn(self._watch())
+
+    def start(self, task: Task, needy: str | None) -> Future[Any]:
+        shared = list(task.shared.values()) if needy else []
+        attempt = self._spawn(self._run(task.pack(), shared, needy))
+        self._attempts.add(attempt)
+        attempt.add_done_callback(self._attempts.discard)
+        return attempt
+
+    def result(self, attempt: Future[Any]) -> Any:
+        if attempt.cancelled():
+            raise Lost(self._trouble)
+        if error := attempt.exception():
+            raise Lost(f"the cluster lost a task ({type(error).__name__})")
+        worker, reply = attempt.result()
+        return unpack(reply, worker)
+
+    def close(self) -> None:
+        if self._watching:
+            self._watching.cancel()
+        self._uploads.clear()
+
+    def _spawn(self, coroutine: Coroutine[Any, Any, Any]) -> Future[Any]:
+        loop: Any = self._client.loop
+        try:
+            return asyncio.run_coroutine_threadsafe(coroutine, loop.asyncio_loop)
+        except RuntimeError:  # the client was closed
+            coroutine.close()
+            raise
+
+    async def _run(
+        self, packed: tuple[Any, ...], shared: list[Shared[Any]], needy: str | None
+    ) -> tuple[str, Reply]:
+        """Dask keeps a task near its data, so shared values go only with a task that missed them.
+
+        Were they a dependency of every task, all would queue at the first worker to hold them.
+        """
+        while self.count:
+            chosen = [needy] if needy else list(self._threads) if self._refused else None
+            remote = self._client.submit(
+                _entry(), *packed, *map(self._upload, shared),
+                pure=False, workers=chosen, allow_other_workers=bool(chosen),
+            )  # fmt: skip
+            try:
+                worker, reply = await remote
+            finally:
+                remote.release()
+            if reply[0] != "refused":
+                return worker, reply
+            self._warn(f"the worker at {worker} {reply[1]}, and is left out")
+            self._refused.add(worker)
+            self._count(self._threads)
+            needy = None
+        raise asyncio.CancelledError
+
+    def _upload(self, shared: Shared[Any]) -> Any:
+        """The value as the result of a task, which unlike scattered data survives its worker."""
+        if shared not in self._uploads:
+            key = f"mrp-shared-{shared.key}"
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._uploads[shared] = self._client.submit(bytes, shared.packed, key=key)
+        return self._uploads[shared]
+
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(_POLL)
+            await self._look()
+
+    async def _look(self) -> None:
+        try:
+            threads = await asyncio.wait_for(self._client.nthreads(asynchronous=True), _SILENCE)
+            self._trouble = "the cluster has no workers"
+        except Exception:
+            threads, self._trouble = {}, "the Dask scheduler is gone"
+        self._count(threads)
+
+    def _count(self, threads: dict[str, int]) -> None:
+        self._threads = {worker: n for worker, n in threads.items() if worker not in self._refused}
+        self.count = sum(self._threads.values())
+        if not self.count:
+            self._warn(f"{self._trouble}; the work goes on locally")
+            self._uploads.clear()
+            for attempt in list(self._attempts):
+                attempt.cancel()
+
+
+def _entry() -> Callable[..., tuple[str, Reply]]:
+    """What Dask calls. A nested function is sent whole, so it also runs where there is no mrp."""
+
+    def mrp_task(*packed: Any) -> tuple:
+        import distributed
+
+        try:
+            worker = distributed.get_worker().address
+        except ValueError:  # `Client.run` calls it outside any task
+            worker = ""
+        try:
+            from mrp_core.workers.task import execute
+        except ImportError:
+            return worker, ("refused", "has no mrp, or too old a version")
+        return worker, execute(*packed)
+
+    return mrp_task
+
+
+def _check_workers(client: "Client") -> None:
+    """Raise MrpError if a worker cannot run our tasks. One too busy to say is found out later."""
+    try:
+        replies = client.run(
+            _entry(), *Task(int, ()).pack(), on_error="return", callback_timeout=_CONNECT
+        )
+    except (TimeoutError, asyncio.TimeoutError):
+        return
+    for worker, answer in sorted(replies.items()):
+        if isinstance(answer, OSError):  # it has just died
+            continue
+        failed = isinstance(answer, Exception)
+        kind, why = ("refused", f"cannot run mrp's tasks ({answer!r})") if failed else answer[1]
+        if kind == "refused":
+            raise MrpError(f"cluster: the worker at {worker} {why}; install the same mrp on each")

@@ -1,0 +1,97 @@
+"""Where a task can run, short of a cluster: threads, and the processes of an `Executor`."""
+
+import signal
+from concurrent.futures import Executor, Future
+from typing import Any, Protocol
+
+from mrp_core.workers.task import Lost, Task, execute, unpack
+
+
+class Place(Protocol):
+    """Somewhere that runs tasks. `count` is how many at once, and 0 while it can run none."""
+
+    count: int
+
+    def start(self, task: Task, needy: str | None) -> Future[Any]:
+        """Begin a task. `needy` names a worker that lacked its shared values, which then go too."""
+
+    def result(self, attempt: Future[Any]) -> Any:
+        """The result of a finished attempt. Raises what the task raised, or Missing or Lost."""
+
+    def close(self) -> None:
+        """Let go of what was made here, without waiting for tasks."""
+
+
+class Threads:
+    """Threads of this process, which read a task's arguments where they lie."""
+
+    def __init__(self, executor: Executor, count: int, *, owned: bool) -> None:
+        self.count = count
+        self._executor, self._owned = executor, owned
+
+    def start(self, task: Task, needy: str | None) -> Future[Any]:
+        return self._executor.submit(task)
+
+    def result(self, attempt: Future[Any]) -> Any:
+        if attempt.cancelled():
+            raise Lost("the executor was shut down")
+        return attempt.result()
+
+    def close(self) -> None:
+        if self._owned:
+            self._executor.shutdown(wait=False)
+
+
+class Processes:
+    """Any other executor. It is given up after its first failure."""
+
+    def __init__(self, executor: Executor, count: int) -> None:
+        self.count = count
+        self._executor = executor
+
+    def start(self, task: Task, needy: str | None) -> Future[Any]:
+        values = [shared.packed for shared in task.shared.values()] if needy else []
+        return self._executor.submit(execute, *task.pack(), *values)
+
+    def result(self, attempt: Future[Any]) -> Any:
+        if attempt.cancelled() or attempt.exception():
+            self.count = 0
+            why = "it was shut down" if attempt.cancelled() else type(attempt.exception()).__name__
+            raise Lost(f"a pool of processes failed ({why})")
+        return unpack(attempt.result())
+
+    def close(self) -> None:
+        pass
+
+
+class LocalProcesses(Processes):
+    """Processes on this machine. loky's, unlike Python's own, need no `__main__` guard."""
+
+    def __init__(self, count: int) -> None:
+        import loky
+
+        # Ctrl-C reaches the whole process group, and it is for the parent to answer.
+        self._pool = loky.ProcessPoolExecutor(
+            count,
+            initializer=signal.signal,
+            initargs=(signal.SIGINT, signal.SIG_IGN),
+            env={"OPENBLAS_NUM_THREADS": "1"},
+        )
+        super().__init__(self._pool, count)
+
+    def start(self, task: Task, needy: str | None) -> Future[Any]:
+        # loky cannot kill its workers while it holds a cancelled future, so it keeps its own.
+        attempt: Future[Any] = Future()
+        attempt.set_running_or_notify_cancel()
+
+        def relay(done: Future[Any]) -> None:
+            if error := done.exception():
+                attempt.set_exception(error)
+            else:
+                attempt.set_result(done.result())
+
+        super().start(task, needy).add_done_callback(relay)
+        return attempt
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
