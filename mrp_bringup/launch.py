@@ -8,7 +8,7 @@ from launch_ros.actions import Node
 from pydantic.fields import FieldInfo
 
 from launch import LaunchDescription  # type: ignore[attr-defined]
-from mrp_bringup.nodes import NodeSpec
+from mrp_bringup.nodes import NodeSpec, own_names
 from mrp_bringup.options import Options
 from mrp_ros.process import launcher_environment
 
@@ -20,7 +20,8 @@ def describe(options: type[_OptionsT], nodes: Callable[[_OptionsT], list[NodeSpe
 
     def start(context: Any) -> list[Node]:
         given = {name: context.launch_configurations[name] for name in options.model_fields}
-        return [_action(node) for node in nodes(options.of(**given))]
+        chosen = nodes(options.of(**given))
+        return [_action(node, launcher_environment(own_names(chosen))) for node in chosen]
 
     arguments = [
         DeclareLaunchArgument(name, default_value=_default(field), description=field.description)
@@ -36,13 +37,13 @@ def _default(field: FieldInfo) -> str | None:
     return ",".join(str(value).lower() for value in values if value is not None)
 
 
-def _action(node: NodeSpec) -> Node:
+def _action(node: NodeSpec, environment: dict[str, str]) -> Node:
     return Node(
         package=node.package,
         executable=node.executable,
         exec_name=node.name,
         arguments=node.command_line,
-        additional_env=launcher_environment(),
+        additional_env=environment,
         output="screen",
         respawn=node.on_exit == "restart",
         on_exit=[Shutdown(reason=f"{node.name} ended")] if node.on_exit == "end" else None,

@@ -1,7 +1,7 @@
 """Which nodes a run or a replay has. Bad input is refused here, before any process starts."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -47,6 +47,11 @@ class NodeSpec:
     def command_line(self) -> list[str]:
         """What follows the executable."""
         return [*self.arguments, *ros_arguments(self.parameters, self.name)]
+
+
+def own_names(nodes: Iterable[NodeSpec]) -> list[str]:
+    """The names of those that are mrp's, and so publish diagnostics."""
+    return [node.name for node in nodes if node.package == "mrp"]
 
 
 def run_nodes(options: RunOptions) -> list[NodeSpec]:

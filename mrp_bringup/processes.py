@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from mrp_bringup.nodes import MODULES, NodeSpec
+from mrp_bringup.nodes import MODULES, NodeSpec, own_names
 from mrp_core.errors import InputError, MrpError
 from mrp_ros.process import launcher_environment
 
@@ -90,7 +90,7 @@ class Processes:
             [*program, *node.command_line],
             stdin=subprocess.DEVNULL,
             stdout=sys.stderr,
-            env=_LOG_FORMAT | os.environ | launcher_environment(),
+            env=_LOG_FORMAT | os.environ | launcher_environment(own_names(self.nodes.values())),
             start_new_session=True,  # a Ctrl-C during its imports would print a traceback
         )
 

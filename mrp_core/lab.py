@@ -2,10 +2,10 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -14,11 +14,21 @@ from mrp_core.files.disk import share_directory
 from mrp_core.files.schema import Number, Positive, Section, validate
 from mrp_core.files.strict_yaml import read_yaml
 
+if TYPE_CHECKING:
+    from mrp_core.scenario.scenario import Scenario
+
 FORMAT = 1
 DATASTREAM_PORT = 801
 UDP_PORT = 51001
 
 _ADDRESS = re.compile(r"([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)(?::(\d+))?", re.ASCII)
+_TOPIC = re.compile(r"(/[A-Za-z_]\w*)+", re.ASCII)
+_LONGEST_TOPIC = 200  # leaves room, within the middleware's 255, for what is put round a name
+# A robot with one of these topics has no use for the keys beside it.
+_REPLACED = {
+    "cmd_vel": ("port", "speed_scale"),
+    "pose": ("subject", "marker_offset", "heading_offset_deg"),
+}
 
 
 def _one_line(text: str) -> str:
@@ -27,7 +37,18 @@ def _one_line(text: str) -> str:
     return text
 
 
+def _absolute_topic(name: str) -> str:
+    name = name if name[:1] in ("", "/") else f"/{name}"
+    if name and (not _TOPIC.fullmatch(name) or len(name) > _LONGEST_TOPIC):
+        raise ValueError(
+            f"{name!r} is not a ROS topic such as /tb1/odom: each part has letters, digits and "
+            f"underscores, and begins with no digit; {_LONGEST_TOPIC} characters at most"
+        )
+    return name
+
+
 Text = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_one_line)]
+TopicName = Annotated[str, AfterValidator(_absolute_topic)]
 # These bounds catch millimetres typed for metres, and milliseconds for seconds.
 Offset = Annotated[float, Field(ge=-0.5, le=0.5)]
 Place = Annotated[float, Field(ge=-100, le=100)]
@@ -76,21 +97,79 @@ class Vicon(Section):
         return self
 
 
-class LabRobot(Section):
-    """One Khepera III and the markers on it. `Lab.team` fills in `subject` and `port`."""
+class _Topic(Section):
+    topic: TopicName = ""  # by default the robot's own, /<robot>/cmd_vel or /<robot>/pose
 
+    @field_validator("type", mode="before", check_fields=False)
+    @classmethod
+    def _without_package(cls, kind: Any) -> Any:
+        """People paste what `ros2 topic info` prints."""
+        return re.sub(r"^(geometry|nav)_msgs/(msg/)?", "", kind) if isinstance(kind, str) else kind
+
+
+class CommandTopic(_Topic):
+    """Where a robot takes its velocity commands."""
+
+    type: Literal["Twist", "TwistStamped"] = "Twist"
+
+    @property
+    def message_type(self) -> str:
+        """The type's full name."""
+        return f"geometry_msgs/msg/{self.type}"
+
+
+class PoseTopic(_Topic):
+    """Where a robot's pose comes from, where that frame lies, and how far out a pose may be."""
+
+    type: Literal["PoseStamped", "PoseWithCovarianceStamped", "Odometry"] = "PoseStamped"
+    offset: tuple[Place, Place] | None = None
+    offset_deg: Number | None = None
+    error: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+    @property
+    def message_type(self) -> str:
+        """The type's full name."""
+        return f"{'nav' if self.type == 'Odometry' else 'geometry'}_msgs/msg/{self.type}"
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the file says where this frame lies, if only that it is the scenario's."""
+        return self.offset is not None or self.offset_deg is not None
+
+
+class LabRobot(Section):
+    """One robot: a Khepera III unless it has `cmd_vel`, and tracked by Vicon unless it has `pose`.
+
+    `Lab.team` fills in `subject` and `port`.
+    """
+
+    enabled: bool = True
+    cmd_vel: CommandTopic | None = None
+    pose: PoseTopic | None = None
     subject: Text = ""
     port: Text = ""
     marker_offset: tuple[Offset, Offset] = (0.0, 0.0)
     heading_offset_deg: Number = 0.0
     speed_scale: Annotated[float, Field(ge=20, le=2000)] | None = None
-    wheel_base: Annotated[float, Field(ge=0.01, le=1)] | None = None
-    max_wheel_speed: Annotated[float, Field(ge=0.01, le=1)] | None = None
+    wheel_base: Annotated[float, Field(ge=0.01, le=2)] | None = None
+    max_wheel_speed: Annotated[float, Field(ge=0.01, le=10)] | None = None
+    max_acceleration: Annotated[float, Field(ge=0.01, le=50)] | None = None
+    max_turn_rate_deg: Annotated[float, Field(ge=10, le=3600)] | None = None
+    max_turn_acceleration_deg: Annotated[float, Field(ge=10, le=1e5)] | None = None
+
+    @model_validator(mode="after")
+    def _no_key_is_ignored(self) -> "LabRobot":
+        for topic, keys in _REPLACED.items():
+            for key in keys if getattr(self, topic) else ():
+                if key in self.model_fields_set:
+                    raise ValueError(f"{key} has no effect on a robot with {topic}; remove one")
+        return self
 
 
 class _LabFile(Section):
     format: int = FORMAT
     scenario: Text
+    use_sim_time: bool = False
     vicon: Vicon = Vicon()
     robots: dict[str, LabRobot] = Field(default_factory=dict)
     command_timeout: Timeout = 0.25
@@ -127,9 +206,10 @@ class Lab:
     command_timeout: float
     reply_timeout: float
     max_round_trip: float
+    use_sim_time: bool = False
 
     def team(self, names: Sequence[str]) -> dict[str, LabRobot]:
-        """The settings of the scenario's robots, in its order. Raises InputError on a clash."""
+        """The enabled robots among all the scenario's `names`, in order. Raises InputError."""
         for name in self.robots:
             if name not in names:
                 raise InputError(
@@ -139,15 +219,38 @@ class Lab:
         team = {}
         for index, name in enumerate(names):
             robot = self.robots.get(name, LabRobot())
-            filled = {"subject": robot.subject or name, "port": robot.port or f"/dev/rfcomm{index}"}
-            team[name] = robot.model_copy(update=filled)
+            filled = {
+                "subject": "" if robot.pose else robot.subject or name,
+                "port": "" if robot.cmd_vel else robot.port or f"/dev/rfcomm{index}",
+            }
+            if robot.enabled:
+                team[name] = robot.model_copy(update=filled)
         for key in ("subject", "port"):
-            owners: dict[str, str] = {}
-            for name, robot in team.items():
-                value = getattr(robot, key)
-                if (owner := owners.setdefault(value, name)) != name:
-                    raise InputError(f"{self.path}: robots.{name}.{key}: {owner} has {value!r} too")
+            self.check_distinct(key, {name: getattr(robot, key) for name, robot in team.items()})
         return team
+
+    def tracked(self, names: Sequence[str]) -> dict[str, LabRobot]:
+        """Those of the team whose poses come from Vicon."""
+        return {name: robot for name, robot in self.team(names).items() if not robot.pose}
+
+    def kheperas(self, names: Sequence[str]) -> dict[str, LabRobot]:
+        """Those of the team that need a Khepera driver."""
+        return {name: robot for name, robot in self.team(names).items() if not robot.cmd_vel}
+
+    def enabled(self, scenario: "Scenario") -> "Scenario":
+        """`scenario` without the robots that are left out. Raises InputError if none remains."""
+        robots = [self.robots.get(name, LabRobot()) for name in scenario.names]
+        members = [i for i, robot in enumerate(robots) if robot.enabled]
+        if not members:
+            raise InputError(f"{self.path}: robots: every robot has enabled: false")
+        return scenario if len(members) == len(robots) else scenario.subset(members)
+
+    def check_distinct(self, key: str, values: Mapping[str, str]) -> None:
+        """Raise InputError if two robots have the same value, by name, of this key."""
+        owners: dict[str, str] = {}
+        for name, value in values.items():
+            if value and (owner := owners.setdefault(value, name)) != name:
+                raise InputError(f"{self.path}: robots.{name}.{key}: {owner} has {value!r} too")
 
 
 def load_lab(source: str | os.PathLike[str]) -> Lab:
@@ -161,7 +264,7 @@ def load_lab(source: str | os.PathLike[str]) -> Lab:
         vicon = vicon.model_copy(update={"file": str(_beside(path, vicon.file))})
     scenario = _scenario(path, file.scenario)
     times = file.command_timeout, file.reply_timeout, file.max_round_trip
-    return Lab(path, scenario, vicon, file.robots, *times)
+    return Lab(path, scenario, vicon, file.robots, *times, file.use_sim_time)
 
 
 def _beside(lab: Path, name: str) -> Path:

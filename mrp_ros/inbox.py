@@ -38,14 +38,20 @@ class Inbox:
         *,
         raw: bool = False,
     ) -> None:
-        """Subscribe, or change the callback of `topic`. With `raw`, messages stay serialised."""
-        if topic in self._topics:
+        """Subscribe, or change the type or callback of `topic`. `raw` keeps messages serialised."""
+        if topic in self._topics and self._topics[topic][0].msg_type is kind:
             subscription, _ = self._topics[topic]
         else:
+            self.unsubscribe(topic)  # a process can have only one type on a topic
             subscription = self._node.create_subscription(
                 kind, topic, lambda _: None, profile, callback_group=self._group, raw=raw
             )
         self._topics[topic] = subscription, callback
+
+    def unsubscribe(self, topic: str) -> None:
+        """Forget `topic`, if it is subscribed to. Not to be called from a callback of `read`."""
+        if topic in self._topics:
+            self._node.destroy_subscription(self._topics.pop(topic)[0])
 
     def read(self) -> None:
         """Call back for each message that is waiting."""

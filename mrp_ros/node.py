@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -24,10 +25,12 @@ from mrp_core.errors import InputError, MrpError
 from mrp_ros import qos, topics
 from mrp_ros.context import ros_context
 from mrp_ros.messages import to_stamp
-from mrp_ros.process import watch_parent
+from mrp_ros.process import ENDING_SIGNALS, launched_nodes, watch_parent
 from mrp_ros.status import StatusT, parse
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+NO_CLOCK = f"waiting for {topics.CLOCK}, since use_sim_time is set; start the simulator"
 
 _Value = TypeVar("_Value", str, float, int, bool, list[float])
 _QUIET = 2.0  # seconds between two lines of progress
@@ -52,7 +55,8 @@ class MrpNode(Node):
         self._announced = "", -math.inf
         self._setters: dict[str, Callable[[Any], object]] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.QUEUED)
-        self.create_timer(1.0, self.publish_health)
+        self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self.every(1.0, self.publish_health)
         self.add_on_set_parameters_callback(self._on_parameters)
 
     def health(self) -> Health:
@@ -65,6 +69,20 @@ class MrpNode(Node):
     def now(self) -> float:
         """ROS time in seconds."""
         return self.get_clock().now().nanoseconds * 1e-9
+
+    @property
+    def simulated_time(self) -> bool:
+        """Whether ROS time follows /clock."""
+        return bool(self.get_parameter("use_sim_time").value)
+
+    @property
+    def awaits_clock(self) -> bool:
+        """Whether ROS time follows /clock, and none has come."""
+        return self.simulated_time and not self.now()
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Repeat by the wall clock. Unlike `create_timer`, it goes on while /clock stands still."""
+        self.create_timer(seconds, callback, clock=self._wall_clock)
 
     def parameter(
         self,
@@ -139,12 +157,15 @@ class MrpNode(Node):
     def publish_health(self) -> None:
         """Publish /diagnostics now."""
         health = self.health()
+        if self.awaits_clock and health.level != ERROR:
+            health = Health(WARN, NO_CLOCK, health.values)
+        values = {**health.values, topics.EXPECTED_NODES: " ".join(launched_nodes())}
         status = DiagnosticStatus(
             level=health.level,
             name=topics.DIAGNOSTIC_PREFIX + self.get_name(),
             message=health.message,
             hardware_id=socket.gethostname(),
-            values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = to_stamp(self.now())
@@ -191,8 +212,8 @@ def run_node(make: Callable[[], MrpNode]) -> None:
 def spin_node(make: Callable[[], MrpNode]) -> None:
     """Spin a node until it finishes, a signal comes, or the launcher that started it dies."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # under nohup
+    for number in ENDING_SIGNALS:
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # under nohup
             signal.signal(number, lambda number, _: signals.append(number))
     orphaned = watch_parent()
     with ros_context():

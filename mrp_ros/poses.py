@@ -1,13 +1,20 @@
-"""Publishing where the robots are."""
+"""Publishing where the robots are, and listening to it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile
 
+from mrp_core.lab import PoseTopic
 from mrp_ros import qos, topics
-from mrp_ros.messages import to_pose, to_transform
+from mrp_ros.inbox import Inbox
+from mrp_ros.messages import from_stamp, message_class, to_pose, to_transform
+from mrp_ros.node import MrpNode
+from mrp_ros.wiring import Pose, Wiring, world_pose
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -37,3 +44,49 @@ class PosePublisher:
             self._poses[robot].publish(message)
         if self._tf is not None and messages:
             self._tf.publish(TFMessage(transforms=[to_transform(*m) for m in messages.items()]))
+
+
+class PoseListener:
+    """Calls back with (robot, pose in the scenario, stamp in seconds), whatever the source.
+
+    With no `wiring`, it follows the controller's. `frames` holds each robot's latest frame_id.
+    """
+
+    def __init__(
+        self,
+        node: MrpNode,
+        callback: Callable[[str, Pose, float], None],
+        profile: QoSProfile = qos.RECENT,
+        wiring: Wiring | None = None,
+    ) -> None:
+        self.frames: dict[str, str] = {}
+        self._callback, self._profile = callback, profile
+        self._inbox = Inbox(node)
+        self._wiring = wiring or Wiring()
+        self._sources: dict[str, PoseTopic] = {}
+        if wiring is None:
+            node.follow(topics.WIRING, Wiring, self._rewire)
+
+    def listen(self, robots: Iterable[str]) -> None:
+        """Listen to these robots, and no others."""
+        before, self._sources = self._sources, {name: self._wiring.pose(name) for name in robots}
+        for robot, source in before.items():
+            if source != self._sources.get(robot):
+                self._inbox.unsubscribe(source.topic)
+                self.frames.pop(robot, None)
+        for robot, source in self._sources.items():
+            kind, receive = message_class(source.message_type), partial(self._receive, robot)
+            self._inbox.subscribe(kind, source.topic, receive, self._profile)
+
+    def read(self) -> None:
+        """Call back for each pose that is waiting."""
+        self._inbox.read()
+
+    def _rewire(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        self.listen(list(self._sources))
+
+    def _receive(self, robot: str, message: Any, _: int) -> None:
+        if pose := world_pose(message, self._sources[robot]):
+            self.frames[robot] = message.header.frame_id
+            self._callback(robot, pose, from_stamp(message.header.stamp))

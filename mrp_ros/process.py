@@ -2,10 +2,17 @@
 
 import json
 import os
+import signal
 import socket
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping
 
-_VARIABLE = "MRP_LAUNCHER_PID"
+# Windows has no SIGHUP, and no other system has SIGBREAK.
+ENDING_SIGNALS = [
+    s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+]
+
+_LAUNCHER, _NODES = "MRP_LAUNCHER_PID", "MRP_LAUNCHED_NODES"
 
 
 def ros_arguments(parameters: Mapping[str, object], name: str = "") -> list[str]:
@@ -22,15 +29,21 @@ def process_name(pid: int) -> str:
     return f"{socket.gethostname()}:{pid}"
 
 
-def launcher_environment() -> dict[str, str]:
-    """What a launcher adds to the environment of each node that it starts."""
-    return {_VARIABLE: str(os.getpid())}
+def launcher_environment(nodes: Iterable[str] = ()) -> dict[str, str]:
+    """What a launcher adds to the environment of each of the `nodes` that it starts."""
+    return {_LAUNCHER: str(os.getpid()), _NODES: " ".join(nodes)}
+
+
+def launched_nodes() -> list[str]:
+    """The names of the nodes that were started together with this one."""
+    return os.environ.get(_NODES, "").split()
 
 
 def watch_parent() -> Callable[[], bool]:
     """A test for whether the launcher has died. It is never true for a node started by hand."""
-    launcher, parent = os.environ.get(_VARIABLE, ""), os.getppid()
-    if not launcher.isdigit():
+    launcher, parent = os.environ.get(_LAUNCHER, ""), os.getppid()
+    # Windows has no /proc, and an orphan there keeps its parent's id.
+    if not launcher.isdigit() or sys.platform == "win32":
         return lambda: False
     if parent == int(launcher):
         return lambda: os.getppid() != parent

@@ -15,21 +15,27 @@ REPLAN = "/mrp/replan"
 PLANNER_STATUS = "/mrp/planner_status"
 CONTROLLER_STATUS = "/mrp/controller_status"
 ESTOPPED = "/mrp/estopped"
+WIRING = "/mrp/wiring"
+GOAL_EVENTS = "/mrp/goal_events"
 MARKERS = "/mrp/markers"
 DIAGNOSTICS = "/diagnostics"
 CLOCK = "/clock"
 TF = "/tf"
 
-LATCHED_TOPICS = (POLICY, SCENARIO, PLAN, PLANNER_STATUS, CONTROLLER_STATUS, ESTOPPED, MARKERS)
+LATCHED_TOPICS = (
+    POLICY, SCENARIO, PLAN, PLANNER_STATUS, CONTROLLER_STATUS, ESTOPPED, WIRING, MARKERS,
+)  # fmt: skip
 
 START = "/mrp/start"
 STOP = "/mrp/stop"
 ESTOP = "/mrp/estop"
 RESET = "/mrp/reset"
+HOME = "/mrp/home"
 RELOAD = "/mrp/reload"
 
 NAMESPACE = "/mrp"
 DIAGNOSTIC_PREFIX = "mrp: "
+EXPECTED_NODES = "launched with"  # the key, in each line of /diagnostics, of its fellow nodes
 
 _LEGAL = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _LONGEST = 128  # leaves room, within the middleware's 255, for what is put round a name

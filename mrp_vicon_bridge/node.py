@@ -20,8 +20,8 @@ class BridgeNode(MrpNode):
         lab = load_lab(self.parameter("lab", "", "The path of the lab file"))
         names = load_scenario(lab.scenario).names
         check_names(names, lab.scenario)
-        self._poses = PosePublisher(self, names)
-        self._bridge = Bridge(lab.vicon, lab.team(names), self._publish)
+        self._poses = PosePublisher(self, lab.tracked(names))
+        self._bridge = Bridge(lab.vicon, lab.tracked(names), self._publish)
         self._bridge.start()
 
     def health(self) -> Health:

@@ -6,6 +6,8 @@ import pytest
 from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
 from mrp_core.lab import load_lab, split_address
+from mrp_core.scenario.load import load_scenario
+from mrp_ros.wiring import Wiring
 
 NAMES = ["robot1", "robot2", "robot3"]
 
@@ -48,6 +50,35 @@ def test_paths_are_relative_to_the_file_and_beat_examples(tmp_path):
     assert lab.vicon.file == str(tmp_path / "a" / "run.csv")
 
 
+def test_a_lab_may_mix_all_four_ways(tmp_path):
+    robots = """
+      both: {cmd_vel: {topic: tb1/cmd_vel, type: TwistStamped}, pose: {topic: /tb1/odom,
+        type: nav_msgs/msg/Odometry, offset: [0.5, 1.0], offset_deg: 90, error: 1e-2}}
+      wheels: {cmd_vel: {}, max_acceleration: 0.8}
+      eyes: {pose: {}}
+    """
+    lab = load(tmp_path, f"scenario: intersection\nuse_sim_time: true\nrobots:{robots}")
+    names = ["both", "wheels", "eyes", "neither"]
+    assert lab.use_sim_time
+    assert list(lab.tracked(names)) == ["wheels", "neither"]
+    assert list(lab.kheperas(names)) == ["eyes", "neither"]
+    wiring = Wiring.model_validate_json(Wiring.of(lab, names).model_dump_json())
+    pose, command = wiring.pose("both"), wiring.cmd_vel("both")
+    assert (pose.message_type, pose.offset, pose.error) == ("nav_msgs/msg/Odometry", (0.5, 1), 0.01)
+    assert (command.topic, command.type) == ("/tb1/cmd_vel", "TwistStamped")
+    assert (wiring.pose("eyes").topic, wiring.cmd_vel("wheels").type) == ("/eyes/pose", "Twist")
+
+
+def test_a_robot_that_is_left_out_moves_nobody_to_another_port(tmp_path):
+    lab = load(tmp_path, "scenario: intersection\nrobots: {robot1: {enabled: false}}")
+    ports = {name: robot.port for name, robot in lab.team(NAMES).items()}
+    assert ports == {"robot2": "/dev/rfcomm1", "robot3": "/dev/rfcomm2"}
+    scenario = load_scenario(lab.scenario)
+    assert lab.enabled(scenario).names == ["robot2", "robot3"]
+    with pytest.raises(InputError, match="every robot has enabled: false"):
+        lab.enabled(scenario.subset([0]))
+
+
 def test_addresses():
     assert split_address("vicon-pc", 801) == ("vicon-pc", 801)
     assert split_address("127.0.0.1:8010", 801) == ("127.0.0.1", 8010)
@@ -76,11 +107,18 @@ def test_addresses():
         ("robots: {robot9: {}}", "robots.robot9: the scenario has no such robot; it has robot1,"),
         ("robots: {robot1: {subject: robot2}}", "robots.robot2.subject: robot1 has 'robot2' too"),
         ("robots: {robot3: {port: /dev/rfcomm0}}", "robot3.port: robot1 has '/dev/rfcomm0' too"),
+        ("robots: {robot1: {pose: {topic: /tb-1/odom}}}", "pose.topic: '/tb-1/odom' is not a ROS"),
+        ("robots: {robot1: {pose: {type: Pose}}}", "robots.robot1.pose.type: must be 'PoseSt"),
+        ("robots: {robot1: {pose: {error: 20}}}", "pose.error: must be less than or equal to 1"),
+        ("robots: {robot1: {cmd_vel: /cmd_vel}}", "robot1.cmd_vel: must be a mapping"),
+        ("robots: {robot1: {cmd_vel: {}, port: a}}", "port has no effect on a robot with cmd_vel"),
+        ("robots: {robot1: {max_turn_rate_deg: 2.8}}", "max_turn_rate_deg: must be greater"),
+        ("robots: {robot3: {pose: {topic: /robot1/pose}}}", "robot3.pose.topic: robot1.pose has"),
     ],
 )
 def test_bad_input_names_the_file_the_key_and_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"lab\.yaml: .*{re.escape(message)}"):
-        load(tmp_path, f"scenario: intersection\n{text}").team(NAMES)
+        Wiring.of(load(tmp_path, f"scenario: intersection\n{text}"), NAMES)
 
 
 def test_a_missing_scenario(tmp_path):

@@ -13,8 +13,10 @@ from rclpy.validate_node_name import validate_node_name
 from scipy.spatial.transform import Rotation
 
 from mrp_core.errors import InputError
+from mrp_core.lab import PoseTopic
 from mrp_ros import messages
 from mrp_ros.topics import check_names, robot_topic, ros_name
+from mrp_ros.wiring import world_pose
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)
@@ -62,6 +64,15 @@ def test_heading_of_a_tilted_robot():
     x, y, z, w = Rotation.from_euler("ZYX", [2.5, 0.1, -0.2]).as_quat()
     message.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
     assert messages.from_pose(message)[2] == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize("kind", ["PoseStamped", "PoseWithCovarianceStamped", "Odometry"])
+def test_a_pose_is_moved_from_its_own_frame_into_the_scenario(kind):
+    source = PoseTopic(type=kind, offset=(0.5, 1.0), offset_deg=90)
+    message = messages.message_class(source.message_type)()
+    holder = message if kind == "PoseStamped" else message.pose
+    holder.pose = messages.to_pose(2, 0.25, math.radians(135), 0).pose
+    assert world_pose(sent(message), source) == pytest.approx((0.25, 3, math.radians(-135)))
 
 
 def test_nonsense_is_no_pose_and_no_command():

@@ -1,0 +1,68 @@
+"""Which topics carry each robot's poses and commands, and what their messages mean on the floor.
+
+The messages may be rclpy's or rosbags'.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import Field
+
+from mrp_core.lab import CommandTopic, Lab, PoseTopic
+from mrp_ros.geometry import planar_pose
+from mrp_ros.status import Status
+from mrp_ros.topics import robot_topic
+
+Pose = tuple[float, float, float]
+
+
+class Wiring(Status):
+    """The `pose` and `cmd_vel` keys of a lab file, by robot. Other robots have mrp's own topics."""
+
+    poses: dict[str, PoseTopic] = Field(default_factory=dict)
+    commands: dict[str, CommandTopic] = Field(default_factory=dict)
+
+    @staticmethod
+    def of(lab: Lab, names: Sequence[str]) -> "Wiring":
+        """The wiring of a lab whose scenario has these robots. Raises InputError on a clash."""
+        team = lab.team(names)
+        wiring = Wiring(
+            poses={name: robot.pose for name, robot in team.items() if robot.pose},
+            commands={name: robot.cmd_vel for name, robot in team.items() if robot.cmd_vel},
+        )
+        used = {f"{name}.pose": wiring.pose(name).topic for name in team}
+        used |= {f"{name}.cmd_vel": wiring.cmd_vel(name).topic for name in team}
+        lab.check_distinct("topic", used)
+        return wiring
+
+    def pose(self, robot: str) -> PoseTopic:
+        """The source of a robot's poses, with its `topic` filled in."""
+        source = self.poses.get(robot, PoseTopic())
+        return source.model_copy(update={"topic": source.topic or robot_topic(robot, "pose")})
+
+    def cmd_vel(self, robot: str) -> CommandTopic:
+        """Where a robot's commands go, with its `topic` filled in."""
+        sink = self.commands.get(robot, CommandTopic())
+        return sink.model_copy(update={"topic": sink.topic or robot_topic(robot, "cmd_vel")})
+
+
+def to_world(pose: Pose, source: PoseTopic) -> Pose:
+    """A pose in the frame of `source`, as a pose in the scenario."""
+    (x, y, theta), (x0, y0) = pose, source.offset or (0.0, 0.0)
+    turn = math.radians(source.offset_deg or 0.0)
+    cos, sin = math.cos(turn), math.sin(turn)
+    return x0 + cos * x - sin * y, y0 + sin * x + cos * y, math.remainder(theta + turn, math.tau)
+
+
+def world_pose(message: Any, source: PoseTopic) -> Pose | None:
+    """(x, y, theta) in the scenario, or None if the message holds no real measurement."""
+    pose = planar_pose(message.pose if source.type == "PoseStamped" else message.pose.pose)
+    return to_world(pose, source) if pose and source.is_placed else pose
+
+
+def planar_twist(message: Any) -> tuple[float, float]:
+    """(speed, turn rate) of a Twist or a TwistStamped. A command that is not finite means stop."""
+    twist = getattr(message, "twist", message)
+    command = twist.linear.x, twist.angular.z
+    return command if all(map(math.isfinite, command)) else (0.0, 0.0)
