@@ -8,7 +8,7 @@ from numba import njit
 
 from mrp_controller.settings import Settings
 from mrp_core.arrays import Bools, Floats
-from mrp_core.drive import KHEPERA
+from mrp_core.drive import Drive
 from mrp_core.errors import InputError
 from mrp_core.geometry.plane import edges, prepared
 from mrp_core.scenario.scenario import Scenario
@@ -59,7 +59,7 @@ class Fleet:
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.scenario = scenario
         self.settings = settings
-        self.drives = [KHEPERA.able_to_reach(robot.max_speed) for robot in scenario.robots]
+        self.drives = [Drive.for_speed(speed) for speed in scenario.max_speeds.tolist()]
         self.robots = np.zeros(len(self.drives), _ROBOT)
         self.inner_goals = [self._describe(i) for i in range(len(self.drives))]
         self._goals = np.array(scenario.goals)

@@ -11,6 +11,7 @@ from numba import njit
 
 from mrp_controller.fleet import Fleet
 from mrp_core.arrays import Bools, Floats
+from mrp_core.drive import regulated
 
 _SETTLING = 4  # motor lags, after which a command has left no trace in the wheels' speed
 _SMOOTHING = 0.07  # seconds over which position noise is averaged
@@ -69,7 +70,9 @@ class Predictor:
         """Remember what the wheels will make of the [N, 2] commands sent at `now`."""
         self._sent[self._oldest] = now
         self._twists[self._oldest] = [
-            drive.twist(*map(drive.regulated, drive.wheels(*command)))
+            drive.twist(
+                *(regulated(s, drive.dead_band, drive.top_speed) for s in drive.wheels(*command))
+            )
             for drive, command in zip(self._drives, commands.tolist(), strict=True)
         ]
         self._oldest = (self._oldest + 1) % len(self._sent)

@@ -1,5 +1,9 @@
-"""Differential-drive kinematics, and the Khepera III's figures."""
+"""One description of a robot's drive, for its driver, the controller and the simulator.
 
+The functions take and return plain numbers, so that numba can compile them too.
+"""
+
+import math
 from dataclasses import dataclass, replace
 
 _HEADROOM = 1.15  # wheels that reach only the cruising speed leave nothing to steer with
@@ -9,35 +13,78 @@ _HEADROOM = 1.15  # wheels that reach only the cruising speed leave nothing to s
 class Drive:
     """Two wheels `wheel_base` apart, which run at up to `top_speed` and not below `dead_band`.
 
-    Speeds are at the rim. Forward is positive on both wheels, and w is anticlockwise.
+    In metres, seconds and radians. Wheel speeds are at the rim, and positive forwards.
+
+    max_acceleration: also the most that it can brake.
+    max_turn_rate, max_turn_acceleration: of its heading.
+    pose_error: how far from the truth a measured position may be, noise apart.
     """
 
     wheel_base: float
     top_speed: float
-    dead_band: float
+    dead_band: float = 0.0
+    max_acceleration: float = math.inf
+    max_turn_rate: float = math.inf
+    max_turn_acceleration: float = math.inf
+    pose_error: float = 0.0
+
+    @staticmethod
+    def for_speed(max_speed: float, **known: float | None) -> "Drive":
+        """A Khepera III, with faster motors if it could not steer while going at `max_speed`.
+
+        Any field that is `known`, and not None, replaces that guess.
+        """
+        drive = KHEPERA
+        if _HEADROOM * max_speed > drive.top_speed:
+            drive = replace(drive, top_speed=max_speed + drive.top_speed)
+        return replace(drive, **{key: value for key, value in known.items() if value is not None})
 
     def wheels(self, v: float, w: float) -> tuple[float, float]:
-        """(left, right) = v -/+ w b / 2, slowed alike if one is too fast, which keeps w / v."""
-        turn = w * self.wheel_base / 2
-        scale = self.top_speed / max(abs(v) + abs(turn), self.top_speed)
-        return scale * (v - turn), scale * (v + turn)
+        """The (left, right) speeds for a speed and an anticlockwise turn rate."""
+        return wheel_speeds(v, w, self.wheel_base, self.top_speed)
 
     def twist(self, left: float, right: float) -> tuple[float, float]:
-        """The (v, w) of these wheel speeds."""
-        return (left + right) / 2, (right - left) / self.wheel_base
-
-    def regulated(self, speed: float) -> float:
-        """What one motor does when it is asked for `speed`."""
-        if abs(speed) < self.dead_band:
-            return 0.0
-        return max(-self.top_speed, min(speed, self.top_speed))
-
-    def able_to_reach(self, speed: float) -> "Drive":
-        """This drive, with faster motors if it could not steer while cruising at `speed`."""
-        if _HEADROOM * speed <= self.top_speed:
-            return self
-        return replace(self, top_speed=speed + self.top_speed)
+        """The (v, w) of these wheel speeds, or the length and turn of these distances rolled."""
+        return twist_of(left, right, self.wheel_base)
 
 
 # Speeds are those of K-Team's user manual, for firmware below 3.0.
 KHEPERA = Drive(wheel_base=0.08841, top_speed=0.298, dead_band=0.0139)
+
+
+def wheel_speeds(v: float, w: float, wheel_base: float, top_speed: float) -> tuple[float, float]:
+    """(left, right) = v -/+ w b / 2, slowed alike if one is too fast, which keeps w / v."""
+    turn = w * wheel_base / 2
+    scale = top_speed / max(abs(v) + abs(turn), top_speed)
+    return scale * (v - turn), scale * (v + turn)
+
+
+def twist_of(left: float, right: float, wheel_base: float) -> tuple[float, float]:
+    """The inverse of `wheel_speeds`."""
+    return (left + right) / 2, (right - left) / wheel_base
+
+
+def regulated(speed: float, dead_band: float, top_speed: float) -> float:
+    """What one motor does when it is asked for `speed`."""
+    return 0.0 if abs(speed) < dead_band else max(-top_speed, min(speed, top_speed))
+
+
+def ramped(value: float, target: float, most: float) -> float:
+    """`value`, moved towards `target` by no more than `most`."""
+    return max(value - most, min(target, value + most))
+
+
+def lagged(rate: float, command: float, dt: float, lag: float) -> tuple[float, float]:
+    """The integral and the end value of rate' = (command - rate) / lag, over dt."""
+    after = command + (rate - command) * math.exp(-dt / lag) if lag else command
+    return command * dt + (rate - after) * lag, after
+
+
+def along_arc(
+    x: float, y: float, heading: float, length: float, turn: float
+) -> tuple[float, float, float]:
+    """The pose after rolling `length` while turning steadily through `turn`. It is not wrapped."""
+    half = turn / 2
+    chord = length * math.sin(half) / half if abs(half) > 1e-9 else length
+    aim = heading + half
+    return x + chord * math.cos(aim), y + chord * math.sin(aim), heading + turn

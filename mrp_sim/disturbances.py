@@ -1,7 +1,5 @@
 """Everything that makes a trial differ from the plan."""
 
-from dataclasses import replace
-
 from pydantic import Field, model_validator
 
 from mrp_core.drive import KHEPERA, Drive
@@ -46,5 +44,4 @@ class Disturbances(Section):
 
     def drive(self, max_speed: float) -> Drive:
         """The true wheels of a robot that is planned to go at `max_speed`."""
-        drive = KHEPERA.able_to_reach(max_speed)
-        return replace(drive, top_speed=self.top_speed or drive.top_speed, dead_band=self.dead_band)
+        return Drive.for_speed(max_speed, top_speed=self.top_speed, dead_band=self.dead_band)

@@ -8,7 +8,7 @@ from geometry_msgs.msg import PoseStamped, Twist
 from std_msgs.msg import Bool
 
 from mrp_controller.followed import from_followed
-from mrp_core.drive import KHEPERA
+from mrp_core.drive import Drive
 from mrp_core.errors import MrpError
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
@@ -52,7 +52,7 @@ class SimulatorNode(MrpNode):
 
     def _place(self, scenario: Scenario) -> None:
         topics.check_names(scenario.names, scenario.source)
-        drives = [KHEPERA.able_to_reach(speed) for speed in scenario.max_speeds]
+        drives = [Drive.for_speed(speed) for speed in scenario.max_speeds]
         self._scenario = scenario
         self._plant = Plant(start_poses(scenario), drives, lag=self._lag)
         self._rows = {robot: i for i, robot in enumerate(scenario.names)}

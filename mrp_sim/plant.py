@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrp_core.arrays import Floats
-from mrp_core.drive import KHEPERA, Drive
+from mrp_core.drive import KHEPERA, Drive, regulated
 
 MOTOR_LAG = 0.08
 _LONGEST_STEP = 0.02
@@ -53,10 +53,9 @@ class Plant:
         """Ask for rim speeds. They arrive after `delay`, and never before an earlier command."""
         if not math.isfinite(left + right):
             left = right = 0.0
-        regulated, (left_gain, right_gain) = self._drives[robot].regulated, self._gains[robot]
-        self._in_flight[robot].append(
-            (self.time + delay, left_gain * regulated(left), right_gain * regulated(right))
-        )
+        drive, (left_gain, right_gain) = self._drives[robot], self._gains[robot]
+        left, right = (regulated(s, drive.dead_band, drive.top_speed) for s in (left, right))
+        self._in_flight[robot].append((self.time + delay, left_gain * left, right_gain * right))
 
     def advance(self, seconds: float) -> None:
         """Let time pass."""
