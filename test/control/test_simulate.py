@@ -14,7 +14,7 @@ from mrp_cli.commands.simulate import simulate_command
 from mrp_core.errors import InputError, MrpError
 from mrp_planner import Scenario
 
-SAMPLE = Path(__file__).parent / "samples" / "simulation_v1.json"
+SAMPLE = Path(__file__).parents[1] / "released" / "samples" / "simulation_v1.json"
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ def load(tmp_path, text):
 
 
 def test_version_1_still_reads():
-    lab = load_lab(Path(__file__).parent / "samples" / "lab_v1.yaml")
+    lab = load_lab(Path(__file__).parents[1] / "released" / "samples" / "lab_v1.yaml")
     first, second, third = lab.team(NAMES).values()
     assert (lab.vicon.origin, lab.vicon.rotation_deg) == ((1.5, -0.2), 90)
     assert (first.subject, first.port, first.marker_offset) == (

@@ -16,7 +16,7 @@ from mrp_planner import InputError, load_policy, load_scenario
 from mrp_planner.paper.nearest import NodeTree, nearest_safe
 from mrp_planner.paper.rollout import rollout
 
-SAMPLE = Path(__file__).parent / "samples" / "paper_v1.mrp"
+SAMPLE = Path(__file__).parents[1] / "released" / "samples" / "paper_v1.mrp"
 
 
 @cache

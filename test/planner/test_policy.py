@@ -13,7 +13,7 @@ from mrp_core.plans.preference import Preference
 from mrp_planner import InputError, NoPlanError, load_policy
 from mrp_planner.replan import replan
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "released" / "samples"
 
 
 @pytest.fixture(scope="module")

@@ -27,7 +27,7 @@ from mrp_ros import qos, topics
 from mrp_ros.bag.recording import read_recording
 from mrp_ros.messages import from_stamp, to_pose, to_twist
 
-SAMPLE = ROOT / "test" / "ros" / "samples" / "bag_v1"
+SAMPLE = ROOT / "test" / "released" / "samples" / "bag_v1"
 EPOCH = 1_700_000_000
 
 

@@ -65,7 +65,7 @@ def test_rviz_opens_the_shipped_config(tmp_path, monkeypatch):
     flag, config = nodes(rviz="true")["rviz2"].command_line[:2]
     assert flag == "-d"
     assert os.path.isfile(config)
-    bag = share_directory() / "test" / "ros" / "samples" / "bag_v1"
+    bag = share_directory() / "test" / "released" / "samples" / "bag_v1"
     assert replay_nodes(ReplayOptions.of(bag=bag, rviz="true"))[1].parameters["use_sim_time"]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from mrp_planner import Plan, load_scenario
 
-SAMPLE_BAG = Path(__file__).parents[1] / "ros" / "samples" / "bag_v1"
+SAMPLE_BAG = Path(__file__).parents[1] / "released" / "samples" / "bag_v1"
 AWKWARD = ["_$x^{2$ </script><img src=x>", '=1+1, "é" 机']
 
 
