@@ -1,1 +1,8 @@
-"""Turns a policy and measured poses into safe wheel commands. Internal."""
+"""Drives robots along a policy's plans, safely. `__all__` is the whole public API."""
+
+from mrp_controller.controller import Controller
+from mrp_controller.settings import ControllerSettings
+from mrp_controller.state import Event, State
+from mrp_core.drive import Drive
+
+__all__ = ["Controller", "ControllerSettings", "Drive", "Event", "State"]

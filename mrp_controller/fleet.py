@@ -1,12 +1,13 @@
 """A scenario's robots and walls, in the form that the control kernels read."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 from numba import njit
 
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_core.arrays import Bools, Floats
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError
@@ -56,10 +57,15 @@ class Fleet:
     inner_goals: the part of each goal that noise cannot carry a robot out of.
     """
 
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: ControllerSettings,
+        drives: Sequence[Drive] | None = None,
+    ) -> None:
         self.scenario = scenario
         self.settings = settings
-        self.drives = [Drive.for_speed(speed) for speed in scenario.max_speeds.tolist()]
+        self.drives = drives or [Drive.for_speed(speed) for speed in scenario.max_speeds.tolist()]
         self.robots = np.zeros(len(self.drives), _ROBOT)
         self.inner_goals = [self._describe(i) for i in range(len(self.drives))]
         self._goals = np.array(scenario.goals)

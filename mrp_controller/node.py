@@ -9,10 +9,10 @@ from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.publisher import Publisher
 from std_msgs.msg import Bool, String, UInt8MultiArray
 
+from mrp_controller.controller import Controller
 from mrp_controller.followed import to_followed
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_controller.supervision import Supervisor
-from mrp_controller.team import TeamController
 from mrp_controller.warm_up import load_kernels
 from mrp_core.files.schema import validate
 from mrp_core.plans.plan import Plan
@@ -40,9 +40,9 @@ class ControllerNode(MrpNode):
         links = declare("require_links", False, "Whether to wait for each robot's driver")
         values = {
             name: declare(name, field.default, field.description or "")
-            for name, field in Settings.model_fields.items()
+            for name, field in ControllerSettings.model_fields.items()
         }
-        settings = validate(Settings, values, "parameters")
+        settings = validate(ControllerSettings, values, "parameters")
         self._supervisor = Supervisor(load_scenario(source), settings, prefer, links, self.warn)
         self._source = process_name(os.getpid())
         self._status = self._supervisor.status(self.now(), self._source)
@@ -58,10 +58,10 @@ class ControllerNode(MrpNode):
         self.create_subscription(UInt8MultiArray, topics.POLICY, self._on_policy, qos.LATCHED)
         self.follow_text(topics.SCENARIO, self._on_scenario)
         self.follow(topics.CONTROLLER_STATUS, ControllerStatus, self._on_status, qos.NEWEST)
-        self.serve(topics.START, partial(self._order, TeamController.start))
-        self.serve(topics.STOP, partial(self._order, TeamController.stop))
-        self.serve(topics.ESTOP, partial(self._order, TeamController.estop, latch=True))
-        self.serve(topics.RESET, partial(self._order, TeamController.reset, latch=False))
+        self.serve(topics.START, partial(self._order, Controller.start))
+        self.serve(topics.STOP, partial(self._order, Controller.stop))
+        self.serve(topics.ESTOP, partial(self._order, Controller.estop, latch=True))
+        self.serve(topics.RESET, partial(self._order, Controller.reset, latch=False))
         self.create_timer(1 / settings.rate, self._step)
         self.create_timer(_STATUS_PERIOD, self._publish_status)
 
@@ -89,7 +89,7 @@ class ControllerNode(MrpNode):
     def _prefer(self, text: str) -> None:
         self._supervisor.set_preference(text)
 
-    def _order(self, order: Callable[[TeamController], None], latch: bool | None = None) -> str:
+    def _order(self, order: Callable[[Controller], None], latch: bool | None = None) -> str:
         order(self._supervisor.team)
         if latch is not None:  # said only on request, so that a restart releases no driver
             self._estopped.publish(Bool(data=latch))

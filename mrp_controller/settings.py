@@ -5,7 +5,7 @@ from pydantic import Field
 from mrp_core.files.schema import Section
 
 
-class Settings(Section):
+class ControllerSettings(Section):
     """The controller's parameters, in metres and seconds. The defaults suit a Khepera III."""
 
     rate: float = Field(50.0, ge=10, le=1000, description="Control steps a second")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mrp_controller.fleet import Fleet
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_core.arrays import Floats
 
 _INTEGRAL_BAND = 0.2  # radians: larger errors are turns under way, not bias
@@ -15,7 +15,7 @@ _ALIGNED = 0.06  # radians: near enough for a robot that stands still
 class HeadingPid:
     """w = kp e + ki integral(e) + kd e', within +-`limit`, for the error e wrapped to +-pi."""
 
-    def __init__(self, settings: Settings, limit: float) -> None:
+    def __init__(self, settings: ControllerSettings, limit: float) -> None:
         # A gain above half the control rate would overshoot within one step.
         self._kp = min(settings.heading_kp, settings.rate / 2)
         self._ki, self._kd = settings.heading_ki, settings.heading_kd

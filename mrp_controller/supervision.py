@@ -6,11 +6,9 @@ Messages come late, out of order, from the wrong planner or from a replay, and l
 import math
 from collections.abc import Callable
 
-import numpy as np
-
+from mrp_controller.controller import Controller, State
 from mrp_controller.intake import Intake
-from mrp_controller.settings import Settings
-from mrp_controller.team import State, TeamController
+from mrp_controller.settings import ControllerSettings
 from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
 from mrp_core.plans.plan import Plan
@@ -31,7 +29,7 @@ class Supervisor:
     def __init__(
         self,
         scenario: Scenario,
-        settings: Settings,
+        settings: ControllerSettings,
         prefer: str,
         require_links: bool,
         warn: Callable[[str], None],
@@ -39,7 +37,7 @@ class Supervisor:
         check_names(scenario.names, scenario.source)
         Preference.parse(prefer, scenario.names)
         self.scenario = scenario
-        self.team = TeamController(settings, prefer)
+        self.team = Controller(scenario, settings, prefer=prefer, background=True)
         self._settings, self._require_links, self._warn = settings, require_links, warn
         self._intake = Intake()
         self._unoffered: Policy | None = None
@@ -65,7 +63,7 @@ class Supervisor:
         if scenario.to_json() != self.scenario.to_json():
             self._warn(f"changed to the planner's scenario {scenario.name}; stopped until start")
             old, self.scenario = self.team, scenario
-            self.team = TeamController(self._settings)
+            self.team = Controller(scenario, self._settings, background=True)
             if old.state is State.ESTOPPED:
                 self.team.estop()
             try:
@@ -112,9 +110,8 @@ class Supervisor:
             if taken:
                 self._offer()
         self._holds = list(filter(None, [self._mismatch, *self._faults(now)]))
-        self.team.hold("supervisor", "; ".join(self._holds) or None)
-        commands = self.team.step(now)
-        return commands if len(commands) else np.zeros((len(self.scenario.robots), 2))
+        self.team.hold("; ".join(self._holds) or None)
+        return self.team.step(now)
 
     @property
     def plan(self) -> Plan | None:

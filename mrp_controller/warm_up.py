@@ -8,7 +8,7 @@ from mrp_controller.avoidance import Avoidance
 from mrp_controller.fleet import Fleet
 from mrp_controller.monitor import Monitor
 from mrp_controller.prediction import Predictor
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_controller.tracker import Tracker
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.load import load_scenario
@@ -25,7 +25,7 @@ def load_kernels() -> None:
             "robots": [{**robot, "goal": {"circle": [2, 0, 1]}}],
         }
     )
-    fleet = Fleet(scenario, Settings())
+    fleet = Fleet(scenario, ControllerSettings())
     plan = Plan(np.ones(1), np.array([0.0, 1.0]), np.array([[[0.0, 0.0]], [[1.0, 0.0]]]))
     predictor = Predictor(fleet)
     predictor.observe(0, 0.0, 0.0, 0.0, 0.0)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrp_controller.settings import Settings
-from mrp_controller.team import State, TeamController
+from mrp_controller.controller import Controller, State
+from mrp_controller.settings import ControllerSettings
 from mrp_core.arrays import Floats
 from mrp_core.errors import NoPlanError
 from mrp_planner.policy import Policy
@@ -32,7 +32,7 @@ class Experiment:
     policy: Policy
     prefer: str = "sum"
     disturbances: Disturbances = field(default_factory=Disturbances)
-    settings: Settings = field(default_factory=Settings)
+    settings: ControllerSettings = field(default_factory=ControllerSettings)
     replanner: Replanner | None = None
 
     def run(self, seed: int, index: int = 0) -> Outcome:
@@ -55,7 +55,9 @@ class Trial:
         poses = disturbed_starts(policy, plan, disturbances, rng)
         self.world = World(policy.scenario, poses, disturbances, times, rng)
         seed = int(rng.integers(2**32))
-        self.team = TeamController(experiment.settings, experiment.prefer, seed, background=False)
+        self.team = Controller(
+            policy.scenario, experiment.settings, prefer=experiment.prefer, seed=seed
+        )
         self._experiment = experiment
         self._limit = _OVERRUN * float(times.max()) + _GRACE + disturbances.hold
         self._poses = [poses]

@@ -13,7 +13,7 @@ from mrp_core.errors import InputError, MrpError
 from mrp_core.files.disk import check_writable, write_atomically
 
 if TYPE_CHECKING:
-    from mrp_controller.settings import Settings
+    from mrp_controller.settings import ControllerSettings
     from mrp_planner import Snapshot
     from mrp_sim.series import Series
 
@@ -110,12 +110,12 @@ def simulate_command(
         raise MrpError("\n".join([count, *failures[:5]]))
 
 
-def _settings(assignments: tuple[str, ...]) -> "Settings":
-    from mrp_controller.settings import Settings
+def _settings(assignments: tuple[str, ...]) -> "ControllerSettings":
+    from mrp_controller.settings import ControllerSettings
     from mrp_core.files.schema import validate
 
     return validate(
-        Settings, dict(text.partition("=")[::2] for text in assignments), "--controller"
+        ControllerSettings, dict(text.partition("=")[::2] for text in assignments), "--controller"
     )
 
 

@@ -9,12 +9,12 @@ from control.support import SPEED, convoy, robot, room
 from mrp_controller.fleet import Fleet
 from mrp_controller.monitor import WALL, Monitor
 from mrp_controller.prediction import Predictor
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_sim.disturbances import Disturbances
 from mrp_sim.outcome import Outcome
 from mrp_sim.world import World
 
-FLEET = Fleet(convoy().scenario, Settings())
+FLEET = Fleet(convoy().scenario, ControllerSettings())
 AHEAD = np.array([[SPEED, 0.0], [SPEED, 0.0]])
 
 
@@ -68,7 +68,7 @@ def test_it_says_what_stopped_a_robot_and_lets_it_back_away():
 def test_robots_driven_at_things_stop_short(seed, target):
     corners = {"a": [0.6, 0.6], "b": [-0.5, 0.4], "c": [0.3, -0.6]}
     scenario = room(*(robot(name, xy, xy, max_speed=0.2) for name, xy in corners.items()))
-    fleet, rng = Fleet(scenario, Settings()), np.random.default_rng(seed)
+    fleet, rng = Fleet(scenario, ControllerSettings()), np.random.default_rng(seed)
     poses = np.column_stack([scenario.starts, rng.uniform(-3, 3, 3)])
     world = World(scenario, poses, Disturbances(round_trip=0.08 * (seed % 2)), np.ones(3), rng)
     predictor, monitor, trace = Predictor(fleet), Monitor(fleet), []

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from mrp_controller.fleet import Fleet
 from mrp_controller.prediction import Predictor
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_core.drive import KHEPERA
 from mrp_sim.plant import Plant
 
@@ -59,7 +59,7 @@ def test_a_command_never_overtakes_an_earlier_one():
 
 @pytest.mark.parametrize("age", [0, 5, 12])
 def test_the_rest_pose_is_where_the_plant_stops(age):
-    predictor = Predictor(Fleet(convoy().scenario, Settings()))
+    predictor = Predictor(Fleet(convoy().scenario, ControllerSettings()))
     plant, rng = Plant(np.zeros((2, 3))), np.random.default_rng(age)
     for step in range(60):
         if step < 60 - age:
@@ -85,7 +85,7 @@ def test_the_rest_pose_is_where_the_plant_stops(age):
 
 
 def test_bad_and_overtaken_poses_are_ignored_but_a_clock_may_jump_back():
-    predictor = Predictor(Fleet(convoy().scenario, Settings()))
+    predictor = Predictor(Fleet(convoy().scenario, ControllerSettings()))
     predictor.observe(0, 1, 0, 0, 100.0)
     predictor.observe(0, math.nan, 0, 0, 100.1)
     predictor.observe(0, 2, 0, 0, 99.9)

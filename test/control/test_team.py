@@ -17,8 +17,8 @@ from control.support import (
     started,
 )
 
-from mrp_controller.settings import Settings
-from mrp_controller.team import State, TeamController
+from mrp_controller.controller import Controller, State
+from mrp_controller.settings import ControllerSettings
 from mrp_core.errors import InputError, MrpError
 from mrp_planner import load_policy, solve
 from mrp_planner.replan import replan
@@ -33,9 +33,9 @@ def show(team, now, names=("front", "back")):
 
 
 def test_nothing_moves_without_a_start_a_policy_and_every_pose():
-    team = TeamController()
+    team = Controller(convoy().scenario)
     team.start()
-    assert team.step(0.0).shape == (0, 2)
+    assert team.step(0.0).shape == (2, 2)
     assert (team.state, team.reason) == (State.WAITING, "no policy yet")
     team.offer(convoy())
     assert not show(team, 0.1, ["front"]).any()
@@ -82,10 +82,10 @@ def test_a_pause_is_no_lack_of_progress(how):
     trial = started(convoy())
     team = trial.team
     drive(trial, 2)
-    team.stop() if how == "stop" else team.hold("link", "the link is down")
+    team.stop() if how == "stop" else team.hold("the link is down")
     assert not drive(trial, 10).any()
     assert team.reason == {"stop": "not started", "hold": "the link is down"}[how]
-    team.start() if how == "stop" else team.hold("link", None)
+    team.start() if how == "stop" else team.hold(None)
     outcome = trial.finish()
     assert_safe_arrival(outcome)
     assert team.arrivals == pytest.approx(outcome.times, abs=0.03)
@@ -195,7 +195,7 @@ def test_other_snapshots_are_not(fault):
 
 def test_steps_go_on_while_a_lookup_runs():
     trial, slow = started(lab("lattice")), load_policy(lab().to_bytes())
-    trial.team = TeamController(background=True)
+    trial.team = Controller(lab().scenario, background=True)
     trial.team.offer(lab("lattice"))
     trial.team.start()
     drive(trial, 0.5)
@@ -236,7 +236,7 @@ def test_changing_the_preference_mid_run_changes_who_goes_first():
 
 
 def test_a_bad_preference_changes_nothing():
-    team = TeamController()
+    team = Controller(convoy().scenario)
     with pytest.raises(InputError, match="quickest"):
         team.set_preference("quickest")
     team.set_preference("first:robot1")
@@ -271,7 +271,7 @@ def test_another_scenario_stops_the_team():
 def test_a_model_that_two_wheels_cannot_follow_is_refused():
     model = {"type": "double_integrator", "max_acceleration": 1}
     scenario = room(robot("puck", [0, 0], [0.5, 0], model=model))
-    team = TeamController()
+    team = Controller(convoy().scenario)
     with pytest.raises(InputError, match=r"robots\[puck\].model.*not double_integrator"):
         team.offer(Scripted(scenario, [0, 5], [[0, 0], [0.5, 0]]))
     assert (team.state, team.stuck) == (State.BLOCKED, True)
@@ -279,6 +279,6 @@ def test_a_model_that_two_wheels_cannot_follow_is_refused():
 
 @pytest.mark.parametrize("rate", [10, 20, 200])
 def test_other_control_rates_work(rate):
-    outcome = started(lab(), settings=Settings(rate=rate)).finish()
+    outcome = started(lab(), settings=ControllerSettings(rate=rate)).finish()
     assert_safe_arrival(outcome)
     assert np.diff(outcome.t) == pytest.approx(1 / rate)

@@ -18,7 +18,7 @@ from control.support import (
     started,
 )
 
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_planner import solve
 from mrp_sim.disturbances import Disturbances
 from mrp_sim.outcome import Outcome
@@ -75,7 +75,7 @@ def test_robots_quicker_or_slower_than_assumed_still_end_in_their_goals(delay):
 
 def test_much_slower_robots_are_safe_once_the_controller_is_told():
     slow = Disturbances(min_delay=0.15, max_delay=0.15, motor_lag=0.15)
-    told = Experiment(lab(), "sum", slow, Settings(command_delay=0.15, motor_lag=0.15))
+    told = Experiment(lab(), "sum", slow, ControllerSettings(command_delay=0.15, motor_lag=0.15))
     for k in range(5):
         assert_safe_arrival(told.run(0, k))
 

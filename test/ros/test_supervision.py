@@ -5,7 +5,7 @@ import time
 import pytest
 from ros.problems import crossing
 
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_controller.supervision import Supervisor
 from mrp_planner import load_scenario, solve
 
@@ -32,7 +32,7 @@ class Bench:
     def __init__(self, scenario, policy, require_links=False, prefer="sum"):
         self.warnings, self.now = [], 100.0
         self.supervisor = Supervisor(
-            scenario, Settings(), prefer, require_links, self.warnings.append
+            scenario, ControllerSettings(), prefer, require_links, self.warnings.append
         )
         self.supervisor.receive_scenario(scenario)
         self.deliver(policy)
@@ -137,7 +137,9 @@ def test_a_reload_keeps_the_emergency_stop_and_a_preference_that_fits(near, far)
 
 
 def test_halves_launched_with_different_scenarios_do_not_drive(near):
-    supervisor = Supervisor(load_scenario("intersection"), Settings(), "sum", False, print)
+    supervisor = Supervisor(
+        load_scenario("intersection"), ControllerSettings(), "sum", False, print
+    )
     supervisor.receive_scenario(near[0])
     assert not supervisor.step(0).any()
     assert "the planner has the scenario crossing, not lab3" in supervisor.status(0, "").reason

@@ -1,24 +1,27 @@
 """The team controller, which the ROS node and the trials both wrap."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mrp_controller.fleet import Fleet, check_drivable
 from mrp_controller.loop import Loop
 from mrp_controller.navigator import Navigator
-from mrp_controller.settings import Settings
+from mrp_controller.settings import ControllerSettings
 from mrp_controller.state import State
 from mrp_controller.warm_up import load_kernels
 from mrp_core.arrays import Floats
+from mrp_core.drive import Drive
 from mrp_core.errors import InputError, MrpError
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
 
-__all__ = ["State", "TeamController"]
+__all__ = ["Controller", "State"]
 
 
-class TeamController:
+class Controller:
     """Is given policies and poses, and returns a safe (v, w) for each robot. Not thread-safe.
 
     Nothing moves before `start`. The scenario comes with the first policy.
@@ -30,15 +33,17 @@ class TeamController:
 
     def __init__(
         self,
-        settings: Settings | None = None,
+        scenario: Scenario,
+        settings: ControllerSettings | None = None,
+        *,
+        drives: Sequence[Drive] | None = None,
         prefer: str = "sum",
         seed: int = 0,
-        *,
-        background: bool = True,
+        background: bool = False,
     ) -> None:
         load_kernels()
-        self.prefer = prefer
-        self._settings = settings or Settings()
+        self.scenario, self.prefer, self._drives = scenario, prefer, drives
+        self._settings = settings or ControllerSettings()
         self._rng = np.random.default_rng(seed)
         self._background = background
         self._loop: Loop | None = None
@@ -70,7 +75,7 @@ class TeamController:
         else:
             if self._background:  # the lookup thread will be using the policy's own geometry
                 scenario = Scenario.from_json(scenario.to_json(), scenario.source)
-            fleet = Fleet(scenario, self._settings)
+            fleet = Fleet(scenario, self._settings, self._drives)
             navigator = Navigator(policy, fleet, preference, self._rng, background=self._background)
             self._loop = Loop(fleet, navigator)
             self._rows = {name: i for i, name in enumerate(scenario.names)}
@@ -83,7 +88,7 @@ class TeamController:
     def step(self, now: float) -> Floats:
         """[N, 2] speeds and turn rates to send now. Call it at the settings' rate, always."""
         if self._loop is None:
-            return np.zeros((0, 2))
+            return np.zeros((len(self.scenario.robots), 2))
         return self._loop.step(now, self._started and not (self._holds or self._refusal))
 
     def start(self) -> None:
@@ -106,12 +111,12 @@ class TeamController:
         """Release the emergency stop. The team still waits for `start`."""
         self._estopped = False
 
-    def hold(self, key: str, reason: str | None) -> None:
-        """Stop the team for a reason from outside, until that key is given None."""
+    def hold(self, reason: str | None) -> None:
+        """Stop the team for a reason from outside, until it is given None."""
         if reason is None:
-            self._holds.pop(key, None)
+            self._holds.pop("outside", None)
         else:
-            self._holds[key] = reason
+            self._holds["outside"] = reason
 
     def set_preference(self, text: str) -> None:
         """Move to another point of the front, if it is still within reach. Raises InputError."""
@@ -147,11 +152,6 @@ class TeamController:
     def stuck(self) -> bool:
         """Whether the team is blocked, and will not resume by itself."""
         return bool(self._refusal or (self._loop and self._loop.journey.stuck))
-
-    @property
-    def scenario(self) -> Scenario | None:
-        """The scenario, whose names give the order of every array."""
-        return self._loop.fleet.scenario if self._loop else None
 
     @property
     def policy(self) -> Policy | None:
