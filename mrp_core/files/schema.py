@@ -46,6 +46,12 @@ class Section(BaseModel):
         return {key: value for key, value in data.items() if value is not None}
 
 
+class ForeignSection(Section):
+    """A mapping in another tool's file, which may carry keys that mean nothing here."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
 SectionT = TypeVar("SectionT", bound=BaseModel)
 
 

@@ -9,10 +9,14 @@ import yaml
 from PIL import Image
 from planner.support import assert_sound, best, robot, room
 
-from mrp_core.scenario.nav2_map import read_map
+from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.scenario.nav2_map import read_map, unexplored_note
 from mrp_planner import InputError, load_policy, load_scenario
 
 PIXELS = np.array([[254, 254, 0], [254, 205, 100]], np.uint8)
+COLOURS = np.uint8(
+    [[[255, 255, 0], [0, 255, 255], [255, 125, 255]], [[255, 135, 255], [200, 255, 170], [255] * 3]]
+)
 
 
 def write_map(folder, pixels=PIXELS, image="floor.pgm", **keys):
@@ -49,6 +53,19 @@ def free_pixels(floor):
         ({"free_thresh": 0.25}, [[1, 1, 0], [1, 1, 0]]),
         ({"negate": 1}, [[0, 0, 1], [0, 0, 0]]),
         ({"mode": "raw"}, [[0, 0, 1], [0, 0, 0]]),
+        ({"mode": "Trinary"}, [[1, 1, 0], [1, 0, 0]]),
+        ({"mode": "SCALE"}, [[1, 1, 0], [1, 0, 0]]),
+        # Raw levels are occupancies, whatever the thresholds, negate and transparency say.
+        (
+            {"mode": "raw", "negate": 1, "pixels": np.uint8([[0, 1, 19], [100, 255, 0]])},
+            [[1, 0, 0], [0, 0, 1]],
+        ),
+        (
+            {"mode": "raw", "image": "floor.png", "pixels": np.dstack([PIXELS, 0 * PIXELS])},
+            [[0, 0, 1], [0, 0, 0]],
+        ),
+        # GraphicsMagick, which map_server uses, makes these 225, 178, 178 and 184, 228, 255.
+        ({"image": "floor.png", "pixels": COLOURS}, [[1, 0, 0], [0, 1, 1]]),
     ],
 )
 def test_only_pixels_known_to_be_free_are_floor(tmp_path, keys, expected):
@@ -105,3 +122,30 @@ def test_a_bad_image_is_refused(tmp_path, content, message):
     (tmp_path / "floor.pgm").write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_map(path)
+
+
+def test_a_transparent_background_is_named_as_the_cause(tmp_path):
+    pixels = np.zeros((2, 5, 4), np.uint8)
+    pixels[0, 0, 3] = 255
+    with pytest.raises(InputError, match=r"no free pixel: 90% of floor\.png is transparent"):
+        read_map(write_map(tmp_path, pixels, "floor.png"))
+
+
+@pytest.mark.parametrize(
+    ("x", "free_thresh", "warns"),
+    [(-0.89, 0.25, True), (-0.91, 0.25, False), (-0.89, 0.196, False)],
+)
+def test_a_plan_over_unexplored_pixels_gets_a_warning(tmp_path, x, free_thresh, warns):
+    pixels = np.full((20, 30), 254, np.uint8)
+    pixels[12:, 14:16] = 205  # turned a quarter, it spans x from -0.8 to 0 and y from 1.4 to 1.6
+    write_map(tmp_path, pixels, resolution=0.1, origin=[0, 0, math.pi / 2], free_thresh=free_thresh)
+    robots = [robot("a", [x, 0.5], [x, 2.5]), robot("b", [-1.7, 1.5], [-1.7, 1.5])]
+    (tmp_path / "s.yaml").write_text(
+        yaml.safe_dump(room(robots) | {"workspace": {"map": "map.yaml"}})
+    )
+    scenario = load_scenario(tmp_path / "s.yaml")
+    assert scenario.radii[0] == 0.1
+    paths = [TimedPath(np.array([0, 9.0]), np.array([[x, 0.5], [x, 2.5]]))]
+    plan = Plan.from_paths(np.array([9.0, 0]), [*paths, TimedPath.still(scenario.starts[1])])
+    note = unexplored_note(scenario, plan)
+    assert ("takes a over pixels that were never explored" in note) if warns else note is None
