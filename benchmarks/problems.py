@@ -74,9 +74,9 @@ def main(dbcbs: Path | None, depot: Path | None) -> None:
         "Problem", "First plan", "Run ends", "Arrival times of least sum", "Solo times", "Faults"
     )
     for name in DBCBS if dbcbs else ():
-        measure(f"`{name}`", load_scenario(convert(dbcbs / f"{name}.yaml", unicycles=False)[0]), 30)
+        measure(f"`{name}`", load_scenario(convert(dbcbs / f"{name}.yaml")[0]), 30)
     for name in DBCBS[:4] if dbcbs else ():
-        keys = convert(dbcbs / f"{name}.yaml", unicycles=True)[0]
+        keys = convert(dbcbs / f"{name}.yaml", "unicycle")[0]
         measure(f"`{name}`, as unicycles", load_scenario(keys), 30)
     if depot:
         west, east = [1.5, 7.0], [28.5, 4.5]

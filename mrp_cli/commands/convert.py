@@ -15,10 +15,10 @@ from mrp_core.files.disk import check_writable, write_atomically
 @click.option(
     "--model",
     type=click.Choice(["speed_heading", "unicycle"]),
-    default="speed_heading",
-    help="db-CBS: unicycle keeps the turn limits. The default turns at once.",
+    help="db-CBS: unicycle keeps the turn limits too, and speed_heading only the speed limits. "
+    "By default unicycles turn at once, and double integrators keep their acceleration.",
 )
-def import_command(source: Path, output: Path, robots: int | None, model: str) -> None:
+def import_command(source: Path, output: Path, robots: int | None, model: str | None) -> None:
     """Convert a db-CBS, dynobench or MovingAI (.scen) problem to a scenario."""
     from mrp_core.files.strict_yaml import yaml_text
     from mrp_core.scenario import dbcbs, movingai
@@ -29,13 +29,13 @@ def import_command(source: Path, output: Path, robots: int | None, model: str) -
     if source.suffix.lower() == ".map":
         raise InputError(f"{source}: is a MovingAI map; give the .scen file that goes with it")
     if source.suffix.lower() == ".scen":
-        if model != "speed_heading":
+        if model == "unicycle":
             raise InputError(f"{source}: --model is for db-CBS problems, and this is MovingAI's")
         origin, (keys, notes) = "MovingAI", movingai.convert(source, robots)
     else:
         if robots is not None:
             raise InputError(f"{source}: --robots is for MovingAI problems, which end in .scen")
-        origin, (keys, notes) = "db-CBS", dbcbs.convert(source, unicycles=model == "unicycle")
+        origin, (keys, notes) = "db-CBS", dbcbs.convert(source, model)
     if output.exists() and output.samefile(source):
         raise InputError(f"{output}: is the problem itself; choose another name")
     scenario = scenario_from(keys, source)

@@ -1,14 +1,19 @@
-"""Converting a db-CBS problem (Moldagalieva et al., arXiv:2309.16445) to a scenario."""
+"""Converting a problem of db-CBS (Moldagalieva et al., arXiv:2309.16445) or dynobench."""
 
 import math
+import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, model_validator
+import shapely
+from pydantic import Field, model_validator
 
 from mrp_core.errors import InputError
-from mrp_core.files.schema import Number, Positive, Section, validate
+from mrp_core.files.schema import ForeignSection, Number, Positive, validate
 from mrp_core.files.strict_yaml import read_yaml
+from mrp_core.scenario.dbcbs_types import RobotType, find_type
+from mrp_core.scenario.shapes import Shape, union
 
 GOAL_RADIUS = 0.2  # the tolerance with which db-CBS runs its baselines
 
@@ -16,11 +21,7 @@ _Point = tuple[Number, Number]
 _State = Annotated[tuple[Number, ...], Field(min_length=2)]
 
 
-class _Foreign(Section):
-    model_config = ConfigDict(extra="ignore")  # these files carry keys for other planners
-
-
-class _Obstacle(_Foreign):
+class _Obstacle(ForeignSection):
     type: Literal["box", "sphere"]
     center: _Point
     size: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=2)]
@@ -38,93 +39,58 @@ class _Obstacle(_Foreign):
         return {"box": _tidy(x - width / 2, y - height / 2, x + width / 2, y + height / 2)}
 
 
-class _Environment(_Foreign):
+class _Environment(ForeignSection):
     min: _Point
     max: _Point
     obstacles: tuple[_Obstacle, ...] = ()
 
 
-class _Robot(_Foreign):
+class _Robot(ForeignSection):
     type: str = Field(pattern=r"^\w+$")
     start: _State
     goal: _State
 
 
-class _Problem(_Foreign):
-    name: str | None = None
-    environment: _Environment
+class _Team(ForeignSection):
     robots: tuple[_Robot, ...] = Field(min_length=1)
 
 
-class _Type(_Foreign):
-    """A robot type, with the keys of a dynobench model file."""
-
-    dynamics: str
-    max_vel: Positive
-    min_vel: Number = 0.0
-    max_angular_vel: Positive | None = None
-    shape: Literal["sphere", "box"] = "box"
-    radius: Positive | None = None
-    size: tuple[Positive, Positive] | None = None
-
-    @model_validator(mode="after")
-    def _has_a_body(self) -> "_Type":
-        if (self.radius if self.shape == "sphere" else self.size) is None:
-            raise ValueError("a sphere needs a radius, and a box a size")
-        return self
-
-    @property
-    def disc(self) -> float:
-        if self.shape == "sphere" and self.radius:
-            return self.radius
-        return math.ceil(math.hypot(*self.size or ()) / 2 * 1e4) / 1e4
+class _Problem(_Team):
+    name: str | None = None
+    environment: _Environment
 
 
-_UNICYCLE: dict[str, Any] = {"dynamics": "unicycle1", "max_vel": 0.5, "min_vel": -0.5}
-_INTEGRATOR = _Type(dynamics="integrator1_2d", max_vel=0.5, shape="sphere", radius=0.1)
-_KNOWN = {
-    "unicycle_first_order_0": _Type(**_UNICYCLE, max_angular_vel=0.5, size=(0.5, 0.25)),
-    "unicycle_first_order_0_sphere": _Type(
-        **_UNICYCLE, max_angular_vel=2.0, shape="sphere", radius=0.4
-    ),
-    "single_integrator": _INTEGRATOR,
-    "single_integrator_0": _INTEGRATOR,
-}
-
-
-def convert(path: Path, *, unicycles: bool) -> tuple[dict[str, Any], list[str]]:
-    """The scenario's keys, and what was approximated. `unicycles` keeps the turn limits."""
-    problem = validate(_Problem, read_yaml(path), path)
-    types = [_type_of(path, k, robot.type) for k, robot in enumerate(problem.robots)]
+def convert(path: Path, model: str | None = None) -> tuple[dict[str, Any], list[str]]:
+    """The scenario's keys, and what was approximated. `model` is that of `mrp import`."""
+    problem, types, notes = _read(path)
     bounds = [*problem.environment.min, *problem.environment.max]
+    obstacles = [obstacle.shape() for obstacle in problem.environment.obstacles]
     largest = max(kind.disc for kind in types)
-    robots, notes = [], [f"goals are circles of radius {GOAL_RADIUS:g} round the goal points"]
+    robots = []
     for k, (robot, kind) in enumerate(zip(problem.robots, types, strict=True)):
         entry: dict[str, Any] = {
-            "name": f"robot{k + 1}",
+            "name": _name(k),
             "radius": kind.disc,
             "max_speed": kind.max_vel,
             "start": list(robot.start[:2]),
             "goal": {"circle": [*robot.goal[:2], GOAL_RADIUS]},
         }
-        if kind.max_angular_vel and len(robot.start) > 2:
+        if kind.has_heading and len(robot.start) > 2:
             entry["start_heading_deg"] = _tidy(math.degrees(robot.start[2]))[0]
-        if kind.max_angular_vel and unicycles:
-            turn = _tidy(math.degrees(kind.max_angular_vel))[0]
-            entry["model"] = {
-                "type": "unicycle",
-                "max_turn_rate_deg": turn,
-                "reverse": kind.min_vel < 0,
-            }
+        if dynamics := kind.model(model):
+            entry["model"] = dynamics
         if kind.disc < largest:
             entry["region"] = [{"box": list(bounds)}]
         robots.append(entry)
-        notes += [f"{robot.type}: {note}" for note in _approximations(kind, unicycles)]
+        notes += [f"{robot.type}: {note}" for note in kind.approximations(model)]
+        for end, state in (("start", robot.start), ("goal", robot.goal)):
+            if any(rest := state[2 + kind.has_heading :]):
+                notes.append(f"{_name(k)} is at rest at its {end}: {list(rest)} is dropped")
+    notes += _misfits(path, problem, types, union(Shape.model_validate(o) for o in obstacles))
     # The problem's bounds are on centres, and a floor bounds bodies.
     floor = _tidy(
         *(bound + sign * largest for bound, sign in zip(bounds, (-1, -1, 1, 1), strict=True))
     )
-    obstacles = [obstacle.shape() for obstacle in problem.environment.obstacles]
     scenario = {
         "format": 1,
         "name": problem.name or path.stem,
@@ -132,34 +98,62 @@ def convert(path: Path, *, unicycles: bool) -> tuple[dict[str, Any], list[str]]:
         "workspace": {"free": [{"box": floor}], "obstacles": obstacles},
         "robots": robots,
     }
-    return scenario, list(dict.fromkeys(notes))
+    goals = f"goals are circles of radius {GOAL_RADIUS:g} round the goal points"
+    return scenario, list(dict.fromkeys([goals, *notes]))
 
 
-def _type_of(path: Path, k: int, name: str) -> _Type:
-    file = path.parent / "models" / f"{name}.yaml"
-    if file.is_file():
-        return validate(_Type, read_yaml(file), file)
-    if name not in _KNOWN:
-        raise InputError(
-            f"{path}: robots[{k}].type: {name!r} is not one of {', '.join(_KNOWN)}, "
-            f"and there is no {file}"
-        )
-    return _KNOWN[name]
+def _read(path: Path) -> tuple[_Problem, list[RobotType], list[str]]:
+    """The problem, each robot's type, and a note for each model file that was used."""
+    data = read_yaml(path)
+    environment = data.get("environment") if isinstance(data, dict) else None
+    if not isinstance(environment, dict):
+        raise InputError(f"{path}: environment: is missing, so this is not a db-CBS problem")
+    if isinstance(environment.get("min"), list) and len(environment["min"]) == 3:
+        raise InputError(f"{path}: environment.min: is 3-D; mrp plans for discs on a floor")
+    # Types come first, since a robot that is refused explains an environment that is.
+    found: dict[str, tuple[RobotType, Path | None]] = {}
+    for k, robot in enumerate(validate(_Team, data, path).robots):
+        if robot.type not in found:
+            found[robot.type] = find_type(robot.type, path, f"robots[{k}].type")
+    problem = validate(_Problem, data, path)
+    notes = [
+        f"{name}: its figures are those of {os.path.relpath(file, path.resolve().parent)}"
+        for name, (_, file) in found.items()
+        if file
+    ]
+    return problem, [found[robot.type][0] for robot in problem.robots], notes
 
 
-def _approximations(kind: _Type, unicycles: bool) -> list[str]:
-    notes = []
-    if kind.shape == "box":
-        notes.append(f"the box body is an enclosing disc of radius {kind.disc:g}")
-    if kind.max_angular_vel:
-        notes.append("the heading at the goal is free")
-        if not unicycles:
-            notes.append("turns take no time; --model unicycle keeps the turn limit")
-    elif kind.dynamics.startswith("integrator"):
-        notes.append(f"the limit of {kind.max_vel:g} on each axis is a limit on speed")
-    if kind.dynamics not in ("unicycle1", "integrator1_2d"):
-        notes.append(f"the other limits of the {kind.dynamics} dynamics are dropped")
-    return notes
+def _misfits(
+    path: Path, problem: _Problem, types: list[RobotType], obstacles: shapely.Geometry
+) -> Iterator[str]:
+    """Where a box's enclosing disc does not fit. Raises InputError if that leaves no problem."""
+    for end in ("start", "goal"):
+        points = [shapely.Point(getattr(robot, end)[:2]) for robot in problem.robots]
+        for k, (point, kind) in enumerate(zip(points, types, strict=True)):
+            if kind.shape != "box":
+                continue
+            near = [("an obstacle", point.distance(obstacles), kind.disc)]
+            near += [
+                (_name(j), point.distance(other), kind.disc + types[j].disc)
+                for j, other in enumerate(points)
+                if j != k
+            ]
+            for what, gap, needed in near:
+                if not 0 < gap < needed - 1e-9:  # at 0, the box does not fit either
+                    continue
+                fault = (
+                    f"the disc that encloses the box of {_name(k)} does not fit at its {end}: "
+                    f"it is {gap:.4g} from {what}, and needs {needed:.4g}"
+                )
+                reach = point.buffer(GOAL_RADIUS)
+                if end == "start" or obstacles.buffer(kind.disc).covers(reach):
+                    raise InputError(f"{path}: robots[{k}].{end}: {fault}")
+                yield f"{fault}; it must stop elsewhere in the goal's circle"
+
+
+def _name(k: int) -> str:
+    return f"robot{k + 1}"
 
 
 def _tidy(*numbers: float) -> list[float]:
