@@ -35,8 +35,7 @@ COLUMNS = (
 def row(label: str, policy: Policy, disturbances: Disturbances, runs: int) -> None:
     """Run a series, and print its line of the table."""
     series = Series(Experiment(policy, disturbances=disturbances), seed=0)
-    for _ in range(runs):
-        series.run_next()
+    series.run(runs)
     found = series.summary()
     total, lateness = found["median_total"], found["median_lateness"]
     spared = sum(not run["meddled"] for run in series.runs)

@@ -1,47 +1,74 @@
-"""Many trials: their summary, and the simulation file."""
+"""Many trials, shared out among workers: their summary, and the simulation file."""
 
 import math
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 import numpy as np
 
-from mrp_core.arrays import Floats
-from mrp_sim.outcome import Outcome
+from mrp_core.workers import ExecutorLike, Workers
+from mrp_sim.tally import STEP_BINS, Badness, Tally, Trace, run_trials, stored
 from mrp_sim.trial import Experiment
 
 FORMAT = 1
 
-_TRACE_RATE = 25.0
-_STEP_BINS = np.geomspace(1e-6, 100.0, 2000)  # 1% apart, so memory does not grow with the steps
+_WORTH_PROCESSES = 4.0  # seconds of trials, beside the one or two that a process takes to start
+_BATCH = 0.25  # seconds of trials in a task, beside the few milliseconds that it costs
+_MOST_TASKS = 50  # a second, so that neither the scheduler nor this process holds the workers up
+_POLL = 0.1
 
 
 class Series:
-    """Collects outcomes. Only the first and the worst are kept whole.
+    """Trials 0, 1, 2, ... of an experiment. Only the first and the worst keep their trajectories.
 
-    runs: each trial's entry in the simulation file.
+    Trial k depends on the experiment, the seed and k alone, so it does not matter where it runs.
     """
 
-    def __init__(self, experiment: Experiment, seed: int) -> None:
-        self.runs: list[dict[str, Any]] = []
+    def __init__(self, experiment: Experiment, seed: int = 0) -> None:
         self._experiment = experiment
         self._seed = seed
-        self._kept: dict[str, tuple[int, Outcome]] = {}
-        self._lateness: list[float] = []
-        self._steps = np.zeros(len(_STEP_BINS) - 1, np.int64)
+        self._tally = Tally()
+        self._first: Trace | None = None
+        self._pace = 0.0  # seconds for each of the latest trials
 
-    def run_next(self) -> Outcome:
-        """Run one more trial."""
-        index = len(self.runs)
-        outcome = self._experiment.run(self._seed, index)
-        self._kept.setdefault("first", (index, outcome))
-        if index == 0 or outcome.badness > self._kept["worst"][1].badness:
-            self._kept["worst"] = index, outcome
-        if not math.isnan(outcome.lateness):
-            self._lateness.append(outcome.lateness)
-        self._steps += np.histogram(outcome.step_seconds, _STEP_BINS)[0]
-        self.runs.append(_entry(outcome))
-        return outcome
+    @property
+    def runs(self) -> list[dict[str, Any]]:
+        """Each trial's entry in the simulation file."""
+        return self._tally.runs
+
+    def run(
+        self,
+        count: int,
+        executor: ExecutorLike = None,
+        *,
+        threads: int | None = None,
+        stop: threading.Event | None = None,
+        progress: Callable[[str, float | None], None] | None = None,
+        warn: Callable[[str], None] | None = None,
+    ) -> None:
+        """Run `count` more trials.
+
+        executor: a `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address.
+        threads: how many local cores to use without one, or if it fails. By default, all.
+        stop: set it to end early. The runs up to the first unfinished one are kept, as they are on
+            KeyboardInterrupt. Keeping those after it would favour short runs.
+        progress: called with what is under way, and the fraction done.
+        warn: called with each fault of the workers. By default they are logged.
+        """
+        first, end = len(self.runs), len(self.runs) + count
+
+        def going() -> bool:
+            if progress:
+                progress("simulating", (len(self.runs) - first) / max(count, 1))
+            return len(self.runs) < end and not (self.runs and stop and stop.is_set())
+
+        with Workers(executor, threads, processes=True, warn=warn) as workers:
+            while going() and self._best_here(end, alone=executor is None):
+                index = range(len(self.runs), len(self.runs) + 1)
+                self._take(run_trials(self._experiment, self._seed, index, self._badness))
+            self._share_out(workers, end, going)
 
     def summary(self) -> dict[str, Any]:
         """Figures over all the trials so far. None stands for "never" and for "does not apply"."""
@@ -52,13 +79,13 @@ class Series:
             "runs": len(runs),
             "arrived": int(np.isfinite(times).all(axis=1).sum()),
             "contacts": sum(run["contact"] for run in runs),
-            "min_separation": _stored(min(_numbers(run["min_separation"] for run in runs))),
+            "min_separation": stored(min(_numbers(run["min_separation"] for run in runs))),
             "min_clearance": min(run["min_clearance"] for run in runs),
-            "median_planned": _stored(np.median(planned, axis=0)),
-            "median_times": _stored(np.median(times, axis=0)),
-            "median_total": _stored(np.median(times.sum(axis=1))),
-            "median_lateness": _stored(np.median(self._lateness or [math.nan])),
-            "worst_run": self._kept["worst"][0],
+            "median_planned": stored(np.median(planned, axis=0)),
+            "median_times": stored(np.median(times, axis=0)),
+            "median_total": stored(np.median(times.sum(axis=1))),
+            "median_lateness": stored(np.median(self._tally.lateness or [math.nan])),
+            "worst_run": self._tally.worst and self._tally.worst.index,
         }
 
     def failures(self) -> list[str]:
@@ -71,15 +98,14 @@ class Series:
 
     def step_time(self, quantile: float) -> float:
         """Processor seconds that this share of the control steps kept within."""
-        share = self._steps.cumsum() / max(self._steps.sum(), 1)
-        return float(_STEP_BINS[min(int(np.searchsorted(share, quantile)) + 1, len(share))])
+        share = self._tally.steps.cumsum() / max(self._tally.steps.sum(), 1)
+        return float(STEP_BINS[min(int(np.searchsorted(share, quantile)) + 1, len(share))])
 
     def document(self, plan: dict[str, Any]) -> dict[str, Any]:
         """The content of the simulation file. `plan` is that of the plan file."""
         experiment, runs = self._experiment, list(self.runs)
-        every = max(1, round(experiment.settings.rate / _TRACE_RATE))
-        for index, outcome in self._kept.values():
-            runs[index] = {**runs[index], "trajectory": _trajectory(outcome, every)}
+        for trace in filter(None, (self._first, self._tally.worst)):
+            runs[trace.index] = {**runs[trace.index], "trajectory": trace.stored()}
         return {
             "format": FORMAT,
             "kind": "simulation",
@@ -95,34 +121,38 @@ class Series:
             "scenario": experiment.policy.scenario.to_json(),
         }
 
+    @property
+    def _badness(self) -> Badness:
+        return self._tally.worst.badness if self._tally.worst else ()
 
-def _entry(outcome: Outcome) -> dict[str, Any]:
-    return {
-        "planned": _stored(outcome.planned),
-        "times": _stored(outcome.times),
-        "min_separation": _stored(outcome.min_separation),
-        "min_clearance": _stored(outcome.min_clearance),
-        "contact": outcome.contact,
-        "state": outcome.state,
-        "reason": outcome.reason,
-        "meddled": outcome.meddled,
-        "replans": outcome.replans,
-    }
+    def _best_here(self, end: int, *, alone: bool) -> bool:
+        """The first trial loads the kernels, and the second tells how long the rest will take."""
+        done = len(self.runs)
+        brief = end - done == 1 or self._pace * (end - done) < _WORTH_PROCESSES
+        return done == 0 or (alone and brief) or (done == 1 and self._pace < _WORTH_PROCESSES)
 
+    def _share_out(self, workers: Workers, end: int, going: Callable[[], bool]) -> None:
+        """Keep two batches at each worker, and take the results in order."""
+        experiment, given = workers.share(self._experiment), len(self.runs)
+        batches: dict[int, Future[Tally]] = {}
+        running: set[Future[Tally]] = set()
+        while going():
+            count = workers.count
+            while given < end and len(running) < 2 * count:
+                usual = max(_BATCH, count / _MOST_TASKS) / self._pace
+                size = math.ceil(min(usual, (end - given) / (4 * count)))  # so all end together
+                indices = range(given, given + size)
+                batch = workers.submit(run_trials, experiment, self._seed, indices, self._badness)
+                batches[given], given = batch, given + size
+                running.add(batch)
+            running = wait(running, _POLL, FIRST_COMPLETED).not_done
+            while len(self.runs) in batches and batches[len(self.runs)].done():
+                self._take(batches.pop(len(self.runs)).result())
 
-def _trajectory(outcome: Outcome, every: int) -> dict[str, Any]:
-    poses = outcome.poses[::every]
-    return {
-        "t": _stored(outcome.t[::every]),
-        "xy": _stored(poses[..., :2]),
-        "heading": _stored(poses[..., 2]),
-    }
-
-
-def _stored(values: Floats | np.floating | float) -> Any:
-    """Numbers for JSON: to six decimals, with null for what is not finite."""
-    rounded = np.round(values, 6)
-    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()
+    def _take(self, batch: Tally) -> None:
+        self._first = self._first or batch.worst
+        self._pace = batch.seconds / len(batch.runs)
+        self._tally.add(batch)
 
 
 def _numbers(stored: Iterable[float | None]) -> list[float]:

@@ -83,6 +83,7 @@ def simulate_command(
     seconds and degrees. Exits with 1 if any run has a contact or a robot that does not arrive.
     """
     from mrp_core.files.schema import validate
+    from mrp_core.workers import connect
     from mrp_planner.plan_file import plan_document
     from mrp_planner.replan import replan as plan_again
     from mrp_sim.disturbances import Disturbances
@@ -96,11 +97,13 @@ def simulate_command(
         raise InputError(f"--replan: must be a finite number above 0, found {replan}")
     if result_file:
         check_writable(result_file)
+    if address := options["executor"]:
+        options["executor"] = click.get_current_context().with_resource(connect(address))
     snapshot = _loaded(policy_file, source, options) if policy_file else _planned(source, options)
     prefer = options["prefer"]
     replanner = functools.partial(plan_again, prefer=prefer, budget=replan) if replan else None
     series = Series(Experiment(snapshot.policy, prefer, disturbances, settings, replanner), seed)
-    _run(series, runs)
+    _run(series, runs, options["executor"], options["threads"])
     if result_file:
         document = series.document(plan_document(snapshot, prefer))
         write_atomically(result_file, json.dumps(document) + "\n")
@@ -135,7 +138,7 @@ def _loaded(path: Path, source: str | None, options: dict[str, Any]) -> "Snapsho
 
     context = click.get_current_context()
     for option in context.command.params:
-        planning = option.name in options and option.name != "prefer"
+        planning = option.name in options and option.name not in ("prefer", "executor", "threads")
         if planning and context.get_parameter_source(str(option.name)) != ParameterSource.DEFAULT:
             raise click.UsageError(f"{option.opts[0]} is for planning, which --policy leaves out")
     policy = load_policy(path)
@@ -144,13 +147,13 @@ def _loaded(path: Path, source: str | None, options: dict[str, Any]) -> "Snapsho
     return Snapshot(policy, (), 0.0, ())
 
 
-def _run(series: "Series", runs: int) -> None:
+def _run(series: "Series", runs: int, executor: Any, threads: int | None) -> None:
     from mrp_cli.progress import progress_bar, stop_on_interrupt
 
+    def warn(text: str) -> None:
+        click.echo(f"warning: {text}", err=True)
+
     with stop_on_interrupt() as stop, progress_bar() as progress:
-        for done in range(runs):
-            progress("simulating", done / runs)
-            series.run_next()
-            if stop.is_set():
-                click.echo(f"note: stopped after {done + 1} of {runs} runs", err=True)
-                break
+        series.run(runs, executor, threads=threads, stop=stop, progress=progress, warn=warn)
+    if len(series.runs) < runs:
+        click.echo(f"note: stopped after {len(series.runs)} of {runs} runs", err=True)

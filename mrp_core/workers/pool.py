@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 ExecutorLike: TypeAlias = "Executor | Client | str | None"
 
 _Value = TypeVar("_Value")
-_LOG = logging.getLogger("mrp")
 
 
 class Workers:
@@ -30,7 +29,7 @@ class Workers:
         Without one, or once it fails, tasks run on local cores.
     threads: how many local cores to use. By default, all.
     processes: whether local tasks need processes of their own, because they hold the GIL.
-    warn: called, from any thread, with each thing that the user should know.
+    warn: called, from any thread, with each fault of the workers. By default they are logged.
     """
 
     def __init__(
@@ -39,10 +38,10 @@ class Workers:
         threads: int | None = None,
         *,
         processes: bool = False,
-        warn: Callable[[str], None] = _LOG.warning,
+        warn: Callable[[str], None] | None = None,
     ) -> None:
         threads = threads or cores()
-        self._tell, self._told = warn, set[str]()
+        self._tell, self._told = warn or logging.getLogger("mrp").warning, set[str]()
         self._attempts: dict[Future[Any], Future[Any] | None] = {}
         self._lock = threading.RLock()
         self._exits = contextlib.ExitStack()

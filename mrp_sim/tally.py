@@ -1,0 +1,100 @@
+"""A batch of trials as one task, and the little that is kept of it."""
+
+import math
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mrp_core.arrays import Floats, Ints
+from mrp_sim.outcome import Outcome
+from mrp_sim.trial import Experiment
+
+STEP_BINS = np.geomspace(1e-6, 100.0, 2000)  # 1% apart, so memory does not grow with the steps
+
+Badness = tuple[Any, ...]
+
+_TRACE_RATE = 25.0
+_one_at_a_time = threading.Lock()  # trials share a scenario, and Shapely's indexes are not safe
+
+
+@dataclass(frozen=True)
+class Trace:
+    """How run number `index` went: [K] seconds, and the [K, N, 3] true poses."""
+
+    index: int
+    badness: Badness
+    t: Floats
+    poses: Floats
+
+    def stored(self) -> dict[str, Any]:
+        """Its `trajectory` in the simulation file."""
+        xy, heading = self.poses[..., :2], self.poses[..., 2]
+        return {"t": stored(self.t), "xy": stored(xy), "heading": stored(heading)}
+
+
+@dataclass
+class Tally:
+    """Consecutive trials.
+
+    runs: each one's entry in the simulation file.
+    lateness: that of each run which has one.
+    steps: how many control steps took a time in each of STEP_BINS.
+    worst: the first of the worst runs.
+    seconds: the time that they took.
+    """
+
+    runs: list[dict[str, Any]] = field(default_factory=list)
+    lateness: list[float] = field(default_factory=list)
+    steps: Ints = field(default_factory=lambda: np.zeros(len(STEP_BINS) - 1, np.int64))
+    worst: Trace | None = None
+    seconds: float = 0.0
+
+    def add(self, later: "Tally") -> None:
+        """Take in the trials that come next."""
+        self.runs += later.runs
+        self.lateness += later.lateness
+        self.steps += later.steps
+        self.seconds += later.seconds
+        if later.worst and (not self.worst or later.worst.badness > self.worst.badness):
+            self.worst = later.worst
+
+
+def run_trials(experiment: Experiment, seed: int, indices: range, known: Badness = ()) -> Tally:
+    """Run these trials. To spare the network, only one worse than `known` has a trace."""
+    tally = Tally()
+    every = max(1, round(experiment.settings.rate / _TRACE_RATE))
+    with _one_at_a_time:
+        began = time.perf_counter()
+        for index in indices:
+            outcome = experiment.run(seed, index)
+            tally.runs.append(_entry(outcome))
+            tally.lateness += [] if math.isnan(outcome.lateness) else [outcome.lateness]
+            tally.steps += np.histogram(outcome.step_seconds, STEP_BINS)[0]
+            if outcome.badness > known:
+                known = outcome.badness
+                tally.worst = Trace(index, known, outcome.t[::every], outcome.poses[::every])
+        tally.seconds = time.perf_counter() - began
+    return tally
+
+
+def stored(values: Floats | np.floating | float) -> Any:
+    """Numbers for JSON: to six decimals, with null for what is not finite."""
+    rounded = np.round(values, 6)
+    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()
+
+
+def _entry(outcome: Outcome) -> dict[str, Any]:
+    return {
+        "planned": stored(outcome.planned),
+        "times": stored(outcome.times),
+        "min_separation": stored(outcome.min_separation),
+        "min_clearance": stored(outcome.min_clearance),
+        "contact": outcome.contact,
+        "state": outcome.state,
+        "reason": outcome.reason,
+        "meddled": outcome.meddled,
+        "replans": outcome.replans,
+    }
