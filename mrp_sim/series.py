@@ -61,7 +61,8 @@ class Series:
 
         def going() -> bool:
             if progress:
-                progress("simulating", (len(self.runs) - first) / max(count, 1))
+                done = len(self.runs) - first
+                progress(f"simulating, {done:,} done", done / max(count, 1))
             return len(self.runs) < end and not (self.runs and stop and stop.is_set())
 
         with Workers(executor, threads, processes=True, warn=warn) as workers:

@@ -7,9 +7,10 @@ leaves to its clients: checking each worker's mrp, and noticing when no worker i
 import asyncio
 import contextlib
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Coroutine, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import TYPE_CHECKING, Any, TypeGuard
 from weakref import WeakKeyDictionary
 
@@ -30,27 +31,7 @@ def connect(address: str) -> Iterator["Client"]:
 
     A `tls://` address takes its certificates from Dask's own configuration. Raises MrpError.
     """
-    try:
-        from distributed import Client
-        from distributed.comm.addressing import get_address_host_port
-        from distributed.versions import VersionMismatchWarning
-    except ImportError:
-        raise InputError(
-            'cluster: Dask is not installed; in mrp\'s folder, run: pip install ".[cluster]"'
-        ) from None
-    try:
-        get_address_host_port(address, strict=False)
-    except (ValueError, TypeError, NotImplementedError):
-        raise InputError(f"cluster: {address!r} is not an address like tcp://host:8786") from None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", VersionMismatchWarning)
-            client = Client(
-                address, timeout=_CONNECT, set_as_default=False, direct_to_workers=False
-            )
-    except Exception as error:
-        cause = error.__cause__ or error
-        raise MrpError(f"cluster: cannot reach a Dask scheduler at {address}: {cause}") from None
+    client = _client_of(address)
     try:
         _check_workers(client)
         yield client
@@ -186,6 +167,50 @@ def _entry() -> Callable[..., tuple[str, Reply]]:
         return worker, execute(*packed)
 
     return mrp_task
+
+
+def _client_of(address: str) -> "Client":
+    try:
+        from distributed import Client, Security
+        from distributed.comm.addressing import parse_address, parse_host_port
+        from distributed.versions import VersionMismatchWarning
+    except ImportError:
+        raise InputError(
+            'cluster: Dask is not installed; in mrp\'s folder, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        scheme, location = parse_address(address)
+        host, port = parse_host_port(location)
+    except ValueError:
+        scheme, host, port = "", "", 0
+    if scheme not in ("tcp", "tls") or not host or not 0 < port < 2**16:
+        raise InputError(f"cluster: {address!r} is not an address like tcp://HOST:8786")
+    if scheme == "tls" and not (Security().tls_ca_file and Security().tls_client_cert):
+        raise InputError(
+            f"cluster: {address} needs certificates; set distributed.comm.tls.ca-file, "
+            ".client.cert and .client.key in Dask's configuration"
+        )
+    made: Future[Client] = Future()
+
+    def make() -> None:
+        try:
+            options = {"set_as_default": False, "direct_to_workers": False}
+            made.set_result(Client(address, timeout=_CONNECT, **options))
+        except Exception as error:
+            made.set_exception(error)
+
+    # Dask's own timeout does not cover a server that accepts the connection and says nothing.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", VersionMismatchWarning)
+        threading.Thread(target=make, daemon=True).start()
+        answered = wait([made], _CONNECT + 1).done
+    cause = made.exception() if answered else "no answer"
+    if cause is None:
+        return made.result()
+    while deeper := getattr(cause, "__cause__", None):
+        cause = deeper
+    why = str(cause) or "no answer"
+    raise MrpError(f"cluster: cannot reach a Dask scheduler at {address}: {why}")
 
 
 def _check_workers(client: "Client") -> None:
