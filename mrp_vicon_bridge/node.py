@@ -3,7 +3,7 @@
 import time
 
 from mrp_core.lab import load_lab
-from mrp_planner import load_scenario
+from mrp_core.scenario.load import load_scenario
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
 from mrp_ros.poses import PosePublisher
 from mrp_ros.topics import check_names
