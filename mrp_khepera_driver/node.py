@@ -126,7 +126,7 @@ def _settings(lab: Lab, name: str) -> LabRobot:
     """The scenario is read only if it must be: a restarted driver has a robot to stop."""
     if (robot := lab.robots.get(name)) and robot.port:
         return robot
-    from mrp_planner import load_scenario
+    from mrp_core.scenario.load import load_scenario
 
     team = lab.team(load_scenario(lab.scenario).names)
     if name not in team:
