@@ -2,41 +2,56 @@
 
 import math
 from collections.abc import Callable
+from enum import Enum, auto
 
 import numpy as np
 
+from mrp_bringup.nodes import own_names
 from mrp_bringup.processes import Processes
 from mrp_bringup.trace import Trace
 from mrp_core.errors import InputError, MrpError
 from mrp_core.plans.preference import Preference
 from mrp_core.plans.table import front_table
+from mrp_ros import topics
 from mrp_ros.process import process_name
-from mrp_ros.status import ControllerStatus, PlannerStatus
+from mrp_ros.status import ControllerStatus, GoalEvent, PlannerStatus
 
 _HEAD_START = 10.0  # seconds for a planner with no budget to improve on its first policy
 _SILENCE = 5.0  # seconds after which a planner elsewhere is taken for dead
 _BLOCKED_PATIENCE = 5.0  # seconds that a blocked team gets once no planner is working for it
 
 
-class Conductor:
-    """With `start`, it wants the team started once, and is finished when all have arrived.
+class _Phase(Enum):
+    """Where the conductor is in the round of start, run, order home, and trip home."""
 
-    Otherwise it only reports: the front, the arrival times, and a call to `on_arrival`.
+    TO_START = auto()
+    RUNNING = auto()
+    TO_SEND_HOME = auto()
+    HOMING = auto()
+    DONE = auto()
+
+
+class Conductor:
+    """It wants `runs` runs, with a trip home between two, and is finished after the last.
+
+    With none, it only reports: the front, the arrival times, and a call to `on_arrival`.
+    `now` is by the wall clock, which the nodes live by. The team's time is its status's stamp.
     """
 
     def __init__(
         self,
         processes: Processes,
         *,
-        start: bool,
+        runs: int,
         budgeted: bool,
         show: Callable[[str], None],
         on_arrival: Callable[[Trace], None],
         everything: bool = False,
     ) -> None:
         self.trace = Trace()
-        self.started = self.arrived = False
-        self._processes, self._start = processes, start
+        self._processes, self._runs_left = processes, runs
+        self._phase = _Phase.TO_START if runs else None
+        self._started = self._interrupted = False
         self._head_start = math.inf if budgeted else _HEAD_START
         self._show, self._on_arrival, self._everything = show, on_arrival, everything
         self._planner = PlannerStatus(state="planning")
@@ -44,6 +59,16 @@ class Conductor:
         self._heard: dict[str, float] = {}
         self._front_shown = False
         self._first_policy = self._blocked_since = math.inf
+
+    @property
+    def is_done(self) -> bool:
+        """Whether every run that was wanted has arrived."""
+        return self._phase is _Phase.DONE
+
+    @property
+    def is_mid_run(self) -> bool:
+        """Whether a run that was wanted has begun, and not arrived."""
+        return self._phase is _Phase.RUNNING
 
     def receive_health(self, node: str, healthy: bool, now: float) -> None:
         """A node is up once it is heard, and the recorder once it has every topic."""
@@ -56,43 +81,77 @@ class Conductor:
         self._first_policy = min(self._first_policy, now) if status.digest else math.inf
         self._front_shown &= bool(status.digest)
 
-    def receive_controller(self, status: ControllerStatus, now: float) -> None:
+    def receive_controller(self, status: ControllerStatus) -> None:
         """Take the controller's status. Raises MrpError if it is not the one that we started."""
         pid = self._processes.pid("controller")
         if pid is not None and status.source != process_name(pid):
-            if self._start and not self.started:
+            if self._phase and not self._started:
                 raise MrpError(
                     f"another run or a replay ({status.source}) is using this ROS domain; "
                     "end it, or set another ROS_DOMAIN_ID"
                 )
             return
         before, self._controller = self._controller, status
-        self.started |= status.state not in ("idle", "estopped")
-        self.trace.follow(status, now)
-        if status.state == "arrived" and before.state != "arrived":
-            self._show_front()
-            self._show(self.trace.arrival_table(status))
-            self.arrived = True
-            if not self._start:
-                self._on_arrival(self.trace)
+        self._started |= status.state not in ("idle", "estopped")
+        self._interrupted |= status.state == "estopped"
+        self.trace.follow(status)
+        self._advance(status, before)
+
+    def receive_goal(self, event: GoalEvent) -> None:
+        """Raises MrpError if a trip home that was wanted is refused."""
+        is_ours = self._phase in (_Phase.TO_SEND_HOME, _Phase.HOMING) and not event.request
+        if is_ours and event.event == "refused":
+            raise MrpError(f"the team cannot go home: {event.summary}")
+
+    def interrupt(self) -> None:
+        """An emergency stop was asked for. It is for a person to start the team after that."""
+        self._interrupted = True
 
     def tick(self, now: float) -> bool:
         """Whether the run goes on. Raises MrpError if it has failed."""
-        if not self._processes.tend() or (self._start and self.arrived):
+        if not self._processes.tend() or self.is_done:
             return False
         if self._settled(now) or self.trace.began is not None:
             self._show_front()
-        if self._start:
+        if self._phase:
             self._check(now)
         return True
 
-    def wants_start(self, now: float) -> bool:
-        """Whether all is ready for the start that was asked for."""
-        ours = [node.name for node in self._processes.nodes.values() if node.package == "mrp"]
+    def wanted_service(self, now: float) -> str | None:
+        """The service to call, for as long as its order has not taken effect."""
+        if self._phase is _Phase.TO_SEND_HOME:
+            return topics.HOME
+        ours = own_names(self._processes.nodes.values())
         up = all(name in self._heard or self._processes.has_lost(name) for name in ours)
         latest = self._controller.digest == self._planner.digest or self._planner.state != "done"
         ready = self._controller.ready and up and latest and self._settled(now)
-        return self._start and not self.started and ready
+        is_due = self._phase is _Phase.TO_START and ready and not self._interrupted
+        return topics.START if is_due else None
+
+    def _advance(self, status: ControllerStatus, before: ControllerStatus) -> None:
+        is_going, has_arrived = status.state not in ("idle", "estopped"), status.state == "arrived"
+        self._interrupted &= status.state != "running"
+        if self._phase is None:
+            is_own_run = not status.homing and not any(status.goals)
+            if has_arrived and before.state != "arrived" and is_own_run:
+                self._report_arrival()
+        if self._phase is _Phase.TO_START and is_going and not status.homing:
+            self._phase = _Phase.RUNNING
+        if self._phase is _Phase.RUNNING and has_arrived:
+            if status.homing:
+                raise MrpError("the team was sent home before it had arrived")
+            self._report_arrival()
+            self._runs_left -= 1
+            self._phase = _Phase.TO_SEND_HOME if self._runs_left else _Phase.DONE
+        if self._phase is _Phase.TO_SEND_HOME and status.homing:
+            self._phase = _Phase.HOMING
+        if self._phase is _Phase.HOMING and has_arrived:
+            self._phase = _Phase.TO_START if status.homing else _Phase.TO_SEND_HOME
+
+    def _report_arrival(self) -> None:
+        self._show_front()
+        self._show(self.trace.arrival_table())
+        self._on_arrival(self.trace)
 
     def _planning(self, now: float) -> bool:
         """Whether a planner is at work. One on another machine is judged by its diagnostics."""
@@ -111,11 +170,11 @@ class Conductor:
             raise MrpError(planner.message)
         if self._processes.has_lost("planner") and not controller.digest:
             raise MrpError("the planner ended before the controller had a policy")
-        if self._processes.has_lost("recorder") and not self.started:
+        if self._processes.has_lost("recorder") and not self._started:
             raise MrpError("the recorder ended before the start")
         hopeless = controller.state == "blocked" and not self._planning(now)
-        self._blocked_since = min(self._blocked_since, now) if hopeless else math.inf
-        if controller.stuck or now > self._blocked_since + _BLOCKED_PATIENCE:
+        self._blocked_since = min(self._blocked_since, controller.stamp) if hopeless else math.inf
+        if controller.stuck or controller.stamp > self._blocked_since + _BLOCKED_PATIENCE:
             raise MrpError(f"the team has stopped: {controller.reason}")
 
     def _show_front(self) -> None:

@@ -10,13 +10,14 @@ from mrp_controller.fleet import check_drivable
 from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
 from mrp_core.files.strict_yaml import read_yaml
-from mrp_core.lab import load_lab
+from mrp_core.lab import Lab, load_lab
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.load import find_scenario, load_scenario
 from mrp_ros.bag.reader import open_bag
 from mrp_ros.bag.writer import check_new_bag
 from mrp_ros.process import ros_arguments
-from mrp_ros.topics import check_names, ros_name
+from mrp_ros.topics import check_names, robot_topic, ros_name
+from mrp_ros.wiring import Wiring
 
 # Each executable in nodes/, and the module that it runs.
 MODULES = {
@@ -30,6 +31,7 @@ MODULES = {
     "player": "mrp_ros.player",
 }
 _SOLVING = ("scheme", "budget", "resolutions", "refine", "refine_at", "memory_limit", "threads")
+_RVIZ_GOAL = "robot1"  # the robot to which config/mrp.rviz sends its goals
 
 
 @dataclass(frozen=True)
@@ -60,18 +62,23 @@ def run_nodes(options: RunOptions) -> list[NodeSpec]:
     path = find_scenario(lab.scenario if lab else options.scenario or "intersection").absolute()
     scenario = load_scenario(path)
     check_names(scenario.names, path)
-    check_drivable(scenario, options.scheme)
-    Preference.parse(options.prefer, scenario.names)
+    team = lab.enabled(scenario) if lab else scenario
+    check_drivable(team, options.scheme)
+    Preference.parse(options.prefer, team.names)
     if lab:
-        lab.team(scenario.names)
+        Wiring.of(lab, scenario.names)
+        lab.drives(team)
     if options.record:
         check_new_bag(options.record)
-    nodes = list(_chosen(options, str(path), scenario.names))
+    nodes = list(_chosen(options, str(path), lab, scenario.names))
+    if sim_time := bool(lab and lab.use_sim_time and options.is_real):
+        nodes = [replace(n, parameters=n.parameters | {"use_sim_time": True}) for n in nodes]
     if options.params:
         read_yaml(options.params)
         file = ("--ros-args", "--params-file", str(options.params.absolute()), "--")
         nodes = [replace(node, arguments=file) for node in nodes]
-    return nodes + _rviz(options.rviz, sim_time=False)
+    goal = _RVIZ_GOAL if _RVIZ_GOAL in team.names else team.names[0]
+    return nodes + _rviz(options.rviz, sim_time=sim_time, goal=goal)
 
 
 def replay_nodes(options: ReplayOptions) -> list[NodeSpec]:
@@ -81,27 +88,28 @@ def replay_nodes(options: ReplayOptions) -> list[NodeSpec]:
     return [NodeSpec("player", "player", "end", parameters), *_rviz(options.rviz, sim_time=True)]
 
 
-def _chosen(options: RunOptions, scenario: str, robots: list[str]) -> Iterator[NodeSpec]:
+def _chosen(
+    options: RunOptions, scenario: str, lab: Lab | None, robots: list[str]
+) -> Iterator[NodeSpec]:
+    file: dict[str, object] = {"lab": str(lab.path.absolute())} if lab else {}
+
     def given(*names: str) -> dict[str, object]:
         """Defaults are left out, so that they do not override a parameter file."""
-        return {"scenario": scenario} | options.model_dump(
-            include=set(names), exclude_defaults=True
-        )
+        chosen = options.model_dump(include=set(names), exclude_defaults=True)
+        return {"scenario": scenario} | file | chosen
 
     parts = set(options.nodes)
     if "planner" in parts:
-        parameters = given("prefer", *_SOLVING)
-        yield NodeSpec("planner", "planner", "carry on", parameters)
+        yield NodeSpec("planner", "planner", "carry on", given("prefer", "cluster", *_SOLVING))
     if "controller" in parts:
-        links = {"require_links": True} if options.lab else {}
-        yield NodeSpec("controller", "controller", "end", given("prefer") | links)
-    if options.lab:
-        lab: dict[str, object] = {"lab": str(options.lab.absolute())}
-        if parts & {"robots", "bridge"}:
-            yield NodeSpec("vicon_bridge", "vicon_bridge", "restart", lab)
-        for robot in robots if parts & {"robots", "drivers"} else ():
+        links = {"require_links": True} if options.is_real else {}
+        yield NodeSpec("controller", "controller", "end", given("prefer", "simulated") | links)
+    if lab and options.is_real:
+        if parts & {"robots", "bridge"} and lab.tracked(robots):
+            yield NodeSpec("vicon_bridge", "vicon_bridge", "restart", file)
+        for robot in lab.kheperas(robots) if parts & {"robots", "drivers"} else ():
             name = f"khepera_{ros_name(robot)}"
-            yield NodeSpec(name, "khepera_driver", "restart", lab | {"robot": robot})
+            yield NodeSpec(name, "khepera_driver", "restart", file | {"robot": robot})
     elif "robots" in parts:
         yield NodeSpec("simulator", "simulator", "end", given())
     if "markers" in parts:
@@ -110,10 +118,11 @@ def _chosen(options: RunOptions, scenario: str, robots: list[str]) -> Iterator[N
         yield NodeSpec("recorder", "recorder", "carry on", {"bag": str(options.record.absolute())})
 
 
-def _rviz(wanted: bool, *, sim_time: bool) -> list[NodeSpec]:
+def _rviz(wanted: bool, *, sim_time: bool, goal: str = _RVIZ_GOAL) -> list[NodeSpec]:
     if not wanted:
         return []
     if shutil.which("rviz2") is None:
         raise InputError("rviz: there is no rviz2 on PATH; install it, and source ROS's setup.bash")
-    config = ("-d", str(share_directory() / "config" / "mrp.rviz"))
+    remap = ":=".join(robot_topic(robot, "goal_pose") for robot in (_RVIZ_GOAL, goal))
+    config = ("-d", str(share_directory() / "config" / "mrp.rviz"), "--ros-args", "-r", remap, "--")
     return [NodeSpec("rviz2", "rviz2", "carry on", {"use_sim_time": sim_time}, config, "rviz2")]

@@ -37,6 +37,7 @@ class RunOptions(Options):
         None, description="A scenario file or an example's name; by default intersection"
     )
     lab: Path | None = Field(None, description="A lab file, to drive real robots")
+    simulated: bool = Field(False, description="Whether to simulate the lab file's robots instead")
     prefer: str = Field("sum", description="sum, makespan, fair, first:NAME or weights:A,B,...")
     scheme: Literal["safe", "paper"] = Field("safe", description="safe or paper")
     budget: Positive | None = Field(None, description="Seconds to plan for; by default no limit")
@@ -45,6 +46,7 @@ class RunOptions(Options):
     refine_at: float = Field(0.1, ge=0, le=1, description="The paper's stopping ratio")
     memory_limit: float = Field(4e9, gt=0, le=1e18, description="Bytes that a level may use")
     threads: int | None = Field(None, ge=1, le=256, description="The planner's; one for each core")
+    cluster: str | None = Field(None, description="The address of a Dask scheduler for the planner")
     nodes: tuple[Part, ...] = Field(
         ("planner", "controller", "robots", "markers"),
         description="Which to start here. robots is the simulator, or a lab's bridge and drivers",
@@ -52,6 +54,11 @@ class RunOptions(Options):
     record: Path | None = Field(None, description="A new folder to record a bag in")
     params: Path | None = Field(None, description="A ROS parameter file for the nodes")
     rviz: bool = Field(False, description="Whether to open rviz2")
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the robots are a lab's, and not those of mrp's simulator."""
+        return self.lab is not None and not self.simulated
 
     @field_validator("resolutions", "nodes", mode="before")
     @classmethod
@@ -62,8 +69,8 @@ class RunOptions(Options):
     def _fit_together(self) -> "RunOptions":
         if self.lab and self.scenario:
             raise ValueError("a lab file names its own scenario; give one or the other")
-        if not self.lab and {"bridge", "drivers"} & set(self.nodes):
-            raise ValueError("nodes: bridge and drivers need a lab file")
+        if not self.is_real and {"bridge", "drivers"} & set(self.nodes):
+            raise ValueError("nodes: bridge and drivers need a lab file, and real robots")
         if not (self.nodes or self.record or self.rviz):
             raise ValueError("nodes: names nothing to start")
         return self

@@ -5,46 +5,59 @@ from pathlib import Path
 
 import numpy as np
 
-from mrp_controller.followed import from_followed
+from mrp_core.arrays import Floats
 from mrp_core.plans.plan import interpolate
 from mrp_core.plans.table import arrival_table
 from mrp_core.scenario.scenario import Scenario
+from mrp_ros.followed_plan import from_followed
 from mrp_ros.status import ControllerStatus, FollowedPlan, Times
+from mrp_sim.outcome import Outcome
 
-_PERIOD = 0.04  # seconds between the samples of the picture
+_PERIOD = 0.04  # seconds between the samples of a run
 _LEAD = 1.0  # seconds of poses kept from before the run, since word of its start comes late
 _MOST_POSES = 360_000  # an hour at 100 Hz
 
 
 class Trace:
-    """The latest run: its poses, the time at which it `began`, and the plan that it had then."""
+    """The latest run: its poses, the ROS time at which it `began`, and the plan it had then."""
 
     def __init__(self) -> None:
         self.scenario: Scenario | None = None
         self.began: float | None = None
         self._planned: Times = []
-        self._elapsed = 0.0
+        self._status = ControllerStatus(state="idle")
         self._plan = self._latest_plan = FollowedPlan()
         self._rows: dict[str, deque[tuple[float, ...]]] = defaultdict(
             lambda: deque(maxlen=_MOST_POSES)
         )
 
-    def follow(self, status: ControllerStatus, now: float) -> None:
-        """Notice the beginning of a run."""
-        if status.elapsed < self._elapsed:
+    @property
+    def prefer(self) -> str:
+        """The controller's preference."""
+        return self._status.prefer
+
+    def follow(self, status: ControllerStatus) -> None:
+        """Notice the beginning of a run, and a reset of the simulator's clock."""
+        before, self._status = self._status, status
+        if status.stamp < before.stamp:
+            self._rows.clear()
+            if self.began is not None:
+                self.began = status.stamp - status.elapsed
+        if status.elapsed < before.elapsed or status.homing:
             self.began = None
-        if self.began is None and status.elapsed:
-            self.began, self._plan = now - status.elapsed, self._latest_plan
+        if self.began is None and status.elapsed and not status.homing:
+            self.began, self._plan = status.stamp - status.elapsed, self._latest_plan
             self._planned = status.planned
-        self._elapsed = status.elapsed
 
     def receive_plan(self, plan: FollowedPlan) -> None:
         """Take the plan that the controller follows."""
         self._latest_plan = plan
 
-    def receive_pose(self, robot: str, stamp: float, pose: tuple[float, float, float]) -> None:
+    def receive_pose(self, robot: str, pose: tuple[float, float, float], stamp: float) -> None:
         """Take (x, y, heading)."""
         rows = self._rows[robot]
+        if rows and stamp < rows[-1][0] - _LEAD:  # the clock was reset
+            rows.clear()
         if not rows or stamp > rows[-1][0]:
             rows.append((stamp, *pose))
         while self.began is None and rows[0][0] < stamp - _LEAD:
@@ -55,20 +68,45 @@ class Trace:
         from mrp_viz.figures.sheets import run_figure
         from mrp_viz.figures.style import save_figure
 
-        scenario, began = self.scenario, self.began
-        if scenario is None or began is None or not all(map(self._rows.get, scenario.names)):
+        if self.scenario is None or (motion := self._motion(self.scenario)) is None:
             return False
-        t = np.arange(0, self._elapsed + 2 * _PERIOD, _PERIOD)
+        plan = from_followed(self._plan, self.scenario.names)
+        save_figure(run_figure(self.scenario, *motion, plan), path)
+        return True
+
+    def outcome(self) -> Outcome | None:
+        """The run so far, judged from the measured poses; None if there has been none."""
+        if self.scenario is None or (motion := self._motion(self.scenario)) is None:
+            return None
+        status = self._status
+        return Outcome(
+            self.scenario,
+            *motion,
+            planned=np.nan_to_num(np.array(self._planned_times, float), nan=np.inf),
+            state=status.state,
+            reason=status.reason,
+            meddled=any(status.goals),
+            replans=0,
+            step_seconds=np.zeros(0),
+        )
+
+    def arrival_table(self) -> str:
+        """Each robot's time, as planned when the run began and as driven, and their sums."""
+        table = arrival_table(self._status.robots, self._planned_times, self._status.arrivals)
+        return f"Arrival times in seconds\n{table}"
+
+    @property
+    def _planned_times(self) -> Times:
+        return self._planned or self._status.planned or [None] * len(self._status.robots)
+
+    def _motion(self, scenario: Scenario) -> tuple[Floats, Floats] | None:
+        """[K] seconds since the run began, and the [K, N, 3] poses."""
+        if self.began is None or not all(map(self._rows.get, scenario.names)):
+            return None
+        t = np.arange(0, self._status.stamp - self.began + 2 * _PERIOD, _PERIOD)
         tracks = []
         for robot in scenario.names:
             rows = np.array(self._rows[robot])
             rows[:, 3] = np.unwrap(rows[:, 3])
-            tracks.append(interpolate(rows[:, 0] - began, rows[:, 1:], t))
-        plan = from_followed(self._plan, scenario.names)
-        save_figure(run_figure(scenario, t, np.stack(tracks, axis=1), plan), path)
-        return True
-
-    def arrival_table(self, status: ControllerStatus) -> str:
-        """Each robot's time, as planned when the run began and as driven, and their sums."""
-        planned = self._planned or status.planned or [None] * len(status.robots)
-        return f"Arrival times in seconds\n{arrival_table(status.robots, planned, status.arrivals)}"
+            tracks.append(interpolate(rows[:, 0] - self.began, rows[:, 1:], t))
+        return t, np.stack(tracks, axis=1)

@@ -23,6 +23,8 @@ _MODULES = {
     "estop": "services",
     "reset": "services",
     "status": "services",
+    "goto": "services",
+    "home": "services",
     "prefer": "services",
     "reload": "services",
     "replay": "replay",

@@ -1,56 +1,51 @@
-"""The controller's ROS 2 node: policies and poses in, wheel commands out."""
+"""The controller's ROS 2 node: policies, goals and poses in; wheel commands out."""
 
 import os
 import signal
 from collections.abc import Callable
 from functools import partial
 
-from geometry_msgs.msg import PoseStamped, Twist
-from rclpy.publisher import Publisher
 from std_msgs.msg import Bool, String, UInt8MultiArray
 
 from mrp_controller.controller import Controller
-from mrp_controller.followed import to_followed
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.supervision import Supervisor
 from mrp_controller.warm_up import load_kernels
 from mrp_core.files.schema import validate
+from mrp_core.lab import load_lab
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
-from mrp_ros import qos, topics
+from mrp_ros import mistakes, qos, topics
+from mrp_ros.commands import CommandPublisher
+from mrp_ros.followed_plan import to_followed
 from mrp_ros.inbox import Inbox
-from mrp_ros.messages import from_pose, from_stamp, to_text, to_twist
+from mrp_ros.messages import to_text
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_ros.poses import PoseListener
 from mrp_ros.process import process_name
 from mrp_ros.status import ControllerStatus, ReplanRequest
+from mrp_ros.wiring import Pose, Wiring
 
 _STATUS_PERIOD = 0.2
 _LEVELS = {"waiting": WARN, "blocked": ERROR, "estopped": ERROR}
 
 
 class ControllerNode(MrpNode):
-    """Serves /mrp/start, stop, estop and reset. Commands are zero unless the team is driving."""
+    """Serves /mrp/start, stop, estop, reset and home. Commands are zero unless the team drives."""
 
     def __init__(self) -> None:
         super().__init__("controller")
-        declare = self.parameter
-        source = declare("scenario", "intersection", "The scenario that the planner should have")
-        prefer = declare("prefer", "sum", "The point of the front to drive", on_change=self._prefer)
-        links = declare("require_links", False, "Whether to wait for each robot's driver")
-        values = {
-            name: declare(name, field.default, field.description or "")
-            for name, field in ControllerSettings.model_fields.items()
-        }
-        settings = validate(ControllerSettings, values, "parameters")
-        self._supervisor = Supervisor(load_scenario(source), settings, prefer, links, self.warn)
+        self._supervisor, self._wiring, rate = self._configure()
         self._source = process_name(os.getpid())
-        self._status = self._supervisor.status(self.now(), self._source)
+        self._status = ControllerStatus(state="idle")
         self._plan: Plan | None = None
-        self._commands: dict[str, Publisher] = {}
         self._inbox = Inbox(self)
+        self._poses = PoseListener(self, self._on_pose, wiring=self._wiring)
+        self._commands = CommandPublisher(self, self._wiring)
         self._connect_robots()
 
+        self.create_publisher(String, topics.WIRING, qos.LATCHED).publish(to_text(self._wiring))
         self._statuses = self.create_publisher(String, topics.CONTROLLER_STATUS, qos.LATCHED)
         self._plans = self.create_publisher(String, topics.PLAN, qos.LATCHED)
         self._replans = self.create_publisher(String, topics.REPLAN, qos.QUEUED)
@@ -62,68 +57,126 @@ class ControllerNode(MrpNode):
         self.serve(topics.STOP, partial(self._order, Controller.stop))
         self.serve(topics.ESTOP, partial(self._order, Controller.estop, latch=True))
         self.serve(topics.RESET, partial(self._order, Controller.reset, latch=False))
-        self.create_timer(1 / settings.rate, self._step)
-        self.create_timer(_STATUS_PERIOD, self._publish_status)
+        self._check_wiring()
+        self.create_timer(1 / rate, self._step)
+        self.every(_STATUS_PERIOD, self._report)
 
     def health(self) -> Health:
         status = self._status
         values = {"prefer": status.prefer, "elapsed": f"{status.elapsed:.2f} s"}
         for robot, arrival in zip(status.robots, status.arrivals, strict=False):
             values[f"arrival of {robot}"] = "not yet" if arrival is None else f"{arrival:.2f} s"
-        return Health(_LEVELS.get(status.state, OK), status.summary, values)
+        sinks = map(self._wiring.cmd_vel, self._wiring.commands)
+        doubts = (mistakes.contested_commands(self, sink) for sink in sinks)
+        doubt = mistakes.some((d for d in doubts if d and d not in status.reason), "; ")
+        level = _LEVELS.get(status.state, WARN if doubt or not status.ready else OK)
+        return Health(level, "; ".join(filter(None, [status.summary, doubt])), values)
 
     def close(self) -> None:
-        for publisher in self._commands.values():
-            publisher.publish(Twist())
+        self._commands.close()
+
+    @property
+    def _controller(self) -> Controller:
+        return self._supervisor.controller
+
+    def _configure(self) -> tuple[Supervisor, Wiring, float]:
+        declare = self.parameter
+        source = declare("scenario", "intersection", "The scenario that the planner should have")
+        path = declare("lab", "", "A lab file, for the robots' topics and drives")
+        simulated = declare("simulated", False, "Whether mrp's simulator plays the lab's robots")
+        prefer = declare("prefer", "sum", "The point of the front to drive", on_change=self._prefer)
+        links = declare("require_links", False, "Whether to wait for each Khepera's driver")
+        values = {
+            name: declare(name, field.default, field.description or "")
+            for name, field in ControllerSettings.model_fields.items()
+        }
+        settings = validate(ControllerSettings, values, "parameters")
+        scenario, lab = load_scenario(source), load_lab(path) if path else None
+        wiring = Wiring.of(lab, scenario.names) if lab and not simulated else Wiring()
+        supervisor = Supervisor(
+            lab.enabled(scenario) if lab else scenario,
+            settings,
+            prefer=prefer,
+            lab=lab,
+            has_driver=lambda robot: links and robot not in wiring.commands,
+            explain_silence=self._explain_silence,
+            warn=self.warn,
+        )
+        return supervisor, wiring, settings.rate
 
     def _connect_robots(self) -> None:
-        for robot in self._supervisor.scenario.names:
+        robots = self._supervisor.scenario.names
+        self._poses.listen(robots)
+        self._commands.drive(robots)
+        for robot in robots:
             topic = partial(topics.robot_topic, robot)
-            if robot not in self._commands:
-                self._commands[robot] = self.create_publisher(Twist, topic("cmd_vel"), qos.STREAM)
-            self._inbox.subscribe(
-                PoseStamped, topic("pose"), partial(self._on_pose, robot), qos.RECENT
-            )
             self._inbox.subscribe(Bool, topic("link_ok"), partial(self._on_link, robot))
 
     def _prefer(self, text: str) -> None:
         self._supervisor.set_preference(text)
 
     def _order(self, order: Callable[[Controller], None], latch: bool | None = None) -> str:
-        order(self._supervisor.team)
+        order(self._controller)
         if latch is not None:  # said only on request, so that a restart releases no driver
             self._estopped.publish(Bool(data=latch))
         self._step()
+        self._publish_status()
         return self._status.summary
 
     def _on_policy(self, message: UInt8MultiArray) -> None:
         self._supervisor.receive_policy(message.data.tobytes())
 
     def _on_scenario(self, text: str) -> None:
+        before = self._controller
         self._supervisor.receive_scenario(Scenario.from_json(text, topics.SCENARIO))
-        self._connect_robots()
+        if self._controller is not before:
+            self._connect_robots()
 
     def _on_status(self, status: ControllerStatus) -> None:
         if status.source != self._source:
             self._supervisor.receive_rival(self.now())
 
-    def _on_pose(self, robot: str, message: PoseStamped, _: int) -> None:
-        if pose := from_pose(message):
-            self._supervisor.receive_pose(robot, pose, from_stamp(message.header.stamp), self.now())
+    def _on_pose(self, robot: str, pose: Pose, stamp: float) -> None:
+        if not self.awaits_clock:
+            self._supervisor.receive_pose(robot, pose, stamp, self.now())
 
     def _on_link(self, robot: str, message: Bool, _: int) -> None:
         self._supervisor.receive_link(robot, message.data, self.now())
 
-    def _step(self) -> None:
+    def _explain_silence(self, robot: str) -> str:
+        is_foreign = robot in self._wiring.poses and not self.awaits_clock
+        return mistakes.silent_pose(self, self._wiring.pose(robot)) if is_foreign else ""
+
+    def _check_wiring(self) -> None:
+        """A robot that cannot be told to stop holds the team, as a Khepera's dead link does."""
+        sinks = map(self._wiring.cmd_vel, self._wiring.commands)
+        self._supervisor.faults = [
+            mistakes.NO_CLOCK * self.awaits_clock,
+            mistakes.mixed_frames(self._poses.frames, self._wiring),
+            *(mistakes.unheard_commands(self, sink) for sink in sinks),
+        ]
+
+    def _listen(self) -> None:
+        known = len(self._poses.frames)
+        self._poses.read()
         self._inbox.read()
-        supervisor = self._supervisor
-        commands = supervisor.step(self.now())
-        for robot, (speed, turn_rate) in zip(supervisor.scenario.names, commands, strict=True):
-            self._commands[robot].publish(to_twist(speed, turn_rate))
-        if (xy := supervisor.team.take_replan_request()) is not None:
+        if len(self._poses.frames) != known:  # no step may use a frame that was not compared
+            self._check_wiring()
+        self._supervisor.update(self.now())
+
+    def _step(self) -> None:
+        self._listen()
+        self._commands.publish(self._controller.step(self.now()).tolist())
+        if (xy := self._controller.take_replan_request()) is not None:
             self._replans.publish(to_text(ReplanRequest(xy=xy.tolist())))
-        if supervisor.team.state.value != self._status.state:
+        if self._controller.state.value != self._status.state:
             self._publish_status()
+
+    def _report(self) -> None:
+        """By the wall clock, so that the node answers while /clock stands still."""
+        self._check_wiring()
+        self._listen()
+        self._publish_status()
 
     def _publish_status(self) -> None:
         if (plan := self._supervisor.plan) is not self._plan:

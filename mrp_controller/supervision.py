@@ -4,68 +4,79 @@ Messages come late, out of order, from the wrong planner or from a replay, and l
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from mrp_controller.controller import Controller, State
-from mrp_controller.intake import Intake
+from mrp_controller.controller import Controller
+from mrp_controller.decoder import PolicyDecoder
 from mrp_controller.settings import ControllerSettings
-from mrp_core.arrays import Floats
+from mrp_controller.state import State
 from mrp_core.errors import InputError
+from mrp_core.lab import Lab
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
+from mrp_ros.mistakes import some, wrong_clock
 from mrp_ros.status import ControllerStatus, to_times
 from mrp_ros.topics import check_names
 
 LINK_TIMEOUT = 0.5  # seconds; a driver reports ten times a second
 RIVAL_TIMEOUT = 1.0  # seconds; a controller reports five times a second
-_CLOCK_TOLERANCE = 0.05  # seconds that a pose's stamp may lie in the future
 
 
 class Supervisor:
-    """Feeds `team` only what belongs to `scenario`, and holds it while anything is amiss."""
+    """Feeds `controller` only what belongs to its scenario, and holds it while anything is amiss.
+
+    has_driver: whether that robot's link must be reported healthy before the team may move.
+    explain_silence: why no pose of that robot comes, or empty text.
+    faults: further reasons to hold the team, which the node keeps up to date.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         settings: ControllerSettings,
-        prefer: str,
-        require_links: bool,
-        warn: Callable[[str], None],
+        *,
+        prefer: str = "sum",
+        lab: Lab | None = None,
+        has_driver: Callable[[str], bool] = lambda _: False,
+        explain_silence: Callable[[str], str] = lambda _: "",
+        warn: Callable[[str], None] = lambda _: None,
     ) -> None:
         check_names(scenario.names, scenario.source)
         Preference.parse(prefer, scenario.names)
-        self.scenario = scenario
-        self.team = Controller(scenario, settings, prefer=prefer, background=True)
-        self._settings, self._require_links, self._warn = settings, require_links, warn
-        self._intake = Intake()
+        self._settings, self._lab, self._warn = settings, lab, warn
+        self._has_driver, self._explain_silence = has_driver, explain_silence
+        self.controller = self._make_controller(scenario, prefer)
+        self.faults: list[str] = []
+        self._decoder = PolicyDecoder()
         self._unoffered: Policy | None = None
         self._digest = ""
         self._agreed = False
         self._mismatch = ""
-        self._rival_heard = -math.inf
+        self._now = self._rival_heard = -math.inf
         self._links: dict[str, tuple[bool, float]] = {}
         self._stamps: dict[str, float] = {}
-        self._skews: dict[str, float] = {}
+        self._wrong_clocks: dict[str, str] = {}
         self._holds: list[str] = []
+
+    @property
+    def scenario(self) -> Scenario:
+        """The controller's."""
+        return self.controller.scenario
 
     def receive_scenario(self, scenario: Scenario) -> None:
         """Follow the planner to a reloaded scenario. The old policy goes, and the team stops."""
         check_names(scenario.names, scenario.source)
-        # At first contact, another name means that the two halves were launched differently.
-        if not self._agreed and scenario.name != self.scenario.name:
-            self._mismatch = (
-                f"the planner has the scenario {scenario.name}, not {self.scenario.name}"
-            )
+        self._mismatch = self._objection(scenario)
+        if self._mismatch:
             return
-        self._agreed, self._mismatch = True, ""
+        self._agreed = True
         if scenario.to_json() != self.scenario.to_json():
             self._warn(f"changed to the planner's scenario {scenario.name}; stopped until start")
-            old, self.scenario = self.team, scenario
-            self.team = Controller(scenario, self._settings, background=True)
+            old, self.controller = self.controller, self._make_controller(scenario, "sum")
             if old.state is State.ESTOPPED:
-                self.team.estop()
+                self.controller.estop()
             try:
                 self.set_preference(old.prefer)
             except InputError as error:
@@ -73,17 +84,18 @@ class Supervisor:
             self._offer()
 
     def receive_policy(self, data: bytes) -> None:
-        """Take a snapshot, which reaches the team in a later step."""
-        self._intake.put(data)
+        """Take a snapshot, which reaches the controller in a later update."""
+        self._decoder.put(data)
 
     def receive_pose(
         self, robot: str, pose: tuple[float, float, float], stamp: float, now: float
     ) -> None:
         """Take (x, y, heading). It is dropped unless it is recent, as a replayed one never is."""
-        self._skews[robot] = stamp - now
-        if -self._settings.pose_timeout <= stamp - now <= _CLOCK_TOLERANCE:
+        self._follow_clock(now)
+        self._wrong_clocks[robot] = wrong_clock(stamp, now, self._settings.pose_timeout)
+        if not self._wrong_clocks[robot]:
             self._stamps[robot] = min(stamp, now)
-            self.team.observe(robot, *pose, min(stamp, now))
+            self.controller.observe(robot, *pose, min(stamp, now))
 
     def receive_link(self, robot: str, healthy: bool, now: float) -> None:
         """Take a driver's report. Once a driver has spoken, its silence is a fault."""
@@ -92,57 +104,87 @@ class Supervisor:
     def receive_rival(self, now: float) -> None:
         """Another controller, or a replay, is on these topics: stop until a new start."""
         self._rival_heard = now
-        self.team.stop()
+        self.controller.stop()
 
     def set_preference(self, text: str) -> None:
         """Raises InputError unless `text` fits the scenario."""
         Preference.parse(text, self.scenario.names)
-        self.team.set_preference(text)
+        self.controller.set_preference(text)
 
-    def step(self, now: float) -> Floats:
-        """[N, 2] speeds and turn rates for the scenario's robots."""
+    def update(self, now: float) -> None:
+        """Pass on a policy that has been decoded, and hold or release the team."""
+        self._follow_clock(now)
         try:
-            if taken := self._intake.take():
+            if taken := self._decoder.take():
                 self._digest, self._unoffered = taken
         except InputError as error:
             self._warn(f"{error}; ignored")
         else:
             if taken:
                 self._offer()
-        self._holds = list(filter(None, [self._mismatch, *self._faults(now)]))
-        self.team.hold("; ".join(self._holds) or None)
-        return self.team.step(now)
+        rival = "another controller, or a replay, is using this ROS domain"
+        holds = [self._mismatch, rival * (now - self._rival_heard < RIVAL_TIMEOUT)]
+        self._holds = list(filter(None, [*holds, *self.faults, *self._link_faults(now)]))
+        self.controller.hold(some(self._holds, "; ") or None)
 
     @property
     def plan(self) -> Plan | None:
         """The plan being followed or, before the start, the one that will be."""
-        policy = self.team.policy
-        if self.team.plan is None and not self.team.elapsed and policy and policy.plans:
-            return policy.plans[policy.choose(self.team.prefer)]
-        return self.team.plan
+        controller, policy = self.controller, self.controller.policy
+        if controller.plan is None and not controller.elapsed and policy and policy.plans:
+            return policy.plans[policy.choose(controller.prefer)]
+        return controller.plan
 
     def status(self, now: float, source: str) -> ControllerStatus:
         """What the team is doing, and what it lacks."""
-        team = self.team
-        lacks = [*self._holds, *["no policy yet"] * (team.policy is None), *self._unseen(now)]
-        reason = team.reason
-        if team.state in (State.IDLE, State.WAITING) and lacks:
+        controller, state = self.controller, self.controller.state
+        lacks = [*self._holds, *["no policy yet"] * (controller.policy is None)]
+        lacks = list(filter(None, [some(lacks, "; "), some(self._unseen(now), "; ")]))
+        reason = controller.reason
+        if state in (State.IDLE, State.WAITING) and lacks:
             reason = "; ".join(lacks)
-        elif team.state is State.IDLE:
+        elif state is State.IDLE:
             reason = "ready to start"
         return ControllerStatus(
-            state=team.state.value,
+            state=state.value,
             reason=reason,
             source=source,
-            ready=not lacks and team.state is not State.ESTOPPED,
-            stuck=team.stuck,
-            prefer=team.prefer,
+            stamp=now,
+            ready=not lacks and state is not State.ESTOPPED,
+            stuck=controller.stuck,
+            prefer=controller.prefer,
             robots=self.scenario.names,
             digest=self._digest,
-            elapsed=team.elapsed,
-            planned=to_times(() if team.planned is None else team.planned),
-            arrivals=to_times(team.arrivals),
+            elapsed=controller.elapsed,
+            planned=to_times(() if controller.planned is None else controller.planned),
+            arrivals=to_times(controller.arrivals),
         )
+
+    def _make_controller(self, scenario: Scenario, prefer: str) -> Controller:
+        drives = self._lab.drives(scenario) if self._lab else None
+        return Controller(scenario, self._settings, drives=drives, prefer=prefer, background=True)
+
+    def _objection(self, scenario: Scenario) -> str:
+        """Why the planner's scenario cannot be driven here."""
+        # At first contact, another name means that the two halves were launched differently.
+        if not self._agreed and scenario.name != self.scenario.name:
+            return f"the planner has the scenario {scenario.name}, not {self.scenario.name}"
+        try:
+            if self._lab and self._lab.enabled(scenario).names != scenario.names:
+                return "the planner has a robot that is not enabled; give it the lab file too"
+            if self._lab:
+                self._lab.drives(scenario)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def _follow_clock(self, now: float) -> None:
+        """What was heard before a simulator's reset must not count as recent after it."""
+        if now < self._now:
+            self._stamps.clear()
+            self._links = dict.fromkeys(self._links, (False, -math.inf))
+            self._rival_heard = min(self._rival_heard, now)
+        self._now = now
 
     def _offer(self) -> None:
         """A policy for another scenario is kept, since it may have overtaken that scenario."""
@@ -150,29 +192,21 @@ class Supervisor:
         if policy and policy.scenario.to_json() == self.scenario.to_json():
             self._unoffered = None
             try:
-                self.team.offer(policy)
+                self.controller.offer(policy)
             except InputError as error:
                 self._warn(str(error))
 
-    def _faults(self, now: float) -> list[str]:
-        faults = []
-        if now - self._rival_heard < RIVAL_TIMEOUT:
-            faults.append("another controller, or a replay, is using this ROS domain")
+    def _link_faults(self, now: float) -> Iterable[str]:
         for robot in self.scenario.names:
-            if robot in self._links or self._require_links:
+            if robot in self._links or self._has_driver(robot):
                 healthy, heard = self._links.get(robot, (False, -math.inf))
-                if abs(now - heard) > LINK_TIMEOUT:
-                    faults.append(f"the driver of {robot} is silent")
+                if now - heard > LINK_TIMEOUT:
+                    yield f"the driver of {robot} is silent"
                 elif not healthy:
-                    faults.append(f"the link to {robot} is down or slow")
-        return faults
+                    yield f"the link to {robot} is down or slow"
 
-    def _unseen(self, now: float) -> list[str]:
-        unseen = []
+    def _unseen(self, now: float) -> Iterable[str]:
         for robot in self.scenario.names:
             if now - self._stamps.get(robot, -math.inf) > self._settings.pose_timeout:
-                skew = self._skews.get(robot, 0.0)
-                off = not -self._settings.pose_timeout <= skew <= _CLOCK_TOLERANCE
-                hint = f" (its last stamp was {skew:+.2g} s from this clock)" * off
-                unseen.append(f"no fresh pose of {robot}{hint}")
-        return unseen
+                cause = self._wrong_clocks.get(robot) or self._explain_silence(robot)
+                yield f"no fresh pose of {robot}" + f" ({cause})" * bool(cause)

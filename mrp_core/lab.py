@@ -1,5 +1,6 @@
 """The lab file: where poses come from, and how each robot is reached. Lengths are in metres."""
 
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from mrp_core.drive import Drive
 from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
 from mrp_core.files.schema import Number, Positive, Section, validate
@@ -165,6 +167,20 @@ class LabRobot(Section):
                     raise ValueError(f"{key} has no effect on a robot with {topic}; remove one")
         return self
 
+    def drive(self, max_speed: float) -> Drive:
+        """Its drive. What the file leaves out is guessed from the scenario's `max_speed`."""
+        rate, acceleration = self.max_turn_rate_deg, self.max_turn_acceleration_deg
+        return Drive.for_speed(
+            max_speed,
+            wheel_base=self.wheel_base,
+            top_speed=self.max_wheel_speed,
+            dead_band=0.0 if self.cmd_vel else None,
+            max_acceleration=self.max_acceleration,
+            max_turn_rate=rate and math.radians(rate),
+            max_turn_acceleration=acceleration and math.radians(acceleration),
+            pose_error=self.pose.error if self.pose else None,
+        )
+
 
 class _LabFile(Section):
     format: int = FORMAT
@@ -244,6 +260,18 @@ class Lab:
         if not members:
             raise InputError(f"{self.path}: robots: every robot has enabled: false")
         return scenario if len(members) == len(robots) else scenario.subset(members)
+
+    def drives(self, scenario: "Scenario") -> list[Drive]:
+        """Each robot's drive, in order. Raises InputError if one is slower than its plans."""
+        drives = []
+        for robot in scenario.robots:
+            drives.append(self.robots.get(robot.name, LabRobot()).drive(robot.max_speed))
+            if drives[-1].top_speed < robot.max_speed:
+                raise InputError(
+                    f"{self.path}: robots.{robot.name}.max_wheel_speed: is below the scenario's "
+                    f"max_speed of {robot.max_speed:g}; lower that"
+                )
+        return drives
 
     def check_distinct(self, key: str, values: Mapping[str, str]) -> None:
         """Raise InputError if two robots have the same value, by name, of this key."""

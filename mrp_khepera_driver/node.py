@@ -14,8 +14,9 @@ from mrp_core.lab import Lab, LabRobot, load_lab
 from mrp_khepera_driver.driver import LOW_BATTERY, Driver
 from mrp_khepera_driver.guard import Guard
 from mrp_ros import qos, topics
-from mrp_ros.messages import body_frame, from_twist, to_pose, to_stamp
+from mrp_ros.messages import body_frame, to_pose, to_stamp
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_ros.wiring import planar_twist
 
 
 class DriverNode(MrpNode):
@@ -85,7 +86,7 @@ class DriverNode(MrpNode):
         return status.trouble
 
     def _on_command(self, message: Twist) -> None:
-        self._driver.command(*from_twist(message))
+        self._driver.command(*planar_twist(message))
 
     def _on_estop(self, message: Bool) -> None:
         self._is_estopped = message.data

@@ -1,20 +1,16 @@
-"""The checks of `mrp doctor`. They go through the very bridge and drivers that a run uses."""
+"""The checks of `mrp doctor` for Vicon and Kheperas, through the bridge and drivers of a run."""
 
 import math
 import statistics
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-import numpy as np
-
-from mrp_core.arrays import Floats
-from mrp_core.errors import NoPlanError
 from mrp_core.lab import Lab
+from mrp_core.scenario.scenario import Scenario
 from mrp_khepera_driver.driver import LOW_BATTERY, Driver
-from mrp_lab.findings import Finding, wait_for
-from mrp_planner import Scenario, solve
+from mrp_lab.findings import Finding, describe_pose, wait_for
 from mrp_ros.topics import check_names
 from mrp_vicon_bridge.bridge import SLOWEST_RATE, Bridge
 from mrp_vicon_bridge.frame import Frame
@@ -33,15 +29,17 @@ class Doctor:
 
     def __init__(self, lab: Lab, scenario: Scenario) -> None:
         check_names(scenario.names, lab.scenario)
-        self.lab, self.scenario, self.team = lab, scenario, lab.team(scenario.names)
+        self.lab, self.scenario, self.team = lab, lab.enabled(scenario), lab.team(scenario.names)
+        self.tracked = lab.tracked(scenario.names)
         self.frames: deque[tuple[Frame, dict[str, Pose]]] = deque(maxlen=5000)
-        self.bridge = Bridge(lab.vicon, self.team, lambda *arrival: self.frames.append(arrival))
+        self.bridge = Bridge(lab.vicon, self.tracked, lambda *seen: self.frames.append(seen))
         timeout = max(lab.reply_timeout, _PATIENT_REPLY)
         self.drivers = {
             name: Driver(robot, command_timeout=lab.command_timeout, reply_timeout=timeout)
-            for name, robot in self.team.items()
+            for name, robot in lab.kheperas(scenario.names).items()
         }
-        self.bridge.start()
+        if self.tracked:
+            self.bridge.start()
         for driver in self.drivers.values():
             driver.start()
         self._began = time.monotonic()
@@ -53,10 +51,19 @@ class Doctor:
             closer.start()
         for closer in closers:
             closer.join()
-        self.bridge.close()
+        if self.tracked:
+            self.bridge.close()
+
+    @property
+    def poses(self) -> dict[str, tuple[float, float, float]]:
+        """Where Vicon last saw each robot."""
+        sightings = self.bridge.status().robots
+        return {name: robot.pose for name, robot in sightings.items() if robot.pose}
 
     def check_vicon(self) -> Iterator[Finding]:
         """The stream, and each robot's subject."""
+        if not self.tracked:
+            return
         wait_for(lambda: self.frames or self.bridge.has_failed, _PATIENCE)
         self.frames.clear()
         time.sleep(_WATCH)
@@ -79,11 +86,8 @@ class Doctor:
                 yield Finding("FAIL", name, robot.trouble)
                 continue
             share = len({f.number for f, poses in frames if name in poses}) / max(len(numbers), 1)
-            x, y, heading = robot.pose
-            text = (
-                f"subject {self.team[name].subject!r} is at [{x:.3f}, {y:.3f}], facing "
-                f"{round(math.degrees(heading))} degrees, in {share:.0%} of frames"
-            )
+            subject, where = self.team[name].subject, describe_pose(robot.pose)
+            text = f"subject {subject!r} is {where}, in {share:.0%} of frames"
             if share < 0.9:
                 yield Finding(
                     "warn", name, f"{text}; clear the view, and use an asymmetric pattern"
@@ -97,7 +101,7 @@ class Doctor:
         left = self._began + _LINK_PATIENCE - time.monotonic()
         wait_for(lambda: all(_is_settled(driver) for driver in drivers), left)
         trips: dict[str, set[float]] = {name: set() for name in self.drivers}
-        for _ in range(10):
+        for _ in range(10 if drivers else 0):
             time.sleep(_WATCH / 20)
             for name, driver in self.drivers.items():
                 trips[name].add(driver.status.round_trip)
@@ -115,46 +119,6 @@ class Doctor:
             if wanted > (top := status.gearing.drive.top_speed):
                 text = f"max_speed is {wanted:g} m/s and its wheels reach {top:.3f}; lower it"
                 yield Finding("FAIL", name, text)
-
-    def check_places(self, budget: float) -> Iterator[Finding]:
-        """Whether a policy, planned for `budget` seconds, covers where the robots stand."""
-        poses = [robot.pose for robot in self.bridge.status().robots.values()]
-        if not any(poses):
-            return
-        starts = self.scenario.starts
-        xy = np.array([p[:2] if p else start for p, start in zip(poses, starts, strict=True)])
-        try:
-            (snapshot,) = deque(solve(self.scenario, budget=budget), maxlen=1)
-        except NoPlanError as error:
-            yield Finding("FAIL", "plan", f"{error}; see `mrp plan`, or raise --budget")
-            return
-        is_covered = bool(snapshot.policy.plans_from(xy))
-        is_anyone_out = False
-        for i, name in enumerate(self.scenario.names):
-            if poses[i] is None:
-                continue
-            alone = starts.copy()
-            alone[i] = xy[i]
-            is_inside = is_covered or bool(snapshot.policy.plans_from(alone))
-            is_anyone_out |= not is_inside
-            yield self._place(name, xy[i], is_inside)
-        if not is_covered and not is_anyone_out:
-            text = "it covers each robot but not all together; move them nearer their starts"
-            yield Finding("FAIL", "plan", text)
-
-    def nearest_start(self, xy: Sequence[float] | Floats) -> str:
-        """The robot whose start is nearest to this point."""
-        return self.scenario.names[int(np.hypot(*(self.scenario.starts - xy).T).argmin())]
-
-    def _place(self, name: str, xy: Floats, is_covered: bool) -> Finding:
-        start = self.scenario.starts[self.scenario.names.index(name)]
-        where = f"{1000 * math.dist(xy, start):.0f} mm from its start {start.tolist()}"
-        if (other := self.nearest_start(xy)) != name:
-            where += f" and nearer to {other}'s, so subjects may be swapped (--move finds out)"
-        if not is_covered:
-            fix = "move it to its start, or correct vicon.origin and vicon.rotation_deg"
-            return Finding("FAIL", name, f"the plan does not cover it, {where}; {fix}")
-        return Finding("ok" if other == name else "warn", name, f"the plan covers it, {where}")
 
     def _round_trip(self, name: str, trips: list[float]) -> Finding:
         usual = statistics.median(trips)

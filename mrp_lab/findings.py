@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 
@@ -15,6 +15,12 @@ class Finding(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.level:<5} {self.topic}: {self.text}"
+
+
+def describe_pose(pose: Sequence[float]) -> str:
+    """(x, y, heading) in words."""
+    x, y, heading = pose
+    return f"at [{x:.3f}, {y:.3f}], facing {round(math.degrees(heading))} degrees"
 
 
 def wait_for(condition: Callable[[], object], timeout: float = math.inf) -> bool:

@@ -15,6 +15,7 @@ from mrp_core.errors import MrpError
 from mrp_core.lab import LabRobot
 from mrp_lab.doctor import Doctor
 from mrp_lab.findings import Finding
+from mrp_lab.places import nearest_start
 from mrp_vicon_bridge.frame import Frame
 from mrp_vicon_bridge.locate import to_scenario
 
@@ -55,7 +56,10 @@ class _Measured:
 
 def nudge_each(doctor: Doctor, corrections: dict[str, dict[str, Any]]) -> Iterator[Finding]:
     """Nudge each robot that answers, and put the keys that should change in `corrections`."""
-    for name, driver in doctor.drivers.items():
+    for name in doctor.team:
+        if name not in doctor.tracked or (driver := doctor.drivers.get(name)) is None:
+            yield Finding("warn", name, "not nudged, since it is not a Khepera under Vicon")
+            continue
         if driver.status.trouble or (gearing := driver.status.gearing) is None:
             yield Finding("FAIL", name, "not nudged, since its link is down")
             continue
@@ -83,7 +87,7 @@ def corrected_lines(doctor: Doctor, corrections: dict[str, dict[str, Any]]) -> s
         name: robot.model_copy(update=corrections.get(name)).model_dump(
             mode="json", exclude_defaults=True
         )
-        for name, robot in doctor.team.items()
+        for name, robot in (doctor.lab.robots | doctor.team).items()
     }
     return yaml.safe_dump(
         {"robots": robots}, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200
@@ -93,8 +97,12 @@ def corrected_lines(doctor: Doctor, corrections: dict[str, dict[str, Any]]) -> s
 def _owner(doctor: Doctor, name: str, moved: str) -> str:
     """Whose port it was. If the subject that moved is at its own robot's start, it is right."""
     for other, sighting in doctor.bridge.status().robots.items():
-        is_theirs = doctor.team[other].subject == moved
-        if is_theirs and sighting.pose and doctor.nearest_start(sighting.pose[:2]) == other:
+        is_theirs = other in doctor.drivers and doctor.team[other].subject == moved
+        if (
+            is_theirs
+            and sighting.pose
+            and nearest_start(doctor.scenario, sighting.pose[:2]) == other
+        ):
             return other
     return name
 

@@ -1,10 +1,14 @@
 """The planner's ROS 2 node: publishes the scenario, each better policy, and its progress."""
 
+from contextlib import ExitStack
+
 import numpy as np
 from std_msgs.msg import String, UInt8MultiArray
 
 from mrp_core.errors import InputError
+from mrp_core.lab import load_lab
 from mrp_core.scenario.load import load_scenario
+from mrp_core.workers import connect
 from mrp_planner.service import PlanningService
 from mrp_ros import qos, topics
 from mrp_ros.messages import to_blob, to_text
@@ -26,7 +30,12 @@ class PlannerNode(MrpNode):
         budget = declare("budget", 0.0, "Seconds to plan for; 0 is no limit", within=(0, 1e9))
         spacings = declare("resolutions", [0.0], "Grid spacings in metres; [0.0] chooses them")
         threads = declare("threads", 0, "0 is one for each core, up to 8", within=(0, 256))
+        lab = declare("lab", "", "A lab file, whose robots that are not enabled are left out")
+        cluster = declare("cluster", "", "The address of a Dask scheduler to share the work with")
+        self._lab = load_lab(lab) if lab else None
+        self._connections = ExitStack()
         self._options = {
+            "executor": self._connections.enter_context(connect(cluster)) if cluster else None,
             "budget": budget or None,
             "resolutions": spacings if any(spacings) else None,
             "threads": threads or None,
@@ -49,7 +58,7 @@ class PlannerNode(MrpNode):
         self.serve(topics.RELOAD, lambda: self._load(self._source))
         self.follow(topics.CONTROLLER_STATUS, ControllerStatus, self._on_controller)
         self.follow(topics.REPLAN, ReplanRequest, self._on_replan, qos.QUEUED)
-        self.create_timer(_STATUS_PERIOD, self._publish_status)
+        self.every(_STATUS_PERIOD, self._publish_status)
 
     def health(self) -> Health:
         status = self._service.status
@@ -59,10 +68,12 @@ class PlannerNode(MrpNode):
 
     def close(self) -> None:
         self._service.close()
+        self._connections.close()
 
     def _load(self, source: str) -> str:
         """Plan for the scenario in `source`. If that is refused, the old one stays."""
         scenario = load_scenario(source)
+        scenario = self._lab.enabled(scenario) if self._lab else scenario
         topics.check_names(scenario.names, source)
         text, self._source = scenario.to_json(), source
         if text == self._scenario and self._service.status.state != "failed":

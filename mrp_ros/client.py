@@ -1,5 +1,6 @@
 """Asking a running stack for something, from a terminal."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -8,14 +9,19 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.srv import SetParameters
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from mrp_core.errors import InputError, MrpError
 from mrp_ros import qos, topics
 from mrp_ros.context import ros_context
+from mrp_ros.messages import to_pose
+from mrp_ros.status import ControllerStatus, GoalEvent, StatusT, parse
 
 _RETRY = 1.0  # a reply is lost if it is sent before the server has discovered this client
 _GATHER = 1.5  # every node publishes its diagnostics within this time
@@ -27,6 +33,7 @@ class Client:
     def __init__(self, node: Node, timeout: float) -> None:
         self._node = node
         self._timeout = timeout
+        self._statuses: list[ControllerStatus] = []
 
     def trigger(self, service: str, refusal: type[MrpError] = MrpError) -> str:
         """Call a Trigger, and return its message or raise it as a `refusal`."""
@@ -45,21 +52,87 @@ class Client:
         if not result.successful:
             raise InputError(result.reason)
 
-    def diagnostics(self) -> dict[str, DiagnosticStatus]:
-        """The latest diagnostics of each of mrp's nodes, by its name."""
-        found: dict[str, DiagnosticStatus] = {}
-        heard: dict[str, float] = {}
+    def diagnostics(self) -> dict[str, DiagnosticStatus | None]:
+        """The latest diagnostics of each of mrp's nodes, by name; None for one that was not heard.
+
+        A node is expected if it is in the graph, or if a node that was launched with it says so.
+        """
+        found: dict[str, DiagnosticStatus | None] = {}
+        last_news = math.inf
 
         def receive(message: DiagnosticArray) -> None:
+            nonlocal last_news
             for status in message.status:
                 if name := topics.diagnosed_node(status.name):
+                    last_news = last_news if found.get(name) else time.monotonic()
                     found[name] = status
-                    heard.setdefault(name, time.monotonic())
+                    values = {item.key: item.value for item in status.values}
+                    expect(values.get(topics.EXPECTED_NODES, "").split())
+
+        def expect(names: list[str]) -> None:
+            found.update(dict.fromkeys(set(names) - found.keys()))
+
+        def has_heard_all() -> bool:
+            graph = self._node.get_node_names_and_namespaces()
+            expect([name for name, space in graph if space == topics.NAMESPACE])
+            return all(found.values()) and time.monotonic() > last_news + _GATHER
 
         self._node.create_subscription(DiagnosticArray, topics.DIAGNOSTICS, receive, qos.QUEUED)
-        if not self._wait(lambda: bool(found), self._timeout):
+        if not self._wait(lambda: any(found.values()), self._timeout):
             raise self._silence("no node of mrp was heard")
-        self._wait(lambda: time.monotonic() > max(heard.values()) + _GATHER, self._timeout)
+        self._wait(has_heard_all, max(self._timeout, _GATHER))
+        return found
+
+    def goto(self, robot: str, x: float, y: float) -> Iterator[GoalEvent]:
+        """Send a goal. Yields whether it is accepted and then, if asked, how it ends."""
+        robots = self.controller().robots
+        name = next((n for n in robots if robot in (n, topics.ros_name(n))), None)
+        if name is None:
+            raise InputError(f"ROBOT: the run has no robot {robot!r}; it has {', '.join(robots)}")
+        events = self._follow(topics.GOAL_EVENTS, GoalEvent, qos.HISTORY)
+        topic = topics.robot_topic(name, "goal_pose")
+        publisher = self._node.create_publisher(PoseStamped, topic, qos.QUEUED)
+        goal = to_pose(x, y, 0.0, time.time())
+        request = goal.header.stamp.sec * 10**9 + goal.header.stamp.nanosec
+
+        def answers() -> list[GoalEvent]:
+            return [event for event in events if (event.robot, event.request) == (name, request)]
+
+        deadline = time.monotonic() + self._timeout
+        while not answers():  # the controller takes a stamp only once, however often it is sent
+            if time.monotonic() > deadline:
+                raise self._silence(f"{topic} was not answered")
+            publisher.publish(goal)
+            self._wait(lambda: bool(answers()), _RETRY / 4)
+        yield answers()[0]
+        self.wait_for_team(lambda _: answers()[-1].event != "accepted")
+        yield answers()[-1]
+
+    def controller(self) -> ControllerStatus:
+        """The controller's latest status."""
+        if not self._statuses:
+            self._statuses = self._follow(topics.CONTROLLER_STATUS, ControllerStatus, qos.LATCHED)
+            if not self._wait(lambda: bool(self._statuses), self._timeout):
+                raise self._silence("the controller was not heard")
+        return self._statuses[-1]
+
+    def wait_for_team(self, is_done: Callable[[ControllerStatus], bool]) -> None:
+        """Wait without limit, unless the team gives up or its controller falls silent."""
+        while not is_done(status := self.controller()):
+            if status.stuck:
+                raise MrpError(f"the team has stopped: {status.reason}")
+            del self._statuses[:-1]
+            if not self._wait(lambda: len(self._statuses) > 1, self._timeout):
+                raise self._silence("the controller was not heard")
+
+    def _follow(self, topic: str, kind: type[StatusT], profile: QoSProfile) -> list[StatusT]:
+        """A list that grows with each message."""
+        found: list[StatusT] = []
+
+        def receive(message: String) -> None:
+            found.append(parse(kind, message.data, topic))
+
+        self._node.create_subscription(String, topic, receive, profile)
         return found
 
     def _call(self, kind: Any, service: str, request: Any) -> Any:

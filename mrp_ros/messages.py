@@ -70,12 +70,6 @@ def to_twist(speed: float, turn_rate: float) -> Twist:
     return message
 
 
-def from_twist(message: Twist) -> tuple[float, float]:
-    """(speed, turn rate). A command that is not finite means stop."""
-    command = message.linear.x, message.angular.z
-    return command if all(map(math.isfinite, command)) else (0.0, 0.0)
-
-
 def to_blob(data: bytes) -> UInt8MultiArray:
     """Bytes as a message. Its `data.tobytes()` gives them back."""
     return UInt8MultiArray(data=array.array("B", data))  # any other type is copied byte by byte

@@ -8,15 +8,17 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
-from rclpy.clock import Clock, ClockType
+from rclpy.clock import Clock, ClockType, ROSClock
+from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
@@ -25,12 +27,11 @@ from mrp_core.errors import InputError, MrpError
 from mrp_ros import qos, topics
 from mrp_ros.context import ros_context
 from mrp_ros.messages import to_stamp
+from mrp_ros.mistakes import NO_CLOCK
 from mrp_ros.process import ENDING_SIGNALS, launched_nodes, watch_parent
 from mrp_ros.status import StatusT, parse
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-
-NO_CLOCK = f"waiting for {topics.CLOCK}, since use_sim_time is set; start the simulator"
 
 _Value = TypeVar("_Value", str, float, int, bool, list[float])
 _QUIET = 2.0  # seconds between two lines of progress
@@ -52,6 +53,7 @@ class MrpNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, namespace=topics.NAMESPACE)
         self.finished = False  # set it to end the process, with exit code 0
+        self._last_diagnosed = 0.0
         self._announced = "", -math.inf
         self._setters: dict[str, Callable[[Any], object]] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.QUEUED)
@@ -73,7 +75,8 @@ class MrpNode(Node):
     @property
     def simulated_time(self) -> bool:
         """Whether ROS time follows /clock."""
-        return bool(self.get_parameter("use_sim_time").value)
+        clock = self.get_clock()
+        return isinstance(clock, ROSClock) and clock.ros_time_is_active
 
     @property
     def awaits_clock(self) -> bool:
@@ -83,6 +86,12 @@ class MrpNode(Node):
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """Repeat by the wall clock. Unlike `create_timer`, it goes on while /clock stands still."""
         self.create_timer(seconds, callback, clock=self._wall_clock)
+
+    def stream(self, kind: Any, topic: str) -> Publisher:
+        """A publisher of one robot's poses or commands."""
+        # rclpy would add an event handler for each, and look at them all whenever it wakes.
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(kind, topic, qos.STREAM, event_callbacks=events)
 
     def parameter(
         self,
@@ -157,8 +166,11 @@ class MrpNode(Node):
     def publish_health(self) -> None:
         """Publish /diagnostics now."""
         health = self.health()
+        before, self._last_diagnosed = self._last_diagnosed, self.now()
         if self.awaits_clock and health.level != ERROR:
             health = Health(WARN, NO_CLOCK, health.values)
+        elif before == self._last_diagnosed:
+            health = replace(health, message=f"{health.message}; {topics.CLOCK} stands still")
         values = {**health.values, topics.EXPECTED_NODES: " ".join(launched_nodes())}
         status = DiagnosticStatus(
             level=health.level,

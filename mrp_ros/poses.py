@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
-from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 
@@ -25,7 +24,7 @@ except ImportError:  # the pip wheels of ROS lack it
 class PosePublisher:
     """Publishes `/<robot>/pose`, and the same on `/tf` where tf2_msgs is installed."""
 
-    def __init__(self, node: Node, robots: Iterable[str]) -> None:
+    def __init__(self, node: MrpNode, robots: Iterable[str]) -> None:
         self._node = node
         self._poses: dict[str, Publisher] = {}
         self._tf = node.create_publisher(TFMessage, topics.TF, qos.QUEUED) if TFMessage else None
@@ -35,7 +34,7 @@ class PosePublisher:
         """Advertise these robots too."""
         for robot in set(robots) - set(self._poses):
             topic = topics.robot_topic(robot, "pose")
-            self._poses[robot] = self._node.create_publisher(PoseStamped, topic, qos.STREAM)
+            self._poses[robot] = self._node.stream(PoseStamped, topic)
 
     def publish(self, poses: Mapping[str, Sequence[float]], seconds: float) -> None:
         """Publish (x, y, theta) for each robot that was seen at the ROS time `seconds`."""

@@ -5,6 +5,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 # The policy, scenario, statuses and emergency stop: a late subscriber gets the latest.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
+# What became of each goal: a late subscriber gets the recent ones.
+HISTORY = QoSProfile(depth=200, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
 # Publishing poses, commands and link health. Reliable, so that any subscriber matches.
 STREAM = QoSProfile(depth=1)
 
@@ -13,6 +16,9 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 # The same for a subscriber that wants every pose since it last looked.
 RECENT = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+# The same for one that may not look for seconds.
+BACKLOG = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 # Diagnostics and requests, where each message counts.
 QUEUED = QoSProfile(depth=20)

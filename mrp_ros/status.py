@@ -62,12 +62,14 @@ class ControllerStatus(Status):
 
     A waiting or blocked team resumes by itself, unless it is `stuck`. `planned` and `arrivals`
     count from the start of the run. `digest` identifies the last policy that was considered,
-    and `source` the controller's process.
+    and `source` the controller's process. `stamp` is its ROS time. `goals` has the centre of each
+    goal that is not the scenario's own, and `homing` says that the trip is the one home.
     """
 
     state: Literal["idle", "waiting", "running", "blocked", "estopped", "arrived"]
     reason: str = ""
     source: str = ""
+    stamp: float = 0.0
     ready: bool = False
     stuck: bool = False
     prefer: str = "sum"
@@ -76,6 +78,8 @@ class ControllerStatus(Status):
     elapsed: float = 0.0
     planned: Times = []
     arrivals: Times = []
+    homing: bool = False
+    goals: list[tuple[float, float] | None] = []
 
     @property
     def summary(self) -> str:
@@ -83,22 +87,53 @@ class ControllerStatus(Status):
         return f"{self.state}: {self.reason}" if self.reason else self.state
 
 
+class FollowedPath(BaseModel):
+    """One robot's positions `xy` [k, 2] at its own times `t` [k]."""
+
+    model_config = Status.model_config
+
+    t: list[float]
+    xy: list[tuple[float, float]]
+
+
 class FollowedPlan(Status):
     """The plan that the controller is committed to, with `xy` [K, N, 2] at the times `t` [K].
 
-    `t` and `times` count from the plan's first sample. All are empty when there is no plan.
+    A large team has `paths` instead. Times count from the plan's first sample. All are empty when
+    there is no plan.
     """
 
     robots: list[str] = []
     times: Times = []
     t: list[float] = []
     xy: list[list[tuple[float, float]]] = []
+    paths: list[FollowedPath] = []
 
 
 class ReplanRequest(Status):
     """The controller has no safe plan from the positions `xy` [N, 2]."""
 
     xy: list[tuple[float, float]]
+
+
+class GoalEvent(Status):
+    """What became of a robot's goal. `request` is the stamp of the goal's message, in nanoseconds.
+
+    An accepted goal ends as arrived, or as replaced by another goal, a trip home or a reload.
+    """
+
+    robot: str
+    event: Literal["accepted", "refused", "arrived", "replaced"]
+    goal: tuple[float, float] | None = None
+    request: int = 0
+    reason: str = ""
+
+    @property
+    def summary(self) -> str:
+        """One line for people."""
+        goal = "the goal [{:g}, {:g}]".format(*self.goal) if self.goal else "the goal"
+        text = f"arrived at {goal}" if self.event == "arrived" else f"{goal} was {self.event}"
+        return ": ".join(filter(None, [self.robot, text, self.reason]))
 
 
 StatusT = TypeVar("StatusT", bound=Status)

@@ -7,17 +7,19 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, Twist
 from std_msgs.msg import Bool
 
-from mrp_controller.followed import from_followed
 from mrp_core.drive import Drive
 from mrp_core.errors import MrpError
+from mrp_core.lab import load_lab
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
 from mrp_ros import qos, topics
+from mrp_ros.followed_plan import from_followed
 from mrp_ros.inbox import Inbox
-from mrp_ros.messages import from_pose, from_twist
+from mrp_ros.messages import from_pose
 from mrp_ros.node import OK, Health, MrpNode, run_node
 from mrp_ros.poses import PosePublisher
 from mrp_ros.status import FollowedPlan
+from mrp_ros.wiring import planar_twist
 from mrp_sim.plant import MOTOR_LAG, Plant
 from mrp_sim.start import start_poses
 
@@ -25,23 +27,26 @@ _LONGEST_STEP = 0.1  # seconds: if this process is held up, so is the world
 
 
 class SimulatorNode(MrpNode):
-    """Kheperas in real time. They go back to their starts when the planner's scenario changes."""
+    """Robots in ROS time. They go back to their starts when the planner's scenario changes."""
 
     def __init__(self) -> None:
         super().__init__("simulator")
         declare = self.parameter
         source = declare("scenario", "intersection", "A file or an example")
+        path = declare("lab", "", "A lab file, for the robots' drives; by default Kheperas")
         rate = declare("rate", 50.0, "Poses a second", within=(10, 1000))
         self._lag = declare("motor_lag", MOTOR_LAG, "Time constant of the wheels", within=(0, 10))
         self._delay = declare("command_delay", 0.04, "Seconds to reach a robot", within=(0, 10))
         self._timeout = declare(
             "command_timeout", 0.25, "Seconds of silence that stop a robot", within=(0.01, 10)
         )
-        self._ticked = time.monotonic()
+        self._lab = load_lab(path) if path else None
+        self._ticked = self.now()
         self._poses = PosePublisher(self, [])
         self._inbox = Inbox(self)
         self._unstopped: set[str] = set()  # whose commands may still be for the old scenario
-        self._place(load_scenario(source))
+        scenario = load_scenario(source)
+        self._place(self._lab.enabled(scenario) if self._lab else scenario)
         self.follow_text(topics.SCENARIO, self._on_scenario)
         self.follow(topics.PLAN, FollowedPlan, self._on_plan)
         self.create_timer(1 / rate, self._tick)
@@ -52,7 +57,8 @@ class SimulatorNode(MrpNode):
 
     def _place(self, scenario: Scenario) -> None:
         topics.check_names(scenario.names, scenario.source)
-        drives = [Drive.for_speed(speed) for speed in scenario.max_speeds]
+        guessed = [Drive.for_speed(speed) for speed in scenario.max_speeds]
+        drives = self._lab.drives(scenario) if self._lab else guessed
         self._scenario = scenario
         self._plant = Plant(start_poses(scenario), drives, lag=self._lag)
         self._rows = {robot: i for i, robot in enumerate(scenario.names)}
@@ -79,12 +85,12 @@ class SimulatorNode(MrpNode):
             self._plant.poses[:] = start_poses(self._scenario, plan)
 
     def _on_command(self, robot: str, message: Twist, arrival: int) -> None:
-        speed, turn_rate = from_twist(message)
+        speed, turn_rate = planar_twist(message)
         if not (speed or turn_rate):
             self._unstopped.discard(robot)
         if robot not in self._unstopped and (row := self._rows.get(robot)) is not None:
-            self._commanded[row] = self._ticked
-            age = max(0.0, (time.time_ns() - arrival) * 1e-9)
+            self._commanded[row] = self._plant.time
+            age = 0.0 if self.simulated_time else max(0.0, (time.time_ns() - arrival) * 1e-9)
             self._plant.command(row, speed, turn_rate, max(0.0, self._delay - age))
             self._untouched &= not (speed or turn_rate)
 
@@ -97,16 +103,15 @@ class SimulatorNode(MrpNode):
             raise MrpError(f"the driver of a real {robot} is running; use another ROS_DOMAIN_ID")
 
     def _tick(self) -> None:
-        now = time.monotonic()
-        self._plant.advance(min(now - self._ticked, _LONGEST_STEP))
-        self._ticked, stamp = now, self.now()
+        before, self._ticked = self._ticked, self.now()
+        self._plant.advance(min(max(self._ticked - before, 0.0), _LONGEST_STEP))
         self._inbox.read()
         for row, heard in list(self._commanded.items()):
-            if now - heard > self._timeout:
+            if self._plant.time - heard > self._timeout:
                 self._plant.command(row, 0.0, 0.0, self._delay)
                 del self._commanded[row]
         poses = zip(self._rows, self._plant.poses.tolist(), strict=True)
-        self._poses.publish(dict(poses), stamp)
+        self._poses.publish(dict(poses), self._ticked)
 
 
 def main() -> None:

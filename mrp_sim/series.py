@@ -2,14 +2,14 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 import numpy as np
 
 from mrp_core.workers import ExecutorLike, Workers
-from mrp_sim.tally import STEP_BINS, Badness, Tally, Trace, run_trials, stored
+from mrp_sim.tally import STEP_BINS, Badness, Tally, Trace, run_trials
 from mrp_sim.trial import Experiment
 
 FORMAT = 1
@@ -73,21 +73,7 @@ class Series:
 
     def summary(self) -> dict[str, Any]:
         """Figures over all the trials so far. None stands for "never" and for "does not apply"."""
-        runs = self.runs
-        times = np.array([_numbers(run["times"]) for run in runs])
-        planned = np.array([_numbers(run["planned"]) for run in runs])
-        return {
-            "runs": len(runs),
-            "arrived": int(np.isfinite(times).all(axis=1).sum()),
-            "contacts": sum(run["contact"] for run in runs),
-            "min_separation": stored(min(_numbers(run["min_separation"] for run in runs))),
-            "min_clearance": min(run["min_clearance"] for run in runs),
-            "median_planned": stored(np.median(planned, axis=0)),
-            "median_times": stored(np.median(times, axis=0)),
-            "median_total": stored(np.median(times.sum(axis=1))),
-            "median_lateness": stored(np.median(self._tally.lateness or [math.nan])),
-            "worst_run": self._tally.worst and self._tally.worst.index,
-        }
+        return self._tally.summary()
 
     def failures(self) -> list[str]:
         """A line for each run that had a contact, or in which a robot did not arrive."""
@@ -154,7 +140,3 @@ class Series:
         self._first = self._first or batch.worst
         self._pace = batch.seconds / len(batch.runs)
         self._tally.add(batch)
-
-
-def _numbers(stored: Iterable[float | None]) -> list[float]:
-    return [math.inf if value is None else value for value in stored]

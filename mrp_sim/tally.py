@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,6 +53,32 @@ class Tally:
     worst: Trace | None = None
     seconds: float = 0.0
 
+    def record(self, index: int, outcome: Outcome, every: int = 1, known: Badness = ()) -> None:
+        """Take in the next run. Its trace, thinned to `every`, is kept if it is the worst yet."""
+        self.runs.append(_entry(outcome))
+        self.lateness += [] if math.isnan(outcome.lateness) else [outcome.lateness]
+        self.steps += np.histogram(outcome.step_seconds, STEP_BINS)[0]
+        if outcome.badness > (self.worst.badness if self.worst else known):
+            self.worst = Trace(index, outcome.badness, outcome.t[::every], outcome.poses[::every])
+
+    def summary(self) -> dict[str, Any]:
+        """Figures over all the trials so far. None stands for "never" and for "does not apply"."""
+        runs = self.runs
+        times = np.array([_numbers(run["times"]) for run in runs])
+        planned = np.array([_numbers(run["planned"]) for run in runs])
+        return {
+            "runs": len(runs),
+            "arrived": int(np.isfinite(times).all(axis=1).sum()),
+            "contacts": sum(run["contact"] for run in runs),
+            "min_separation": stored(min(_numbers(run["min_separation"] for run in runs))),
+            "min_clearance": min(run["min_clearance"] for run in runs),
+            "median_planned": stored(np.median(planned, axis=0)),
+            "median_times": stored(np.median(times, axis=0)),
+            "median_total": stored(np.median(times.sum(axis=1))),
+            "median_lateness": stored(np.median(self.lateness or [math.nan])),
+            "worst_run": self.worst and self.worst.index,
+        }
+
     def add(self, later: "Tally") -> None:
         """Take in the trials that come next."""
         self.runs += later.runs
@@ -69,13 +96,7 @@ def run_trials(experiment: Experiment, seed: int, indices: range, known: Badness
     with _one_at_a_time:
         began = time.perf_counter()
         for index in indices:
-            outcome = experiment.run(seed, index)
-            tally.runs.append(_entry(outcome))
-            tally.lateness += [] if math.isnan(outcome.lateness) else [outcome.lateness]
-            tally.steps += np.histogram(outcome.step_seconds, STEP_BINS)[0]
-            if outcome.badness > known:
-                known = outcome.badness
-                tally.worst = Trace(index, known, outcome.t[::every], outcome.poses[::every])
+            tally.record(index, experiment.run(seed, index), every, known)
         tally.seconds = time.perf_counter() - began
     return tally
 
@@ -98,3 +119,7 @@ def _entry(outcome: Outcome) -> dict[str, Any]:
         "meddled": outcome.meddled,
         "replans": outcome.replans,
     }
+
+
+def _numbers(stored: Iterable[float | None]) -> list[float]:
+    return [math.inf if value is None else value for value in stored]

@@ -11,6 +11,7 @@ import click
 
 from mrp_core.errors import InputError
 from mrp_lab.faults import ROBOT_FAULTS, VICON_FAULTS, parse_fault
+from mrp_ros.process import ENDING_SIGNALS
 
 _HEADER = "# Written by `mrp emulate`, and valid while it runs.\n"
 _KINDS = "\n".join(
@@ -80,7 +81,7 @@ def emulate_command(
         report=lambda text: click.echo(text, err=True),
     )
     with contextlib.closing(lab):
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in ENDING_SIGNALS:
             signal.signal(number, lambda number, _: signals.append(number))
         text = _HEADER + lab.lab_file(str(path))
         if output is not None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mrp_cli.solving import SolvingCommand, solving_options
-from mrp_core.errors import MrpError
+from mrp_core.errors import InputError, MrpError
 
 if TYPE_CHECKING:
     from mrp_bringup.trace import Trace
@@ -15,6 +15,20 @@ if TYPE_CHECKING:
 @click.command("run", cls=SolvingCommand)
 @click.argument("lab", required=False)
 @click.option("--start", is_flag=True, help="Drive when all is ready, and exit when all arrive.")
+@click.option(
+    "--repeat",
+    type=click.IntRange(1, 100_000),
+    metavar="N",
+    help="With --start: run N times, and go home in between.",
+)
+@click.option(
+    "--json",
+    "results_path",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="With --start: save the results, for `mrp report` (with --repeat, mrp-runs.json).",
+)
+@click.option("--simulated", is_flag=True, help="Simulate LAB's robots, with their drives.")
 @click.option("--scenario", metavar="FILE", help="A file or an example; default intersection.")
 @click.option("--record", metavar="DIR", help="Record a bag in this new folder.")
 @click.option(
@@ -34,11 +48,19 @@ if TYPE_CHECKING:
 @click.option("--rviz", is_flag=True, help="Open rviz2 as well.")
 @click.option("--all", "everything", is_flag=True, help="List every point of the front.")
 @solving_options
-def run_command(start: bool, everything: bool, picture: Path, **given: Any) -> None:
+def run_command(
+    start: bool,
+    repeat: int | None,
+    results_path: Path | None,
+    everything: bool,
+    picture: Path,
+    executor: str | None,
+    **given: Any,
+) -> None:
     """Plan and drive a scenario over ROS 2.
 
     The robots are simulated, or those of the lab file LAB. Nothing moves until --start or
-    `mrp start`. Ctrl-C stops the robots and ends every node.
+    `mrp start`. The space bar is the emergency stop. Ctrl-C stops the robots and ends every node.
     """
     from mrp_ros.context import require_ros
 
@@ -47,7 +69,9 @@ def run_command(start: bool, everything: bool, picture: Path, **given: Any) -> N
     from mrp_bringup.nodes import run_nodes
     from mrp_bringup.options import RunOptions
     from mrp_bringup.processes import Processes
+    from mrp_bringup.results import Results
     from mrp_bringup.watcher import WatcherNode
+    from mrp_core.files.disk import check_writable
     from mrp_ros.node import spin_node
     from mrp_viz.figures.style import check_figure_path
 
@@ -55,23 +79,38 @@ def run_command(start: bool, everything: bool, picture: Path, **given: Any) -> N
         if trace.save_picture(picture):
             click.echo(f"Saved {picture}")
 
-    options = RunOptions.of(**given)
+    def keep(trace: "Trace") -> None:
+        if outcome := trace.outcome():
+            results.add(outcome, trace.prefer)
+
+    if not start and (repeat or results_path):
+        raise InputError(f"{'--repeat' if repeat else '--json'}: needs --start")
+    options = RunOptions.of(**given, cluster=executor)
     nodes = run_nodes(options)
     check_figure_path(picture)
+    results = Results(results_path or (Path("mrp-runs.json") if repeat else None))
+    if results.path:
+        check_writable(results.path)
     with Processes(nodes) as processes:
-        budgeted = options.budget is not None
         conductor = Conductor(
             processes,
-            start=start,
-            budgeted=budgeted,
+            runs=(repeat or 1) if start else 0,
+            budgeted=options.budget is not None,
             show=click.echo,
-            on_arrival=draw,
+            on_arrival=keep if start else draw,
             everything=everything,
         )
-        spin_node(lambda: WatcherNode(conductor))
-        bag_is_whole = not processes.has_lost("recorder")
+        try:
+            spin_node(lambda: WatcherNode(conductor))
+            bag_is_whole = not processes.has_lost("recorder")
+        finally:
+            processes.end()
+            if conductor.is_mid_run:  # a table of the successes alone would flatter
+                keep(conductor.trace)
+            if results.path and results:
+                click.echo(f"\n{results}\nSaved {results.path}")
     if start:
-        if not conductor.arrived:
+        if not conductor.is_done:
             raise MrpError("the run was ended before every robot had arrived")
         draw(conductor.trace)
     if not bag_is_whole:

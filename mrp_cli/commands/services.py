@@ -1,12 +1,13 @@
-"""`mrp start`, `stop`, `estop`, `reset`, `status`, `prefer` and `reload`."""
+"""`mrp start`, `stop`, `estop`, `reset`, `status`, `goto`, `home`, `prefer` and `reload`."""
 
+import math
 import os
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 import click
 
-from mrp_core.errors import InputError
+from mrp_core.errors import InputError, MrpError
 from mrp_ros import topics
 from mrp_ros.context import require_ros
 
@@ -52,14 +53,61 @@ reset_command = _trigger_command("reset", topics.RESET, "Release the emergency s
 @click.option("-v", "--verbose", is_flag=True, help="Also show each node's figures.")
 @_timeout_option
 def status_command(verbose: bool, timeout: float) -> None:
-    """Show what each node of a run is doing."""
+    """Show what each node of a run is doing. Exits 1 if one was not heard."""
     with _connect(timeout) as client:
         nodes = client.diagnostics()
     width = max(map(len, nodes))
     for name, status in sorted(nodes.items()):
+        if status is None:
+            click.echo(f"{name:{width}}  ERROR  not heard: it has ended, or is starting or stalled")
+            continue
         click.echo(f"{name:{width}}  {_LEVELS.get(status.level, 'stale'):5}  {status.message}")
         for item in status.values if verbose else ():
-            click.echo(f"{'':{width + 9}}{item.key}: {item.value}")
+            if item.key != topics.EXPECTED_NODES:
+                click.echo(f"{'':{width + 9}}{item.key}: {item.value}")
+    if unheard := sorted(name for name, status in nodes.items() if status is None):
+        raise MrpError(f"not heard within {timeout:g} s: {', '.join(unheard)}")
+
+
+# Unknown options are let through so that -0.5 is a coordinate.
+@click.command("goto", context_settings={"ignore_unknown_options": True})
+@click.argument("robot")
+@click.argument("x", type=float)
+@click.argument("y", type=float)
+@click.option("--wait", is_flag=True, help="Wait until it arrives.")
+@_timeout_option
+def goto_command(robot: str, x: float, y: float, wait: bool, timeout: float) -> None:
+    """Give ROBOT a new goal, while the others keep driving.
+
+    The goal has the old one's size, and its centre at X Y. Exits 1, with the reason, if it is
+    refused. A team that is stopped still waits for `mrp start`.
+    """
+    if not math.isfinite(x + y):
+        raise InputError(f"X Y: must be finite numbers, found {x} {y}")
+    with _connect(timeout) as client:
+        for event in client.goto(robot, x, y):
+            if event.event in ("refused", "replaced"):
+                raise MrpError(event.summary)
+            click.echo(event.summary)
+            if not wait:
+                break
+
+
+@click.command("home")
+@click.option("--wait", is_flag=True, help="Wait until all are back.")
+@_timeout_option
+def home_command(wait: bool, timeout: float) -> None:
+    """Bring every robot back to its start and start heading.
+
+    A team that is stopped still waits for `mrp start`.
+    """
+    with _connect(timeout) as client:
+        click.echo(client.trigger(topics.HOME))
+        if wait:
+            client.wait_for_team(lambda status: status.state == "arrived" or not status.homing)
+            if not client.controller().homing:
+                raise MrpError("the trip home was replaced by another order")
+            click.echo("every robot is home")
 
 
 @click.command("prefer")

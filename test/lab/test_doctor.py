@@ -16,6 +16,7 @@ from mrp_lab.doctor import Doctor
 from mrp_lab.emulator import EmulatedLab
 from mrp_lab.faults import Fault, parse_fault
 from mrp_lab.nudge import corrected_lines, nudge_each
+from mrp_lab.places import check_places
 from mrp_planner import load_scenario
 
 MRP = [sys.executable, "-m", "mrp_cli"]
@@ -55,7 +56,12 @@ def test_a_healthy_lab_passes_and_nothing_moves_without_consent(emulate, tmp_pat
     assert result.returncode == 0, result.stdout + result.stderr
     for fact in ["frames a second", "'KH III-1', 'KH III-2'", "firmware 3.1, speed scale 218.72"]:
         assert fact in result.stdout
-    for fact in ["a: battery 7.91 V", "b: round trip", "a: the plan covers it", "lab is ready"]:
+    for fact in [
+        "a: battery 7.91 V",
+        "b: round trip",
+        "one from where the robots stand",
+        "lab is ready",
+    ]:
         assert fact in result.stdout
     assert "clear floor" in result.stderr and not lab.plant.travel.any()
 
@@ -65,14 +71,17 @@ def test_each_failure_comes_with_its_fix(emulate, keep, tmp_path):
     lab.plant.poses[1, :2], lab.robots[1].battery = (-2.0, 0.3), "6,5"
     until(lambda: not lab.robots[0].port.exists())
     doctor = keep(Doctor(load_lab(tmp_path / "lab.yaml"), lab.scenario))
-    findings = [*doctor.check_vicon(), *doctor.check_links(), *doctor.check_places(1)]
+    findings = [*doctor.check_vicon(), *doctor.check_links()]
+    for poses in (doctor.poses, {"b": (0.31, 0.3)}, {"a": (0.6, 0.5), "b": (0.6, 0.6)}):
+        findings += check_places(lab.scenario, poses, 1)
     for level, topic, text in [
         ("FAIL", "a", "is occluded; uncover"),
         ("FAIL", "a", "run `rfcomm bind`"),
         ("FAIL", "b", "over reply_timeout"),
         ("warn", "b", "battery 6.50 V; charge it"),
-        ("FAIL", "b", "the plan does not cover it"),
-        ("FAIL", "b", "nearer to a's, so subjects may be swapped"),
+        ("FAIL", "b", "it is in a wall or off the floor"),
+        ("warn", "b", "on the start of a, so their poses may be swapped"),
+        ("FAIL", "a", "it overlaps b"),
     ]:
         assert any(f[:2] == (level, topic) and text in f.text for f in findings), findings
 

@@ -16,7 +16,7 @@ from mrp_core.errors import InputError
 from mrp_core.lab import PoseTopic
 from mrp_ros import messages
 from mrp_ros.topics import check_names, robot_topic, ros_name
-from mrp_ros.wiring import world_pose
+from mrp_ros.wiring import planar_twist, world_pose
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)
@@ -55,7 +55,7 @@ def test_ints_and_float32_survive_the_wire():
     pose = sent(messages.to_pose(1, np.float32(0.5), -3, 12.25))
     assert messages.from_pose(pose) == pytest.approx((1, 0.5, -3))
     assert (pose.header.frame_id, messages.from_stamp(pose.header.stamp)) == ("world", 12.25)
-    assert messages.from_twist(sent(messages.to_twist(1, np.float32(2)))) == (1, 2)
+    assert planar_twist(sent(messages.to_twist(1, np.float32(2)))) == (1, 2)
     assert sent(messages.to_blob(b"\0\xffab")).data.tobytes() == b"\0\xffab"
 
 
@@ -81,7 +81,7 @@ def test_nonsense_is_no_pose_and_no_command():
     command.linear.x, command.angular.z = 0.1, math.nan
     assert messages.from_pose(hidden) is None
     assert messages.from_pose(messages.to_pose(math.nan, 0, 0, 1)) is None
-    assert messages.from_twist(command) == (0, 0)
+    assert planar_twist(command) == (0, 0)
 
 
 def test_transform_is_the_pose():

@@ -32,11 +32,15 @@ class Bench:
     def __init__(self, scenario, policy, require_links=False, prefer="sum"):
         self.warnings, self.now = [], 100.0
         self.supervisor = Supervisor(
-            scenario, ControllerSettings(), prefer, require_links, self.warnings.append
+            scenario,
+            ControllerSettings(),
+            prefer=prefer,
+            has_driver=lambda _: require_links,
+            warn=self.warnings.append,
         )
         self.supervisor.receive_scenario(scenario)
         self.deliver(policy)
-        self.supervisor.team.start()
+        self.supervisor.controller.start()
 
     @property
     def status(self):
@@ -46,7 +50,7 @@ class Bench:
         before = self.status.digest, len(self.warnings)
         self.supervisor.receive_policy(policy)
         while (self.status.digest, len(self.warnings)) == before:
-            self.supervisor.step(self.now)
+            self.supervisor.update(self.now)
             time.sleep(0.005)
 
     def moves(self, seconds=0.1, skew=0.0, **links):
@@ -58,7 +62,8 @@ class Bench:
                 self.supervisor.receive_pose(name, (x, y, 0.7), self.now + skew, self.now)
             for name, healthy in links.items():
                 self.supervisor.receive_link(name, healthy, self.now)
-            commands = self.supervisor.step(self.now)
+            self.supervisor.update(self.now)
+            commands = self.supervisor.controller.step(self.now)
         assert commands.shape == (2, 2)
         return commands.any()
 
@@ -91,11 +96,11 @@ def test_poses_from_another_time_move_nothing_and_spoil_nothing(near, skew):
 def test_a_rival_controller_stops_the_team_until_it_has_gone_and_a_new_start(near):
     bench = Bench(*near)
     bench.supervisor.receive_rival(bench.now)
-    bench.supervisor.team.start()
+    bench.supervisor.controller.start()
     assert not bench.moves(0.5)
     bench.supervisor.receive_rival(bench.now)
     assert not bench.moves(2)
-    bench.supervisor.team.start()
+    bench.supervisor.controller.start()
     assert bench.moves()
 
 
@@ -112,7 +117,7 @@ def test_a_reload_drops_the_old_policy_and_needs_a_new_start(near, far):
     bench.supervisor.receive_scenario(far[0])
     assert not bench.moves()
     assert bench.status.state == "idle"
-    bench.supervisor.team.start()
+    bench.supervisor.controller.start()
     assert not bench.moves()
     bench.deliver(far[1])
     assert bench.moves()
@@ -121,7 +126,7 @@ def test_a_reload_drops_the_old_policy_and_needs_a_new_start(near, far):
 def test_a_policy_may_overtake_its_scenario(near, far):
     bench = Bench(*near)
     bench.deliver(far[1])
-    assert bench.supervisor.team.scenario.to_json() == near[0].to_json()
+    assert bench.supervisor.controller.scenario.to_json() == near[0].to_json()
     bench.supervisor.receive_scenario(far[0])
     bench.moves()
     assert bench.status.ready
@@ -129,7 +134,7 @@ def test_a_policy_may_overtake_its_scenario(near, far):
 
 def test_a_reload_keeps_the_emergency_stop_and_a_preference_that_fits(near, far):
     bench = Bench(*near, prefer="first:b")
-    bench.supervisor.team.estop()
+    bench.supervisor.controller.estop()
     bench.supervisor.receive_scenario(far[0])
     assert (bench.status.state, bench.status.prefer) == ("estopped", "first:b")
     bench.supervisor.receive_scenario(load_scenario(crossing("c", "d")))
@@ -137,9 +142,9 @@ def test_a_reload_keeps_the_emergency_stop_and_a_preference_that_fits(near, far)
 
 
 def test_halves_launched_with_different_scenarios_do_not_drive(near):
-    supervisor = Supervisor(
-        load_scenario("intersection"), ControllerSettings(), "sum", False, print
-    )
+    supervisor = Supervisor(load_scenario("intersection"), ControllerSettings())
     supervisor.receive_scenario(near[0])
-    assert not supervisor.step(0).any()
+    supervisor.controller.start()
+    supervisor.update(0)
+    assert not supervisor.controller.step(0).any()
     assert "the planner has the scenario crossing, not lab3" in supervisor.status(0, "").reason

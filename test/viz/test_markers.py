@@ -14,10 +14,10 @@ from std_msgs.msg import String, UInt8MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 from viz import crossing
 
-from mrp_controller.followed import to_followed
 from mrp_planner import load_policy, load_scenario
 from mrp_ros import qos
 from mrp_ros.bag.recording import read_recording
+from mrp_ros.followed_plan import to_followed
 from mrp_ros.messages import to_blob, to_pose, to_text
 from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
 from mrp_viz.markers.messages import POINTS_PER_SECOND, MarkerStream

@@ -7,11 +7,11 @@ from mrp_planner.schemes import load_policy
 from mrp_ros.status import digest
 
 
-class Intake:
+class PolicyDecoder:
     """Snapshots go in as bytes and come out as policies. One that is overtaken is skipped."""
 
     def __init__(self) -> None:
-        self._worker = ThreadPoolExecutor(1, "mrp-intake")
+        self._worker = ThreadPoolExecutor(1, "mrp-decoder")
         self._waiting: bytes | None = None
         self._decoding: Future[tuple[str, Policy]] | None = None
 

@@ -1,0 +1,97 @@
+"""The checks of `mrp doctor` for robots that have topics of their own. It publishes no command."""
+
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+import rclpy
+from rclpy.parameter import Parameter
+
+from mrp_controller.settings import ControllerSettings
+from mrp_lab.findings import Finding, describe_pose
+from mrp_ros import mistakes, topics
+from mrp_ros.node import OK, Health, MrpNode
+from mrp_ros.poses import PoseListener
+from mrp_ros.wiring import Pose, Wiring
+
+_WATCH = 1.0  # seconds over which rates are measured
+_SLOWEST_RATE = 18.0  # 20 Hz, less the error of measuring it
+
+
+class TopicDoctor(MrpNode):
+    """Listens to the topics of `wiring`. `poses` has the latest of each robot that it heard."""
+
+    def __init__(self, wiring: Wiring, simulated_time: bool) -> None:
+        super().__init__(f"doctor_{os.getpid()}")
+        self.set_parameters([Parameter("use_sim_time", value=simulated_time)])
+        self.poses: dict[str, Pose] = {}
+        self._wiring = wiring
+        self._stamps: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        self._listener = PoseListener(self, self._on_pose, wiring=wiring)
+        self._listener.listen(wiring.poses)
+
+    def health(self) -> Health:
+        return Health(OK, "checking the lab's topics")
+
+    def check(self, patience: float, has_vicon: bool) -> Iterator[Finding]:
+        """The clock, each pose and command topic, and the frames. Discovery gets `patience` s."""
+        self._spin(patience, until=self._has_found_all)
+        self._stamps.clear()
+        began = self.now()
+        self._spin(_WATCH)
+        if self.awaits_clock:
+            yield Finding("FAIL", "clock", mistakes.NO_CLOCK)
+        elif self.now() == began:
+            yield Finding("FAIL", "clock", f"{topics.CLOCK} stands still; unpause the simulator")
+        for robot in self._wiring.poses:
+            yield self._check_pose(robot)
+        for robot in self._wiring.commands:
+            yield self._check_commands(robot)
+        frames = self._listener.frames | ({"Vicon": topics.FRAME} if has_vicon else {})
+        if fault := mistakes.mixed_frames(frames, self._wiring):
+            yield Finding("FAIL", "frames", fault)
+
+    def _check_pose(self, robot: str) -> Finding:
+        source, heard = self._wiring.pose(robot), self._stamps[robot]
+        if not heard:
+            return Finding("FAIL", robot, mistakes.silent_pose(self, source))
+        # The pose that came quickest tells of the clocks, and not of a busy moment here.
+        stamp, now = min(heard, key=lambda times: abs(times[0] - times[1]))
+        fault = mistakes.wrong_clock(stamp, now, ControllerSettings().pose_timeout)
+        if fault and not self.awaits_clock:
+            return Finding("FAIL", robot, f"{source.topic}: {fault}")
+        span = heard[-1][0] - heard[0][0]
+        rate = (len(heard) - 1) / span if span > 0 else 0.0
+        text = (
+            f"{source.topic} puts it {describe_pose(self.poses[robot])}, {rate:.0f} times a "
+            f"second, from the frame {self._listener.frames[robot]!r}"
+        )
+        if rate * ControllerSettings().pose_timeout < 1:
+            return Finding("FAIL", robot, f"{text}; steering needs 20 or more")
+        if rate < _SLOWEST_RATE:
+            return Finding("warn", robot, f"{text}; steering is loose below 20")
+        return Finding("ok", robot, text)
+
+    def _check_commands(self, robot: str) -> Finding:
+        sink = self._wiring.cmd_vel(robot)
+        if fault := mistakes.unheard_commands(self, sink):
+            return Finding("FAIL", robot, fault)
+        if fault := mistakes.contested_commands(self, sink):
+            return Finding("warn", robot, fault)
+        return Finding("ok", robot, f"{sink.topic} has a subscriber that takes {sink.type}")
+
+    def _has_found_all(self) -> bool:
+        sinks = (self._wiring.cmd_vel(robot).topic for robot in self._wiring.commands)
+        heard = self.poses.keys() == self._wiring.poses.keys()
+        return heard and not self.awaits_clock and all(map(self.count_subscribers, sinks))
+
+    def _spin(self, seconds: float, until: Callable[[], bool] = bool) -> None:
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline and not until():
+            rclpy.spin_once(self, timeout_sec=0.02)
+            self._listener.read()
+
+    def _on_pose(self, robot: str, pose: Pose, stamp: float) -> None:
+        self.poses[robot] = pose
+        self._stamps[robot].append((stamp, self.now()))
