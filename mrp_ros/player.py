@@ -8,13 +8,12 @@ from rclpy.duration import Duration
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rclpy.time import Time
-from rosbags.interfaces import Connection
 from rosgraph_msgs.msg import Clock
 
 from mrp_core.errors import InputError
 from mrp_ros import qos, topics
 from mrp_ros.bag.reader import open_bag
-from mrp_ros.bag.topics import harmless_name, is_ours, live_name
+from mrp_ros.bag.storage import Channel, Message
 from mrp_ros.messages import message_class
 from mrp_ros.node import OK, Health, MrpNode, run_node
 
@@ -41,13 +40,14 @@ class PlayerNode(MrpNode):
             raise InputError("parameter bag: is missing")
         self._files = ExitStack()
         self._bag = self._files.enter_context(open_bag(Path(bag)))
-        self._outputs: dict[tuple[str, str], Publisher] = {}
-        for connection in self._bag.connections:
-            self._advertise(connection)
+        self._outputs: dict[Channel, Publisher] = {}
+        self._by_topic: dict[str, Publisher] = {}
+        for channel in self._bag.channels:
+            self._advertise(channel)
         self._clock_output = self.create_publisher(Clock, topics.CLOCK, qos.STREAM)
         self._rewind()
         self._ticked = time.monotonic() + delay
-        self.create_timer(_TICK, self._tick)
+        self.every(_TICK, self._tick)
 
     def health(self) -> Health:
         done, whole = ((t - self._bag.start) * 1e-9 for t in (self._time, self._bag.end))
@@ -63,23 +63,25 @@ class PlayerNode(MrpNode):
     def _set_rate(self, rate: float) -> None:
         self._rate = rate
 
-    def _advertise(self, connection: Connection) -> None:
-        topic, kind = connection.topic, connection.msgtype
-        if (topic, kind) in self._outputs:
+    def _advertise(self, channel: Channel) -> None:
+        unplayed, role = f"{channel.topic} is not played", self._bag.roles.get(channel)
+        if role is None:  # another system's topic might be a command to its robots
+            self.get_logger().info(f"{unplayed}: it is not one of mrp's topics")
             return
-        if not is_ours(topic, kind):  # another system's topic might be a command to its robots
-            self.get_logger().info(f"{topic} is not played: it is not one of mrp's topics")
-        elif (message := message_class(kind)) is None:
-            self.get_logger().warning(f"{topic} is not played: {kind} is not installed")
+        if (message := message_class(role.kind)) is None:
+            self.warn(f"{unplayed}: {role.kind} is not installed")
+            return
+        if (topic := role.harmless_topic) not in self._by_topic:
+            profile = qos.LATCHED if role.topic in topics.LATCHED_TOPICS else _STREAM
+            self._by_topic[topic] = self.create_publisher(message, topic, profile)
+        if self._by_topic[topic].msg_type is message:
+            self._outputs[channel] = self._by_topic[topic]
         else:
-            profile = qos.LATCHED if live_name(topic) in topics.LATCHED_TOPICS else _STREAM
-            self._outputs[topic, kind] = self.create_publisher(
-                message, harmless_name(topic), profile
-            )
+            self.warn(f"{unplayed} as {role.kind}: the bag has it with another type too")
 
     def _rewind(self) -> None:
         self._time = self._bag.start
-        self._messages = self._bag.messages(lambda c: (c.topic, c.msgtype) in self._outputs)
+        self._messages = self._bag.messages(self._outputs)
         self._next = next(self._messages, None)
         if self._next is None:
             raise InputError(f"{self._bag.path}: holds none of mrp's topics")
@@ -90,14 +92,14 @@ class PlayerNode(MrpNode):
             return
         until = self._time + round((now - self._ticked) * self._rate * 1e9)
         self._ticked = now
-        due: list[tuple[Connection, int, bytes]] = []
+        due: list[Message] = []
         while self._next and self._next[1] <= until and len(due) < _LONGEST_BURST:
             due.append(self._next)
             self._next = next(self._messages, None)
         self._time = min(until, self._next[1] if self._next else self._bag.end)
         self._clock_output.publish(Clock(clock=Time(nanoseconds=self._time).to_msg()))
-        for connection, _, data in due:
-            self._outputs[connection.topic, connection.msgtype].publish(bytes(data))
+        for channel, _, data in due:
+            self._outputs[channel].publish(data)
         if self._next is None and self._loop:
             self._rewind()
         self.finished = self._next is None

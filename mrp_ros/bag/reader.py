@@ -1,50 +1,67 @@
-"""Opening a bag: sqlite3 or mcap, ours or from `ros2 bag record`, whole or cut short."""
+"""Opening a bag, ours or from `ros2 bag record`. Its metadata.yaml may be stale, or absent."""
 
-import re
-import shutil
-import sqlite3
-import tempfile
-from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Collection, Generator, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from rosbags.interfaces import Connection
-from rosbags.rosbag2 import Reader
+import zstandard
+from rosbags.typesys import Stores, get_typestore
 
 from mrp_core.errors import InputError, MrpError
+from mrp_ros import topics
+from mrp_ros.bag.names import Role, role_of, wired_roles
+from mrp_ros.bag.storage import SUFFIXES, Channel, Message, Storage, open_storage
+from mrp_ros.status import parse
+from mrp_ros.wiring import Wiring
 
 
-@dataclass(frozen=True)
 class Bag:
-    """An open bag. Times are nanoseconds since the epoch."""
+    """An open bag. Times are nanoseconds, since the epoch or on a simulator's clock.
 
-    path: Path
-    _parts: list[Reader]
+    start, end: the time of the first message, and that just after the last.
+    channels: every stored topic. roles: what each of mrp's own carries.
+    wiring: every robot's topics in the lab that was recorded.
+    notes: what cannot be read, for people.
+    """
 
-    @property
-    def connections(self) -> list[Connection]:
-        """The topics, with their types and QoS."""
-        return [connection for part in self._parts for connection in part.connections]
+    def __init__(self, path: Path, parts: list[Storage]) -> None:
+        self.path, self._parts = path, parts
+        if not (spans := [part.span for part in parts if part.span]):
+            raise InputError(f"{path}: the bag holds no messages")
+        self.start, self.end = min(span[0] for span in spans), max(span[1] for span in spans)
+        self.channels = list(dict.fromkeys(c for part in parts for c in part.channels))
+        self.roles = self._roles({})
+        self.wiring = Wiring()
+        wired: dict[str, Role] = {}
+        decode = get_typestore(Stores.ROS2_JAZZY).deserialize_cdr
+        for channel, _, data in self.messages(self.carrying([topics.WIRING])):
+            text = vars(decode(data, channel.kind))["data"]
+            self.wiring = parse(Wiring, text, f"{path}: {channel.topic}")
+            wired |= wired_roles(self.wiring)
+        self.roles = self._roles(wired)
+        self.notes = [
+            f"{c.topic} is skipped: the bag does not say how to read {c.kind}"
+            for c in self.channels
+            if c not in self.roles and not (c.is_defined and c.serialisation == "cdr")
+        ]
 
-    @property
-    def start(self) -> int:
-        """The time of the first message."""
-        return min(part.start_time for part in self._parts)
+    def carrying(self, contents: Collection[str]) -> set[Channel]:
+        """The channels whose role has one of these `contents`."""
+        return {channel for channel, role in self.roles.items() if role.content in contents}
 
-    @property
-    def end(self) -> int:
-        """The time just after the last message."""
-        return max(part.end_time for part in self._parts)
-
-    def messages(
-        self, wanted: Callable[[Connection], bool]
-    ) -> Generator[tuple[Connection, int, bytes], None, None]:
-        """(connection, time, serialised message) in order of time."""
+    def messages(self, channels: Collection[Channel]) -> Generator[Message, None, None]:
+        """The messages of these channels, in order of time."""
         with damage_reported(self.path):
             for part in self._parts:
-                if connections := list(filter(wanted, part.connections)):
-                    yield from part.messages(connections)
+                for channel, time, data in part.messages(channels):
+                    # A bag can be compressed message by message. CDR never begins like this.
+                    if data.startswith(zstandard.FRAME_HEADER):
+                        data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+                    yield channel, time, data
+
+    def _roles(self, wired: dict[str, Role]) -> dict[Channel, Role]:
+        found = {c: role_of(c.topic, c.kind, wired) for c in self.channels}
+        return {c: role for c, role in found.items() if role and c.serialisation == "cdr"}
 
 
 @contextmanager
@@ -52,15 +69,13 @@ def open_bag(path: Path) -> Iterator[Bag]:
     """Open a bag's folder, or any file in it. Raises InputError."""
     with ExitStack() as stack:
         with damage_reported(path):
-            parts = [stack.enter_context(Reader(part)) for part in _parts(path, stack)]
-        if not (parts := [part for part in parts if part.message_count]):
-            raise InputError(f"{path}: the bag holds no messages")
-        yield Bag(path, parts)
+            bag = Bag(path, [open_storage(file, stack) for file in _storage_files(path)])
+        yield bag
 
 
 def is_bag(path: Path) -> bool:
     """Whether `path` is meant as a bag, judging by its name alone."""
-    return path.is_dir() or path.suffix in (".db3", ".mcap") or path.name == "metadata.yaml"
+    return path.is_dir() or path.name.endswith(SUFFIXES) or path.name == "metadata.yaml"
 
 
 @contextmanager
@@ -75,36 +90,18 @@ def damage_reported(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read as a bag: {cause}") from None
 
 
-def _parts(path: Path, stack: ExitStack) -> list[Path]:
-    """The storage files where possible, since metadata.yaml is stale or absent after a kill."""
+def _storage_files(path: Path) -> list[Path]:
     if not path.exists():
         raise InputError(f"{path}: no such bag")
     if not is_bag(path):
         raise InputError(f"{path}: is not a bag; give its folder, or its .db3 or .mcap file")
+    if path.is_file() and path.name.endswith(SUFFIXES):
+        return [path]
     folder = path if path.is_dir() else path.parent
-    metadata = folder / "metadata.yaml"
-    if metadata.is_file() and re.search(rb"compression_format: ['\"]?zstd", metadata.read_bytes()):
-        return [folder]
-    files = [path]
-    if path in (folder, metadata):
-        files = [file for file in folder.iterdir() if file.suffix in (".db3", ".mcap")]
+    files = [file for file in folder.iterdir() if file.name.endswith(SUFFIXES)]
+    # Where both forms of a file are left, its compression was cut short.
+    files = [file for file in files if file.with_suffix("") not in files]
     if not files:
         raise InputError(f"{path}: is not a bag: it holds no .db3 or .mcap file")
-    files.sort(key=lambda file: (len(file.name), file.name))  # bag_2 comes before bag_10
-    return [_recovered(file, stack) for file in files]
-
-
-def _recovered(file: Path, stack: ExitStack) -> Path:
-    """`file`, or a mended copy if SQLite was killed while writing it. The original is untouched."""
-    logs = [log for end in ("-journal", "-wal") if (log := Path(f"{file}{end}")).exists()]
-    # rosbags puts the path in a URI as it is, where these characters mean something else.
-    if not logs and not re.search(r"[?#%]", str(file)):
-        return file
-    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"bag{file.suffix}")
-    shutil.copyfile(file, copy)
-    for log in logs:
-        shutil.copyfile(log, f"{copy}{log.name.removeprefix(file.name)}")
-    if logs:
-        with closing(sqlite3.connect(copy)) as database:
-            database.execute("PRAGMA journal_mode = DELETE")
-    return copy
+    names = {file: file.name.removesuffix(".zstd") for file in files}
+    return sorted(files, key=lambda file: (len(names[file]), names[file]))  # bag_2, then bag_10

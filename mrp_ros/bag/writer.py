@@ -4,6 +4,7 @@ import copy
 import os
 import re
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,10 +16,11 @@ from rosbags.rosbag2 import Writer, WriterError
 from rosbags.typesys import Stores, get_typestore
 
 from mrp_core.errors import InputError, MrpError
-from mrp_ros.bag.topics import harmless_name
+from mrp_ros.bag.names import role_of
 from mrp_ros.topics import LATCHED_TOPICS
 
-_INDEX_PERIOD = 5 * 10**9  # nanoseconds; writing metadata.yaml is slow beside a commit
+_INDEX_PERIOD = 5.0  # seconds; writing metadata.yaml is slow beside a commit
+_INDEX_SHARE = 0.02  # of the time, at most: with hundreds of topics it takes a second
 
 
 def check_new_bag(path: Path) -> None:
@@ -40,24 +42,35 @@ class BagWriter:
         self.path = path
         self.count = 0
         self._types = get_typestore(Stores.ROS2_JAZZY)
-        self._connections: dict[str, interfaces.Connection] = {}
-        self._indexed_at = 0
+        self._connections: dict[tuple[str, str], interfaces.Connection] = {}
+        self._indexed = 0  # the number of topics in metadata.yaml
+        self._index_times = (0.0, 0.0)  # the earliest and the latest time to write it again
         with self._failure_reported():
             self._writer = Writer(path, version=8)
             self._writer.open()
+            # `ros2 bag reindex` finds only files that are numbered, which rosbags' are not.
+            storage: Any = self._writer.storage
+            storage.conn.close()
+            storage.path = storage.path.rename(path / f"{path.name}_0.db3")
+            storage.conn = sqlite3.connect(storage.path)
+            storage.cursor = storage.conn.cursor()
 
-    def write(self, topic: str, kind: str, time: int, data: bytes) -> None:
-        """Add a serialised message of the type `kind`, received at `time` in nanoseconds."""
+    def write(self, topic: str, kind: str, when: int, data: bytes) -> None:
+        """Add a serialised message of the type `kind`, received at `when` in nanoseconds.
+
+        A topic of mrp's own that could move a robot is stored under its harmless name.
+        """
         with self._failure_reported():
-            if topic not in self._connections:
-                self._connections[topic] = self._writer.add_connection(
-                    harmless_name(topic),
+            if (topic, kind) not in self._connections:
+                role = role_of(topic, kind, {})
+                is_latched = role is not None and role.topic in LATCHED_TOPICS
+                self._connections[topic, kind] = self._writer.add_connection(
+                    role.harmless_topic if role and role.topic == topic else topic,
                     kind,
                     typestore=self._types,
-                    offered_qos_profiles=[qos(latched=topic in LATCHED_TOPICS)],
+                    offered_qos_profiles=[_offered_qos(is_latched)],
                 )
-                self._indexed_at = 0
-            self._writer.write(self._connections[topic], time, data)
+            self._writer.write(self._connections[topic, kind], when, data)
         self.count += 1
 
     def flush(self) -> None:
@@ -65,12 +78,16 @@ class BagWriter:
         storage: Any = self._writer.storage
         with self._failure_reported():
             storage.conn.commit()
-            if self._writer.max_timestamp > self._indexed_at + _INDEX_PERIOD:
+            earliest, latest = self._index_times
+            began, has_new_topics = time.monotonic(), len(self._connections) > self._indexed
+            if self.count and began > (earliest if has_new_topics else latest):
                 # rosbags writes metadata.yaml only on closing, so close a copy with no database.
                 twin: Any = copy.copy(self._writer)
                 twin.storage = SimpleNamespace(path=storage.path, close=lambda *_: None)
                 twin.close()
-                self._indexed_at = self._writer.max_timestamp
+                pause = (time.monotonic() - began) / _INDEX_SHARE
+                self._index_times = began + pause, began + max(pause, _INDEX_PERIOD)
+                self._indexed = len(self._connections)
 
     def close(self) -> None:
         """Finish the bag."""
@@ -85,7 +102,7 @@ class BagWriter:
             raise MrpError(f"{self.path}: cannot be written: {error}") from None
 
 
-def qos(latched: bool) -> interfaces.Qos:
+def _offered_qos(latched: bool) -> interfaces.Qos:
     """What `ros2 bag play` will offer."""
     durability, unset = interfaces.QosDurability, interfaces.QosTime(0, 0)
     return interfaces.Qos(

@@ -1,5 +1,6 @@
 """Bags: ours, those of `ros2 bag record`, cut ones and broken ones."""
 
+import re
 import shutil
 import signal
 import sqlite3
@@ -14,7 +15,14 @@ from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.serialization import serialize_message
 from ros.harness import ROOT, TIMEOUT
 from ros.problems import crossing, save
-from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
+from rosbags.rosbag2 import (
+    CompressionFormat,
+    CompressionMode,
+    Reader,
+    StoragePlugin,
+    Writer,
+    storage_mcap,
+)
 from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, String
@@ -60,17 +68,41 @@ def foreign_bag(path, storage=StoragePlugin.SQLITE3, compression=CompressionMode
         (StoragePlugin.SQLITE3, CompressionMode.MESSAGE),
         (StoragePlugin.MCAP, CompressionMode.NONE),
         (StoragePlugin.MCAP, CompressionMode.STORAGE),
+        (StoragePlugin.MCAP, CompressionMode.FILE),
     ],
 )
 def test_bags_of_ros2_bag_record_read(tmp_path, storage, compression):
     bag = foreign_bag(tmp_path / "bag", storage, compression)
-    for path in (bag, *bag.glob("*.yaml"), *bag.glob("*.mcap"), *bag.glob("*.db3")):
+    bare = shutil.copytree(bag, tmp_path / "bare", ignore=shutil.ignore_patterns("*.yaml"))
+    for path in (bag, *bag.iterdir(), bare):
         recording = read_recording(path)
+        assert recording.notes == []
         assert recording.duration == pytest.approx(20)
         expected = np.array([(k, k / 10, 1, 0.5) for k in range(21)])
         assert recording.poses("KH 1") == pytest.approx(expected)
         assert recording.commands("KH 1")[-1] == pytest.approx([20, 0.1, -20])
         assert recording.poses("absent").shape == (0, 4)
+
+
+@pytest.mark.parametrize("storage", StoragePlugin)
+@pytest.mark.parametrize("encoding", ["", "unknown"])
+def test_a_type_with_no_definition_is_skipped_with_a_note(tmp_path, monkeypatch, storage, encoding):
+    schema = storage_mcap.Schema
+    monkeypatch.setattr(storage_mcap, "Schema", lambda k, name, *_: schema(k, name, encoding, ""))
+    bag = foreign_bag(tmp_path / "bag", storage)
+    monkeypatch.undo()
+    for file in bag.glob("*.db3"):
+        with closing(sqlite3.connect(file)) as database, database:
+            database.execute("UPDATE message_definitions SET encoding = ?", [encoding])
+    recording = read_recording(bag)
+    assert [note.split(":")[0] for note in recording.notes] == ["/forklift/go is skipped"]
+    assert len(recording.poses("KH 1")) == 21  # mrp knows its own types
+
+
+def test_a_file_whose_compression_was_cut_short_is_read_plain(tmp_path):
+    bag = foreign_bag(tmp_path / "bag")
+    (bag / "bag.db3.zstd").write_bytes(b"\x28\xb5")
+    assert len(read_recording(bag).poses("KH 1")) == 21
 
 
 def test_a_split_bag_reads_in_order(tmp_path):
@@ -104,8 +136,9 @@ from mrp_ros.messages import to_blob, to_pose
 bag = BagWriter(Path(sys.argv[1]))
 bag.write("/mrp/policy", "std_msgs/msg/UInt8MultiArray", 10**18, serialize_message(to_blob(b"1")))
 for k in range(int(sys.argv[2])):
-    pose = serialize_message(to_pose(k, 0, 0, k))
-    bag.write("/a/pose", "geometry_msgs/msg/PoseStamped", 10**18 + k, pose)
+    pose = to_pose(k, 0, 0, k)
+    pose.header.frame_id = "long" * 500
+    bag.write("/a/pose", "geometry_msgs/msg/PoseStamped", 10**18 + k, serialize_message(pose))
     if k in (9, 99):
         bag.flush()
 os.kill(os.getpid(), signal.SIGKILL)
@@ -113,7 +146,7 @@ os.kill(os.getpid(), signal.SIGKILL)
 
 
 # The larger one overflows SQLite's cache, so the kill leaves the file itself half written.
-@pytest.mark.parametrize("count", [150, 30_000])
+@pytest.mark.parametrize("count", [150, 2_000])
 def test_a_killed_recorder_leaves_all_that_it_flushed(tmp_path, count):
     bag = tmp_path / "bag"
     killed = subprocess.run([sys.executable, "-c", KILLED, bag, str(count)], cwd=ROOT)
@@ -125,10 +158,13 @@ def test_a_killed_recorder_leaves_all_that_it_flushed(tmp_path, count):
     # What `ros2 bag play` needs: an index that Humble can parse, and a latched policy.
     index = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
     assert (index["version"], index["storage_identifier"]) == (8, "sqlite3")
+    # What `ros2 bag reindex` needs: a number in the file's name.
+    numbered = [file.name for file in before if re.fullmatch(r".+_\d+\.[a-zA-Z0-9]+", file.name)]
+    assert numbered == index["relative_file_paths"] == ["bag_0.db3"]
     topics = [topic["topic_metadata"] for topic in index["topics_with_message_count"]]
     offered = {t["name"]: yaml.safe_load(t["offered_qos_profiles"])[0] for t in topics}
     assert (offered["/mrp/policy"]["durability"], offered["/a/pose"]["durability"]) == (1, 2)
-    with closing(sqlite3.connect(bag / "bag.db3")) as database:
+    with closing(sqlite3.connect(bag / "bag_0.db3")) as database:
         assert database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
     with Reader(bag) as reader:
         assert len(list(reader.messages())) == 101
