@@ -40,7 +40,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["mrp_*"]),
-    package_data={"mrp_viz.report": ["*.html", "*.css", "*.js"]},
+    package_data={"mrp_viz.report": ["web/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/mrp"]),
         ("share/mrp", ["package.xml"]),

@@ -18,7 +18,7 @@ from mrp_viz.csv_tables import write_csv
 from mrp_viz.figures.charts import draw_distances
 from mrp_viz.figures.sheets import draw_motion
 from mrp_viz.figures.style import COLUMN_WIDTH, save_figure, style
-from mrp_viz.motion import Motion
+from mrp_viz.motion import TeamMotion
 from mrp_viz.palette import MUTED, colour
 
 # Table I of the paper. For each h: nodes, and seconds of construction and of value iteration.
@@ -67,20 +67,21 @@ def write_experiment(folder: Path, grids: int, seed: int, progress: Progress) ->
     t, xy = rollout(snapshot.policy, seed, _PERIOD, _LIMIT)
     facing = np.radians(np.array([robot.start_heading_deg for robot in scenario.robots]))
     # Not "driven": these positions have no noise, so speeds need no smoothing.
-    motion = replace(Motion.measured(scenario, t, xy), headings=facing[None], driven=False)
+    headings = [np.full(len(t), angle) for angle in facing]
+    motion = replace(TeamMotion.measured(scenario, t, xy), headings=headings, driven=False)
     names = scenario.names
     pairs = [f"{names[i]}-{names[j]}" for i, j in motion.pairs]
     with style():
         floor, gaps = Figure((COLUMN_WIDTH,) * 2), Figure(_CHART)
-        draw_motion(floor.subplots(), scenario, motion, [], _UNIT)
-        draw_distances(gaps.subplots(), scenario, motion, _UNIT)
+        draw_motion(floor.subplots(), motion, [], _UNIT)
+        draw_distances(gaps.subplots(), motion, _UNIT)
     speeds = motion.speeds(t)
     axes = [f"{name}_{axis}" for name in names for axis in "xy"]
     _write(folder / "trajectories", floor, ["t", *axes], np.c_[t, xy.reshape(len(t), -1)])
     _write(folder / "distances", gaps, ["t", *pairs], np.c_[t, motion.distances(t)])
     _write(folder / "speeds", _steps(t, speeds, names), ["t", *names], np.c_[t, speeds])
     arrivals = ", ".join(f"{x:.1f} s" if x < np.inf else "never" for x in motion.arrivals)
-    closest, sigma = motion.closest()[1].min(), scenario.safety_distance
+    closest, sigma = motion.distances(motion.chart_times()).min(), scenario.safety_distance
     verdict = "keeps" if closest >= sigma else "breaks"
     return (
         f"Three robots (intersection3): h = {resolutions[-1]:g}, planned in "

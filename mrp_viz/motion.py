@@ -1,132 +1,170 @@
 """A team's motion, planned or driven, and what is measured on it."""
 
-import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from mrp_core.arrays import Floats
-from mrp_core.plans.plan import interpolate
-from mrp_planner import Plan, Scenario
+from mrp_core.arrays import Floats, Ints
+from mrp_core.geometry.plane import length
+from mrp_core.plans.approach import Approach, TeamPaths
+from mrp_core.plans.check import Checker
+from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.schema import Robot
+from mrp_ros.status import ControllerStatus
+from mrp_viz.view import is_large
 
 SPEED_WINDOW = 0.3  # seconds: 1 mm of pose noise then adds about 5 mm/s
-_STILL = 1e-9
+WAITING = 0.1  # a robot under this share of its speed limit counts as waiting
+
+
+class GoalChange(NamedTuple):
+    """From the time `given`, the goal of the robot of that index is centred on `centre`."""
+
+    robot: int
+    centre: tuple[float, float]
+    given: float
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
-    """Positions that are straight between K samples.
+class TeamMotion:
+    """Each robot's path, on its own clock.
 
-    t: [K] seconds, rising.
-    xy: [K, N, 2] positions.
+    headings: for each path, [k] radians, each held until the next sample.
     arrivals: [N] seconds; infinite for a robot that never arrives.
-    headings: [K, N] radians, each held until the next sample.
     driven: true for measured positions, false for a plan.
+    new_goals: the goals that took the place of the scenario's, in order of time.
     """
 
-    t: Floats
-    xy: Floats
+    scenario: Scenario
+    paths: Sequence[TimedPath]
+    headings: Sequence[Floats]
     arrivals: Floats
-    headings: Floats
     driven: bool
+    new_goals: Sequence[GoalChange] = ()
 
     @staticmethod
-    def planned(scenario: Scenario, plan: Plan) -> "Motion":
+    def planned(scenario: Scenario, plan: Plan) -> "TeamMotion":
         """The motion of a plan. Unicycles have headings; others face along their moves."""
-        headings = _directions(scenario, plan.xy)
-        for i, states in plan.states.items():
-            if scenario.robots[i].model.type == "unicycle" and states.shape[1] > 2:
-                headings[:, i] = states[:, 2]
-        return Motion(plan.t, plan.xy, plan.times, headings, driven=False)
+        headings = list(map(_headings, scenario.robots, plan.paths))
+        return TeamMotion(scenario, plan.paths, headings, plan.times, driven=False)
 
     @staticmethod
     def measured(
-        scenario: Scenario, t: Floats, poses: Floats, arrivals: Floats | None = None
-    ) -> "Motion":
+        scenario: Scenario,
+        t: Floats,
+        poses: Floats,
+        arrivals: Floats | None = None,
+        new_goals: Sequence[GoalChange] = (),
+    ) -> "TeamMotion":
         """The motion through `poses`: [K, N, 3] of x, y and heading, or [K, N, 2].
 
-        By default a robot arrives at the sample from which it stays in its goal.
+        By default a robot arrives at the time from which it stays in the scenario's goal.
         """
-        t, poses = np.asarray(t, float), np.asarray(poses, float)
-        xy = poses[..., :2]
-        headings = poses[..., 2] if poses.shape[-1] > 2 else _directions(scenario, xy)
-        times = _arrivals(scenario, t, xy) if arrivals is None else np.array(arrivals, float)
-        return Motion(t, xy, np.where(np.isnan(times), np.inf, times), headings, driven=True)
+        t, tracks = np.asarray(t, float), np.asarray(poses, float).swapaxes(0, 1)
+        paths = [TimedPath(t, track[:, :2]) for track in tracks]
+        posed = tracks.shape[-1] > 2
+        headings = list(tracks[..., 2] if posed else map(_headings, scenario.robots, paths))
+        if arrivals is None:
+            checker = Checker(scenario)
+            arrivals = np.array([_arrival(checker, i, path) for i, path in enumerate(paths)])
+        in_order = sorted(new_goals, key=lambda change: change.given)
+        return TeamMotion(scenario, paths, headings, arrivals, True, in_order)
 
-    def at(self, t: float | Floats) -> Floats:
-        """[..., N, 2] positions at the times `t`."""
-        return interpolate(self.t, self.xy, t)
+    @cached_property
+    def team(self) -> TeamPaths:
+        """The paths, ready to give everyone's position at once."""
+        return TeamPaths(self.paths)
+
+    @cached_property
+    def closest(self) -> Approach | None:
+        """The approach with the least to spare over the safety distance; None for a lone robot."""
+        return self.team.closest(self.scenario.separations)
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """[P, 2] every pair of a small team. A large one has too many to chart, so it has none."""
+        count = 0 if is_large(self.scenario) else len(self.paths)
+        return np.transpose(np.triu_indices(count, 1))
 
     def headings_at(self, t: float | Floats) -> Floats:
         """[..., N] headings at the times `t`."""
-        return self.headings[np.maximum(np.searchsorted(self.t, t, side="right") - 1, 0)]
+        return np.concatenate(self.headings)[self.team.samples_at(t)]
+
+    def goals_at(self, t: float) -> dict[int, tuple[float, float]]:
+        """The centres of the goals that have moved by the time `t`, by robot."""
+        return {change.robot: change.centre for change in self.new_goals if change.given <= t}
 
     def speeds(self, t: Floats) -> Floats:
-        """[T, N] speeds at the times `t`: exact for a plan, over `SPEED_WINDOW` if driven."""
-        if len(self.t) < 2:
-            return np.zeros((len(t), self.xy.shape[1]))
+        """[T, N] speeds at the times `t`."""
+        return np.stack([self.speed(i, t) for i in range(len(self.paths))], axis=1)
+
+    def speed(self, i: int, t: Floats) -> Floats:
+        """[T] robot i's speed: exact for a plan, and the mean over `SPEED_WINDOW` if driven."""
+        path = self.paths[i]
         if self.driven:
-            first, last = (np.clip(t + s * SPEED_WINDOW / 2, *self.t[[0, -1]]) for s in (-1, 1))
-        else:
-            step = np.clip(np.searchsorted(self.t, t, side="right"), 1, len(self.t) - 1)
-            first, last = self.t[step - 1], self.t[step]
-        moved = np.linalg.norm(self.at(last) - self.at(first), axis=-1)
-        return moved / np.maximum(last - first, _STILL)[:, None]
+            first, last = (np.clip(t + s * SPEED_WINDOW / 2, *path.t[[0, -1]]) for s in (-1, 1))
+        else:  # the last step lasts to the end, so that a chart does not finish with a drop
+            clock = np.unique(np.r_[path.t, self.team.end])
+            step = np.searchsorted(clock, t, side="right").clip(1, len(clock) - 1)
+            first, last = clock[step - 1], clock[step]
+        return length(path.at(last) - path.at(first)) / np.maximum(last - first, 1e-9)
 
     def distances(self, t: Floats) -> Floats:
-        """[T, pairs] distances between centres at the times `t`, in the order of `pairs`."""
-        xy = self.at(t)
-        i, j = np.triu_indices(xy.shape[1], 1)
-        return np.linalg.norm(xy[:, i] - xy[:, j], axis=-1)
+        """[T, P] distances between centres at the times `t`, in the order of `pairs`."""
+        xy = self.team.at(t)
+        return length(xy[:, self.pairs[:, 0]] - xy[:, self.pairs[:, 1]])
 
-    def closest(self) -> tuple[Floats, Floats]:
-        """When each pair is closest, between samples too, and its distance then: [pairs] each."""
-        found = np.empty((len(self.pairs), 2))
-        for row, (i, j) in zip(found, self.pairs, strict=True):
-            gap = self.xy[:, i] - self.xy[:, j]
-            step = np.diff(gap, axis=0, append=gap[-1:])
-            share = np.clip(-(gap * step).sum(1) / np.maximum((step**2).sum(1), _STILL**2), 0, 1)
-            least = np.hypot(*(gap + share[:, None] * step).T)
-            k = int(least.argmin())
-            row[:] = (
-                interpolate(np.arange(len(self.t), dtype=float), self.t, k + share[k]),
-                least[k],
-            )
-        return found[:, 0], found[:, 1]
+    def room(self, t: Floats) -> Floats:
+        """[T] what the closest pair at each of the times `t` has over its safety distance."""
+        required = self.scenario.separations
+        return np.array([a.distance - required[a.pair] for a in self.team.closest_at(t, required)])
+
+    def activity(self, t: Floats) -> Ints:
+        """[T, 3] how many robots are moving, are waiting and have arrived at the times `t`."""
+        arrived = t[:, None] >= self.arrivals - 1e-3
+        slow = self.speeds(t) < WAITING * self.scenario.max_speeds
+        return np.stack([~arrived & ~slow, ~arrived & slow, arrived], axis=-1).sum(axis=1)
 
     def chart_times(self, count: int = 400) -> Floats:
-        """Times at which a chart is faithful: evenly spread, with every closest approach."""
-        extra = [] if self.driven else np.r_[self.t, self.t[1:] - 1e-6]  # speeds jump here
-        return np.unique(np.r_[np.linspace(self.t[0], self.t[-1], count), self.closest()[0], extra])
-
-    @property
-    def pairs(self) -> list[tuple[int, int]]:
-        """Every pair of robots (i, j), with i < j."""
-        return list(itertools.combinations(range(self.xy.shape[1]), 2))
-
-
-def _directions(scenario: Scenario, xy: Floats) -> Floats:
-    """[K, N] direction of each robot's next move. One that waits keeps the direction it had."""
-    headings = np.empty(xy.shape[:2])
-    for i, robot in enumerate(scenario.robots):
-        dx, dy = np.diff(xy[:, i], axis=0, append=xy[-1:, i]).T
-        moving, angles = np.hypot(dx, dy) > 1e-6 * robot.radius, np.arctan2(dy, dx)
-        latest = np.maximum.accumulate(np.where(moving, np.arange(len(xy)), -1))
-        given = robot.start_heading_deg
-        first = angles[moving.argmax()] if given is None else np.radians(given)
-        headings[:, i] = np.where(latest < 0, first, angles[latest])
-    return headings
+        """Times at which a chart is faithful: evenly spread, with the closest approaches."""
+        team = self.team
+        times: list[Floats] = [np.linspace(team.start, team.end, count)]
+        if len(self.pairs):
+            times.append(team.approaches(self.pairs, team.start, team.end)[0])
+        elif self.closest:
+            times.append(np.array([self.closest.t]))
+        if not self.driven and not is_large(self.scenario):
+            times += [team.t, team.t[team.t > team.start] - 1e-6]  # speeds jump here
+        return np.unique(np.concatenate(times))
 
 
-def _arrivals(scenario: Scenario, t: Floats, xy: Floats) -> Floats:
-    """[N] times from which each robot stays in its goal, to within pose noise."""
-    times = np.full(len(scenario.robots), np.inf)
-    for i, goal in enumerate(scenario.goals):
-        outside = shapely.distance(goal, shapely.points(xy[:, i]))
-        away = np.flatnonzero(outside > 0.05 * scenario.radii[i])
-        inside = np.flatnonzero(outside <= _STILL)
-        inside = inside[inside > away.max(initial=-1)]
-        if len(inside):
-            times[i] = t[inside[0]]
-    return times
+def moved_goals(status: ControllerStatus, scenario: Scenario) -> dict[int, tuple[float, float]]:
+    """The centres, by robot, of the goals that the controller has in place of the scenario's."""
+    goals = status.goals if status.robots == scenario.names else ()
+    return {i: goal for i, goal in zip(range(len(status.robots)), goals, strict=False) if goal}
+
+
+def _arrival(checker: Checker, i: int, path: TimedPath) -> float:
+    """Robot i's, leaving out poses that miss its goal by no more than noise."""
+    goal, noise = checker.scenario.goals[i], 0.05 * checker.scenario.radii[i]
+    sure = shapely.intersects_xy(goal, path.xy) | ~shapely.intersects_xy(
+        goal.buffer(noise), path.xy
+    )
+    return checker.arrival(i, path.t[sure], path.xy[sure]) if sure.any() else np.inf
+
+
+def _headings(robot: Robot, path: TimedPath) -> Floats:
+    """[k] a unicycle's own, or else the direction of the next move, kept through a wait."""
+    if robot.model.type == "unicycle" and path.states is not None and path.states.shape[1] > 2:
+        return path.states[:, 2]
+    dx, dy = np.diff(path.xy, axis=0, append=path.xy[-1:]).T
+    moving, angles = np.hypot(dx, dy) > 1e-6 * robot.radius, np.arctan2(dy, dx)
+    latest = np.maximum.accumulate(np.where(moving, np.arange(len(dx)), -1))
+    given = robot.start_heading_deg
+    first = angles[moving.argmax()] if given is None else np.radians(given)
+    return np.where(latest < 0, first, angles[latest])

@@ -5,21 +5,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
-from rclpy.subscription import Subscription
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String, UInt8MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from mrp_core.errors import InputError
 from mrp_planner import Scenario, load_policy
 from mrp_ros import qos, topics
-from mrp_ros.messages import from_pose
 from mrp_ros.node import OK, WARN, Health, MrpNode, run_node
+from mrp_ros.poses import PoseListener
 from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
-from mrp_viz.markers.messages import MarkerStream
 from mrp_viz.markers.scene import Scene
+from mrp_viz.markers.stream import MarkerStream
 
 _Hearing = Callable[[Scene, Any], None]
+# Deep enough that a large array is not overtaken, on its way to a new viewer, by the next ones.
+_QOS = QoSProfile(depth=5, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class MarkerNode(MrpNode):
@@ -27,16 +28,15 @@ class MarkerNode(MrpNode):
 
     def __init__(self) -> None:
         super().__init__("markers")
-        rate = self.parameter("rate", 10.0, "Marker arrays a second", within=(0.1, 60.0))
-        self._rest = min(0.75 / rate, 0.075)
+        rate = self.parameter("rate", 10.0, "Marker arrays a second, at most", within=(0.1, 60.0))
         self._scene: Scene | None = None
         self._scenario_text = ""
         self._faults: dict[str, str] = {}
-        self._poses: list[Subscription] = []
+        self._poses = PoseListener(self, self._on_pose, qos.NEWEST)
         self._latest: dict[_Hearing, Any] = {}  # for the next scene: topics arrive in any order
         self._stream = MarkerStream()
         self._viewers = 0
-        self._markers = self.create_publisher(MarkerArray, topics.MARKERS, qos.LATCHED)
+        self._markers = self.create_publisher(MarkerArray, topics.MARKERS, _QOS)
         self.create_subscription(String, topics.SCENARIO, self._on_scenario, qos.LATCHED)
         on_policy = partial(self._hear, self._on_policy)
         self.create_subscription(UInt8MultiArray, topics.POLICY, on_policy, qos.LATCHED)
@@ -46,7 +46,7 @@ class MarkerNode(MrpNode):
             (topics.CONTROLLER_STATUS, ControllerStatus, Scene.hear_controller),
         ):
             self.follow(topic, kind, partial(self._hear, hearing))
-        self.create_timer(1 / rate, self._publish)
+        self.every(1 / rate, self._publish)
 
     def health(self) -> Health:
         """A warning while there is nothing to draw, or the last input could not be read."""
@@ -71,11 +71,11 @@ class MarkerNode(MrpNode):
         self._scene = scene
         for hearing, message in self._latest.items():
             hearing(scene, message)
-        while self._poses:
-            self.destroy_subscription(self._poses.pop())
-        for i, name in enumerate(scene.scenario.names):
-            topic, on_pose = topics.robot_topic(name, "pose"), partial(_on_pose, scene, i)
-            self._poses.append(self.create_subscription(PoseStamped, topic, on_pose, qos.NEWEST))
+        self._poses.listen(scene.scenario.names)
+
+    def _on_pose(self, robot: str, pose: tuple[float, float, float], _stamp: float) -> None:
+        if self._scene:
+            self._scene.hear_pose(robot, pose, self.now())
 
     def _hear(self, hearing: _Hearing, message: Any) -> None:
         self._latest[hearing] = message
@@ -92,18 +92,12 @@ class MarkerNode(MrpNode):
 
     def _publish(self) -> None:
         if scene := self._scene:
-            now, viewers = time.monotonic(), self._markers.get_subscription_count()
+            self._poses.read()
+            viewers = self._markers.get_subscription_count()
             joined, self._viewers = viewers > self._viewers, viewers
-            array = self._stream.array(scene.still(), scene.moving(now), now, whole=joined)
-            self._markers.publish(array)
-            # Only the newest pose is drawn. Meanwhile the middleware drops the others, which
-            # costs far less than a callback for each.
-            time.sleep(self._rest)
-
-
-def _on_pose(scene: Scene, i: int, message: PoseStamped) -> None:
-    if pose := from_pose(message):
-        scene.hear_pose(i, pose, time.monotonic())
+            still, moving = scene.still(), scene.moving(self.now())
+            if array := self._stream.array(still, moving, time.monotonic(), whole=joined):
+                self._markers.publish(array)
 
 
 def main() -> None:

@@ -1,8 +1,9 @@
 """The colours that figures, the report and rviz share."""
 
 # Okabe and Ito's set without its yellow and black, then two of Paul Tol's. Colour is never the
-# only cue: robots are also named where they are drawn.
+# only cue: a small team's robots are also named where they are drawn.
 _ROBOTS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
+COLOUR_COUNT = len(_ROBOTS)
 
 INK = "#22272E"
 MUTED = "#6B7480"
@@ -13,7 +14,12 @@ FLOOR = "#FFFFFF"
 
 def colour(i: int) -> str:
     """The colour of robot i, or of the i-th series of a chart."""
-    return _ROBOTS[i % len(_ROBOTS)]
+    return _ROBOTS[i % COLOUR_COUNT]
+
+
+def colours(count: int) -> list[str]:
+    """The colours of the first `count` robots."""
+    return list(map(colour, range(count)))
 
 
 def rgb(code: str) -> tuple[float, float, float]:

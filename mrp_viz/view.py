@@ -1,12 +1,23 @@
 """Geometry that figures, the report and rviz share."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
+import shapely
+from shapely.affinity import translate
 
 from mrp_core.arrays import Floats
-from mrp_planner import Scenario
+from mrp_core.scenario.scenario import Scenario
+
+MOST_NAMED = 12  # robots that can each have a name, a curve and a column
 
 # The arrowhead on a robot of radius 1 that faces along x, anticlockwise from its tip.
 NOSE = np.array([[0.7, 0.0], [-0.4, 0.37], [-0.15, 0.0], [-0.4, -0.37]])
+
+
+def is_large(scenario: Scenario) -> bool:
+    """Whether the team is shown as a whole, since its robots are too many to show one by one."""
+    return len(scenario.robots) > MOST_NAMED
 
 
 def view(scenario: Scenario, xy: Floats | None = None) -> tuple[float, float, float, float]:
@@ -18,3 +29,20 @@ def view(scenario: Scenario, xy: Floats | None = None) -> tuple[float, float, fl
     border = np.maximum(0.03 * (high - low).max(), ((high - low).max() / 4 - (high - low)) / 2)
     (xmin, ymin), (xmax, ymax) = (low - border).tolist(), (high + border).tolist()
     return xmin, ymin, xmax, ymax
+
+
+def shown_goals(
+    scenario: Scenario, centres: Mapping[int, Sequence[float]] | None = None
+) -> list[shapely.Geometry]:
+    """The goals to draw, with those in `centres` moved there.
+
+    A goal that would be lost on its floor is drawn larger, though never as large as its robot.
+    """
+    xmin, ymin, xmax, ymax = view(scenario)
+    goals = np.array(scenario.goals)
+    least = np.minimum(max(xmax - xmin, ymax - ymin) / 150, 0.8 * scenario.radii)
+    tiny = shapely.minimum_bounding_radius(goals) < least
+    goals[tiny] = shapely.buffer(shapely.centroid(goals[tiny]), least[tiny], quad_segs=3)
+    for i, (x, y) in (centres or {}).items():
+        goals[i] = translate(goals[i], x - goals[i].centroid.x, y - goals[i].centroid.y)
+    return list(shapely.simplify(goals, least / 30))

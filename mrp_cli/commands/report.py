@@ -29,7 +29,7 @@ def report_command(
 ) -> None:
     """Turn a plan, a simulation or a bag into one HTML page that works offline.
 
-    SOURCE is a file from `mrp plan --json` or `mrp simulate --json`, or a bag.
+    SOURCE is a file from `mrp plan --json`, `mrp simulate --json` or `mrp run --repeat`, or a bag.
     """
     from mrp_planner import load_scenario
     from mrp_viz.figures.gif import check_gif_path, save_gif
@@ -45,7 +45,7 @@ def report_command(
         check_gif_path(gif)
     report = read_report(source, load_scenario(scenario) if scenario else None)
     report = focused(report, prefer, run)
-    motion = report.subject()
+    motion = report.subject
     if gif and motion is None:
         raise InputError(f"--gif: {source} holds no trajectory to animate")
     if folder:
@@ -55,5 +55,5 @@ def report_command(
     for path in export(report, folder) if folder else ():
         click.echo(path)
     if gif and motion:
-        save_gif(report.scenario, motion, gif)
+        save_gif(motion, gif)
         click.echo(gif)

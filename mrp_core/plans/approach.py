@@ -91,10 +91,10 @@ class TeamPaths:
                     spare, best = spares[k], Approach(pair, float(when[k]), float(distances[k]))
         return best
 
-    def room(self, t: Floats, required: Floats) -> Floats:
-        """[T] the least by which any pair exceeds `required` [N, N], at each of the times `t`."""
+    def closest_at(self, t: Floats, required: Floats) -> list[Approach]:
+        """The pair that is least over `required` [N, N] at each of the times `t`."""
         spread = float(np.ptp(required))
-        return np.array([self._nearest(time, required, spread)[0] for time in t])
+        return [self._nearest(time, required, spread)[1] for time in t]
 
     def _nearest(self, t: float, required: Floats, spread: float) -> tuple[float, Approach]:
         """The pair with the least to spare at `t`, and how much. `required` spans `spread`."""

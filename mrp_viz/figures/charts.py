@@ -8,40 +8,59 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from mrp_core.arrays import Floats
-from mrp_planner import Scenario
+from mrp_core.arrays import Floats, Ints
+from mrp_core.plans.approach import Approach
+from mrp_core.scenario.scenario import Scenario
 from mrp_viz.figures.axes import HALO, legend_below, robot_axis
 from mrp_viz.figures.style import plain
-from mrp_viz.motion import Motion
-from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, colour
+from mrp_viz.motion import TeamMotion
+from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, colour, colours, tint
+from mrp_viz.view import is_large
 
 _COLOURED_PAIRS = 6
-_DRAWN_PAIRS = 60
+_DOTTED_RUNS = 300
 
 
-def draw_distances(ax: Axes, scenario: Scenario, motion: Motion, unit: str = "") -> None:
-    """Distances between centres against the safety line. A pair has both robots' colours."""
-    t, (when, least) = motion.chart_times(), motion.closest()
-    distances = motion.distances(t)
-    limits = np.array([scenario.separations[pair] for pair in motion.pairs])
-    order = np.argsort(least - limits)
-    ceiling = 6 * max(limits[order[0]], least[order[0]])  # keeps the safety line in view
-    order = order[least[order] <= ceiling]
-    for k in order[_COLOURED_PAIRS:_DRAWN_PAIRS]:
-        ax.plot(t, distances[:, k], color=FAINT, linewidth=0.5)
-    _draw_pairs(
-        ax, scenario, t, {motion.pairs[k]: distances[:, k] for k in order[:_COLOURED_PAIRS]}
-    )
-    k = order[0]
-    ax.axhspan(0, limits[k], color=MUTED, alpha=0.1, linewidth=0)
-    ax.axhline(limits[k], color=INK, linewidth=0.8, linestyle="--")
-    ax.plot(when[k], least[k], "o", color=INK, ms=3.5)
-    text = f"safety distance {limits[k]:.3g}; closest {least[k]:.3g}"
+def draw_distances(ax: Axes, motion: TeamMotion, unit: str = "") -> None:
+    """How near two or more robots come, against the safety line."""
+    closest = motion.closest
+    assert closest
+    limit = motion.scenario.separations[closest.pair]
+    draw = _draw_room if is_large(motion.scenario) else _draw_each_distance
+    name, line = draw(ax, motion, closest, limit)
+    ax.axhspan(ax.get_ylim()[0], line, color=MUTED, alpha=0.1, linewidth=0)
+    ax.axhline(line, color=INK, linewidth=0.8, linestyle="--")
+    ax.plot(closest.t, closest.distance - limit + line, "o", color=INK, ms=3.5)
+    text = f"safety distance {limit:.3g}; closest {closest.distance:.3g}"
     ax.text(0.02, 0.02, text, transform=ax.transAxes, fontsize=7, va="bottom", path_effects=HALO)
-    top = min(1.05 * distances[:, order[:_COLOURED_PAIRS]].max(), ceiling)
-    ax.set(ylim=(0, max(top, 1.5 * limits[k])), xlabel="Time (s)")
-    ax.set_ylabel(f"Distance ({unit})" if unit else "Distance")
+    ax.set(xlabel="Time (s)", ylabel=f"{name} ({unit})" if unit else name)
     ax.margins(x=0)
+
+
+def _draw_room(ax: Axes, motion: TeamMotion, closest: Approach, limit: float) -> tuple[str, float]:
+    """One curve, of whichever pair is closest. Returns its name and the safety line's height."""
+    t, least = motion.chart_times(), closest.distance - limit
+    ax.plot(t, room := motion.room(t), color=colour(0), linewidth=0.9)
+    top = np.clip(1.1 * room.max(), limit / 4, max(2 * limit, 2 * least))
+    ax.set_ylim(min(1.2 * least, 0) - 0.2 * top, top)
+    ax.set_title("The closest two robots")
+    return "Room to spare", 0.0
+
+
+def _draw_each_distance(
+    ax: Axes, motion: TeamMotion, closest: Approach, limit: float
+) -> tuple[str, float]:
+    """A curve for each pair; the closest have both robots' colours. Returns as `_draw_room`."""
+    t, scenario = motion.chart_times(), motion.scenario
+    distances, pairs = motion.distances(t), [(i, j) for i, j in motion.pairs.tolist()]
+    least = distances.min(axis=0)
+    order = np.argsort(least - [scenario.separations[pair] for pair in pairs])
+    ceiling = 6 * max(limit, closest.distance)  # keeps the safety line in view
+    coloured, faint = np.split(order[least[order] <= ceiling], [_COLOURED_PAIRS])
+    ax.plot(t, distances[:, faint], color=FAINT, linewidth=0.5)
+    _draw_pairs(ax, scenario, t, {pairs[k]: distances[:, k] for k in coloured})
+    ax.set_ylim(0, max(min(1.05 * distances[:, coloured].max(), ceiling), 1.5 * limit))
+    return "Distance", limit
 
 
 def _draw_pairs(
@@ -59,11 +78,12 @@ def _draw_pairs(
     ax.set_title("Distance between centres", pad=6 + 10 * math.ceil(len(keys) / columns))
 
 
-def draw_speeds(
-    ax: Axes, scenario: Scenario, motion: Motion, unit: str = "", *, named: bool = False
-) -> None:
-    """Each robot's speed, under its limit, with a legend if `named`."""
-    t = motion.chart_times()
+def draw_speeds(ax: Axes, motion: TeamMotion, unit: str = "", *, named: bool = False) -> None:
+    """Each robot's speed, with a legend if `named`; or how much of a large team is moving."""
+    t, scenario = motion.chart_times(), motion.scenario
+    if is_large(scenario):
+        _draw_activity(ax, t, motion.activity(t))
+        return
     widths = np.linspace(2.2, 0.9, len(scenario.robots))  # so that equal speeds all show
     for i, speeds in enumerate(motion.speeds(t).T):
         ax.plot(t, speeds, color=colour(i), linewidth=widths[i], label=plain(scenario.names[i], 12))
@@ -73,18 +93,46 @@ def draw_speeds(
     ax.set(xlabel="Time (s)", ylabel=f"Speed ({unit}/s)" if unit else "Speed")
     ax.margins(x=0, y=0.1)
     ax.set_ylim(bottom=0)
-    if named and len(widths) <= 12:
+    if named:
         legend_below(ax)
 
 
-def draw_arrivals(ax: Axes, names: Sequence[str], planned: Floats, actual: Floats) -> None:
-    """Planned and actual arrival times, [R, N] each: bars of the medians, and a dot a run."""
-    x = np.arange(len(names))
-    colours = list(map(colour, x.tolist()))
+def _draw_activity(ax: Axes, t: Floats, counts: Ints) -> None:
+    paints = [tint(colour(0), 0.7), colour(4), tint(colour(2), 0.25)]
+    ax.stackplot(t, counts.T, labels=["moving", "waiting", "arrived"], colors=paints, linewidth=0)
+    ax.set(title="What the team is doing", xlabel="Time (s)", ylabel="Robots")
+    ax.margins(0)
+    legend_below(ax)
+
+
+def draw_arrivals(ax: Axes, scenario: Scenario, planned: Floats, actual: Floats) -> None:
+    """Planned and actual arrival times, [R, N] each: their medians, and a small team's runs."""
     plan, real = (np.median(times, axis=0) for times in (planned, actual))
+    if is_large(scenario):
+        _draw_lateness(ax, plan, real)
+    else:
+        _draw_bars(ax, scenario.names, plan, real, actual[:_DOTTED_RUNS])
+    legend_below(ax)
+
+
+def _draw_lateness(ax: Axes, plan: Floats, real: Floats) -> None:
+    never = int(np.isinf(real).sum())
+    key = f"one robot; {never} never arrived" if never else "one robot"
+    if np.isfinite(plan).any():
+        ax.plot(plan, real - np.nan_to_num(plan, posinf=np.nan), ".", ms=3, label=key)
+        ax.axhline(0, color=INK, linewidth=0.8, linestyle="--", label="on time")
+        ax.set(xlabel="Planned arrival (s)", ylabel="Later than planned (s)")
+    else:
+        ax.plot(np.sort(real), np.arange(len(real)) + 1, ".", ms=3, label=key)
+        ax.set(xlabel="Time (s)", ylabel="Robots that have arrived")
+
+
+def _draw_bars(ax: Axes, names: Sequence[str], plan: Floats, real: Floats, actual: Floats) -> None:
+    x = np.arange(len(names))
+    paints = colours(len(names))
     for side, heights, look in (
-        (-0.2, plan, {"color": FLOOR, "edgecolor": colours}),
-        (0.2, real, {"color": colours}),
+        (-0.2, plan, {"color": FLOOR, "edgecolor": paints}),
+        (0.2, real, {"color": paints}),
     ):
         finite = np.isfinite(heights)
         bars = ax.bar(x + side, np.where(finite, heights, 0), 0.36, **look)
@@ -98,7 +146,6 @@ def draw_arrivals(ax: Axes, names: Sequence[str], planned: Floats, actual: Float
     robot_axis(ax, names)
     ax.set_ylabel("Arrival time (s)")
     ax.margins(y=0.12)
-    legend_below(ax)
 
 
 def draw_progress(ax: Axes, elapsed: Floats, best: Floats, bound: float | None) -> None:

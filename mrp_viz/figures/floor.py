@@ -1,32 +1,41 @@
-"""Drawing on the floor plan: the scenario, robots and their paths."""
+"""Drawing on the floor plan: the scenario, robots and their paths.
+
+Each kind of thing is one collection, so that a thousand robots draw nearly as fast as three.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.patches import Circle, PathPatch, Wedge
+from matplotlib.collections import (
+    Collection,
+    EllipseCollection,
+    LineCollection,
+    PathCollection,
+    PolyCollection,
+)
+from matplotlib.patches import PathPatch, Wedge
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Affine2D
 
 from mrp_core.arrays import Floats
 from mrp_core.geometry.plane import length, rings
+from mrp_core.plans.plan import TimedPath
+from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
-from mrp_planner import Scenario
 from mrp_viz.figures.axes import HALO
 from mrp_viz.figures.style import plain
-from mrp_viz.motion import Motion
-from mrp_viz.palette import FLOOR, MUTED, WALL, colour, rgb, tint
-from mrp_viz.view import NOSE, view
+from mrp_viz.motion import TeamMotion
+from mrp_viz.palette import FAINT, FLOOR, MUTED, WALL, colour, colours, rgb, tint
+from mrp_viz.view import NOSE, is_large, shown_goals, view
 
 
 def draw_floor(ax: Axes, scenario: Scenario, xy: Floats | None = None, unit: str = "") -> None:
-    """The floor and the goals, in a view that also holds the positions `xy` [..., 2]."""
+    """The floor and its walls, in a view that also holds the positions `xy` [..., 2]."""
     xmin, ymin, xmax, ymax = view(scenario, xy)
     ax.set(xlim=(xmin, xmax), ylim=(ymin, ymax), aspect="equal", facecolor=WALL)
     ax.set(xlabel=f"x ({unit})" if unit else "x", ylabel=f"y ({unit})" if unit else "y")
@@ -34,10 +43,15 @@ def draw_floor(ax: Axes, scenario: Scenario, xy: Floats | None = None, unit: str
     ax.spines[:].set_visible(False)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
-    _area(ax, scenario.floor, facecolor=FLOOR, edgecolor=MUTED, linewidth=0.7)
-    for i, goal in enumerate(scenario.goals):
-        _area(ax, goal, facecolor=colour(i), alpha=0.16, linewidth=0)
-        _area(ax, goal, fill=False, edgecolor=colour(i), linewidth=0.6)
+    edge, width = (FAINT, 0.4) if is_large(scenario) else (MUTED, 0.7)
+    _area(ax, scenario.floor, facecolor=FLOOR, edgecolor=edge, linewidth=width)
+
+
+def draw_goals(ax: Axes, goals: Sequence[shapely.Geometry]) -> Artist:
+    """Each robot's goal, from `shown_goals`."""
+    paints = colours(len(goals))
+    look: dict[str, Any] = {"facecolors": [(*rgb(paint), 0.16) for paint in paints], "lw": 0.6}
+    return _add(ax, PathCollection(list(map(_outline, goals)), edgecolors=paints, **look))
 
 
 def draw_rules(ax: Axes, scenario: Scenario) -> None:
@@ -56,56 +70,80 @@ def draw_rules(ax: Axes, scenario: Scenario) -> None:
 
 
 def draw_rings(ax: Axes, scenario: Scenario, xy: Floats) -> list[Artist]:
-    """Rings of half the safety distance round `xy` [N, 2]: two touch at the limit."""
+    """Rings of half the safety distance round `xy` [N, 2], if they are large enough to see."""
     radius = scenario.safety_distance / 2
-    return [
-        ax.add_artist(Circle(centre, radius, fill=False, color=colour(i), lw=0.8, ls=":", zorder=4))
-        for i, centre in enumerate(map(tuple, xy))
-    ]
+    if radius < 0.012 * _span(ax):
+        return []
+    look = {"facecolors": "none", "edgecolors": colours(len(xy)), "lw": 0.8, "ls": ":"}
+    return [_discs(ax, xy, np.full(len(xy), radius), zorder=4, **look)]
 
 
-def draw_robots(
-    ax: Axes, scenario: Scenario, xy: Floats, headings: Floats, *, moving: bool = False
+def draw_robots(ax: Axes, scenario: Scenario, xy: Floats, headings: Floats) -> list[Artist]:
+    """Bodies at `xy` [N, 2], each with a nose unless its heading [N] is NaN or it is too small."""
+    radii = _radii(ax, scenario)
+    rim = 0.6 if radii.min() > 0.008 * _span(ax) else 0.2
+    bodies = _discs(ax, xy, radii, facecolors=colours(len(xy)), edgecolors=FLOOR, lw=rim, zorder=5)
+    nosed = np.isfinite(headings) & (radii >= 0.007 * _span(ax))
+    corners = (radii * np.exp(1j * headings))[nosed, None] * (NOSE @ [1, 1j])
+    noses = list(xy[nosed, None] + np.dstack([corners.real, corners.imag]))
+    return [bodies, _add(ax, PolyCollection(noses, facecolors=FLOOR, lw=0, zorder=6))]
+
+
+def draw_names(
+    ax: Axes, scenario: Scenario, xy: Floats, robots: Iterable[int], headings: Floats | None = None
 ) -> list[Artist]:
-    """Named bodies at `xy` [N, 2], each with a nose unless its heading [N] is NaN.
+    """The names of `robots`, off the path ahead if given `headings`, and else off the others."""
+    radii, names = _radii(ax, scenario), scenario.names
 
-    Names keep off the path ahead or, among `moving` robots, off the other robots.
-    """
-    artists: list[Artist] = []
-    least = 0.008 * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))  # visible on any map
-    for i, (robot, (x, y), heading) in enumerate(zip(scenario.robots, xy, headings, strict=True)):
-        radius = max(robot.radius, least)
-        body = Circle((x, y), radius, facecolor=colour(i), edgecolor=FLOOR, lw=0.6, zorder=5)
-        artists.append(ax.add_artist(body))
-        if math.isfinite(heading):
-            nose = Affine2D().scale(radius).rotate(heading).translate(x, y).transform(NOSE).T
-            artists += ax.fill(*nose, color=FLOOR, linewidth=0, zorder=6)
-        below = _crowded_above(xy, i, radius) if moving else math.sin(heading) > 0.5
-        artists.append(_name(ax, robot.name, x, y, radius, below=below))
-    return artists
+    def below(i: int) -> bool:
+        return _crowded_above(xy, i, radii[i]) if headings is None else math.sin(headings[i]) > 0.5
+
+    return [_name(ax, names[i], xy[i], radii[i], below=below(i)) for i in robots]
 
 
-def draw_paths(ax: Axes, motion: Motion) -> float:
-    """Each robot's path, with dots at equal times and a circle where it ends.
+def draw_lines(ax: Axes, lines: Mapping[int, Floats], share: float = 1.0, **look: Any) -> Artist:
+    """A line [k, 2] for each robot index, in that `share` of its colour."""
+    paints = [tint(colour(i), share) for i in lines]
+    return _add(ax, LineCollection(list(lines.values()), colors=paints, **look))
+
+
+def draw_paths(ax: Axes, paths: Sequence[TimedPath], share: float, **look: Any) -> None:
+    """Thin lines for a whole team's paths, under everything that moves."""
+    draw_lines(ax, {i: path.xy for i, path in enumerate(paths)}, share, zorder=2, **look)
+
+
+def draw_timed_paths(ax: Axes, motion: TeamMotion, robots: Sequence[int]) -> float:
+    """The paths of `robots`, with dots at equal times and a circle where each ends.
 
     Returns the seconds between dots.
     """
-    start, end = motion.t[[0, -1]]
+    start, end = motion.team.start, motion.team.end
     step = float(np.diff(MaxNLocator(13, steps=[1, 2, 5, 10]).tick_values(0, end - start or 1))[0])
-    dots = motion.at(np.arange(start, end, step))
-    for i in range(motion.xy.shape[1]):
-        ax.plot(*motion.xy[:, i].T, color=colour(i), linewidth=1.5, zorder=3)
-        ax.plot(*dots[:, i].T, "o", color=colour(i), ms=3.6, mec=FLOOR, mew=0.5, zorder=3)
-        ax.plot(*motion.xy[-1, i], "o", mfc=FLOOR, mec=colour(i), ms=5, mew=1.3, zorder=4)
+    for i in robots:
+        path, paint = motion.paths[i], colour(i)
+        dots = path.at(np.arange(start, end, step))
+        ax.plot(*path.xy.T, color=paint, linewidth=1.5, zorder=3)
+        ax.plot(*dots.T, "o", color=paint, ms=3.6, mec=FLOOR, mew=0.5, zorder=3)
+        ax.plot(*path.xy[-1], "o", mfc=FLOOR, mec=paint, ms=5, mew=1.3, zorder=4)
     return step
 
 
-def draw_other_paths(ax: Axes, paths: Sequence[Floats], *, dashed: bool = False) -> None:
-    """Thin lines for team trajectories, each [K, N, 2], that are not the subject."""
-    lines = [xy[:, i] for xy in paths for i in range(xy.shape[1])]
-    colours = [tint(colour(i), 0.7 if dashed else 0.25) for xy in paths for i in range(xy.shape[1])]
-    look = LineCollection(lines, colors=colours, lw=0.7, ls="--" if dashed else "-", zorder=2)
-    ax.add_collection(look, autolim=False)
+def draw_every_goal(ax: Axes, motion: TeamMotion) -> None:
+    """The scenario's goals, and a cross for each that was given later."""
+    draw_goals(ax, shown_goals(motion.scenario))
+    if changes := motion.new_goals:
+        x, y = np.transpose([change.centre for change in changes])
+        paints = [colour(change.robot) for change in changes]
+        ax.scatter(x, y, 10, paints, marker="x", linewidths=0.7, zorder=3)
+
+
+def _span(ax: Axes) -> float:
+    return float(max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())))
+
+
+def _radii(ax: Axes, scenario: Scenario) -> Floats:
+    """[N] as drawn, which is large enough to be seen on any map."""
+    return np.maximum(scenario.radii, (0.003 if is_large(scenario) else 0.008) * _span(ax))
 
 
 def _crowded_above(xy: Floats, i: int, radius: float) -> bool:
@@ -114,8 +152,9 @@ def _crowded_above(xy: Floats, i: int, radius: float) -> bool:
     return above < below - 0.3 * radius
 
 
-def _name(ax: Axes, name: str, x: float, y: float, radius: float, *, below: bool) -> Artist:
+def _name(ax: Axes, name: str, centre: Floats, radius: float, *, below: bool) -> Artist:
     """A label above or below a body, kept inside the view."""
+    x, y = centre
     across = (x - ax.get_xlim()[0]) / np.ptp(ax.get_xlim())
     half = 0.012 * min(len(name), 16)  # about half the label, as a share of the view
     bottom, top = (y + np.array([-radius, radius]) - ax.get_ylim()[0]) / np.ptp(ax.get_ylim())
@@ -135,6 +174,20 @@ def _name(ax: Axes, name: str, x: float, y: float, radius: float, *, below: bool
     return label
 
 
+def _discs(ax: Axes, xy: Floats, radii: Floats, **look: Any) -> Artist:
+    place: dict[str, Any] = {"units": "xy", "offsets": xy, "offset_transform": ax.transData}
+    return _add(ax, EllipseCollection(2 * radii, 2 * radii, 0, **place, **look))
+
+
+def _add(ax: Axes, collection: Collection) -> Artist:
+    collection.set_in_layout(False)
+    return ax.add_collection(collection, autolim=False)
+
+
 def _area(ax: Axes, geometry: shapely.Geometry, **look: Any) -> None:
-    outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(geometry)))
-    ax.add_artist(PathPatch(outline, **look))  # add_patch would visit every corner of a map
+    # add_patch, and a layout that counted it, would visit every corner of a map.
+    ax.add_artist(PathPatch(_outline(geometry), in_layout=False, **look))
+
+
+def _outline(geometry: shapely.Geometry) -> Path:
+    return Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(geometry)))

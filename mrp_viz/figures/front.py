@@ -10,24 +10,30 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from mrp_core.arrays import Floats
+from mrp_core.scenario.scenario import Scenario
 from mrp_viz.figures.axes import HALO, legend_below, robot_axis
 from mrp_viz.figures.style import plain
-from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, colour
+from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, colour, colours
+from mrp_viz.view import is_large
 
 _LABELLED_ROBOTS = 8
 _HEADING: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": 6.5, "path_effects": HALO}
 
 
 def draw_front(
-    ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: Floats | None
+    ax: Axes, scenario: Scenario, times: Floats, chosen: int, solo: Floats | None
 ) -> None:
     """The front `times` [P, N], with infinity for "never", and the [N] solo times under it.
 
-    Two robots get a plane. Other teams get an axis for each robot and a line for each point.
+    Two robots get a plane. Other teams get a line for each point: across an axis for each robot
+    or, in a large team, through the robots' delays from the least to the most.
     """
+    names = scenario.names
     solo = np.full(len(names), np.nan) if solo is None else solo
     if len(names) == 2:
         _as_points(ax, names, times, chosen, solo)
+    elif is_large(scenario):
+        _as_delays(ax, times - np.nan_to_num(solo), chosen)
     else:
         _as_lines(ax, names, times, chosen, solo)
     ax.set_title(f"Pareto front: {len(times)} option{'s' * (len(times) != 1)}")
@@ -59,7 +65,7 @@ def _as_lines(ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: 
     labelled = len(names) <= _LABELLED_ROBOTS
     key = "chosen (time, +delay)" if labelled else "chosen"
     ax.plot(x, shown[chosen], color=INK, linewidth=1.6, label=key, zorder=3)
-    ax.scatter(x, shown[chosen], 45, list(map(colour, x.tolist())), edgecolors=FLOOR, zorder=4)
+    ax.scatter(x, shown[chosen], 45, colours(len(x)), edgecolors=FLOOR, zorder=4)
     if np.isfinite(solo).all():
         ax.hlines(solo, x - 0.3, x + 0.3, INK, "--", linewidth=0.8, label="solo")
     robot_axis(ax, names)
@@ -69,6 +75,17 @@ def _as_lines(ax: Axes, names: Sequence[str], times: Floats, chosen: int, solo: 
             known = np.isfinite([time, solo[i]]).all()
             text = _seconds(time) + (f"\n{time - solo[i]:+.2f}" if known else "")
             ax.text(i, 0.99, text, transform=ax.get_xaxis_transform(), **_HEADING)
+
+
+def _as_delays(ax: Axes, delays: Floats, chosen: int) -> None:
+    x, ranked = np.arange(delays.shape[1]) + 1, np.sort(delays, axis=1)
+    if len(delays) > 1:
+        ax.plot(x, ranked.T, color=FAINT, linewidth=0.6)[0].set_label("others")
+    key = f"chosen: {_seconds(ranked[chosen].mean())} s on average, {_seconds(ranked[chosen, -1])}"
+    ax.plot(x, ranked[chosen], color=colour(0), linewidth=1.6, label=f"{key} s at most")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="Robots, from the least delayed to the most", ylabel="Delay over solo time (s)")
+    ax.margins(x=0.01)
 
 
 def _fit(axis: Axis, times: Floats, solo: Floats) -> tuple[float, float]:

@@ -11,26 +11,37 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mrp_core.arrays import Floats
-from mrp_planner import Plan, Scenario
+from mrp_core.plans.plan import Plan
+from mrp_core.scenario.scenario import Scenario
 from mrp_viz.figures.charts import draw_distances, draw_speeds
-from mrp_viz.figures.floor import draw_floor, draw_other_paths, draw_paths, draw_robots, draw_rules
+from mrp_viz.figures.floor import (
+    draw_every_goal,
+    draw_floor,
+    draw_goals,
+    draw_names,
+    draw_paths,
+    draw_robots,
+    draw_rules,
+    draw_timed_paths,
+)
 from mrp_viz.figures.front import draw_front
 from mrp_viz.figures.style import PAGE_WIDTH, plain, style
-from mrp_viz.motion import Motion
+from mrp_viz.motion import TeamMotion
 from mrp_viz.palette import FLOOR, MUTED, WALL, colour, tint
-from mrp_viz.view import view
+from mrp_viz.view import is_large, shown_goals, view
+
+_PICKED_OUT = 3  # robots of a large team
 
 
 @style()
 def scenario_figure(scenario: Scenario) -> Figure:
     """The floor, and each robot's start, goal, region, heading range and safety ring."""
     shape = floor_shape(scenario)
-    width = PAGE_WIDTH if shape < 0.7 else 5.0
+    width = PAGE_WIDTH if shape < 0.7 or is_large(scenario) else 5.0
     figure = Figure((width, min((width - 0.6) * shape, 7.0) + 1.0))
     ax = figure.subplots()
-    draw_floor(ax, scenario)
+    _draw_scenario(ax, scenario)
     draw_rules(ax, scenario)
-    _draw_starts(ax, scenario)
     ax.set_title(plain(scenario.name, 50))
     keys = _scenario_keys(scenario)
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), handlelength=1.6)
@@ -51,13 +62,12 @@ def plan_figure(
     """
     figure, floor, (front,) = _floor_and_charts(scenario, 1)
     if plans:
-        others = [plan.xy for k, plan in enumerate(plans) if k != chosen]
-        draw_motion(floor, scenario, Motion.planned(scenario, plans[chosen]), others)
+        others = [plan for k, plan in enumerate(plans) if k != chosen]
+        draw_motion(floor, TeamMotion.planned(scenario, plans[chosen]), others)
     else:
-        draw_floor(floor, scenario)
-        _draw_starts(floor, scenario)
+        _draw_scenario(floor, scenario)
         floor.set_title(plain(scenario.name))
-    draw_front(front, scenario.names, np.asarray(times, float), chosen, solo_times)
+    draw_front(front, scenario, np.asarray(times, float), chosen, solo_times)
     return figure
 
 
@@ -69,29 +79,40 @@ def run_figure(
 
     t: [K] rising seconds. poses: [K, N, 3] of x, y and heading, or [K, N, 2].
     """
-    motion = Motion.measured(scenario, t, poses)
-    figure, floor, charts = _floor_and_charts(scenario, 2 if motion.pairs else 1)
-    draw_motion(floor, scenario, motion, [plan.xy] if plan else [], unit)
-    if motion.pairs:
-        draw_distances(charts[0], scenario, motion, unit)
-    draw_speeds(charts[-1], scenario, motion, unit)
+    motion, several = TeamMotion.measured(scenario, t, poses), len(scenario.robots) > 1
+    figure, floor, charts = _floor_and_charts(scenario, 1 + several)
+    draw_motion(floor, motion, [plan] if plan else [], unit)
+    if several:
+        draw_distances(charts[0], motion, unit)
+    draw_speeds(charts[-1], motion, unit)
     return figure
 
 
-def draw_motion(
-    ax: Axes, scenario: Scenario, motion: Motion, others: Sequence[Floats], unit: str = ""
-) -> None:
-    """A motion on its floor, over `others`: a run's plan, or a plan's alternatives."""
-    draw_floor(ax, scenario, motion.xy, unit)
-    draw_other_paths(ax, others, dashed=motion.driven)
-    step = draw_paths(ax, motion)
-    given = _start_headings(scenario)
-    facing = np.where(np.isnan(given) | motion.driven, motion.headings[0], given)
-    draw_robots(ax, scenario, motion.xy[0], facing)
-    key = f"dots {step:g} s apart"
-    if others:
-        key += "; plan dashed" if motion.driven else "; other options faint"
+def draw_motion(ax: Axes, motion: TeamMotion, others: Sequence[Plan], unit: str = "") -> None:
+    """A motion on its floor, over `others`: a run's plan, or a plan's alternatives.
+
+    A large team's own paths are the faint ones, with the last robots to arrive picked out.
+    """
+    scenario, team = motion.scenario, motion.team
+    draw_floor(ax, scenario, team.xy, unit)
+    draw_every_goal(ax, motion)
+    named = list(range(len(motion.paths)))
+    if is_large(scenario):
+        draw_paths(ax, motion.paths, 0.45, lw=min(0.7, 5 / len(named) ** 0.5))
+        named = np.argsort(-motion.arrivals, kind="stable")[:_PICKED_OUT].tolist()
+        key = f"; last {len(named)} of {len(motion.paths):,} in bold"
+    else:
+        share, line = (0.7, "--") if motion.driven else (0.25, "-")
+        for plan in others:
+            draw_paths(ax, plan.paths, share, lw=0.7, ls=line)
+        key = ("; plan dashed" if motion.driven else "; other options faint") * bool(others)
+    step = draw_timed_paths(ax, motion, named)
+    given, starts = _start_headings(scenario), team.at(team.start)
+    facing = np.where(np.isnan(given) | motion.driven, motion.headings_at(team.start), given)
+    draw_robots(ax, scenario, starts, facing)
+    draw_names(ax, scenario, starts, named, facing)
     ax.set_title(plain(scenario.name, 16))
+    key = f"dots {step:g} s apart{key}"
     ax.set_title(key, loc="right", fontsize=6, fontweight="normal", color=MUTED)
 
 
@@ -119,8 +140,13 @@ def _scenario_keys(scenario: Scenario) -> list[Artist]:
     return keys
 
 
-def _draw_starts(ax: Axes, scenario: Scenario) -> None:
-    draw_robots(ax, scenario, scenario.starts, _start_headings(scenario))
+def _draw_scenario(ax: Axes, scenario: Scenario) -> None:
+    headings = _start_headings(scenario)
+    draw_floor(ax, scenario)
+    draw_goals(ax, shown_goals(scenario))
+    draw_robots(ax, scenario, scenario.starts, headings)
+    if not is_large(scenario):
+        draw_names(ax, scenario, scenario.starts, range(len(headings)), headings)
 
 
 def _start_headings(scenario: Scenario) -> Floats:
@@ -129,10 +155,10 @@ def _start_headings(scenario: Scenario) -> Floats:
 
 
 def _floor_and_charts(scenario: Scenario, count: int) -> tuple[Figure, Axes, list[Axes]]:
-    """Axes for the floor and for `count` charts: beside it, or under it if it is wide."""
+    """Axes for the floor and for `count` charts: beside it, or under it if it needs room."""
     shape, charts = floor_shape(scenario), list("12"[:count])
-    if shape < 0.65:
-        heights = [(PAGE_WIDTH - 0.6) * shape, 1.8]
+    if shape < 0.65 or is_large(scenario):
+        heights = [min((PAGE_WIDTH - 0.6) * shape, 6.0), 1.8]
         figure = Figure((PAGE_WIDTH, sum(heights) + 1.4), facecolor=FLOOR)
         axes = figure.subplot_mosaic(f"{'F' * count};{''.join(charts)}", height_ratios=heights)
     else:

@@ -1,1 +1,1 @@
-"""What rviz shows. Only `messages` needs ROS."""
+"""What rviz shows. Only `stream` needs ROS."""

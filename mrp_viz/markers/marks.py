@@ -1,7 +1,7 @@
 """rviz markers as plain data, and the shapes that the scene is made of."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,27 +11,43 @@ import shapely
 from mrp_core.arrays import Floats
 from mrp_core.geometry.plane import cross, polygons
 
-Kind = Literal["CYLINDER", "LINE_LIST", "LINE_STRIP", "TEXT_VIEW_FACING", "TRIANGLE_LIST"]
+MarkerType = Literal[
+    "CYLINDER", "LINE_LIST", "LINE_STRIP", "SPHERE_LIST", "TEXT_VIEW_FACING", "TRIANGLE_LIST"
+]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Mark:
-    """One visualization_msgs/Marker. `points` [P, 2] lie in the plane of its pose."""
+    """One visualization_msgs/Marker. Two are equal if they would look the same.
+
+    points: [P, 2], in the plane of its pose. colours: one for each point, in place of `colour`.
+    """
 
     ns: str
     id: int
-    kind: Kind
+    kind: MarkerType
     colour: str
     scale: tuple[float, float, float] = (1.0, 1.0, 1.0)
     position: tuple[float, float, float] = (0.0, 0.0, 0.0)
     yaw: float = 0.0
-    points: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    points: Floats = field(default_factory=lambda: np.empty((0, 2)), compare=False)
+    colours: tuple[str, ...] = ()
     text: str = ""
+    _point_bytes: bytes = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_point_bytes", self.points.tobytes())
+
+    @property
+    def size(self) -> int:
+        """About how many bytes its message takes."""
+        return 250 + 30 * len(self.points)
 
 
-def area(ns: str, i: int, geometry: shapely.Geometry, colour: str, z: float) -> Mark:
-    """A filled shape, holes left open, with every triangle facing up."""
-    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(polygons(geometry)))
+def area(ns: str, i: int, shapes: Iterable[shapely.Geometry], colour: str, z: float) -> Mark:
+    """Filled shapes, holes left open, with every triangle facing up."""
+    parts = [part for shape in shapes for part in polygons(shape)]
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(parts))
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
     down = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) < 0
     corners[down] = corners[down, ::-1]
@@ -49,10 +65,16 @@ def lines(
     corners = [shapely.get_coordinates(string) for string in strings if string.length > 0]
     if not corners:
         return []
-    kind: Kind = "LINE_STRIP" if len(corners) == 1 else "LINE_LIST"
+    kind: MarkerType = "LINE_STRIP" if len(corners) == 1 else "LINE_LIST"
     if kind == "LINE_LIST":
         corners = [np.repeat(line, 2, axis=0)[1:-1] for line in corners]
     return [Mark(ns, i, kind, colour, (width,) * 3, (0, 0, z), points=np.concatenate(corners))]
+
+
+def balls(ns: str, i: int, xy: Floats, colours: Sequence[str], width: float, z: float) -> Mark:
+    """One mark for balls at `xy` [P, 2], with a colour for each or one for all."""
+    each = tuple(colours) if len(set(colours)) > 1 else ()
+    return Mark(ns, i, "SPHERE_LIST", colours[0], (width,) * 3, (0, 0, z), 0.0, xy, each)
 
 
 def text(

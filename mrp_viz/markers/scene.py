@@ -1,40 +1,31 @@
-"""What has been heard about the team, and the marks that show it."""
+"""What has been heard about the team, and so what rviz should show."""
 
 import math
-import textwrap
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
-import shapely
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
-from mrp_core.geometry.plane import rings
+from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
-from mrp_planner import Scenario
+from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
+from mrp_ros.followed_plan import from_followed
 from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
-from mrp_viz.markers.marks import Mark, area, lines, text
-from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, WALL, colour, tint
-from mrp_viz.view import NOSE, view
+from mrp_viz.markers.marks import Mark
+from mrp_viz.markers.painter import Painter
+from mrp_viz.motion import moved_goals
+from mrp_viz.view import is_large
 
 UNSEEN_AFTER = 0.5  # seconds without a pose
 MAX_OPTIONS = 24
 TRAIL_POINTS = 1000
 
-_ALARM = "#B3400A"
-_CIRCLE = np.stack([f(np.linspace(0, math.tau, 33)) for f in (np.cos, np.sin)], axis=1)
-
-
-@dataclass
-class _Track:
-    """A robot's last pose (x, y, theta), when it came, and where the robot has been."""
-
-    pose: tuple[float, float, float]
-    seen: float = -math.inf
-    trail: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=TRAIL_POINTS))
+# A robot at rest is drawn again once it is this far out, so that pose noise sends nothing.
+_MOVED, _TURNED = 0.1, 0.1  # body radii, and radians
+_SETTLING = 0.5  # seconds for which every pose is then drawn
 
 
 class Scene:
@@ -42,91 +33,88 @@ class Scene:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        xmin, ymin, xmax, ymax = view(scenario)
-        self._size = max(xmax - xmin, ymax - ymin)
-        self._top = (xmin + xmax) / 2, ymax
-        # The width of a thin line, and the step between layers: depth tests need them apart.
-        self._pen = max(self._size / 1000, min(self._size / 350, scenario.radii.min() / 8))
-        self._tracks = [
-            _Track((*robot.start, math.radians(robot.start_heading_deg or 0)))
-            for robot in scenario.robots
+        self._painter = Painter(scenario)
+        self._index = {name: i for i, name in enumerate(scenario.names)}
+        headings = np.radians([robot.start_heading_deg or 0 for robot in scenario.robots])
+        self._poses = np.c_[scenario.starts, headings]  # as drawn
+        self._marked = self._poses.copy()  # where each robot was when it last counted as moving
+        self._seen, self._moved = np.full((2, len(headings)), -np.inf)
+        traced = 0 if is_large(scenario) else len(headings)  # more trails would hide the floor
+        self._trails: list[deque[Sequence[float]]] = [
+            deque(maxlen=TRAIL_POINTS) for _ in range(traced)
         ]
-        self._ground = list(self._floor_and_goals())
-        self._options: Sequence[Floats] = ()
-        self._times: Floats = np.empty(0)
+        self._floor = list(self._painter.floor())
+        self._goals = list(self._painter.goals({}))
+        self._plans: list[Mark] | None = None
+        self._options: Sequence[Plan] = ()
         self._solo: Floats = np.empty(0)
-        self._followed: Floats | None = None
+        self._followed: Plan | None = None
         self._planner: PlannerStatus | None = None
         self._controller: ControllerStatus | None = None
-        self._still: list[Mark] | None = None
 
-    def hear_pose(self, i: int, pose: tuple[float, float, float], now: float) -> None:
-        """Robot i is at (x, y, theta). `now` is in seconds, on the clock given to `moving`."""
+    def hear_pose(self, robot: str, pose: tuple[float, float, float], now: float) -> None:
+        """The robot is at (x, y, theta). `now` is in seconds, on the clock given to `moving`."""
         if max(map(abs, pose)) > 1e9:  # rviz holds positions as 32-bit numbers
             return
-        track = self._tracks[i]
-        track.pose, track.seen = pose, now
-        if not track.trail or math.dist(track.trail[-1], pose[:2]) > self.scenario.radii[i] / 8:
-            track.trail.append(pose[:2])
+        i = self._index[robot]
+        *xy, theta = self._marked[i].tolist()
+        moved = math.dist(xy, pose[:2]) > _MOVED * self.scenario.radii[i]
+        turned = abs(math.remainder(pose[2] - theta, math.tau)) > _TURNED
+        if moved or turned or self._seen[i] == -np.inf:
+            self._marked[i], self._moved[i] = pose, now
+            if self._trails:
+                self._trails[i].append(pose[:2])
+        if abs(now - self._moved[i]) <= _SETTLING:  # a simulated clock may jump back
+            self._poses[i] = pose
+        self._seen[i] = now
 
     def hear_policy(self, policy: Policy) -> None:
         """Keep the policy's front, and none of its bulk."""
-        if policy.scenario.to_json() == self.scenario.to_json():
-            self._options = [plan.xy for plan in policy.plans]
-            self._times, self._solo, self._still = policy.times, policy.solo_times, None
+        theirs, ours = policy.scenario, self.scenario  # it may begin wherever the robots stood
+        if theirs.names == ours.names and theirs.file.workspace == ours.file.workspace:
+            self._options, self._solo, self._plans = policy.plans, policy.solo_times, None
 
     def hear_plan(self, plan: FollowedPlan) -> None:
         """The plan that the controller follows, which takes the place of the preferred one."""
-        count = len(self._tracks)
-        ours = plan.robots == self.scenario.names and {len(xy) for xy in plan.xy} == {count}
-        self._followed, self._still = np.array(plan.xy) if ours else None, None
+        self._followed, self._plans = from_followed(plan, self.scenario.names), None
 
     def hear_planner(self, status: PlannerStatus) -> None:
         """What the planner is doing."""
         self._planner = status
 
     def hear_controller(self, status: ControllerStatus) -> None:
-        """What the controller is doing. A new run wipes the trails."""
-        before, self._controller = self._controller, status
+        """What the controller is doing. A new run or a trip home wipes the trails."""
+        before, centres = self._controller, self._centres()
+        self._controller = status
         if before is None or before.prefer != status.prefer:
-            self._still = None
-        if before and status.elapsed < before.elapsed:
-            for track in self._tracks:
-                track.trail.clear()
+            self._plans = None
+        if self._centres() != centres:
+            self._goals, self._plans = list(self._painter.goals(self._centres())), None
+        if before and (status.elapsed < before.elapsed or status.homing > before.homing):
+            for trail in self._trails:
+                trail.clear()
 
     def still(self) -> list[Mark]:
-        """The floor, goals and plans. It is the same list until one of them changes."""
-        if self._still is None:
-            self._still = [*self._ground, *self._plans()]
-        return self._still
+        """The floor, goals and plans."""
+        if self._plans is None:
+            options = () if self._centres() else self._options  # they lead to the old goals
+            chosen = self._followed or (options[self._preferred()] if options else None)
+            others = options[:: max(math.ceil(len(options) / MAX_OPTIONS), 1)]
+            self._plans = list(self._painter.plans(chosen, [o for o in others if o is not chosen]))
+        return [*self._floor, *self._goals, *self._plans]
 
     def moving(self, now: float) -> list[Mark]:
         """Robots, trails and status."""
-        robots = [mark for i in range(len(self._tracks)) for mark in self._robot(i, now)]
-        return [*robots, self._status()]
+        seen = abs(now - self._seen) <= UNSEEN_AFTER
+        marks = list(self._painter.robots(self._poses, seen))
+        for i, trail in enumerate(self._trails):
+            marks += self._painter.trail(i, np.array([*trail, self._poses[i, :2]]))
+        return [*marks, self._status(int((~seen).sum()))]
 
-    def _floor_and_goals(self) -> Iterator[Mark]:
-        pen, floor = self._pen, self.scenario.floor
-        yield area("floor", 0, floor, FLOOR, 0.0)
-        # Walls, spread under the status too, so that its dark text shows on any background.
-        (x, y), half = self._top, 0.55 * self._size
-        ground = shapely.box(x - half, view(self.scenario)[1], x + half, y + self._size / 6)
-        yield area("floor", 2, ground, WALL, -pen)
-        yield from lines("floor", 1, rings(floor), MUTED, pen, 2 * pen)
-        for i, goal in enumerate(self.scenario.goals):
-            yield area("goals", 2 * i, goal, tint(colour(i), 0.2), pen * (1 - i / 100))
-            yield from lines("goals", 2 * i + 1, rings(goal), colour(i), pen, 3 * pen)
-
-    def _plans(self) -> Iterator[Mark]:
-        pen, chosen = self._pen, self._followed
-        if chosen is None and self._options:
-            chosen = self._options[self._preferred()]
-        others = self._options[:: max(math.ceil(len(self._options) / MAX_OPTIONS), 1)]
-        for i in range(len(self._tracks)):
-            paths = [xy[:, i] for xy in others if xy is not chosen]
-            yield from lines("options", i, paths, tint(colour(i), 0.25), pen, 2 * pen)
-            if chosen is not None:
-                yield from lines("plan", i, [chosen[:, i]], tint(colour(i), 0.6), 3 * pen, 4 * pen)
+    def _centres(self) -> dict[int, tuple[float, float]]:
+        """Of the goals that have moved."""
+        status = self._controller
+        return moved_goals(status, self.scenario) if status else {}
 
     def _preferred(self) -> int:
         names = self.scenario.names
@@ -134,34 +122,14 @@ class Scene:
             wanted = Preference.parse(self._controller.prefer if self._controller else "sum", names)
         except InputError:  # it names a robot of the scenario before this one
             wanted = Preference.parse("sum", names)
-        return wanted.choose(self._times, self._solo)
+        return wanted.choose(np.array([plan.times for plan in self._options]), self._solo)
 
-    def _robot(self, i: int, now: float) -> Iterator[Mark]:
-        robot, track, pen = self.scenario.robots[i], self._tracks[i], self._pen
-        (x, y, theta), r = track.pose, robot.radius
-        seen = now - track.seen <= UNSEEN_AFTER
-        paint, tall = colour(i) if seen else FAINT, max(0.8 * r, 8 * pen)
-        yield Mark("robots", i, "CYLINDER", paint, (2 * r, 2 * r, tall), (x, y, tall / 2))
-        nose = r * NOSE[[0, 1, 2, 0, 2, 3]]
-        top = x, y, tall + pen
-        yield Mark("headings", i, "TRIANGLE_LIST", FLOOR, position=top, yaw=theta, points=nose)
-        ring = max(self.scenario.safety_distance / 2, r)
-        line = (pen, pen, pen)
-        yield Mark("safety", i, "LINE_STRIP", paint, line, (x, y, 6 * pen), points=ring * _CIRCLE)
-        height = max(self._size / 45, min(self._size / 30, 0.6 * r))
-        name = robot.name if seen else f"{robot.name} (not seen)"
-        yield text("names", i, name, INK, height, (x, y + ring + 0.6 * height, tall + height))
-        path = np.array([*track.trail, (x, y)] if track.trail else [])
-        yield from lines("trails", i, [path], colour(i), 2 * pen, 5 * pen)
-
-    def _status(self) -> Mark:
+    def _status(self, unseen: int) -> Mark:
         planner, controller = self._planner, self._controller
         parts = [f"planner: {planner.summary}" if planner else "planner: not heard"]
         parts += [f"controller: {controller.summary}"] if controller else []
-        rows = [row for part in parts for row in textwrap.wrap(part, 80, max_lines=2)]
-        alarm = (planner and planner.state == "failed") or (
-            controller and controller.state in ("blocked", "estopped")
-        )
-        (x, y), height = self._top, self._size / 32
-        at = x, y + 0.6 * height * len(rows), height
-        return text("status", 0, "\n".join(rows), _ALARM if alarm else INK, height, at)
+        if unseen and is_large(self.scenario):
+            parts.append(f"not seen: {unseen} of {len(self._poses)} robots")
+        failed = planner is not None and planner.state == "failed"
+        stopped = controller is not None and controller.state in ("blocked", "estopped")
+        return self._painter.status(parts, alarm=failed or stopped)

@@ -9,18 +9,21 @@ import shapely
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
+from mrp_core.plans.check import TOLERANCE
 from mrp_planner import Scenario, load_policy
 from mrp_planner.policy import Policy
 from mrp_planner.snapshot import Level
 from mrp_ros.bag.recording import Recording, read_recording
 from mrp_ros.status import ControllerStatus
 from mrp_ros.topics import robot_topic
-from mrp_viz.motion import Motion
-from mrp_viz.report.contents import Front, Report, Run, outcome, seconds
+from mrp_viz.motion import GoalChange, TeamMotion, moved_goals
+from mrp_viz.report.contents import FrontRecord, Report, RunRecord, outcome, seconds
 
 _TICK = 0.01  # seconds: poses closer together than this count as one sample
+_MOST_POSES = 3_000_000  # of one run, past which samples are further apart
 _TAIL = 0.5  # seconds shown after the last arrival
-_UNSEEN = 0.25  # seconds without a pose that are worth a note
+_UNSEEN = 0.5  # seconds without a pose that are worth a note
+_NOTED_GAPS = 5
 
 _Statuses = Sequence[tuple[float, ControllerStatus]]
 
@@ -35,17 +38,26 @@ def read_bag(path: Path, scenario: Scenario | None) -> Report:
     scenario = scenario or _stored_scenario(recording, policy, path)
     poses = [rows[abs(rows).max(axis=1) <= 1e9] for rows in map(recording.poses, scenario.names)]
     statuses = [(t, s) for t, s in recording.controller if t >= since]
-    runs: list[Run] = []
+    runs: list[RunRecord] = []
     if unseen := [n for n, rows in zip(scenario.names, poses, strict=True) if not len(rows)]:
-        missing = f"no pose on {', '.join(robot_topic(name, 'pose') for name in unseen)}"
+        missing = f"no pose on {', '.join(robot_topic(name, 'pose') for name in unseen[:5])}"
+        missing += f" or {len(unseen) - 5} more" * (len(unseen) > 5)
         if policy is None:
             raise InputError(f"{path}: the bag holds no policy, and {missing}")
         notes.append(f"The bag holds {missing}, so only the plan is shown.")
     else:
         drives = list(_drives(statuses, recording.duration)) or [(since, recording.duration, [])]
-        for k, (start, end, heard) in enumerate(drives):
+        # A bag of nothing but a trip home still shows it.
+        trips = [drive for drive in drives if not any(s.homing for _, s in drive[2])] or drives
+        if homes := len(drives) - len(trips):
+            notes.append(f"{homes} trip{'s home are' if homes > 1 else ' home is'} left out.")
+        gaps: list[str] = []
+        for k, (start, end, heard) in enumerate(trips):
             runs.append(_run(scenario, poses, start, end, heard))
-            notes += [f"Run {k}: {gap}" for gap in _gaps(scenario, poses, start, end)]
+            gaps += [f"Run {k}: {gap}" for gap in _gaps(scenario, poses, start, end)]
+        notes += gaps[:_NOTED_GAPS]
+        if len(gaps) > _NOTED_GAPS:
+            notes.append(f"There are {len(gaps) - _NOTED_GAPS:,} more such gaps.")
     front = None
     if policy and policy.scenario.names == scenario.names:
         front = _front(recording, policy, statuses)
@@ -69,7 +81,7 @@ def _stored_scenario(recording: Recording, policy: Policy | None, path: Path) ->
     return policy.scenario
 
 
-def _front(recording: Recording, policy: Policy, statuses: _Statuses) -> Front:
+def _front(recording: Recording, policy: Policy, statuses: _Statuses) -> FrontRecord:
     count = len(policy.scenario.robots)
     levels = tuple(
         Level(lv.h, lv.nodes, lv.seconds, lv.elapsed, seconds(lv.front, count))
@@ -79,14 +91,22 @@ def _front(recording: Recording, policy: Policy, statuses: _Statuses) -> Front:
     )
     ours = [status.prefer for _, status in statuses if status.robots == policy.scenario.names]
     chosen = policy.choose(ours[-1] if ours else "sum")
-    return Front(policy.scheme, policy.times, chosen, policy.solo_times, policy.plans, levels)
+    return FrontRecord(policy.scheme, policy.times, chosen, policy.solo_times, policy.plans, levels)
 
 
 def _drives(statuses: _Statuses, end: float) -> Iterator[tuple[float, float, _Statuses]]:
-    """The start, end and statuses of each run: from the first move until all have arrived."""
+    """The start, end and statuses of each run: from the first move until all have arrived.
+
+    A run also ends where the team is called home, or its clock begins again.
+    """
     start = 0.0
     heard: list[tuple[float, ControllerStatus]] = []
     for t, status in statuses:
+        if heard and (
+            status.homing != heard[-1][1].homing or status.elapsed < heard[-1][1].elapsed
+        ):
+            yield start, heard[-1][0], heard
+            start, heard = heard[-1][0], []
         if not heard and status.state == "running":
             start = max(t - status.elapsed, start)
         if heard or status.state == "running":
@@ -100,21 +120,41 @@ def _drives(statuses: _Statuses, end: float) -> Iterator[tuple[float, float, _St
 
 def _run(
     scenario: Scenario, poses: list[Floats], start: float, end: float, statuses: _Statuses
-) -> Run:
+) -> RunRecord:
     stamps = np.concatenate([rows[:, 0] for rows in poses])
     stamps = np.sort(np.r_[start, stamps[(start < stamps) & (stamps <= end)]])
-    t = stamps[np.unique(np.floor((stamps - start) / _TICK), return_index=True)[1]]
+    tick = max(_TICK, (end - start) * len(poses) / _MOST_POSES)
+    t = stamps[np.unique(np.floor((stamps - start) / tick), return_index=True)[1]]
     team = np.stack([_resampled(rows, t) for rows in poses], axis=1)
     count = len(scenario.robots)
     ours = [status for _, status in statuses if len(status.planned) == count]
     planned = seconds(ours[-1].planned) if ours else np.full(count, np.nan)
     arrivals = seconds(ours[-1].arrivals) if ours and len(ours[-1].arrivals) == count else None
-    motion = Motion.measured(scenario, t - start, team, arrivals)
-    gaps, clearance = motion.closest()[1], _clearance(scenario, motion)
-    touching = [scenario.radii[i] + scenario.radii[j] for i, j in motion.pairs]
-    contact = clearance < 0 or bool((gaps < touching).any())
-    what = outcome(motion.arrivals, contact, statuses[-1][1].reason if statuses else "")
-    return Run(planned, motion.arrivals, min(gaps.tolist(), default=None), clearance, what, motion)
+    goals = list(_goal_changes(scenario, statuses, start))
+    motion = TeamMotion.measured(scenario, t - start, team, arrivals, goals)
+    return _judged(motion, planned, statuses[-1][1].reason if statuses else "")
+
+
+def _goal_changes(scenario: Scenario, statuses: _Statuses, start: float) -> Iterator[GoalChange]:
+    before: dict[int, tuple[float, float]] = {}
+    for t, status in statuses:
+        moved = moved_goals(status, scenario)
+        yield from (GoalChange(i, xy, t - start) for i, xy in moved.items() if xy != before.get(i))
+        before = moved
+
+
+def _judged(motion: TeamMotion, planned: Floats, reason: str) -> RunRecord:
+    scenario, radii = motion.scenario, motion.scenario.radii
+    nearest, clearance = motion.team.closest(), _clearance(motion)
+    contact, too_close = clearance < 0, False
+    if tightest := motion.closest:
+        too_close = tightest.distance < scenario.separations[tightest.pair] - TOLERANCE
+    if too_close and (bodies := motion.team.closest(radii[:, None] + radii)):
+        contact |= bodies.distance < radii[list(bodies.pair)].sum()
+    arrived = bool(np.isfinite(motion.arrivals).all())
+    what = outcome(arrived=arrived, contact=contact, too_close=too_close, reason=reason)
+    separation = nearest.distance if nearest else None
+    return RunRecord(planned, motion.arrivals, separation, clearance, what, motion)
 
 
 def _resampled(rows: Floats, t: Floats) -> Floats:
@@ -123,12 +163,16 @@ def _resampled(rows: Floats, t: Floats) -> Floats:
     return np.stack([np.interp(t, rows[:, 0], column) for column in columns], axis=1)
 
 
-def _clearance(scenario: Scenario, motion: Motion) -> float:
+def _clearance(motion: TeamMotion) -> float:
     """The least gap between a body and a wall; negative if they overlap."""
-    points = shapely.points(motion.xy)
-    side = np.where(shapely.covers(scenario.floor, points), 1, -1)
-    gaps = shapely.length(shapely.shortest_line(scenario.walls, points))  # this uses the index
-    return float((side * gaps - scenario.radii).min())
+    scenario, gaps = motion.scenario, []
+    for path in motion.paths:
+        outside = path.xy[~shapely.intersects_xy(scenario.floor, path.xy)]
+        line = shapely.linestrings(np.r_[path.xy[:1], path.xy])
+        places = shapely.points(outside) if len(outside) else line
+        distances = shapely.length(shapely.shortest_line(scenario.walls, places))  # by the index
+        gaps.append(-distances.max() if len(outside) else distances)
+    return float((gaps - scenario.radii).min())
 
 
 def _gaps(scenario: Scenario, poses: list[Floats], start: float, end: float) -> Iterator[str]:

@@ -1,18 +1,20 @@
 """What a report shows, wherever it came from. In every array of times, infinity is "never"."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mrp_core.arrays import Floats
-from mrp_planner import Plan, Scenario
+from mrp_core.plans.plan import Plan
+from mrp_core.scenario.scenario import Scenario
 from mrp_planner.snapshot import Level
-from mrp_viz.motion import Motion
+from mrp_viz.motion import TeamMotion
 
 
 @dataclass(frozen=True, eq=False)
-class Front:
+class FrontRecord:
     """The planner's answer: `times` [P, N], with a plan for each row or with none at all."""
 
     scheme: str
@@ -30,7 +32,17 @@ class Front:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Errand:
+    """A goal given to the robot of that index during a run, and when it got there."""
+
+    robot: int
+    goal: tuple[float, float]
+    given: float
+    arrived: float
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
     """One drive: [N] planned and actual times, and its motion if that was kept.
 
     `planned` is NaN where it is not known. `outcome` says what went wrong, if anything did.
@@ -41,18 +53,19 @@ class Run:
     min_separation: float | None
     min_clearance: float | None
     outcome: str = ""
-    motion: Motion | None = None
+    motion: TeamMotion | None = None
+    errands: tuple[Errand, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """`kind` is Plan, Simulation or Recording, and `source` is the file's name."""
+    """`kind` is Plan, Simulation, Runs or Recording, and `source` is the file's name."""
 
     kind: str
     source: str
     scenario: Scenario
-    front: Front | None = None
-    runs: tuple[Run, ...] = ()
+    front: FrontRecord | None = None
+    runs: tuple[RunRecord, ...] = ()
     notes: tuple[str, ...] = ()
     shown_run: int = 0
 
@@ -61,19 +74,24 @@ class Report:
         """Driven robots move in metres. A plan's lengths are in whatever unit its scenario uses."""
         return "m" if self.runs else ""
 
-    def subject(self) -> Motion | None:
+    @cached_property
+    def subject(self) -> TeamMotion | None:
         """The motion that figures and the GIF show: a run if there is one, or the chosen plan."""
         if self.runs and self.runs[self.shown_run].motion:
             return self.runs[self.shown_run].motion
         if self.front and self.front.plans:
-            return Motion.planned(self.scenario, self.front.plans[self.front.chosen])
+            return TeamMotion.planned(self.scenario, self.front.plans[self.front.chosen])
         return None
 
+    def arrivals(self) -> tuple[Floats, Floats]:
+        """[R, N] each: the planned and the actual times of every run."""
+        return np.array([run.planned for run in self.runs]), np.array([r.times for r in self.runs])
 
-def outcome(times: Floats, contact: bool, reason: str) -> str:
-    """What went wrong in a run with these [N] arrival times; nothing if all went well."""
-    unfinished = "" if np.isfinite(times).all() else reason or "not every robot arrived"
-    return "; ".join(filter(None, ["contact" * contact, unfinished]))
+
+def outcome(*, arrived: bool, contact: bool, too_close: bool, reason: str) -> str:
+    """What went wrong in a run; nothing if all went well."""
+    breach = "contact" if contact else "inside the safety distance" if too_close else ""
+    return "; ".join(filter(None, [breach, "" if arrived else reason or "not every robot arrived"]))
 
 
 def seconds(times: Any, count: int | None = None) -> Floats:

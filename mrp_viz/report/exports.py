@@ -14,10 +14,12 @@ from mrp_viz.csv_tables import write_csv
 from mrp_viz.figures.charts import draw_arrivals, draw_distances, draw_progress, draw_speeds
 from mrp_viz.figures.front import draw_front
 from mrp_viz.figures.sheets import draw_motion, floor_shape, scenario_figure
-from mrp_viz.figures.style import COLUMN_WIDTH, save_figure, style
-from mrp_viz.motion import Motion
-from mrp_viz.report.contents import Front, Report
+from mrp_viz.figures.style import COLUMN_WIDTH, PAGE_WIDTH, save_figure, style
+from mrp_viz.motion import TeamMotion
+from mrp_viz.report.contents import FrontRecord, Report
+from mrp_viz.view import is_large
 
+_Size = tuple[float, float]  # inches
 _Table = tuple[str, list[str], Any]  # its name, header and rows
 
 
@@ -35,7 +37,7 @@ def export(report: Report, folder: Path) -> Iterator[Path]:
         for path in (folder / f"{name}.pdf", folder / f"{name}.png"):
             save_figure(figure, path)
             yield path
-    for name, header, rows in _tables(report):
+    for name, header, rows in tables(report):
         write_csv(path := folder / f"{name}.csv", header, rows)
         yield path
 
@@ -44,40 +46,42 @@ def figures(report: Report) -> Iterator[tuple[str, Figure]]:
     """Named figures, most of them one column wide."""
     scenario, front, unit = report.scenario, report.front, report.unit
     yield "scenario", scenario_figure(scenario)
-    if motion := report.subject():
+    if motion := report.subject:
         plans = list(front.plans) if front else []
         if front and plans:
             chosen = plans.pop(front.chosen)
             plans = [chosen] if motion.driven else plans
-        height = min((COLUMN_WIDTH - 0.55) * floor_shape(scenario), 5) + 0.7
-        others = [plan.xy for plan in plans]
-        yield "trajectories", _figure(draw_motion, scenario, motion, others, unit, height=height)
-        if motion.pairs:
-            yield "distances", _figure(draw_distances, scenario, motion, unit)
-        yield "speeds", _figure(partial(draw_speeds, named=True), scenario, motion, unit)
+        width = PAGE_WIDTH if is_large(scenario) else COLUMN_WIDTH
+        size = width, min((width - 0.55) * floor_shape(scenario), 1.4 * width) + 0.7
+        yield "trajectories", _figure(draw_motion, motion, plans, unit, size=size)
+        if motion.closest:
+            yield "distances", _figure(draw_distances, motion, unit)
+        yield "speeds", _figure(partial(draw_speeds, named=True), motion, unit)
     if front:
         solo = front.solo_times
         yield (
             "front",
-            _figure(draw_front, scenario.names, front.times, front.chosen, solo, height=3),
+            _figure(draw_front, scenario, front.times, front.chosen, solo, size=(COLUMN_WIDTH, 3)),
         )
         if len(front.progress()[0]):
             yield "progress", _figure(draw_progress, *front.progress(), solo.sum())
     if report.runs:
-        planned, actual = np.swapaxes([(run.planned, run.times) for run in report.runs], 0, 1)
-        yield "arrivals", _figure(draw_arrivals, scenario.names, planned, actual)
+        yield "arrivals", _figure(draw_arrivals, scenario, *report.arrivals())
 
 
 @style()
-def _figure(draw: Callable[..., None], *arguments: Any, height: float = 2.5) -> Figure:
-    figure = Figure((COLUMN_WIDTH, height))
+def _figure(
+    draw: Callable[..., None], *arguments: Any, size: _Size = (COLUMN_WIDTH, 2.5)
+) -> Figure:
+    figure = Figure(size)
     draw(figure.subplots(), *arguments)
     return figure
 
 
-def _tables(report: Report) -> Iterator[_Table]:
+def tables(report: Report) -> Iterator[_Table]:
+    """The name, header and rows of each table."""
     names = report.scenario.names
-    if motion := report.subject():
+    if motion := report.subject:
         yield from _motion_tables(names, motion)
     if report.front:
         yield from _front_tables(names, report.front)
@@ -89,27 +93,40 @@ def _tables(report: Report) -> Iterator[_Table]:
             for robot in zip(names, run.planned, run.times, strict=True)
         )
         yield "arrivals", header, rows
-
-
-def _motion_tables(names: list[str], motion: Motion) -> Iterator[_Table]:
-    samples = np.dstack([motion.xy, motion.headings, motion.speeds(motion.t)])
-    rows = (
-        (t, name, *values)
-        for t, team in zip(motion.t, samples, strict=True)
-        for name, values in zip(names, team, strict=True)
-    )
-    yield "trajectories", ["t", "robot", "x", "y", "heading", "speed"], rows
-    if motion.pairs:
-        times = motion.chart_times()
-        gaps = (
-            (t, names[i], names[j], distance)
-            for t, distances in zip(times, motion.distances(times), strict=True)
-            for (i, j), distance in zip(motion.pairs, distances, strict=True)
+    if any(run.errands for run in report.runs):
+        errands = (
+            (k, names[errand.robot], *errand.goal, errand.given, errand.arrived)
+            for k, run in enumerate(report.runs)
+            for errand in run.errands
         )
-        yield "distances", ["t", "robot", "other", "distance"], gaps
+        yield "errands", ["run", "robot", "x", "y", "given", "arrived"], errands
 
 
-def _front_tables(names: list[str], front: Front) -> Iterator[_Table]:
+def _motion_tables(names: list[str], motion: TeamMotion) -> Iterator[_Table]:
+    team, paths = motion.team, motion.paths
+    owners = np.repeat(np.arange(len(paths)), [len(path.t) for path in paths])
+    speeds = np.concatenate([motion.speed(i, path.t) for i, path in enumerate(paths)])
+    samples = np.c_[team.xy, np.concatenate(motion.headings), speeds]
+    order = np.argsort(team.t, kind="stable")
+    rows = ((team.t[k], names[owners[k]], *samples[k].tolist()) for k in order)
+    yield "trajectories", ["t", "robot", "x", "y", "heading", "speed"], rows
+    if motion.closest:
+        yield "distances", ["t", "robot", "other", "distance"], _distance_rows(names, motion)
+
+
+def _distance_rows(names: list[str], motion: TeamMotion) -> Iterator[tuple[float, str, str, float]]:
+    """Every pair of a small team, and of a large one the closest at each time."""
+    times = motion.chart_times()
+    if is_large(motion.scenario):
+        for (i, j), t, distance in motion.team.closest_at(times, motion.scenario.separations):
+            yield t, names[i], names[j], distance
+        return
+    for t, distances in zip(times, motion.distances(times), strict=True):
+        for (i, j), distance in zip(motion.pairs, distances, strict=True):
+            yield t, names[i], names[j], distance
+
+
+def _front_tables(names: list[str], front: FrontRecord) -> Iterator[_Table]:
     rows = (
         (k, int(k == front.chosen), *robot)
         for k, times in enumerate(front.times)

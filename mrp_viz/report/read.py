@@ -1,6 +1,7 @@
 """Reading a report's source: a plan file, a simulation file, or a bag."""
 
 import json
+import reprlib
 from collections.abc import Sized
 from dataclasses import replace
 from pathlib import Path
@@ -8,18 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
 from mrp_core.files.disk import read_text
 from mrp_core.files.schema import validate
+from mrp_core.plans.check import TOLERANCE
+from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.plans.preference import Preference
-from mrp_planner import Plan, Scenario
+from mrp_core.scenario.scenario import Scenario
 from mrp_planner.snapshot import Level
 from mrp_planner.solo.route import solo_times
 from mrp_ros.bag.reader import is_bag
-from mrp_viz.motion import Motion
+from mrp_viz.motion import GoalChange, TeamMotion
 from mrp_viz.report.bag import read_bag
-from mrp_viz.report.contents import Front, Report, Run, outcome, seconds
-from mrp_viz.report.schema import PlanFile, SimulationFile, StoredRun, Trajectory
+from mrp_viz.report.contents import Errand, FrontRecord, Report, RunRecord, outcome, seconds
+from mrp_viz.report.schema import PlanFile, SimulationFile, StoredPoint, StoredRun
 
 MAX_BYTES = 200_000_000
 
@@ -54,7 +58,9 @@ def focused(report: Report, prefer: str | None, run: int | None) -> Report:
 
 
 def _read_json(path: Path) -> dict[str, Any]:
-    wanted = "give a file from `mrp plan --json` or `mrp simulate --json`, or a bag"
+    wanted = (
+        "give a file from `mrp plan --json`, `mrp simulate --json` or `mrp run --repeat`, or a bag"
+    )
     try:
         text = read_text(path, MAX_BYTES)
         data = json.loads(text) if text.lstrip().startswith("{") else {}
@@ -75,20 +81,20 @@ def _scenario(file: PlanFile | SimulationFile, path: Path, given: Scenario | Non
             raise InputError(f"{path}: holds no scenario; name it with --scenario")
         given = Scenario.from_json(file.scenario, path)
     if file.robots not in (None, given.names):
-        raise InputError(f"{path}: robots: are {file.robots}, but the scenario has {given.names}")
+        ours, theirs = map(reprlib.repr, (file.robots, given.names))
+        raise InputError(f"{path}: robots: are {ours}, but the scenario has {theirs}")
     return given
 
 
-def _front(file: PlanFile, scenario: Scenario, where: str) -> Front:
+def _front(file: PlanFile, scenario: Scenario, where: str) -> FrontRecord:
     count = len(scenario.robots)
     for k, level in enumerate(file.levels):
         _check_each_robot(scenario, f"{where}levels[{k}].front", *level.front)
     plans = []
     for k, point in enumerate(file.front):
         _check_each_robot(scenario, f"{where}front[{k}].times", point.times)
-        if point.trajectory:
-            key = f"{where}front[{k}].trajectory"
-            plans.append(_plan(point.trajectory, point.times, scenario, key))
+        if point.trajectory or point.paths is not None:
+            plans.append(_plan(point, scenario, f"{where}front[{k}]"))
     solo = solo_times(scenario) if file.solo_times is None else seconds(file.solo_times)
     _check_each_robot(scenario, f"{where}solo_times", solo)
     levels = [
@@ -96,35 +102,69 @@ def _front(file: PlanFile, scenario: Scenario, where: str) -> Front:
         for lv in file.levels
     ]
     times = seconds([point.times for point in file.front])
-    return Front(file.scheme, times, file.chosen, solo, tuple(plans), tuple(levels))
+    return FrontRecord(file.scheme, times, file.chosen, solo, tuple(plans), tuple(levels))
 
 
-def _plan(stored: Trajectory, times: Any, scenario: Scenario, key: str) -> Plan:
-    _check_each_robot(scenario, f"{key}.xy", stored.xy[0])
-    if not np.allclose(stored.xy[0], scenario.starts, rtol=0, atol=0.01 * scenario.radii.min()):
+def _plan(point: StoredPoint, scenario: Scenario, key: str) -> Plan:
+    if whole := point.trajectory:
+        key = f"{key}.trajectory"
+        _check_each_robot(scenario, f"{key}.xy", whole.xy[0])
+        states = map(whole.states.get, scenario.names)
+        paths = [TimedPath(whole.t, whole.xy[:, i], own) for i, own in enumerate(states)]
+    else:
+        key, paths = f"{key}.paths", [TimedPath(p.t, p.xy, p.states) for p in point.paths or ()]
+        _check_each_robot(scenario, key, paths)
+    starts = [path.xy[0] for path in paths]
+    if not np.allclose(starts, scenario.starts, rtol=0, atol=0.01 * scenario.radii.min()):
         raise InputError(f"{key}: does not begin at the starts of {scenario.name}")
-    states = {i: stored.states[n] for i, n in enumerate(scenario.names) if n in stored.states}
-    return Plan(seconds(times), stored.t, stored.xy, states)
+    return Plan.from_paths(seconds(point.times), paths)
 
 
 def _simulation(file: SimulationFile, path: Path, given: Scenario | None) -> Report:
     scenario = _scenario(file, path, given)
-    runs = tuple(_run(run, scenario, f"{path}: runs[{k}]") for k, run in enumerate(file.runs))
-    front = _front(file.plan, scenario, f"{path}: plan.") if file.plan else None
-    notes = tuple(file.plan.notes) if file.plan else ()
-    return Report("Simulation", path.name, scenario, front, runs, notes)
+    for k, run in enumerate(file.runs):
+        _check_each_robot(scenario, f"{path}: runs[{k}].planned", run.planned)
+        _check_each_robot(scenario, f"{path}: runs[{k}].times", run.times)
+    times = seconds([(run.planned, run.times) for run in file.runs])
+    runs = tuple(
+        _run(run, times[k], scenario, f"{path}: runs[{k}]") for k, run in enumerate(file.runs)
+    )
+    front, notes = None, tuple(file.plan.notes if file.plan else ())
+    if plan := file.plan:
+        # Real robots are planned for from where they stand.
+        own = scenario if given or plan.scenario in (None, file.scenario) else None
+        front = _front(plan, _scenario(plan, path, own), f"{path}: plan.")
+        _check_each_robot(scenario, f"{path}: plan.robots", plan.robots)
+    kind = "Simulation" if file.kind == "simulation" else "Runs"
+    return Report(kind, path.name, scenario, front, runs, notes)
 
 
-def _run(run: StoredRun, scenario: Scenario, key: str) -> Run:
-    _check_each_robot(scenario, f"{key}.planned", run.planned)
-    _check_each_robot(scenario, f"{key}.times", run.times)
-    times, motion = seconds(run.times), None
+def _run(run: StoredRun, times: Floats, scenario: Scenario, key: str) -> RunRecord:
+    """`times` [2, N] are the run's planned and actual ones."""
+    (planned, actual), motion, errands = times, None, []
+    for k, errand in enumerate(run.errands):
+        if errand.robot not in scenario.names:
+            raise InputError(f"{key}.errands[{k}].robot: there is no robot {errand.robot!r}")
+        arrived = np.inf if errand.arrived is None else errand.arrived
+        errands.append(
+            Errand(scenario.names.index(errand.robot), errand.goal, errand.given, arrived)
+        )
+    if errands:
+        planned = np.full(len(actual), np.nan)  # no one plan led to the last arrivals
     if stored := run.trajectory:
         _check_each_robot(scenario, f"{key}.trajectory.xy", stored.xy[0])
         poses = stored.xy if stored.heading is None else np.dstack([stored.xy, stored.heading])
-        motion = Motion.measured(scenario, stored.t, poses, times)
-    what = outcome(times, run.contact or (run.min_clearance or 0) < 0, run.reason)
-    return Run(seconds(run.planned), times, run.min_separation, run.min_clearance, what, motion)
+        goals = [GoalChange(errand.robot, errand.goal, errand.given) for errand in errands]
+        motion = TeamMotion.measured(scenario, stored.t, poses, actual, goals)
+    gap = np.inf if run.min_separation is None else run.min_separation
+    what = outcome(
+        arrived=None not in run.times,
+        contact=run.contact or (run.min_clearance or 0) < 0,
+        too_close=run.too_close or gap < scenario.safety_distance - 2 * TOLERANCE,
+        reason=run.reason,
+    )
+    gaps = run.min_separation, run.min_clearance
+    return RunRecord(planned, actual, *gaps, what, motion, tuple(errands))
 
 
 def _check_each_robot(scenario: Scenario, key: str, *rows: Sized) -> None:

@@ -42,13 +42,9 @@ class _File(_Open):
         return data
 
 
-class Trajectory(_Open):
-    """t [K], xy [K, N, 2], a run's heading [K, N], and a plan's states [K, d] by robot name."""
-
+class _Sampled(_Open):
     t: _Array
     xy: _Array
-    heading: _Array = None
-    states: dict[str, _Array] = Field(default_factory=dict)
 
     @field_validator("t")
     @classmethod
@@ -57,23 +53,48 @@ class Trajectory(_Open):
             raise ValueError("must be a list of rising times")
         return t
 
+    def _check_states(self, *states: Floats) -> None:
+        if any(x.ndim != 2 or len(x) != len(self.t) for x in states):
+            raise ValueError(f"states must hold a state at each of the {len(self.t)} times")
+
+
+class StoredTrajectory(_Sampled):
+    """t [K], xy [K, N, 2], a run's heading [K, N], and a plan's states [K, d] by robot name."""
+
+    heading: _Array = None
+    states: dict[str, _Array] = Field(default_factory=dict)
+
     @model_validator(mode="after")
-    def _shapes_agree(self) -> "Trajectory":
+    def _shapes_agree(self) -> "StoredTrajectory":
         count = len(self.t)
         if self.xy.ndim != 3 or self.xy.shape[::2] != (count, 2):
             raise ValueError(f"xy must hold [x, y] for each robot at each of the {count} times")
         if self.heading is not None and self.heading.shape != self.xy.shape[:2]:
             raise ValueError("heading must hold an angle for each position in xy")
-        if any(x.ndim != 2 or len(x) != count for x in self.states.values()):
-            raise ValueError(f"states must hold a state at each of the {count} times")
+        self._check_states(*self.states.values())
         return self
 
 
-class Point(_Open):
-    """One point of a front."""
+class StoredPath(_Sampled):
+    """One robot on its own clock: t [k], xy [k, 2], and its states [k, d] if it has dynamics."""
+
+    states: _Array = None
+
+    @model_validator(mode="after")
+    def _shapes_agree(self) -> "StoredPath":
+        if self.xy.shape != (len(self.t), 2):
+            raise ValueError(f"xy must hold [x, y] at each of the {len(self.t)} times")
+        if self.states is not None:
+            self._check_states(self.states)
+        return self
+
+
+class StoredPoint(_Open):
+    """One point of a front. Its motion is in either form, or in both."""
 
     times: Times
-    trajectory: Trajectory | None = None
+    trajectory: StoredTrajectory | None = None
+    paths: list[StoredPath] | None = None
 
 
 class StoredLevel(_Open):
@@ -95,32 +116,44 @@ class PlanFile(_File):
     solo_times: Times | None = None
     notes: list[str] = Field(default_factory=list)
     levels: list[StoredLevel] = Field(default_factory=list)
-    front: list[Point] = Field(min_length=1)
+    front: list[StoredPoint] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _chosen_exists(self) -> "PlanFile":
         if not 0 <= self.chosen < len(self.front):
             raise ValueError(f"chosen: must be from 0 to {len(self.front) - 1}")
-        if len({point.trajectory is None for point in self.front}) > 1:
-            raise ValueError("front: either every point has a trajectory or none has")
+        if len({point.trajectory is None and point.paths is None for point in self.front}) > 1:
+            raise ValueError("front: either every point has a trajectory or paths, or none has")
         return self
 
 
+class StoredErrand(_Open):
+    """A goal given during a run."""
+
+    robot: str
+    goal: tuple[Number, Number]
+    given: NonNegative
+    arrived: NonNegative | None = None
+
+
 class StoredRun(_Open):
-    """One simulated run."""
+    """One run, simulated or real."""
 
     planned: Times
     times: Times
     min_separation: NonNegative | None = None
     min_clearance: Number | None = None
     contact: bool = False
+    too_close: bool = False
     reason: str = ""
-    trajectory: Trajectory | None = None
+    trajectory: StoredTrajectory | None = None
+    errands: tuple[StoredErrand, ...] = ()
 
 
 class SimulationFile(_File):
-    """What `mrp simulate --json` writes."""
+    """What `mrp simulate --json` and `mrp run --repeat` write."""
 
+    kind: str = "simulation"
     robots: list[str] | None = None
     plan: PlanFile | None = None
     runs: list[StoredRun] = Field(min_length=1)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mrp_core.plans.plan import TimedPath
 from mrp_planner import Plan, load_scenario
 
 SAMPLE_BAG = Path(__file__).parents[1] / "released" / "samples" / "bag_v1"
@@ -96,3 +97,48 @@ def save(path, document, *arguments):
     """Write a document with the scenario in it."""
     path.write_text(json.dumps(document | {"scenario": scenario(*arguments).to_json()}))
     return path
+
+
+def lanes(count):
+    """Robot i drives 4 east along y = i at 0.5, after a wait of (i + 1) / 10 s.
+
+    The last robot's lane is only 0.5 from the next. Returns the scenario and the plan.
+    """
+    y = np.r_[np.arange(count - 1), count - 1.5].tolist()
+    robot = {"radius": 0.1, "max_speed": 0.5}
+    robots = [
+        {"name": f"r{i}", "start": [0, y[i]], "goal": {"circle": [4.05, y[i], 0.05]}, **robot}
+        for i in range(count)
+    ]
+    floor = {"free": [{"box": [-1, -1, 5, count]}]}
+    team = load_scenario(keys() | {"name": "lanes", "workspace": floor, "robots": robots})
+    waits = np.arange(1, count + 1) / 10
+    paths = [
+        TimedPath(np.array([0, wait, wait + 8]), np.array([[0, lane], [0, lane], [4, lane]], float))
+        for wait, lane in zip(waits, y, strict=True)
+    ]
+    return team, Plan.from_paths(waits + 8, paths)
+
+
+def lanes_file(path, count):
+    """Write the plan file of `lanes`, which has paths and no trajectory."""
+    team, plan = lanes(count)
+    paths = [{"t": one.t.tolist(), "xy": one.xy.tolist()} for one in plan.paths]
+    front = [{"times": plan.times.tolist(), "paths": paths}]
+    keys = {"robots": team.names, "solo_times": [8] * count, "front": front}
+    path.write_text(json.dumps(keys | {"scenario": team.to_json()}))
+    return path
+
+
+def errands_file():
+    """One run, in which east is sent back at 4 s, and arrives at 6 s."""
+    t = np.linspace(0, 6, 61)
+    xy = positions(t, (0, 1))
+    xy[:, 0, 0] -= 0.5 * np.maximum(t - 4, 0)
+    errands = [
+        {"robot": "east", "goal": [-0.2, 0], "given": 4, "arrived": 6},
+        {"robot": "north", "goal": [0, -1], "given": 5.5, "arrived": None},
+    ]
+    trajectory = {"t": t.tolist(), "xy": xy.tolist()}
+    run = {"planned": [4, 5], "times": [6, None], "errands": errands, "trajectory": trajectory}
+    return {"runs": [run]}

@@ -35,7 +35,8 @@ def test_the_closest_pair_is_the_one_that_dense_sampling_finds(seed, robots):
     assert -5e-3 < distance - required[pair] - spare.min() < 1e-9
     assert np.hypot(*(paths[pair[0]].at(when) - paths[pair[1]].at(when))) == pytest.approx(distance)
     assert -5e-3 < team.closest().distance - distances.min() < 1e-9
-    assert team.room(t[::200], required) == pytest.approx(spare[:, ::200].min(axis=0))
+    room = [one.distance - required[one.pair] for one in team.closest_at(t[::200], required)]
+    assert room == pytest.approx(spare[:, ::200].min(axis=0))
     each = team.approaches(np.c_[i, j], 0, team.end)[1]
     assert each == pytest.approx(distances.min(axis=1), abs=5e-3)
 

@@ -12,12 +12,13 @@ from PIL import Image, ImageSequence
 from scipy.ndimage import uniform_filter
 from viz import crossing
 
+from mrp_core.plans.plan import TimedPath
 from mrp_planner import InputError, Plan, load_scenario
 from mrp_viz.csv_tables import write_csv
 from mrp_viz.figures.gif import save_gif
 from mrp_viz.figures.sheets import plan_figure, run_figure, scenario_figure
 from mrp_viz.figures.style import check_figure_path, plain, save_figure, style
-from mrp_viz.motion import Motion
+from mrp_viz.motion import TeamMotion
 from mrp_viz.palette import FLOOR, WALL, colour
 
 pytestmark = pytest.mark.filterwarnings("error:constrained_layout not applied", "error:Glyph")
@@ -164,7 +165,7 @@ def test_csv_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
 def test_a_gif_plays_in_real_time_and_its_robot_crosses_the_floor(tmp_path):
     scenario, plan = crossing.scenario(), crossing.plan(0, 1)
     hurried = Plan(plan.times / 5, plan.t / 5, plan.xy)
-    save_gif(scenario, Motion.planned(scenario, hurried), tmp_path / "a.gif")
+    save_gif(TeamMotion.planned(scenario, hurried), tmp_path / "a.gif")
     columns, durations = [], []
     with Image.open(tmp_path / "a.gif") as gif:
         for frame in ImageSequence.Iterator(gif):
@@ -176,3 +177,25 @@ def test_a_gif_plays_in_real_time_and_its_robot_crosses_the_floor(tmp_path):
     assert t[-1] == pytest.approx(1, abs=0.08)
     share = (np.array(columns) - columns[0]) / (columns[-1] - columns[0])
     assert share == pytest.approx(np.minimum(t / 0.8, 1), abs=0.06)
+
+
+def test_a_large_team_names_its_last_robots_and_ranks_its_delays(tmp_path):
+    scenario, plan = crossing.lanes(40)
+    floor, front = plan_figure(scenario, plan.times[None], 0, [plan], np.full(40, 8.0)).axes
+    assert [text.get_text() for text in floor.texts] == ["r39", "r38", "r37"]
+    ranked = line(front, "chosen: 2.05 s on average, 4.00 s at most")
+    assert ranked[:, 1] == pytest.approx(ranked[:, 0] / 10)
+    assert "xy" not in vars(plan)
+
+    t = np.linspace(0, 12, 49)
+    _, room, activity = run_figure(scenario, t, plan.at(t)).axes
+    assert room.lines[0].get_ydata().min() == pytest.approx(0.2)
+    assert activity.get_ylim() == (0, 40)
+
+    hurried = [TimedPath(path.t / 100, path.xy) for path in plan.paths]
+    motion = TeamMotion.planned(scenario, Plan.from_paths(plan.times / 100, hurried))
+    save_gif(motion, tmp_path / "a.gif")
+    with Image.open(tmp_path / "a.gif") as gif:
+        frames = [np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(gif)]
+    first, last = ((one == channels(colour(1))).all(axis=2).nonzero()[1] for one in frames[::2])
+    assert np.median(first) < gif.width / 2 < np.median(last)

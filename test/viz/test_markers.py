@@ -9,19 +9,21 @@ import shapely
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import String, UInt8MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 from viz import crossing
 
-from mrp_planner import load_policy, load_scenario
+from mrp_planner import load_policy
 from mrp_ros import qos
 from mrp_ros.bag.recording import read_recording
 from mrp_ros.followed_plan import to_followed
 from mrp_ros.messages import to_blob, to_pose, to_text
 from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
-from mrp_viz.markers.messages import POINTS_PER_SECOND, MarkerStream
+from mrp_ros.wiring import Wiring
 from mrp_viz.markers.scene import Scene
+from mrp_viz.markers.stream import REPEAT_AFTER, MarkerStream
 
 CONFIG = yaml.safe_load((Path(__file__).parents[2] / "config" / "mrp.rviz").read_text())
 MANAGER = CONFIG["Visualization Manager"]
@@ -44,6 +46,8 @@ class Rviz(dict):
             if marker.action == Marker.DELETEALL:
                 assert marker.ns == ""  # otherwise it clears that namespace alone
                 self.clear()
+            elif marker.action == Marker.DELETE:
+                self.pop((marker.ns, marker.id), None)
             else:
                 self._check(marker)
                 self[marker.ns, marker.id] = marker
@@ -59,7 +63,7 @@ class Rviz(dict):
         assert min(xyz(marker.scale)) > 0 and 0 < marker.color.a <= 1
         if marker.type in POINTS_EACH:
             assert len(marker.points) >= 2 and len(marker.points) % POINTS_EACH[marker.type] == 0
-        assert len(marker.colors) in (0, len(marker.points) / 3)
+        assert len(marker.colors) in (0, len(marker.points) / POINTS_EACH.get(marker.type, 1))
         assert bool(marker.text.strip()) == (marker.type == Marker.TEXT_VIEW_FACING)
         assert marker.text.isascii()
 
@@ -107,8 +111,8 @@ def test_triangles_cover_the_floor_exactly_and_leave_its_hole_open():
 def test_a_robot_is_drawn_where_it_is_and_greyed_once_unseen():
     scene = Scene(crossing.scenario(["é 机", "b"]))
     for x in (-1, np.float32(-0.5), 0):  # types that rclpy would corrupt
-        scene.hear_pose(0, (x, 1, 2), now=0)
-    scene.hear_pose(0, (1e300, 0, 0), now=0)
+        scene.hear_pose("é 机", (x, 1, 2), now=0)
+    scene.hear_pose("é 机", (1e300, 0, 0), now=0)
     rviz = shown(scene, now=0.1)
     body, turn = rviz["robots", 0], rviz["headings", 0].pose.orientation
     assert xyz(body.pose.position)[:2] == [0, 1] and xyz(body.scale)[:2] == [0.2, 0.2]
@@ -145,20 +149,68 @@ def test_what_is_about_another_team_is_ignored():
     assert ("plan", 0) not in shown(scene)
 
 
-def test_a_large_floor_is_repeated_seldom_and_nothing_stale_is_left():
-    keys = crossing.keys()
-    pillars = [{"circle": [x, -1.3, 0.05]} for x in np.arange(-1.3, 1.35, 0.2).tolist()]
-    keys["workspace"]["obstacles"] = pillars
-    scene, stream, rviz, sizes = Scene(load_scenario(keys)), MarkerStream(), Rviz(), []
-    scene.hear_controller(ControllerStatus(state="running", elapsed=3))
-    for now in np.arange(0, 1, 0.1):
-        scene.hear_pose(0, (now, 0, 0), now)
-        array = stream.array(scene.still(), scene.moving(now), now)
-        sizes.append(sum(len(marker.points) for marker in array.markers))
-        assert {("floor", 0), ("robots", 0)} < set(rviz.receive(array))
-    assert max(sizes) > 5000 and sum(sizes[1:]) < POINTS_PER_SECOND + 1000 and ("trails", 0) in rviz
-    scene.hear_controller(ControllerStatus(state="running", elapsed=0))
-    assert ("trails", 0) not in rviz.receive(stream.array(scene.still(), scene.moving(now), now))
+def test_layers_are_far_enough_apart_for_the_top_down_view():
+    """That view has 24 bits of depth for Ogre's default range of 100 km."""
+    scene = Scene(crossing.scenario())
+    scene.hear_policy(two_way_policy())
+    for x in (-1, 0):
+        scene.hear_pose("east", (x, 0, 0), now=0)
+    rviz = shown(scene)
+    upwards = [("floor", 2), ("floor", 0), ("goals", 0), ("options", 0), ("plan", 0), ("trails", 0)]
+    upwards += [("safety", 0), ("robots", 0), ("headings", 0), ("names", 0)]
+    markers = [rviz[key] for key in upwards]
+    tops = [m.pose.position.z + (m.type == Marker.CYLINDER) * m.scale.z / 2 for m in markers]
+    assert np.diff(tops).min() > 3 * 100_000 / 2**24
+
+
+def test_nothing_is_sent_at_rest_and_any_viewer_ends_with_the_whole_scene():
+    scene, stream, arrays = Scene(crossing.scenario()), MarkerStream(), {}
+    noise = np.random.default_rng(0).normal(0, 0.001, (100, 3))
+    for k in range(100):  # it drives for 3 s, and a new run wipes its trail at 3.5 s
+        now = k / 10
+        scene.hear_controller(ControllerStatus(state="running", elapsed=now - 3.5 * (k >= 35)))
+        scene.hear_pose("east", noise[k] + (min(now, 3) / 2 - 1, 0, 0), now)
+        if array := stream.array(scene.still(), scene.moving(now), now):
+            arrays[k] = array
+    with_floor = [k for k, array in arrays.items() if "floor" in {m.ns for m in array.markers}]
+    assert np.diff(with_floor).min() >= 10 * REPEAT_AFTER and max(arrays) == with_floor[-1] <= 60
+
+    early = Rviz()
+    for k, array in arrays.items():
+        assert {("floor", 0), ("robots", 0)} < set(early.receive(array))
+        assert (("trails", 0) in early) == (0 < k < 35)
+    assert Rviz().receive(arrays[max(arrays)]) == early == shown(scene, now)
+    assert early["robots", 0].pose.position.x == pytest.approx(0.5, abs=0.005)
+
+
+def test_a_large_team_takes_a_few_markers_and_a_hundred_bytes_a_robot():
+    scenario, plan = crossing.lanes(60)
+    scene, stream, rviz = Scene(scenario), MarkerStream(), Rviz()
+    scene.hear_plan(to_followed(plan, scenario.names))
+    for now in (7.0, 7.1):
+        for name, xy in zip(scenario.names, plan.at(now), strict=True):
+            scene.hear_pose(name, (*xy, np.pi / 2), now)
+        rviz.receive(array := stream.array(scene.still(), scene.moving(now), now))
+    assert len(rviz) < 25 and len(serialize_message(array)) < 1500 + 100 * 60
+    assert rviz.points("robots", 0) == pytest.approx(plan.at(now))
+    assert rviz.points("headings", 0) == pytest.approx(plan.at(now) + np.array([0, 0.055]))
+    assert len(rviz.points("plan", 0)) == 2 * 8
+
+    for name in scenario.names[1:]:
+        scene.hear_pose(name, (0, 0, 0), 8)
+    rviz.receive(stream.array(scene.still(), scene.moving(8), 8))
+    assert [m.text for (ns, _), m in rviz.items() if ns == "names"] == ["r0 (not seen)"]
+
+
+def test_a_new_goal_moves_its_marker_and_the_old_options_go():
+    scene, stream, rviz = Scene(crossing.scenario()), MarkerStream(), Rviz()
+    scene.hear_policy(two_way_policy())
+    for goals, centre in (([(-0.5, -1), None], [-0.5, -1]), ([None, None], [1.2, 0])):
+        rviz.receive(stream.array(scene.still(), scene.moving(0), 0, whole=True))
+        scene.hear_controller(ControllerStatus(state="idle", robots=["east", "north"], goals=goals))
+        rviz.receive(stream.array(scene.still(), scene.moving(0), 0))
+        assert rviz.points("goals", 1)[:4].mean(axis=0) == pytest.approx(centre)
+        assert (("options", 0) in rviz) == (goals[0] is None)
 
 
 def test_the_node_draws_what_is_latched_and_follows_a_reload(ros):
@@ -192,4 +244,11 @@ def test_the_node_draws_what_is_latched_and_follows_a_reload(ros):
     ros.wait(lambda: poses.publish(pose) or latest()["names", 0].text == "KH III-1")
     assert xyz(rviz["robots", 0].pose.position)[:2] == [0.25, -0.5]
     assert ("plan", 0) not in rviz and "out of time" in rviz["status", 0].text
+
+    source = {"topic": "/tb1/odom", "type": "Odometry", "offset": [0.5, 1.0]}
+    wiring = ros.publisher("/mrp/wiring", String, qos.LATCHED)
+    wiring.publish(to_text(Wiring(poses={"b": source})))
+    odometry = ros.publisher("/tb1/odom", Odometry)
+    ros.wait(lambda: odometry.publish(Odometry()) or latest()["names", 1].text == "b")
+    assert xyz(rviz["robots", 1].pose.position)[:2] == [0.5, 1.0]
     assert node.interrupt() == 0 and "Traceback" not in node.err

@@ -7,45 +7,36 @@ import pytest
 from viz import crossing
 
 from mrp_planner import Plan, load_scenario
-from mrp_viz.motion import Motion
+from mrp_viz.motion import TeamMotion
 
 
 def test_closest_approach_is_found_between_samples():
-    motion = Motion.planned(crossing.scenario(), crossing.plan(0, 1))
-    (when,), (least,) = motion.closest()
+    motion = TeamMotion.planned(crossing.scenario(), crossing.plan(0, 1))
+    _, when, least = motion.closest
     assert (when, least) == pytest.approx((2.5, crossing.closest(1)))
     assert motion.distances(motion.chart_times(7)).min() == pytest.approx(least)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_closest_approach_matches_dense_sampling(seed):
-    rng = np.random.default_rng(seed)
-    t, xy = np.cumsum(rng.uniform(0.5, 1, 6)), rng.uniform(-1, 1, (6, 4, 2))
-    motion = Motion.measured(load_scenario("straight4"), t, xy)
-    dense = np.linspace(t[0], t[-1], 20_000)
-    paths = [np.interp(dense, t, xy[:, i, 0] + 1j * xy[:, i, 1]) for i in range(4)]
-    expected = [abs(paths[i] - paths[j]).min() for i, j in motion.pairs]
-    assert motion.closest()[1] == pytest.approx(expected, abs=1e-3)
-
-
 def test_a_plan_has_exact_speeds_and_a_waiting_robot_keeps_its_heading():
-    motion = Motion.planned(crossing.scenario(), crossing.plan(0, 1))
+    motion = TeamMotion.planned(crossing.scenario(), crossing.plan(0, 1))
     assert motion.speeds(np.array([0.99, 1.0, 4.01])).tolist() == [[0.5, 0], [0.5, 0.5], [0, 0.5]]
-    assert motion.headings == pytest.approx(np.tile([0, math.pi / 2], (4, 1)))
+    assert motion.headings_at(np.arange(4.0) * 2) == pytest.approx(
+        np.tile([0, math.pi / 2], (4, 1))
+    )
 
 
 def test_a_reversing_unicycle_faces_backwards():
     keys, plan = crossing.keys(), crossing.plan(0, 1)
     keys["robots"][0]["model"] = {"type": "unicycle", "reverse": True}
     states = {0: np.c_[plan.xy[:, 0], np.full(4, math.pi)]}
-    motion = Motion.planned(load_scenario(keys), Plan(plan.times, plan.t, plan.xy, states))
+    motion = TeamMotion.planned(load_scenario(keys), Plan(plan.times, plan.t, plan.xy, states))
     assert motion.headings_at(2.0) == pytest.approx([math.pi, math.pi / 2])
 
 
 def test_pose_noise_hides_neither_speed_nor_arrival():
     t = np.arange(0, 8, 0.01)
     noise = np.random.default_rng(0).normal(0, 0.001, (len(t), 2, 2))
-    motion = Motion.measured(crossing.scenario(), t, crossing.positions(t, (0, 1)) + noise)
+    motion = TeamMotion.measured(crossing.scenario(), t, crossing.positions(t, (0, 1)) + noise)
     assert motion.speeds(np.linspace(1.5, 3.5, 50)) == pytest.approx(0.5, abs=0.02)
     assert motion.arrivals == pytest.approx([4, 5], abs=0.06)
 
@@ -54,4 +45,14 @@ def test_arrival_counts_from_the_last_entry_into_the_goal():
     xy = np.zeros((5, 2, 2))
     xy[:, 0, 0] = [0, 1.2, 0.5, 1.2, 1.2]
     xy[:, 1, 1] = [0, 1.2, 1.2, 1.2, 0.5]
-    assert Motion.measured(crossing.scenario(), np.arange(5), xy).arrivals.tolist() == [3, math.inf]
+    motion = TeamMotion.measured(crossing.scenario(), np.arange(5), xy)
+    assert motion.arrivals == pytest.approx([2 + 5 / 7, math.inf])
+
+
+def test_a_large_team_is_measured_as_a_whole_and_never_put_on_one_clock():
+    scenario, plan = crossing.lanes(40)
+    motion = TeamMotion.planned(scenario, plan)
+    assert (motion.closest.pair, motion.closest.distance) == ((38, 39), 0.5)
+    assert motion.room(np.array([0.0, 6])) == pytest.approx([0.2, math.hypot(0.5, 0.05) - 0.3])
+    assert motion.activity(np.array([1.05, 9.05])).tolist() == [[10, 30, 0], [30, 0, 10]]
+    assert "xy" not in vars(plan)

@@ -11,9 +11,10 @@ from viz import crossing
 from viz.browser import chromium, resize
 
 from mrp_planner import load_scenario
-from mrp_viz.motion import Motion
-from mrp_viz.report.contents import Front, Report, Run
-from mrp_viz.report.page import MAX_SAMPLES, page
+from mrp_viz.motion import TeamMotion
+from mrp_viz.report.contents import FrontRecord, Report, RunRecord
+from mrp_viz.report.page import page
+from mrp_viz.report.page_data import MAX_SAMPLES
 from mrp_viz.report.read import focused, read_report
 
 
@@ -131,7 +132,7 @@ def test_the_front_improves_with_computing_time(reader):
     assert (bound - centre(first)[1]) / (bound - centre(last)[1]) == pytest.approx(4, rel=0.03)
     assert "After 0.1 s (grid h = 0.2, 900 nodes): 1 option" in reader.one("#stage-caption").text
     reader.click(last)
-    assert "After 1 s (refinement): 2 options" in reader.one("#stage-caption").text
+    assert "After 1 s (no grid): 2 options" in reader.one("#stage-caption").text
     assert len(reader.all("#stage-front .stage")) == 2
 
 
@@ -140,7 +141,8 @@ def test_a_simulation_sets_actual_against_planned_and_shows_its_failure(reader):
     bars = ["planned 4.00 s", "actual 4.40 s +10.0%", "planned 5.00 s", "actual 6.00 s +20.0%"]
     assert reader.texts("#arrivals .value") == bars
     assert [text[:6] for text in reader.texts("#summary .bad")] == ["2 of 3", "0.25 m"]
-    assert reader.texts("#run-table td:last-child") == ["no progress", "arrived", "arrived"]
+    failure = "inside the safety distance; no progress"
+    assert reader.texts("#run-table td:last-child") == [failure, "arrived", "arrived"]
     assert reader.texts("#subjects [aria-pressed=true]") == ["Run 1"]
     reader.click(reader.one("#run-table tbody tr"))
     assert reader.texts("#subjects [aria-pressed=true]") == ["Run 2"]
@@ -171,12 +173,54 @@ def test_a_long_run_is_thinned_but_keeps_its_closest_moment(reader):
     xy = np.tile([[-1.0, 0], [0, -1]], (len(t), 1, 1))
     xy[12345, 1] = -1, -0.25
     never = np.full(2, np.inf)
-    motion = Motion.measured(crossing.scenario(), t, xy)
-    run = Run(never * np.nan, never, 0.25, None, "stopped", motion)
+    motion = TeamMotion.measured(crossing.scenario(), t, xy)
+    run = RunRecord(never * np.nan, never, 0.25, None, "stopped", motion)
     reader.open(Report("Recording", "bag", crossing.scenario(), None, (run,)))
     assert (reader.folder / "page.html").stat().st_size < 250_000
     reader.driver.execute_script("seek(123.45)")
     assert reader.texts("#distance-key b, #arrivals .value") == ["0.250", *["actual never"] * 2]
+
+
+def test_a_large_team_is_shown_as_a_whole_until_a_robot_is_picked(reader):
+    reader.open(read_report(crossing.lanes_file(reader.folder / "a.json", 40)))
+    assert "0.5r38 and r39, at 0.0 s" in reader.texts("#summary dd")
+    assert reader.texts("#option-table tbody td") == ["0 ★", "402.00", "12.00", "4.00"]
+    assert reader.texts("#robot-table tbody td")[:4] == ["r39", "8.00", "12.00", "+4.00"]
+    reader.driver.execute_script("seek(9.05)")
+    assert reader.texts("#speed-key b") == ["30", "0", "10"] and not reader.texts("#floor text")
+
+    Select(reader.one("#zoom")).select_by_value("4")
+    reader.all("#robot-table tbody tr")[20].click()
+    assert reader.texts("#floor text") == ["r19"]
+    reader.driver.execute_script("scrollTo(0, 0)")
+    height = centre(reader.all(".robot")[19])[1]
+    assert height == pytest.approx(centre(reader.one("#floor"))[1], abs=12)
+    reader.click(reader.all(".robot")[18])
+    assert reader.texts("#floor text, #robot-table [aria-current=true] td")[:2] == ["r18", "r18"]
+
+
+def test_a_goal_moves_when_an_errand_is_given(reader):
+    reader.open_file(crossing.errands_file())
+    assert "10.01 errand done" in reader.texts("#summary dd")
+    east, north = (centre(body) for body in reader.all(".robot circle:first-child"))
+    for t, x in ((3.9, 1.2), (4.1, -0.2)):
+        reader.driver.execute_script(f"seek({t})")
+        goal = centre(reader.all(".goal")[0])
+        assert (goal[0] - north[0]) / (north[0] - east[0]) == pytest.approx(x, abs=0.02)
+
+
+def test_many_runs_without_trajectories_make_a_small_page_that_misses_no_failure(reader):
+    good = {"planned": [4, 5], "times": [4.4, 5.5], "min_separation": 0.4, "min_clearance": 0.3}
+    runs = [good] * 5000
+    runs[4321] = good | {"min_separation": 0.1, "contact": True}
+    reader.open_file({"kind": "runs", "runs": runs})
+    assert (reader.folder / "page.html").stat().st_size < 100_000
+    assert reader.texts("#summary dd")[:3] == [
+        "4,999 of 5,000all arrived, and kept apart",
+        "9.90 s+10.0% on the plan",
+        "0.1 m33.3% of the safety distance",
+    ]
+    assert reader.texts("#run-table tbody td")[:6:5] == ["4321", "contact"]
 
 
 def _team(robots, options):
@@ -188,7 +232,9 @@ def _team(robots, options):
     times = np.random.default_rng(0).uniform(4, 9, (options, robots))
     t = plan.t[: min(robots, 2)]  # a lone robot has a single sample, as if it began in its goal
     plan = type(plan)(times[0], t, scenario.starts + t[:, None, None] * [0.5, 0])
-    return Report("Plan", "a", scenario, Front("safe", times, 0, times.min(0), (plan,) * options))
+    return Report(
+        "Plan", "a", scenario, FrontRecord("safe", times, 0, times.min(0), (plan,) * options)
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import subprocess
 import sys
 
@@ -13,6 +14,7 @@ from mrp_cli.commands.report import report_command
 from mrp_cli.commands.simulate import simulate_command
 from mrp_planner import InputError, load_scenario, solve
 from mrp_planner.plan_file import plan_document
+from mrp_viz.report.exports import tables
 from mrp_viz.report.read import MAX_BYTES, read_report
 
 
@@ -60,7 +62,8 @@ def test_a_simulation_exports_every_figure_and_table(tmp_path):
         ["1", "1", first, "6"],
         ["1", "1", second, "4"],
     ]
-    assert table("out/all/arrivals.csv")[-1] == ["2", second, "5", "", "0.25", "0.3", "no progress"]
+    failure = "inside the safety distance; no progress"
+    assert table("out/all/arrivals.csv")[-1] == ["2", second, "5", "", "0.25", "0.3", failure]
     progress = [row[-3:] for row in table("out/all/progress.csv")]
     assert progress == [["0", "", ""], ["1", "12", "7"], ["2", "9", "5"]]
     least = min(float(row[3]) for row in table("out/all/distances.csv"))
@@ -93,8 +96,29 @@ def test_the_simulator_s_own_files_are_read(tmp_path):
     CliRunner().invoke(simulate_command, arguments, catch_exceptions=False)
     found = read_report(tmp_path / "runs.json")
     (run,) = found.runs
-    assert run.motion.closest()[1].min() == pytest.approx(run.min_separation, abs=1e-3)
+    assert run.motion.closest.distance == pytest.approx(run.min_separation, abs=1e-3)
     assert run.outcome == "" and found.front.plans
+
+
+def test_a_large_team_s_tables_hold_each_path_and_the_closest_pair(tmp_path):
+    found = read_report(crossing.lanes_file(tmp_path / "plan.json", 40))
+    rows = {name: list(rows) for name, _, rows in tables(found)}
+    assert [row[:3] for row in rows["trajectories"] if row[1] == "r4"] == [
+        (0, "r4", 0),
+        (0.5, "r4", 0),
+        (8.5, "r4", 4),
+    ]
+    assert {row[1:3] for row in rows["distances"]} == {("r38", "r39")}
+    assert min(row[3] for row in rows["distances"]) == pytest.approx(0.5)
+
+
+def test_errands_are_tabled_and_one_for_no_robot_is_refused(tmp_path):
+    found = read_report(crossing.save(tmp_path / "runs.json", crossing.errands_file()))
+    rows = {name: list(rows) for name, _, rows in tables(found)}
+    assert rows["errands"] == [(0, "east", -0.2, 0, 4, 6), (0, "north", 0, -1, 5.5, math.inf)]
+    wrong = changed(crossing.errands_file(), ["runs", 0, "errands", 1, "robot"], "west")
+    with pytest.raises(InputError, match=r"runs\[0\].errands\[1\].robot: there is no robot 'west'"):
+        read_report(crossing.save(tmp_path / "runs.json", wrong))
 
 
 def changed(document, path, value):
@@ -106,6 +130,7 @@ def changed(document, path, value):
     return document
 
 
+STILL = {"t": [0], "xy": [[-1, 0]]}
 PLAN_FAULTS = [
     (["format"], 2, "format: is 2"),
     (["robots", 1], "south", "robots: are ['east', 'south'], but the scenario has"),
@@ -115,13 +140,17 @@ PLAN_FAULTS = [
     (["levels", 1, "front", 0], [1, 2, 3], "levels[1].front: has 3 values"),
     (["front", 1, "times"], [4], "front[1].times: has 1 values"),
     (["front", 1, "times", 0], -1, "front[1].times[0]: must be greater"),
-    (["front", 1, "trajectory"], None, "every point has a trajectory or none"),
+    (["front", 1, "trajectory"], None, "every point has a trajectory or paths, or none"),
     (["front", 0, "trajectory", "t", 1], 0, "front[0].trajectory.t: must be a list of rising"),
     (["front", 0, "trajectory", "t"], [0, 1], "at each of the 2 times"),
     (["front", 0, "trajectory", "xy", 1, 0], [0], "xy: must be lists of numbers"),
     (["front", 0, "trajectory", "xy", 1, 0, 0], float("nan"), "xy: must hold only finite"),
     (["front", 0, "trajectory", "xy", 0, 0, 0], -0.5, "does not begin at the starts of cross"),
     (["front", 0, "trajectory", "states"], {"east": [1]}, "states must hold a state"),
+    (["front", 0], {"times": [4, 5], "paths": [STILL]}, "front[0].paths: has 1 values for 2"),
+    (["front", 0], {"times": [4, 5], "paths": [STILL] * 2}, "paths: does not begin at the starts"),
+    (["front", 0, "paths"], [STILL | {"t": [0, 1]}], "paths[0]: xy must hold [x, y] at each of"),
+    (["front", 0, "paths"], [STILL | {"states": [1]}], "paths[0]: states must hold a state"),
 ]
 
 

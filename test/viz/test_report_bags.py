@@ -48,7 +48,7 @@ def test_a_real_recording_has_its_front_and_its_run():
     (run,) = report.runs
     assert report.front.plans and report.front.levels
     assert run.outcome == "" and run.times == pytest.approx(run.planned, abs=1.5)
-    assert run.motion.xy[0] == pytest.approx(report.scenario.starts, abs=0.03)
+    assert run.motion.team.at(0.0) == pytest.approx(report.scenario.starts, abs=0.03)
 
 
 def test_poses_alone_are_enough_given_the_scenario(tmp_path):
@@ -78,9 +78,27 @@ def test_each_run_counts_from_its_own_start_and_contact_is_reported(tmp_path):
     )
     good, bad = read_report(bag).runs
     assert (good.outcome, good.times.tolist(), good.planned.tolist()) == ("", [4, 5.1], [4, 5])
-    assert good.motion.closest()[0] == pytest.approx([2.5], abs=0.01)
+    assert good.motion.closest.t == pytest.approx(2.5, abs=0.01)
     assert bad.outcome == "contact; no progress"
     assert bad.min_separation == pytest.approx(crossing.closest(0.2))
+
+
+def test_new_goals_are_drawn_and_a_trip_home_is_no_run(tmp_path):
+    done = {"planned": [4, 5], "arrivals": [4.0, 5.0]}
+    bag = write_bag(
+        tmp_path / "bag",
+        scenario(0),
+        *poses((0, 1), end=12),
+        status(0, "running"),
+        status(2, "running", elapsed=2, goals=[None, (0, 1.1)]),
+        status(5, "arrived", elapsed=5, goals=[None, (0, 1.1)], **done),
+        status(7, "running", homing=True, goals=[(-1, 0), (0, -1)]),
+        status(11, "arrived", elapsed=4, homing=True, goals=[(-1, 0), (0, -1)], **done),
+    )
+    report = read_report(bag)
+    (run,) = report.runs
+    assert run.motion.new_goals == [(1, (0, 1.1), pytest.approx(2))]
+    assert report.notes == ("1 trip home is left out.",)
 
 
 def test_after_a_reload_only_the_last_scenario_is_reported(tmp_path):

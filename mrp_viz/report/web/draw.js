@@ -16,11 +16,6 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const spread = (low, high, count) =>
   Array.from({ length: count }, (_, k) => low + ((high - low) * k) / (count - 1));
 
-function median(values) {
-  const sorted = [...values].sort((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
-
 const seconds = (time, unit = "") => (Number.isFinite(time) ? time.toFixed(2) + unit : "never");
 const signed = (value, digits) => {
   const size = Math.abs(value).toFixed(digits);

@@ -1,9 +1,12 @@
-// Pareto fronts, and how they improved. Two robots get a plane; other teams get an axis each.
+// Pareto fronts, and how they improved. Two robots get a plane, and a few get an axis each.
+// A large team gets a curve through its robots' delays, from the least to the most.
 
 const inPlane = robots.length === 2;
+const delays = (times) => times.map((time, i) => known(time) - (front.solo[i] ?? 0));
 
 // Axes that hold every vector in `rows`, and the solo times. `shape` gives a vector's pixels.
 function frontChart(id, height, rows) {
+  if (data.large) return delayChart(id, height, rows);
   const timeAxis = (values, title) => {
     const [low, high] = padded(values.map(known), 0.14);
     if (!values.includes(null)) return { range: [low, high], title };
@@ -26,6 +29,14 @@ function frontChart(id, height, rows) {
       : times.map((time, i) => axes.at(i, time ?? yAxis.never));
   drawSolo(axes, shape(front.solo));
   return { ...axes, shape };
+}
+
+function delayChart(id, height, rows) {
+  const ranked = (times) => delays(times).sort((a, b) => a - b);
+  const range = padded([0, ...rows.flatMap(delays)], 0.05);
+  const xAxis = { range: [1, robots.length], title: "Robots, from the least delayed to the most" };
+  const axes = chart(id, height, xAxis, { range, title: "Delay over solo time (s)" });
+  return { ...axes, shape: (times) => ranked(times).map((delay, k) => axes.at(k + 1, clamp(delay, ...range))) };
 }
 
 function drawSolo({ root, left, right, top, bottom }, points) {
@@ -53,7 +64,7 @@ function drawFront(selected, select) {
   const marks = drawOptions(axes, front.times, MUTED);
   const [times, points] = [front.times[selected], shape(front.times[selected])];
   polyline(root, points, { stroke: INK, "stroke-width": 2.5 });
-  points.forEach(([x, y], i) => {
+  (data.large ? [] : points).forEach(([x, y], i) => {
     dot(root, [x, y], 6, { fill: inPlane ? ACCENT : robots[i].colour, stroke: "#fff" });
     const text = (inPlane ? times : [times[i]]).map((time) => seconds(time)).join(", ");
     if (axes.right - axes.left > 36 * robots.length) label(root, [x, y - 11], text);
@@ -86,7 +97,7 @@ function drawStage(index) {
   const axes = frontChart("stage-front", 230, [...front.levels.flatMap((l) => l.times), ...front.times]);
   drawOptions(axes, front.times, FAINT);
   drawOptions(axes, level.times, ACCENT).forEach((mark) => mark.classList.add("stage"));
-  const work = level.h === null ? "refinement" : `grid h = ${Number(level.h.toPrecision(3))}, ${counted(level.nodes, "node")}`;
+  const work = level.h === null ? "no grid" : `grid h = ${Number(level.h.toPrecision(3))}, ${counted(level.nodes, "node")}`;
   $("stage-caption").textContent =
     `After ${Number(level.elapsed.toPrecision(3))} s (${work}): ` +
     `${counted(level.times.length, "option")}, over the final front in grey.`;

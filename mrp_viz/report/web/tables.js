@@ -1,6 +1,4 @@
-// The headline figures, and the tables of options and runs.
-
-const LISTED_RUNS = 200;
+// The headline figures, and the tables of options, robots and runs.
 
 // Each tile is [name, value, remark, whether it is bad news].
 function drawTiles(tiles) {
@@ -29,27 +27,20 @@ function optionTiles(index) {
 }
 
 function runTiles() {
-  const sound = runs.filter((run) => !run.outcome).length;
-  const worst = (key) => least(runs.map((run) => known(run[key])));
-  const [separation, clearance] = [worst("separation"), worst("clearance")];
-  const ratios = runs.filter((run) => run.planned).map((run) => total(run.times) / total(run.planned));
-  const over = percentOver(median(ratios.filter((ratio) => ratio > 0)), 1);
+  const { count, sound, separation, clearance } = runs;
   const share = `${((100 * separation) / data.safety).toFixed(1)}% of the safety distance`;
-  const touching = least(pairs.map(([i, j]) => robots[i].radius + robots[j].radius));
+  const of = `${sound.toLocaleString("en")} of ${count.toLocaleString("en")}`;
   return [
-    ["Runs completed", `${sound} of ${runs.length}`, "all arrived, with no contact", sound < runs.length],
-    [
-      runs.length > 1 ? "Median total time" : "Total arrival time",
-      seconds(median(runs.map((run) => total(run.times))), " s"),
-      over && `${over} on the plan`,
-    ],
-    Number.isFinite(separation) && [
-      "Closest approach",
-      length(separation),
-      data.safety ? share : "",
-      separation < Math.max(0.9 * data.safety, touching),
-    ],
-    Number.isFinite(clearance) && ["Closest to a wall", length(clearance), "from the body", clearance <= 0],
+    ["Runs completed", of, "all arrived, and kept apart", sound < count],
+    runs.errandRate === null
+      ? [
+          count > 1 ? "Median total time" : "Total arrival time",
+          seconds(runs.total, " s"),
+          runs.onPlan ? `${percentOver(runs.onPlan, 1)} on the plan` : "",
+        ]
+      : ["Errands a minute", runs.errandRate.toFixed(1), `${counted(runs.errands, "errand")} done`],
+    separation !== null && ["Closest approach", length(separation), data.safety ? share : "", separation < data.safety - 1e-6],
+    clearance !== null && ["Closest to a wall", length(clearance), "from the body", clearance <= 0],
   ];
 }
 
@@ -70,9 +61,10 @@ function pressable(row, press) {
 function drawOptionTable(select) {
   const columns = [
     { name: "Option", value: (_, k) => k },
-    ...robots.map(({ name, colour }, i) => ({ name, colour, value: (times) => known(times[i]) })),
+    ...(data.large ? [] : robots).map(({ name, colour }, i) => ({ name, colour, value: (times) => known(times[i]) })),
     { name: "Total", value: total },
     { name: "Last", value: latest },
+    ...(data.large ? [{ name: "Worst delay", value: (times) => most(delays(times)) }] : []),
   ];
   const [head, body] = ["thead", "tbody"].map((tag) => html($("option-table"), tag));
   const [headings, soloRow] = [html(head, "tr"), html(head, "tr")];
@@ -105,34 +97,52 @@ function drawOptionTable(select) {
   return rows;
 }
 
-// Returns the rows by run. Runs that can be played come first, then failures, then the closest.
-function drawRunTable(select) {
-  const [head, body] = ["thead", "tbody"].map((tag) => html($("run-table"), tag));
-  const headings = html(head, "tr");
-  for (const name of ["Run", "Total (s)", "On plan", "Closest", "To wall", "Outcome"]) {
-    html(headings, "th", { scope: "col" }, name);
-  }
-  const rank = (run) => (run.motion ? 0 : 2) + (run.outcome ? 0 : 1);
-  const order = [...runs.keys()].sort(
-    (a, b) => rank(runs[a]) - rank(runs[b]) || runs[a].separation - runs[b].separation,
-  );
+// A large team's robots, latest first: on their solo times in an option, or on the plan in a run.
+// Returns the rows by robot.
+function drawRobotTable(times, driven, pick) {
+  const base = (driven ? runs.planned : front?.solo) ?? robots.map(() => null);
+  const late = (i) => known(times[i]) - (base[i] ?? 0);
+  const body = tableBody("robot-table", ["Robot", driven ? "Planned (s)" : "Solo (s)", "Arrives (s)", "Delay (s)"]);
   const rows = [];
-  for (const k of order.slice(0, LISTED_RUNS)) {
-    const { motion, times, planned, separation, clearance, outcome } = runs[k];
-    const row = (rows[k] = html(body, "tr"));
+  for (const i of [...robots.keys()].sort((a, b) => late(b) - late(a) || a - b)) {
+    const row = (rows[i] = html(body, "tr"));
+    const name = html(row, "td");
+    html(name, "span", { class: "swatch" }).style.background = robots[i].colour;
+    name.append(short(robots[i].name, 24));
+    const compared = base[i] !== null && times[i] !== null;
+    for (const text of [base[i] === null ? "" : seconds(base[i]), seconds(times[i]), compared ? signed(late(i), 2) : ""]) {
+      html(row, "td", {}, text);
+    }
+    pressable(row, () => pick(i));
+  }
+  return rows;
+}
+
+// Returns the rows, in the order of `runs.listed`: those that can be played, failures, the closest.
+function drawRunTable(select) {
+  const body = tableBody("run-table", ["Run", "Total (s)", "On plan", "Closest", "To wall", "Outcome"]);
+  $("run-caption").hidden = runs.count === 1;
+  $("run-caption").textContent =
+    (runs.listed[0].motion ? "Runs marked ▸ can be played. Failures and the closest approaches follow" : "Failures come first, then the closest approaches") +
+    (runs.count > runs.listed.length ? `: ${runs.listed.length} of ${counted(runs.count, "run")}.` : ".");
+  return runs.listed.map((run) => {
+    const row = html(body, "tr");
     const cells = [
-      `${k}${motion ? " ▸" : ""}`,
-      seconds(total(times)),
-      planned ? percentOver(total(times), total(planned)) : "",
-      ...[separation, clearance].map((value) => (value === null ? "" : `${value.toFixed(3)} m`)),
+      `${run.index}${run.motion ? " ▸" : ""}`,
+      seconds(run.total),
+      percentOver(known(run.total), run.planned),
+      ...[run.separation, run.clearance].map((value) => (value === null ? "" : `${value.toFixed(3)} m`)),
     ];
     for (const text of cells) html(row, "td", {}, text);
-    html(row, "td", outcome ? { class: "bad" } : {}, outcome || "arrived");
-    if (motion) pressable(row, () => select(k));
-  }
-  $("run-caption").hidden = runs.length === 1;
-  $("run-caption").textContent =
-    "Runs marked ▸ can be played. Failures and the closest approaches follow" +
-    (runs.length > LISTED_RUNS ? `: ${LISTED_RUNS} of ${counted(runs.length, "run")}.` : ".");
-  return rows;
+    html(row, "td", run.outcome ? { class: "bad" } : {}, run.outcome || "arrived");
+    if (run.motion) pressable(row, () => select(run));
+    return row;
+  });
+}
+
+function tableBody(id, headings) {
+  $(id).replaceChildren();
+  const row = html(html($(id), "thead"), "tr");
+  for (const name of headings) html(row, "th", { scope: "col" }, name);
+  return html($(id), "tbody");
 }

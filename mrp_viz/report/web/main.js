@@ -1,21 +1,25 @@
 // What is selected and playing, and the controls that change it.
 
+const RUN_BUTTONS = 4; // the table has the others
+
 const state = {
-  run: runs[data.shownRun]?.motion ? data.shownRun : null, // null while an option is shown
+  run: runs?.listed.find((run) => run.index === runs.shown && run.motion) ?? null, // null for an option
   option: front?.chosen,
+  robot: null, // the one that is picked out of a large team
   t: 0,
   frame: null, // the pending animation frame, while playing
   followers: [], // functions that show a time
 };
-const currentMotion = () => (state.run === null ? front?.motions[state.option] : runs[state.run].motion);
+const currentMotion = () => (state.run === null ? front?.motions[state.option] : state.run.motion);
+let [floor, robotRows] = [null, []];
 const optionRows = front ? drawOptionTable(selectOption) : [];
-const runRows = runs.length ? drawRunTable(selectRun) : [];
+const runRows = runs ? drawRunTable(selectRun) : [];
 
 function seek(t) {
-  const times = currentMotion()?.t ?? [0];
-  $("time").value = state.t = clamp(t, times[0], times.at(-1));
+  const { start, end } = currentMotion() ?? { start: 0, end: 0 };
+  $("time").value = state.t = clamp(t, start, end);
   $("clock").value = seconds(state.t, " s");
-  for (const follow of state.followers) follow(state.t);
+  for (const follow of [floor.show, ...state.followers]) follow(state.t);
 }
 
 function pause() {
@@ -30,7 +34,7 @@ function pauseAt(t) {
 }
 
 function play() {
-  const end = currentMotion().t.at(-1);
+  const { end } = currentMotion();
   pauseAt(state.t < end ? state.t : -Infinity);
   $("play").textContent = "Pause";
   const advance = (before) => (now) => {
@@ -56,6 +60,14 @@ function selectRun(run) {
   select({ run });
 }
 
+function selectRobot(robot) {
+  if (!data.large) return;
+  state.robot = robot;
+  drawPlayer();
+  floor.centre(robot);
+  markRow(robotRows, robot);
+}
+
 function selectStage(index) {
   $("stage").value = index;
   drawProgress(index, selectStage);
@@ -67,7 +79,10 @@ function drawSubjects() {
   const button = (text, pressed, press) => {
     html($("subjects"), "button", { type: "button", "aria-pressed": pressed }, text).onclick = press;
   };
-  runs.forEach((run, k) => run.motion && button(`Run ${k}`, k === state.run, () => selectRun(k)));
+  const playable = (runs?.listed ?? []).filter((run) => run.motion).sort((a, b) => a.index - b.index);
+  for (const run of playable.filter((run, k) => k < RUN_BUTTONS || run === state.run)) {
+    button(`Run ${run.index}`, run === state.run, () => selectRun(run));
+  }
   if (front?.motions.length) {
     button(`Option ${state.option}`, state.run === null, () => selectOption(state.option));
   }
@@ -84,37 +99,53 @@ function markRow(rows, index) {
 }
 
 function floorCaption(motion, underneath) {
+  if (!motion && front?.motions.length) return "This option is left out, to keep the page small: mrp report --prefer shows it.";
   if (!motion) return "There is no trajectory to play: these are the starts and goals.";
+  if (data.large) return "Click a robot, here or in the table, to see its name and its path.";
   const rings = "Two dotted rings touch at the safety distance.";
   if (!underneath.length) return rings;
   return `${rings} ${motion.driven ? "Dashed lines are the chosen option." : "Faint lines are the other options."}`;
 }
 
+function drawPlayer() {
+  const motion = currentMotion();
+  const underneath = (front?.motions ?? []).filter(
+    (other, k) => other && (motion?.driven ? k === front.chosen && !motion.newGoals.length : k !== state.option),
+  );
+  const named = data.large ? [state.robot].filter((i) => i !== null) : [...robots.keys()];
+  floor = drawFloor(motion, underneath, named, selectRobot);
+  floor.show(state.t);
+  $("floor-caption").textContent = floorCaption(motion, underneath);
+}
+
 function drawSelection() {
   const motion = currentMotion();
-  $("controls").hidden = $("speed-card").hidden = !motion;
+  $("playback").hidden = $("speed-card").hidden = !motion;
   $("distance-card").hidden = !motion?.closest;
-  const underneath = (front?.motions ?? []).filter((_, k) =>
-    motion.driven ? k === front.chosen : k !== state.option,
-  );
-  state.followers = [drawFloor(motion, underneath)];
-  $("floor-caption").textContent = floorCaption(motion, underneath);
+  drawPlayer();
+  state.followers = [];
   if (motion) {
-    set($("time"), { min: motion.t[0], max: motion.t.at(-1) });
-    state.followers.push(drawSpeeds(motion, pauseAt));
-    if (motion.closest) state.followers.push(drawDistances(motion, pauseAt));
+    set($("time"), { min: motion.start, max: motion.end });
+    state.followers.push((data.large ? drawActivity : drawSpeeds)(motion, pauseAt));
+    if (motion.closest) state.followers.push((data.large ? drawRoom : drawDistances)(motion, pauseAt));
   }
   if (front) drawFront(state.option, selectOption);
-  drawTiles(runs.length ? runTiles() : optionTiles(state.option));
+  $("robot-card").hidden = !data.large;
+  if (data.large) {
+    const times = state.run?.motion.arrivals ?? front?.times[state.option] ?? runs.actual;
+    robotRows = drawRobotTable(times, Boolean(state.run || !front), selectRobot);
+    markRow(robotRows, state.robot);
+  }
+  drawTiles(runs ? runTiles() : optionTiles(state.option));
   drawSubjects();
   markRow(optionRows, state.option);
-  markRow(runRows, state.run);
+  markRow(runRows, runs?.listed.indexOf(state.run));
   seek(state.t);
 }
 
 function drawAll() {
   drawSelection();
-  if (runs.length) drawArrivals();
+  if (runs) drawArrivals();
   if (front?.levels.length) selectStage(Number($("stage").value));
 }
 
@@ -123,9 +154,13 @@ function introduce() {
   $("about").textContent = facts.filter(Boolean).join(" · ");
   for (const note of data.notes) html($("notes"), "li", {}, note);
   $("options").hidden = !front;
-  $("arrival-card").hidden = $("run-card").hidden = !runs.length;
+  $("arrival-card").hidden = $("run-card").hidden = !runs;
   $("progress-card").hidden = $("stage-card").hidden = !front?.levels.length;
-  $("arrival-caption").textContent = runs.length > 1 ? "Bars are medians. Each dot is one run." : "";
+  document.body.classList.toggle("large", data.large);
+  if (data.large) {
+    $("distance-title").textContent = "The closest two robots";
+    $("speed-title").textContent = "What the team is doing";
+  }
   if (!front) return;
   $("stage").max = front.levels.length - 1;
   const mark = robots.length > 2 ? "line" : "point";
@@ -133,11 +168,12 @@ function introduce() {
     (front.scheme === "paper"
       ? "The paper's scheme gives hopeful estimates, which may even be under the solo times. "
       : `Each ${mark} is a way for the team to pass${front.motions.length ? ": click one to play it" : ""}. `) +
-    "Small figures are the seconds lost against a robot's solo time, with the floor to itself.";
+    `${data.large ? "Delays" : "Small figures"} are the seconds lost against a robot's solo time, with the floor to itself.`;
 }
 
 $("play").onclick = () => (state.frame === null ? play() : pause());
 $("time").oninput = () => pauseAt(Number($("time").value));
+$("zoom").onchange = drawPlayer;
 $("stage").oninput = () => selectStage(Number($("stage").value));
 
 introduce();

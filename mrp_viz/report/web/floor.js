@@ -1,0 +1,100 @@
+// The floor, with the robots on it. What moves has a drawing of its own, over what stands still.
+
+const MOST_FAINT_OPTIONS = 60;
+
+// The robots in `named` have names and trails. A click on any robot calls `pick` with its index.
+// Returns `show`, which puts the robots where they are at a time, and `centre`, which scrolls to one.
+function drawFloor(motion, underneath, named, pick) {
+  const { still, moving, at, scale } = floorLayers();
+  const area = (layer, rings, look) =>
+    svg(layer, "path", { d: rings.map((ring) => `M${pixels(ring.map(at))}Z`).join(""), ...look });
+  const line = (team, i) => corners(team, i).map(at);
+
+  area(still, data.floor, { fill: "#fff", stroke: data.large ? FAINT : MUTED });
+  const goalLayer = motion?.newGoals.length ? moving : still;
+  const goals = robots.map(({ colour, goal }) =>
+    area(goalLayer, goal, { class: "goal", fill: colour, "fill-opacity": 0.16, stroke: colour }),
+  );
+  const step = Math.ceil(underneath.length / MOST_FAINT_OPTIONS);
+  const others = underneath.filter((_, k) => k % step === 0);
+  for (const i of named) {
+    const { colour, region } = robots[i];
+    if (!motion) area(still, region, { fill: "none", stroke: colour, "stroke-dasharray": `5 ${3 + i}` });
+    // The group is see-through as a whole, so that options which share a path do not darken it.
+    const look = motion?.driven ? { opacity: 0.8, "stroke-dasharray": "5 4" } : { opacity: 0.2 };
+    const group = svg(still, "g", { stroke: colour, ...look });
+    for (const other of others) polyline(group, line(other, i));
+  }
+  const followed = named.map((i) => {
+    const [path, stroke] = [motion ? line(motion, i) : [], robots[i].colour];
+    polyline(still, path, { stroke, opacity: 0.5, "stroke-width": 2 });
+    return { i, path, trail: polyline(moving, [], { stroke, "stroke-width": 3 }) };
+  });
+  const bodies = robots.map((robot, i) => drawRobot(moving, robot, scale, motion, () => pick(i)));
+  const names = named.map((i) => label(moving, [0, 0], short(robots[i].name)));
+  const halves = names.map((name) => name.getComputedTextLength() / 2 + 2);
+  const width = moving.width.baseVal.value;
+
+  let centres = [];
+  const show = (t) => {
+    centres = (motion ? positionsAt(motion, t) : robots.map((robot) => robot.start)).map(at);
+    centres.forEach(([x, y], i) => {
+      const heading = motion ? motion.paths[i].headings[sampleAt(clock(motion, i), t)] : 0;
+      set(bodies[i], { transform: `translate(${x} ${y}) rotate(${(-180 / Math.PI) * heading})` });
+    });
+    if (motion?.newGoals.length) moveGoals(goals, motion.newGoals, t, scale);
+    followed.forEach(({ i, path, trail }, k) => {
+      const [x, y] = centres[i];
+      if (motion) set(trail, { points: pixels([...path.slice(0, sampleAt(clock(motion, i), t) + 1), [x, y]]) });
+      // A name goes above its robot, unless the edge or another robot is there.
+      const lift = Math.max(scale * robots[i].radius, 4) + 5;
+      const room = (height) => least(centres.map((c, j) => (j === i ? 2 * lift : apart(c, [x, height]))));
+      const below = y - lift < 12 || room(y - lift) < room(y + lift) - 0.3 * lift;
+      set(names[k], { x: clamp(x, halves[k], width - halves[k]), y: below ? y + lift + 9 : y - lift });
+    });
+  };
+  const frame = $("floor");
+  const centre = (i) => frame.scrollTo(centres[i][0] - frame.clientWidth / 2, centres[i][1] - frame.clientHeight / 2);
+  return { show, centre };
+}
+
+// Two empty drawings of the whole floor, at the chosen zoom, scrolled to where the last two were.
+function floorLayers() {
+  const [frame, zoom] = [$("floor"), Number($("zoom").value)];
+  const middle = [
+    (frame.scrollLeft + frame.clientWidth / 2) / frame.scrollWidth,
+    (frame.scrollTop + frame.clientHeight / 2) / (frame.scrollHeight || 1),
+  ];
+  const [xmin, ymin, xmax, ymax] = data.view;
+  const fit = Math.min(frame.offsetWidth / (xmax - xmin), (data.large ? 680 : 500) / (ymax - ymin));
+  const scale = zoom * fit;
+  const size = { width: Math.max(frame.offsetWidth, scale * (xmax - xmin)), height: scale * (ymax - ymin) };
+  frame.replaceChildren();
+  Object.assign(frame.style, { height: `${fit * (ymax - ymin)}px`, overflow: zoom > 1 ? "auto" : "hidden" });
+  const [still, moving] = ["still", "moving"].map((name) => svg(frame, "svg", { class: name, ...size }));
+  frame.scrollTo(middle[0] * size.width - frame.clientWidth / 2, middle[1] * size.height - frame.clientHeight / 2);
+  const [bar] = roundTicks(0, 400 / scale, 10)[1];
+  $("scale").textContent = length(bar);
+  $("scale").style.width = `${scale * bar}px`;
+  const at = ([x, y]) => [size.width / 2 + scale * (x - (xmin + xmax) / 2), scale * (ymax - y)];
+  return { still, moving, at, scale };
+}
+
+// Parts that would be too small to see are left out.
+function drawRobot(layer, { name, colour, radius }, scale, nosed, press) {
+  const body = svg(layer, "g", { class: "robot" });
+  const [r, ring] = [Math.max(scale * radius, data.large ? 3 : 4), (scale * data.safety) / 2];
+  if (ring > r + 1) dot(body, [0, 0], ring, { fill: colour, "fill-opacity": 0.08, stroke: colour, "stroke-dasharray": "2 3" });
+  svg(dot(body, [0, 0], r, { fill: colour, stroke: r > 3 ? "#fff" : "none" }), "title", {}, name);
+  if (nosed && r >= 4) svg(body, "polygon", { points: pixels(data.nose.map(([x, y]) => [r * x, r * y])), fill: "#fff" });
+  body.onclick = press;
+  return body;
+}
+
+function moveGoals(goals, changes, t, scale) {
+  const centres = robots.map((robot) => robot.goalCentre);
+  for (const { robot, centre, given } of changes) if (given <= t) centres[robot] = centre;
+  robots.forEach(({ goalCentre: [x, y] }, i) =>
+    set(goals[i], { transform: `translate(${scale * (centres[i][0] - x)} ${scale * (y - centres[i][1])})` }),
+  );
+}
