@@ -17,20 +17,21 @@ ROS = [
     "ros-jazzy-visualization-msgs",
 ]
 CLUSTER = ["distributed>=2024.12"]
+# Pinned, so that a new release of a tool cannot fail a checkout that passed.
 TEST = [
-    "hypothesis",
-    "jsonschema",
+    "hypothesis==6.168.5",
+    "jsonschema==4.26.0",
     "motioncapture==1.1; python_version < '3.13'",
-    "mypy",
-    "pytest>=8",
-    "pytest-timeout",
-    "pytest-xdist",
-    "ruff",
-    "selenium",
-    "setuptools",
-    "types-PyYAML",
-    "types-tqdm",
-    "wheel",
+    "mypy==2.5.0",
+    "pytest==9.2.0",
+    "pytest-timeout==2.4.0",
+    "pytest-xdist==3.9.0",
+    "ruff==0.17.8",
+    "selenium==4.51.0",
+    "setuptools>=64",
+    "types-PyYAML==6.0.12.20261217",
+    "types-tqdm==4.70.0.20261217",
+    "wheel==0.48.0",
 ]
 
 setup(

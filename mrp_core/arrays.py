@@ -1,10 +1,14 @@
-"""Short names for array types. Docstrings give the shapes."""
+"""Short names for array types. Docstrings give the shapes.
+
+The kind of number is told to the reader alone: numpy's versions disagree on what arithmetic yields,
+so no one annotation of it passes mypy under them all.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
+Floats = NDArray[Any]
+Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
