@@ -22,3 +22,9 @@ def ros(tmp_path):
 
     with isolated(tmp_path), Graph(tmp_path) as graph:
         yield graph
+
+
+def pytest_collection_modifyitems(items):
+    """Run the files that start processes first, so that a slow one is not left to end alone."""
+    slow = {item.path for item in items if {"ros", "dask"} & set(item.fixturenames)}
+    items.sort(key=lambda item: item.path not in slow)
