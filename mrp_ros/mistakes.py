@@ -95,7 +95,7 @@ def _deafness(subscriber: Any, sink: CommandTopic) -> str:
 
     if subscriber.topic_type != sink.message_type:
         return _other_type(subscriber, "takes", sink, "cmd_vel")
-    verdict, reason = qos_check_compatible(qos.STREAM, subscriber.qos_profile)
+    verdict, reason = qos_check_compatible(qos.STREAM_AS_SEEN, subscriber.qos_profile)
     if verdict != QoSCompatibility.ERROR:
         return ""
     cause = reason.split(";")[0].removeprefix("ERROR: ")

@@ -1,6 +1,7 @@
 """Quality of service, by what a topic carries."""
 
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.duration import Infinite
+from rclpy.qos import DurabilityPolicy, LivelinessPolicy, QoSProfile, ReliabilityPolicy
 
 # The policy, scenario, statuses and emergency stop: a late subscriber gets the latest.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -10,6 +11,14 @@ HISTORY = QoSProfile(depth=200, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # Publishing poses, commands and link health. Reliable, so that any subscriber matches.
 STREAM = QoSProfile(depth=1)
+
+# The same with its defaults spelt out, as the graph reports a subscriber's, to compare the two.
+STREAM_AS_SEEN = QoSProfile(
+    depth=1,
+    deadline=Infinite,
+    liveliness=LivelinessPolicy.AUTOMATIC,
+    liveliness_lease_duration=Infinite,
+)
 
 # Subscribing to those. Best effort matches any publisher, and never waits for an old message.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

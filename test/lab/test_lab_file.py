@@ -1,8 +1,10 @@
+import math
 import re
 from pathlib import Path
 
 import pytest
 
+from mrp_core.drive import Drive
 from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
 from mrp_core.lab import load_lab, split_address
@@ -34,6 +36,14 @@ def test_version_1_still_reads():
 def test_the_example_is_valid():
     lab = load_lab(share_directory() / "config" / "lab" / "khepera.yaml")
     assert lab.team(NAMES)["robot3"].subject == "KH III-3"
+
+
+def test_the_turtlebot_example_gives_the_controller_its_drives():
+    lab = load_lab(share_directory() / "config" / "lab" / "turtlebot3.yaml")
+    first, second = lab.drives(lab.enabled(load_scenario(lab.scenario)))
+    turning = math.radians(160), math.radians(340)
+    assert first == second == Drive(0.16, 0.22, 0.0, 0.8, *turning, pose_error=0.02)
+    assert Wiring.of(lab, NAMES).cmd_vel("robot2").topic == "/tb2/cmd_vel"
 
 
 def test_only_the_scenario_is_required_and_defaults_stay_on_this_computer(tmp_path):

@@ -1,20 +1,24 @@
 """Real processes, and a real rclpy node that watches them."""
 
+import io
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
+import pytest
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from mrp_cli.main import main
 from mrp_ros import qos
 from mrp_ros.process import launcher_environment, ros_arguments
 from mrp_ros.status import parse
@@ -26,7 +30,7 @@ ROOT = Path(__file__).resolve().parents[2]
 class Process(subprocess.Popen):
     """A Python process that leads its own process group. `out` and `err` are its output so far."""
 
-    def __init__(self, arguments, folder, number):
+    def __init__(self, arguments, folder, number, stdin):
         self._logs = [folder / f"process-{number}.{stream}" for stream in ("out", "err")]
         self._mark = f"MRP_TEST_PROCESS={self._logs[0]}"
         paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
@@ -34,7 +38,7 @@ class Process(subprocess.Popen):
         with self._logs[0].open("w") as out, self._logs[1].open("w") as err:
             super().__init__(
                 [sys.executable, *map(str, arguments)],
-                stdin=subprocess.DEVNULL,
+                stdin=stdin,
                 stdout=out,
                 stderr=err,
                 cwd=folder,
@@ -100,19 +104,28 @@ class Graph:
         self.probe.destroy_node()
         self._context.shutdown()
 
-    def python(self, *arguments):
-        self._processes.append(Process(arguments, self.folder, len(self._processes)))
+    def python(self, *arguments, stdin=subprocess.DEVNULL):
+        self._processes.append(Process(arguments, self.folder, len(self._processes), stdin))
         return self._processes[-1]
 
-    def mrp(self, *arguments):
+    def mrp(self, *arguments, **options):
         """Start the `mrp` command."""
-        return self.python("-m", "mrp_cli", *arguments)
+        return self.python("-m", "mrp_cli", *arguments, **options)
 
     def command(self, *arguments):
         """Run the `mrp` command to its end."""
         process = self.mrp(*arguments)
         process.wait(TIMEOUT)
         return process
+
+    def order(self, *arguments):
+        """The same for a command that only talks to a run, without the cost of a new process."""
+        out, err = io.StringIO(), io.StringIO()
+        with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), redirect_stderr(err):
+            patch.setattr(sys, "argv", ["mrp", *map(str, arguments)])
+            with pytest.raises(SystemExit) as end:
+                main()
+        return SimpleNamespace(returncode=end.value.code, out=out.getvalue(), err=err.getvalue())
 
     def node(self, module, **parameters):
         """Start one node, such as `mrp_sim.node`."""

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 
 import pytest
 from ros.problems import crossing, save
@@ -10,6 +11,7 @@ from mrp_bringup.nodes import MODULES, replay_nodes, run_nodes
 from mrp_bringup.options import ReplayOptions, RunOptions
 from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
+from mrp_core.files.strict_yaml import read_yaml
 
 
 @pytest.fixture(autouse=True)
@@ -21,6 +23,10 @@ def files(tmp_path, monkeypatch):
     turning["robots"][0]["model"] = {"type": "unicycle", "max_turn_rate_deg": 90}
     save(tmp_path / "turning.yaml", turning)
     save(tmp_path / "lab.yaml", {"scenario": "two.yaml"})
+    mixed = {"KH 1": {"pose": {}, "cmd_vel": {}}, "007": {"pose": {}}}
+    save(tmp_path / "mixed.yaml", {"scenario": "two.yaml", "use_sim_time": True, "robots": mixed})
+    slow = {"007": {"max_wheel_speed": 0.1}}
+    save(tmp_path / "slow.yaml", {"scenario": "two.yaml", "robots": slow})
     save(tmp_path / "stranger.yaml", {"scenario": "two.yaml", "robots": {"c": {}}})
 
 
@@ -57,6 +63,19 @@ def test_a_lab_has_a_restarted_driver_for_each_robot_and_no_simulator(tmp_path):
     assert driver == {"lab": str(tmp_path / "lab.yaml"), "robot": "007"}
 
 
+def test_a_robot_with_topics_of_its_own_needs_no_bridge_and_no_driver(tmp_path):
+    found = nodes(lab="mixed.yaml", cluster="tcp://127.0.0.1:8786")
+    assert list(found) == ["planner", "controller", "khepera_robot_007", "markers"]
+    assert all(node.parameters["use_sim_time"] for node in found.values())
+    assert found["planner"].parameters["cluster"] == "tcp://127.0.0.1:8786"
+    rehearsal = nodes(lab="mixed.yaml", simulated="true")
+    assert list(rehearsal) == ["planner", "controller", "simulator", "markers"]
+    assert rehearsal["simulator"].parameters == {
+        "scenario": str(tmp_path / "two.yaml"),
+        "lab": str(tmp_path / "mixed.yaml"),
+    }
+
+
 def test_rviz_opens_the_shipped_config(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(InputError, match="no rviz2 on PATH"):
@@ -64,7 +83,10 @@ def test_rviz_opens_the_shipped_config(tmp_path, monkeypatch):
     (tmp_path / "rviz2").symlink_to(sys.executable)
     flag, config = nodes(rviz="true")["rviz2"].command_line[:2]
     assert flag == "-d"
-    assert os.path.isfile(config)
+    tools = read_yaml(Path(config))["Visualization Manager"]["Tools"]
+    (topic,) = (tool["Topic"]["Value"] for tool in tools if tool["Class"].endswith("/SetGoal"))
+    command = nodes(rviz="true", scenario="two.yaml")["rviz2"].command_line
+    assert f"{topic}:=/KH_1/goal_pose" in command
     bag = share_directory() / "test" / "released" / "samples" / "bag_v1"
     assert replay_nodes(ReplayOptions.of(bag=bag, rviz="true"))[1].parameters["use_sim_time"]
 
@@ -77,6 +99,7 @@ def test_rviz_opens_the_shipped_config(tmp_path, monkeypatch):
         ({"scenario": "turning.yaml", "scheme": "paper"}, "only under the safe scheme"),
         ({"lab": "two.yaml"}, "is a scenario, not a lab file"),
         ({"lab": "stranger.yaml"}, "robots.c: the scenario has no such robot"),
+        ({"lab": "slow.yaml"}, "007.max_wheel_speed: is below the scenario's max_speed of 0.2"),
         ({"lab": "lab.yaml", "scenario": "two.yaml"}, "one or the other"),
         ({"prefer": "first:nobody"}, "no robot 'nobody'"),
         ({"budget": "nan"}, "budget: must be a finite number"),

@@ -102,34 +102,32 @@ def a_late_controller_gets_the_latest_policy_and_waits(session):
 def every_node_reports(ros):
     nodes = {"planner", "controller", "simulator", "markers", "recorder"}
 
-    def report():
-        out = ros.command("status").out
-        return nodes <= {line.split()[0] for line in out.splitlines()} and out
-
-    assert "done: " in ros.wait(report)
+    status = ros.order("status")
+    assert nodes <= {line.split()[0] for line in status.out.splitlines()}
+    assert "done: " in status.out and status.returncode == 0
 
 
 def the_preference_changes(ros, session):
-    refused = ros.command("prefer", "first:nobody")
+    refused = ros.order("prefer", "first:nobody")
     assert (refused.returncode, "no robot 'nobody'" in refused.err) == (2, True)
     later = int(np.argmax(session.plans[-1].times))
     best = load_policy(session.policies[-1].data.tobytes()).times[:, later].min()
     assert session.plans[-1].times[later] > best
-    assert ros.command("prefer", f"first:{NAMES[later]}").returncode == 0
+    assert ros.order("prefer", f"first:{NAMES[later]}").returncode == 0
     ros.wait(lambda: session.plans[-1].times[later] == best)
 
 
 def stop_and_emergency_stop(ros, session):
     for order, state in (("stop", "idle"), ("estop", "estopped")):
-        assert ros.command("start").returncode == 0
+        assert ros.order("start").returncode == 0
         session.until_moving()
-        assert ros.command(order).returncode == 0
+        assert ros.order(order).returncode == 0
         session.until(state=state)
         session.until_still()
     assert ros.wait(lambda: session.estopped)[-1].data
-    refused = ros.command("start")
+    refused = ros.order("start")
     assert (refused.returncode, "latched" in refused.err) == (1, True)
-    assert ros.command("reset").returncode == 0
+    assert ros.order("reset").returncode == 0
     session.until(state="idle")
     ros.wait(lambda: not session.estopped[-1].data)
     assert session.commands[-1] == Twist()
@@ -145,13 +143,13 @@ def a_team_off_its_plan_gets_a_new_one(ros, session):
 
 def the_scenario_is_reloaded(ros, session):
     session.scenario.write_text("safety_distance: [")
-    refused = ros.command("reload")
+    refused = ros.order("reload")
     assert refused.returncode == 2
     assert "two.yaml: line" in refused.err
     assert session.controller[-1].state != "idle"
 
     save(session.scenario, crossing(*NAMES))
-    assert ros.command("reload").returncode == 0
+    assert ros.order("reload").returncode == 0
     session.until(state="idle", ready=True, elapsed=0)
     ros.wait(lambda: session.places(1).tolist() == [[-0.3, 0]])
     assert "has not changed" in ros.call(topics.RELOAD).message

@@ -3,8 +3,10 @@
 import itertools
 import json
 import os
+import pty
 import re
 import signal
+import termios
 
 import numpy as np
 import pytest
@@ -103,6 +105,32 @@ def test_a_dead_driver_is_restarted_and_a_killed_run_leaves_only_its_bag(ros, tm
     assert read_recording(tmp_path / "bag").controller[0][1].robots == ["KH 1", "007"]
 
 
+def test_a_run_with_no_clock_says_so_obeys_the_space_bar_and_misses_a_node(ros, tmp_path):
+    save(tmp_path / "params.yaml", {"/**": {"ros__parameters": {"use_sim_time": True}}})
+    arguments = ["--scenario", save(tmp_path / "two.yaml", crossing()), "--params", "params.yaml"]
+    statuses = ros.follow(topics.CONTROLLER_STATUS, ControllerStatus)
+    keyboard, terminal = pty.openpty()
+    mode = termios.tcgetattr(terminal)
+    run = ros.mrp(
+        "run", "--start", "--nodes", "controller,robots,markers", *arguments, stdin=terminal
+    )
+    ros.wait(lambda: run.family("mrp_viz.node"))
+    os.kill(*run.family("mrp_viz.node"), signal.SIGKILL)
+    ros.wait(lambda: "waiting for /clock" in run.err and "markers was killed" in run.err)
+
+    status = ros.order("status", "--timeout", 3)
+    lines = {line.split()[0]: line for line in status.out.splitlines()}
+    assert "waiting for /clock" in lines["controller"] and "/clock" in lines["simulator"]
+    assert "not heard" in lines["markers"] and status.returncode == 1
+
+    os.write(keyboard, b" ")
+    ros.wait(lambda: statuses[-1].state == "estopped" and "Emergency stop" in run.err)
+    assert run.interrupt() == 1
+    assert termios.tcgetattr(terminal) == mode and "Traceback" not in run.err
+    os.close(keyboard)
+    os.close(terminal)
+
+
 def test_a_parameter_file_reaches_the_nodes(ros, tmp_path):
     file = {"/mrp/controller": {"ros__parameters": {"pose_timeout": -1}}}
     (tmp_path / "params.yaml").write_text(json.dumps(file))
@@ -112,6 +140,8 @@ def test_a_parameter_file_reaches_the_nodes(ros, tmp_path):
 
 
 def test_commands_say_when_nothing_is_running(ros):
-    for command in [ros.mrp(name, "--timeout", "0.2") for name in ("estop", "status")]:
-        assert command.wait(TIMEOUT) == 1
+    ask = [(ros.command, "estop"), (ros.order, "status"), (ros.order, "goto", "a", -1, -0.5)]
+    for run, *arguments in ask:
+        command = run(*arguments, "--timeout", "0.2")
+        assert command.returncode == 1
         assert "is mrp running" in command.err
