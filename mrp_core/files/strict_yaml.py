@@ -19,6 +19,7 @@ MAX_VALUES = 500_000
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_FIXES = {"\t": "indent with spaces, not tabs", "```": "remove the lines of backticks"}
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -30,8 +31,8 @@ def read_yaml(path: Path) -> Any:
         return _Reader(path, yaml.parse(text, Loader=_LOADER)).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        has_tab = "\t" in "".join(text.split("\n")[line : line + 1])
-        hint = "; indent with spaces, not tabs" if has_tab else ""
+        shown = "".join(text.split("\n")[line : line + 1])
+        hint = next((f"; {fix}" for mark, fix in _FIXES.items() if mark in shown), "")
         raise InputError(f"{path}: line {line + 1}: is not YAML: {error.problem}{hint}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: is not YAML: it holds control characters") from None
