@@ -1,1 +1,1 @@
-"""The Khepera III over its serial protocol. `node` is the ROS node; the rest is internal."""
+"""The Khepera III over its serial protocol: the driver, its ROS node and an emulator."""

@@ -13,6 +13,7 @@ from mrp_core.lab import LabRobot
 from mrp_khepera_driver.gearing import Gearing
 from mrp_khepera_driver.link import STOP, Link, NoReplyError
 from mrp_khepera_driver.odometry import Odometry
+from mrp_khepera_driver.stall import StallWatch
 
 LOW_BATTERY = 7.0  # volts, for a pack of two lithium cells; it only raises a warning
 
@@ -21,14 +22,16 @@ _FIRST_RETRY, _LAST_RETRY = 0.1, 2.0
 # Seconds between readings: when the line is free, and when commands would keep it busy.
 _PERIODS = {"R": (0.1, 0.5), "V,0": (5.0, 10.0)}
 _KEEP_ALIVE = 0.2  # the longest silence, since only a missing reply shows that a link is dead
+_REST = 0.5  # seconds without a command to move, after which stalled motors are revived
 _POLL = 0.05
 
 
 @dataclass(frozen=True)
-class Status:
+class DriverStatus:
     """What is known of the robot. `trouble` is empty only while it answers in time.
 
     round_trip: the last one. usual_round_trip: the median of the last few.
+    stalled: the wheels that were driven and have not turned since.
     """
 
     trouble: str = "connecting"
@@ -38,6 +41,7 @@ class Status:
     usual_round_trip: float = math.nan
     battery: float = math.nan
     odometry: Odometry = field(default_factory=Odometry)
+    stalled: tuple[str, ...] = ()
     connections: int = 0
     failures: int = 0
 
@@ -53,13 +57,14 @@ class Driver:
         reply_timeout: float,
         changed: Callable[[], None] = lambda: None,
     ) -> None:
-        self.status = Status()
+        self.status = DriverStatus()
         self._robot, self._changed = robot, changed
         self._command_timeout, self._reply_timeout = command_timeout, reply_timeout
         self._command = (0.0, 0.0, -math.inf)  # v, w and when it expires
         self._link: Link | None = None
         self._is_halted = self._has_stopped = False
         self._asked: dict[str, float] = {}
+        self._stalls = StallWatch()
         self._trips: deque[float] = deque(maxlen=5)
         self._wake, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name=robot.port, daemon=True)
@@ -133,7 +138,8 @@ class Driver:
         gearing = Gearing.of((version, revision), self._robot)
         odometry = self.status.odometry._replace(counts=None)
         self._update(firmware=(version, revision), gearing=gearing, odometry=odometry)
-        self._asked = {}
+        self._asked, self._stalls = {}, StallWatch()
+        self._revive(link)  # a motor may have stalled in an earlier run
         for query in _PERIODS:
             # A robot that lacks a reading can still be driven; it is not asked again.
             with contextlib.suppress(NoReplyError):
@@ -146,27 +152,42 @@ class Driver:
         return gearing
 
     def _drive(self, link: Link, gearing: Gearing) -> None:
-        sent, spoke = STOP, time.monotonic()
+        sent = STOP
+        spoke = urged = time.monotonic()
         while True:
             self._wake.clear()
             if self._closing.is_set():
                 return
             now, (v, w, expiry) = time.monotonic(), self._command
             is_live = now < expiry and not self._is_halted
-            wanted = "D,l{},l{}".format(*gearing.raw_speeds(v, w)) if is_live else STOP
+            speeds = gearing.raw_speeds(v, w) if is_live else (0, 0)
+            urged = now if any(speeds) else urged
+            if self._stalls.dead == 1:  # the other wheel would swing the robot round
+                speeds = (0, 0)
+            wanted = "D,l{},l{}".format(*speeds)
             # Nothing optional may be in flight when a stop is due.
             room = min(1.5 * link.round_trip, self._command_timeout / 2)
             is_free = sent == STOP or (wanted != STOP and expiry - now > room)
             query = self._due(now, is_busy=wanted != sent) if is_free else None
-            if query:
+            if self._stalls.dead and sent == STOP and now - urged > _REST:
+                self._revive(link)
+            elif query:
                 self._read(link, query, gearing)
             elif wanted != sent or (is_free and now - spoke > _KEEP_ALIVE):
                 link.ask(sent := wanted)
+                self._stalls.hear_command(speeds, time.monotonic())
                 self._timed(link)
             else:
                 self._wake.wait(min(_POLL, expiry - now if is_live else math.inf))
                 continue
             spoke = time.monotonic()
+
+    def _revive(self, link: Link) -> None:
+        """Initialise the motors, which leaves them idle, and have them hold the robot again."""
+        with contextlib.suppress(NoReplyError):  # a robot that lacks this can still be driven
+            link.ask("M")
+        link.ask(STOP)
+        self._stalls.hear_revival()
 
     def _due(self, now: float, *, is_busy: bool) -> str | None:
         oldest_first = sorted(self._asked, key=self._asked.__getitem__)
@@ -177,7 +198,9 @@ class Driver:
         self._asked[query] = now = time.monotonic()
         if query == "R":
             counts, read = (int(first), int(second)), now - link.round_trip / 2
-            self._update(odometry=self.status.odometry.advanced(counts, read, gearing))
+            self._stalls.hear_counts(counts, now)
+            odometry = self.status.odometry.advanced(counts, read, gearing)
+            self._update(odometry=odometry, stalled=self._stalls.stalled)
         else:
             self._update(battery=float(f"{first}.{second.lstrip('-')}"))  # as K-Team prints it
         self._timed(link)

@@ -32,6 +32,8 @@ class EmulatedKhepera:
         self.battery = "7,912"
         self.is_deaf = False  # the radio is down, and the port does not show it
         self.is_unplugged = False  # the port is gone, and reads on it fail
+        self.is_blocked = (False, False)  # a wheel that is driven so cuts out until the next M
+        self._has_cut_out = (False, False)
         self.log: deque[tuple[float, str]] = deque(maxlen=10_000)
         self.discarded = 0  # bytes that came while a command was in flight
         self._zero = (0, 0)
@@ -54,11 +56,15 @@ class EmulatedKhepera:
         pair = tuple(_atoi(argument[1:]) for argument in arguments)
         counts = [round(metres / self.gearing.metres_per_count) for metres in self.travel]
         if letter == "D" and len(pair) == 2:
-            self.raw_speeds = (pair[0], pair[1])
+            left, right = (
+                self._has_cut_out[i] or (self.is_blocked[i] and pair[i] != 0) for i in (0, 1)
+            )
+            self._has_cut_out = left, right
+            self.raw_speeds = (0 if left else pair[0], 0 if right else pair[1])
         elif letter == "I" and len(pair) == 2:
             self._zero = (counts[0] - pair[0], counts[1] - pair[1])
         elif letter == "M":
-            self.raw_speeds = (0, 0)
+            self.raw_speeds, self._has_cut_out = (0, 0), (False, False)
         elif letter == "B":
             return "b,{},{}".format(*self.firmware)
         elif letter == "R":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mrp_core.drive import KHEPERA, Drive
 from mrp_core.lab import LabRobot
 
-_TOP_RAW, _LOWEST_RAW = 43_000, 2_000  # the range in which the motors are regulated
+LOWEST_RAW, _TOP_RAW = 2_000, 43_000  # the range in which the motors are regulated
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Gearing:
         usual, mm_per_count = (218.72, 0.03068) if firmware >= (3, 0) else (144.01, 0.04629)
         scale = robot.speed_scale or usual
         top = robot.max_wheel_speed or _TOP_RAW / scale / 1000
-        drive = Drive(robot.wheel_base or KHEPERA.wheel_base, top, _LOWEST_RAW / scale / 1000)
+        drive = Drive(robot.wheel_base or KHEPERA.wheel_base, top, LOWEST_RAW / scale / 1000)
         # Speed is regulated in encoder counts, so one gear ratio is behind both figures.
         return Gearing(scale, mm_per_count / 1000 * usual / scale, drive)
 

@@ -17,7 +17,7 @@ _HURRIED = 0.15  # seconds that a command in flight may delay an urgent stop
 _STOP_ATTEMPTS = 3
 _LONGEST_LINE = 256
 _REPLY = re.compile(rb"([a-z$])((?:,-?\d{1,10})*)")
-_VALUES = {"d": 0, "b": 2, "r": 2, "v": 2}
+_VALUES = {"d": 0, "m": 0, "b": 2, "r": 2, "v": 2}
 _FIXES = {
     errno.ENOENT: "it does not exist; pair the robot and run `rfcomm bind`",
     errno.EACCES: "permission denied; join the group dialout and log in again",

@@ -42,8 +42,8 @@ class DriverNode(MrpNode):
         self._driver.halt(self._is_replay)
         self.create_subscription(Bool, topics.ESTOPPED, self._on_estop, qos.LATCHED)
         self.create_subscription(Twist, self._topic("cmd_vel"), self._on_command, qos.NEWEST)
-        self.create_timer(0.1, self._publish_readings)
-        self.create_timer(1.0, self._publish_battery)
+        self.every(0.1, self._publish_readings)
+        self.every(1.0, self._publish_battery)
         self._driver.start()
         self._guard = Guard(robot.port, lab.reply_timeout)
 
@@ -58,6 +58,10 @@ class DriverNode(MrpNode):
         }
         if trouble := self._trouble():
             health = Health(ERROR, trouble, values)
+        elif status.stalled:
+            wheels = " and the ".join(f"{side} wheel" for side in status.stalled)
+            advice = "free the robot, then stop and start the team to revive its motors"
+            health = Health(ERROR, f"{self._name} has stalled at the {wheels}; {advice}", values)
         elif status.battery < LOW_BATTERY:
             health = Health(WARN, f"the battery is below {LOW_BATTERY:g} V; charge it", values)
         else:
@@ -125,13 +129,14 @@ class DriverNode(MrpNode):
 
 def _settings(lab: Lab, name: str) -> LabRobot:
     """The scenario is read only if it must be: a restarted driver has a robot to stop."""
-    if (robot := lab.robots.get(name)) and robot.port:
+    if (robot := lab.robots.get(name)) and robot.port and robot.enabled:
         return robot
     from mrp_core.scenario.load import load_scenario
 
-    team = lab.team(load_scenario(lab.scenario).names)
+    team = lab.kheperas(load_scenario(lab.scenario).names)
     if name not in team:
-        raise InputError(f"parameter robot: must be one of {', '.join(team)}, found {name!r}")
+        known = ", ".join(team) or "the lab's Kheperas, and it has none"
+        raise InputError(f"parameter robot: must be one of {known}, found {name!r}")
     return team[name]
 
 

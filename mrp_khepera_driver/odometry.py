@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from mrp_core.drive import along_arc
 from mrp_khepera_driver.gearing import Gearing
 
 
@@ -29,16 +30,9 @@ class Odometry(NamedTuple):
             for new, old in zip(counts, self.counts, strict=True)
         )
         length, turn = gearing.drive.twist(left, right)
-        chord = length * math.sin(turn / 2) / (turn / 2) if turn else length
-        return Odometry(
-            self.x + chord * math.cos(self.heading + turn / 2),
-            self.y + chord * math.sin(self.heading + turn / 2),
-            math.remainder(self.heading + turn, math.tau),
-            length / (time - self.time),
-            turn / (time - self.time),
-            time,
-            counts,
-        )
+        x, y, heading = along_arc(self.x, self.y, self.heading, length, turn)
+        v, w = length / (time - self.time), turn / (time - self.time)
+        return Odometry(x, y, math.remainder(heading, math.tau), v, w, time, counts)
 
 
 def wrap_count(count: int) -> int:
