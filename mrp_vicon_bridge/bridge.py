@@ -24,7 +24,7 @@ _POLL = 0.1
 
 @dataclass(frozen=True)
 class Sighting:
-    """A robot's last good pose, its age in seconds, and why it is stale, if it is."""
+    """A robot's last good pose, its age in seconds, and why it is stale or unsteady, if it is."""
 
     pose: Pose | None
     age: float
@@ -33,7 +33,7 @@ class Sighting:
 
 
 @dataclass(frozen=True)
-class Status:
+class BridgeStatus:
     """The state of the stream. `trouble` is empty while frames come."""
 
     address: str
@@ -80,7 +80,7 @@ class Bridge:
         self._closing.set()
         self._thread.join(0.5)
 
-    def status(self) -> Status:
+    def status(self) -> BridgeStatus:
         """How things stand now. `rate` counts the frames used, not those captured."""
         with self._lock:
             now, frame = time.monotonic(), self._frame
@@ -92,13 +92,17 @@ class Bridge:
             robots = {}
             for name, locator in self._locators.items():
                 age = now - locator.captured
-                why = "" if age <= STALE_AFTER else "no frames" if trouble else locator.trouble()
+                if age <= STALE_AFTER:
+                    why = locator.unsteadiness(now)
+                else:
+                    why = "no frames" if trouble else locator.trouble()
                 robots[name] = Sighting(locator.pose, age, locator.rejected, why)
             recent = [arrival for arrival in self._arrivals if arrival > now - _RATE_WINDOW]
-            return Status(
+            span = now - recent[0] if recent else 0.0  # Windows' clock ticks only every 16 ms
+            return BridgeStatus(
                 self._address,
                 trouble and f"{self._address}: {trouble}",
-                (len(recent) - 1) / (now - recent[0]) if len(recent) > 1 else 0.0,
+                (len(recent) - 1) / span if span else 0.0,
                 now - frame.captured if frame else math.inf,
                 frame,
                 self._connections,

@@ -3,6 +3,7 @@
 import cmath
 import difflib
 import math
+from collections import deque
 from typing import NamedTuple
 
 from mrp_core.lab import LabRobot, Vicon
@@ -15,6 +16,8 @@ _HEADING_NOISE = math.radians(15)
 _UPRIGHT = math.cos(math.radians(60))
 _RETURN = 0.1  # seconds of travel by which the end of a glitch may miss the expected pose
 _USUAL_RATE = 100.0
+_MANY_GLITCHES, _GLITCH_WINDOW = 3, 10.0  # so many in so many seconds are worth a warning
+_PATTERN = "make its marker pattern asymmetric and unlike the others'"
 
 
 class Pose(NamedTuple):
@@ -88,6 +91,8 @@ class Locator:
         self.pose: Pose | None = None
         self.captured = -math.inf
         self.rejected = 0
+        self._is_rejecting = False
+        self._glitches: deque[float] = deque(maxlen=_MANY_GLITCHES)  # when the last ones began
 
     def update(self, frame: Frame) -> Pose | None:
         """The robot's pose, if the frame holds a new one that can be believed."""
@@ -97,8 +102,12 @@ class Locator:
             return None
         pose = to_scenario(body, self._vicon, self._robot)
         seconds, self._seen = self._since_seen(frame), frame
-        if not (self._gate.admits(pose, seconds) and body.rotation[8] >= _UPRIGHT):
+        was_rejecting = self._is_rejecting
+        self._is_rejecting = not (self._gate.admits(pose, seconds) and body.rotation[8] >= _UPRIGHT)
+        if self._is_rejecting:
             self.rejected += 1
+            if not was_rejecting:
+                self._glitches.append(frame.received)
             return None
         self.pose, self.captured = pose, frame.captured
         return pose
@@ -107,10 +116,15 @@ class Locator:
         """Believe the next pose, wherever it is."""
         self._seen = None
 
+    def unsteadiness(self, now: float) -> str:
+        """A warning if poses keep being rejected, though good ones come between."""
+        if len(self._glitches) < _MANY_GLITCHES or now - self._glitches[0] > _GLITCH_WINDOW:
+            return ""
+        return f"subject {self._robot.subject!r} keeps flipping or jumping, and back; {_PATTERN}"
+
     def trouble(self) -> str:
         """Why the last frame gave no pose, and what to do about it."""
         subject, bodies = self._robot.subject, self._frame.bodies if self._frame else {}
-        pattern = "make its marker pattern asymmetric and unlike the others'"
         if subject not in bodies:
             close = difflib.get_close_matches(subject, bodies, n=1, cutoff=0.85)
             guess = f"; did you mean {close[0]!r}?" if close else ""
@@ -121,11 +135,12 @@ class Locator:
                 "the processing output level to Kinematic Fit"
             )
         if body.rotation[8] < _UPRIGHT:
-            return f"subject {subject!r} is not upright; its z axis must point up. If so, {pattern}"
+            advice = f"its z axis must point up. If so, {_PATTERN}"
+            return f"subject {subject!r} is not upright; {advice}"
         if error := self._gate.error:
             return (
                 f"subject {subject!r} jumped {math.hypot(error.x, error.y):.2f} m and "
-                f"{abs(math.degrees(error.heading)):.0f} degrees; {pattern}. If the new pose is "
+                f"{abs(math.degrees(error.heading)):.0f} degrees; {_PATTERN}. If the new pose is "
                 f"right, cover its markers for {FORGET_AFTER:g} s"
             )
         return f"subject {subject!r} is late or repeated; check the network and Vicon's computer"

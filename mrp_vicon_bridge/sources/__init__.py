@@ -12,11 +12,11 @@ def choose_source(vicon: Vicon, subjects: Sequence[str]) -> tuple[str, Callable[
     """The address of the lab's source, and a function that opens it. Raises InputError."""
     if vicon.backend == "csv":
         from mrp_vicon_bridge.sources.replay import ReplaySource
-        from mrp_vicon_bridge.sources.table import read_recording
+        from mrp_vicon_bridge.sources.table import read_table
 
         path = Path(vicon.file or "")
         unnamed = path.stem if path.stem in subjects else subjects[0]
-        recording = read_recording(path, vicon.angles, unnamed)
+        recording = read_table(path, vicon.angles, unnamed)
         return str(path), partial(ReplaySource, recording, loop=vicon.loop)
     if vicon.backend == "udp":
         from mrp_vicon_bridge.sources.udp import UdpSource

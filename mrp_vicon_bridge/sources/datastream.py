@@ -16,7 +16,11 @@ from mrp_vicon_bridge.wire import (
     unpack_kinds,
 )
 
-HINT = "check vicon.host, that Tracker or Nexus is live, and that its firewall lets this port in"
+HINT = (
+    "vicon.host must be the Tracker PC's address on the lab's network, not that on its camera "
+    "network (often 192.168.10.1). Check that Tracker or Nexus is live, and that its firewall "
+    "lets this port in"
+)
 
 _STATIC = (Kind.STREAM_INFO, Kind.SUBJECT_INFO, Kind.APPLICATION_INFO)
 _DYNAMIC = (Kind.FRAME_INFO, Kind.GLOBAL_SEGMENTS, Kind.LATENCY_INFO)

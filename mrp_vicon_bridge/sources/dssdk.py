@@ -43,7 +43,7 @@ class SdkSource:
         while "error" not in message and not self._messages.empty():
             message, received = self._messages.get()
         if "error" in message:
-            raise SourceError(message["error"])
+            raise SourceError(message["error"] + (f"; {HINT}" if "needs_hint" in message else ""))
         bodies = {name: pose and _body(*pose) for name, pose in message["bodies"].items()}
         return Frame(message["number"], bodies, received, message["latency"], message["rate"])
 

@@ -47,13 +47,13 @@ def _main() -> None:
     try:
         from vicon_dssdk import ViconDataStream
     except ImportError as error:
-        fix = "install Vicon's DataStream SDK, or use backend: datastream, which needs nothing"
+        fix = "install Vicon's SDK, on Windows, or use backend: datastream, which needs nothing"
         _say({"error": f"vicon_dssdk cannot be imported ({error}); {fix}"})
         return
     try:
         _stream(ViconDataStream, sys.argv[1])
     except ViconDataStream.DataStreamException as error:
-        _say({"error": f"vicon_dssdk reports {error}; check vicon.host, and that Tracker is live"})
+        _say({"error": f"vicon_dssdk reports {error}", "needs_hint": True})
     except BrokenPipeError:
         pass
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from mrp_vicon_bridge.frame import Frame, from_millimetres
-from mrp_vicon_bridge.sources.table import Recording
+from mrp_vicon_bridge.sources.table import PoseTable
 
 
 class ReplaySource:
@@ -15,7 +15,7 @@ class ReplaySource:
     patience = math.inf  # opening it again would start it again
     hint = "the recording has ended; set vicon.loop to repeat it"
 
-    def __init__(self, recording: Recording, *, loop: bool) -> None:
+    def __init__(self, recording: PoseTable, *, loop: bool) -> None:
         self._recording, self._loop = recording, loop
         self._period = float(np.median(np.diff(recording.t))) if len(recording.t) > 1 else 0.01
         self._began = time.monotonic()

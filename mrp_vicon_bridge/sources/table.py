@@ -21,13 +21,13 @@ _HEADER_WITHIN = 20  # lines
 _PLAIN = ("t", "px", "py", "pz", "qx", "qy", "qz", "qw")
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _RADIANS = {"rad": 1.0, "deg": math.pi / 180}
-_OBJECT = re.compile(r"(?:Global Angle (?:\([^)]*\) )?)?(?:(.+):\1|([^:]*).*)")
+_OBJECT = re.compile(r"(?:Global Angle (?:\([^)]*\) )?)?(?:(.+):\1|([^:]*):?(.*))")
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
 
 @dataclass(frozen=True)
-class Recording:
+class PoseTable:
     """K frames. t: [K] seconds from 0. poses: by subject, [K, 12], NaN where it is occluded.
 
     A pose is three millimetres and a row-major rotation matrix, as DataStream sends it.
@@ -37,7 +37,7 @@ class Recording:
     poses: dict[str, Floats]
 
 
-def read_recording(path: Path, angles: str, unnamed: str) -> Recording:
+def read_table(path: Path, angles: str, unnamed: str) -> PoseTable:
     """Read either layout. The one body of a plain table is called `unnamed`."""
     recording = _read(path, angles, unnamed)
     if all(np.isnan(poses).all() for poses in recording.poses.values()):
@@ -45,7 +45,7 @@ def read_recording(path: Path, angles: str, unnamed: str) -> Recording:
     return recording
 
 
-def _read(path: Path, angles: str, unnamed: str) -> Recording:
+def _read(path: Path, angles: str, unnamed: str) -> PoseTable:
     text = read_text(path, MAX_BYTES)
     try:
         for delimiter in ",;\t":
@@ -120,26 +120,27 @@ def _cell(row: Row, column: int) -> str:
     return row[1][column] if column < len(row[1]) else ""
 
 
-def _plain(table: _Table, rows: Iterator[Row], name: str) -> Recording:
+def _plain(table: _Table, rows: Iterator[Row], name: str) -> PoseTable:
     values = table.read(rows, table.columns(_PLAIN))
     values[:, 1:4] *= _MILLIMETRES["m"]
-    return Recording(values[:, 0] - values[0, 0], {name: _poses(values[:, 1:])})
+    return PoseTable(values[:, 0] - values[0, 0], {name: _poses(values[:, 1:])})
 
 
-def _tracker(table: _Table, above: list[Row], rows: Iterator[Row], angles: str) -> Recording:
+def _tracker(table: _Table, above: list[Row], rows: Iterator[Row], angles: str) -> PoseTable:
     """Above the header are the rate and the objects' names; below it are the units."""
     rate = table.number(above[-2], 0) if len(above) >= 2 else math.nan
     if not 0 < rate < math.inf:
         raise table.error(table.line, "the frame rate and the objects' names must stand above it")
     units = next(rows, (table.line, []))
     starts = [column for column, title in enumerate(above[-1][1]) if title]
-    columns, scales, spans = table.columns(["frame"]), [1 / rate], {}
+    columns, scales = table.columns(["frame"]), [1 / rate]
+    spans: dict[str, list[tuple[int, slice]]] = {}
     for start, stop in zip(starts, [*starts[1:], len(table.names)], strict=True):
         is_quaternion = "rw" in table.names[start:stop]
         names = ["tx", "ty", "tz", "rx", "ry", "rz"] + ["rw"] * is_quaternion
-        match = _OBJECT.fullmatch(" ".join(above[-1][1][start][:500].splitlines()))
-        assert match is not None
-        spans[match[1] or match[2]] = slice(len(columns), len(columns) + len(names))
+        subject, rank = _segment(above[-1][1][start])
+        span = slice(len(columns), len(columns) + len(names))
+        spans.setdefault(subject, []).append((rank, span))
         for name, column in zip(names, table.columns(names, start, stop), strict=True):
             known = _MILLIMETRES if name[0] == "t" else _RADIANS
             scale = 1.0 if is_quaternion and name[0] == "r" else known.get(_cell(units, column))
@@ -148,8 +149,21 @@ def _tracker(table: _Table, above: list[Row], rows: Iterator[Row], angles: str) 
             columns.append(column)
             scales.append(scale)
     values = table.read(rows, columns) * scales
-    poses = {name: _poses(values[:, s], angles) for name, s in spans.items()}
-    return Recording(values[:, 0] - values[0, 0], poses)
+    roots = {name: min(found, key=lambda item: item[0])[1] for name, found in spans.items()}
+    poses = {name: _poses(values[:, span], angles) for name, span in roots.items()}
+    return PoseTable(values[:, 0] - values[0, 0], poses)
+
+
+def _segment(title: str) -> tuple[str, int]:
+    """The subject of a title `subject:segment`, and a rank that is least for its root.
+
+    An export holds no hierarchy. A root is usually named as its subject, or else Root.
+    """
+    match = _OBJECT.fullmatch(" ".join(title[:500].splitlines()))
+    assert match is not None
+    if match[1]:
+        return match[1], 0
+    return match[2], 1 if match[3].lower() == "root" else 2
 
 
 def _poses(values: Floats, angles: str = "") -> Floats:

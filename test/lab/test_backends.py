@@ -13,7 +13,7 @@ from lab.support import bridged, datagram, poses_of, until
 
 from mrp_core.errors import InputError
 from mrp_vicon_bridge.sources import dssdk
-from mrp_vicon_bridge.sources.table import read_recording
+from mrp_vicon_bridge.sources.table import read_table
 from mrp_vicon_bridge.sources.udp import Assembler
 
 AT_REST = (100, 200, 70, 0, 0, 0.5)
@@ -88,7 +88,7 @@ Frame,Sub Frame,RX,RY,RZ,TX,TY,TZ,RX,RY,RZ,RW,TX,TY,TZ
 
 def read(tmp_path, content, angles="helical"):
     (tmp_path / "run.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_recording(tmp_path / "run.csv", angles, "a")
+    return read_table(tmp_path / "run.csv", angles, "a")
 
 
 @pytest.mark.parametrize(
@@ -116,6 +116,17 @@ def test_an_export_of_euler_angles_in_degrees(tmp_path):
     assert recording.poses["KH III-1"][0, 3:] == pytest.approx(
         rx_ry_rz(*[math.radians(1.2091996)] * 3)
     )
+
+
+@pytest.mark.parametrize(
+    ("segments", "root"), [("arm a hand", 1), ("arm Root hand", 1), ("base arm hand", 0)]
+)
+def test_of_several_segments_the_root_is_used(tmp_path, segments, root):
+    titles = "".join(f"Global Angle a:{segment},,,,,," for segment in segments.split())
+    header = "Frame,Sub Frame" + ",RX,RY,RZ,TX,TY,TZ" * 3 + "\n," + ",rad,rad,rad,mm,mm,mm" * 3
+    row = "1,0" + "".join(f",0,0,0,{k},0,70" for k in range(3))
+    poses = read(tmp_path, f"Objects\n100\n,,{titles}\n{header}\n{row}\n").poses
+    assert {name: rows[0, 0] for name, rows in poses.items()} == {"a": root}
 
 
 PLAIN = "t,px,py,pz,qx,qy,qz,qw\n" + "".join(
@@ -236,6 +247,7 @@ def test_the_sdks_errors_are_passed_on(sdk):
     with bridged(backend="dssdk", host="127.0.0.1:9") as (bridge, _):
         until(lambda: bridge.has_failed)
         assert "127.0.0.1:9: vicon_dssdk reports ClientConnectionFailed" in bridge.status().trouble
+        assert "not that on its camera network" in bridge.status().trouble
 
 
 def test_a_missing_sdk_says_what_to_do(keep):

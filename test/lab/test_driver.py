@@ -15,6 +15,7 @@ from mrp_khepera_driver.emulator import EmulatedKhepera
 from mrp_khepera_driver.gearing import Gearing
 from mrp_khepera_driver.link import Link, LinkError
 from mrp_khepera_driver.odometry import Odometry
+from mrp_khepera_driver.stall import StallWatch
 
 
 def moving(driver, robot, v=0.1):
@@ -156,3 +157,20 @@ def test_the_emulator_has_the_real_servers_traps(khepera, keep):
     assert (ask(b"Z\n"), khepera.raw_speeds) == (b"z\n", (5000, 0))
     assert (ask(b"\nB\nD,l1,l1\n"), khepera.raw_speeds) == (b"b,2,2\n", (5000, 0))
     assert [ask(b"I,l7,l-8\n"), ask(b"R\n"), ask(b"Q\n")] == [b"i\n", b"r,7,-8\n", b"$\n"]
+
+
+@pytest.mark.parametrize(
+    ("raw", "counts", "stalled"),
+    [
+        (lambda k: (3000, -3000), lambda k: (k % 2, 0), ("left", "right")),
+        (lambda k: (3000, 3000), lambda k: (2**31 - 1 - k % 2 * (2**32 - 1), 45 * k), ("left",)),
+        (lambda k: (1999, 0), lambda k: (0, 0), ()),  # too slow to be regulated
+        (lambda k: (3000 * (-1) ** k,) * 2, lambda k: (0, 0), ()),  # to and fro between readings
+    ],
+)
+def test_only_a_wheel_that_should_turn_and_does_not_has_stalled(raw, counts, stalled):
+    watch = StallWatch()
+    for k in range(30):
+        watch.hear_command(raw(k), 100 + k / 10)
+        watch.hear_counts(counts(k), 100 + k / 10)
+    assert watch.stalled == stalled

@@ -71,3 +71,12 @@ def test_upside_down_and_repeated_frames_are_refused():
     assert "not upright" in locator.trouble()
     assert locator.update(Frame(2, {"a": body(0, 0)}, 0.01)) == (0, 0, 0)
     assert locator.update(Frame(2, {"a": body(0, 0)}, 1.0)) is None
+
+
+def test_one_glitch_is_no_warning_and_a_warning_passes():
+    locator, warned = Locator(Vicon(), LabRobot(subject="a")), []
+    for k in range(1200):
+        flipped = k in (10, 11, 12, 13, 100, 200)
+        locator.update(Frame(k, {"a": body(0, 0, 180 * flipped)}, k / 100, rate=100))
+        warned += [k] * bool(locator.unsteadiness(k / 100))
+    assert (warned[0], warned[-1], locator.rejected) == (200, 1010, 6)

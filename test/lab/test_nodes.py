@@ -19,6 +19,7 @@ from mrp_lab.faults import parse_fault
 from mrp_planner import load_scenario
 from mrp_ros import qos, topics
 from mrp_ros.messages import from_pose, from_stamp, to_twist
+from mrp_ros.process import ros_arguments
 from mrp_ros.status import ControllerStatus
 
 
@@ -27,19 +28,33 @@ def lab_file(folder, text):
     return folder / "lab.yaml"
 
 
-def test_the_bridge_node(ros):
+WITHOUT_UNIX = """
+import enum, os, runpy, signal, sys
+kept = {s.name: s.value for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGABRT")}
+for name in set(signal.Signals.__members__) - set(kept):
+    delattr(signal, name)
+signal.Signals = enum.IntEnum("Signals", kept)
+for name in ("fork", "getuid", "killpg", "setsid", "openpty", "sched_getaffinity", "sysconf"):
+    delattr(os, name)
+sys.modules.update(dict.fromkeys(["fcntl", "grp", "pty", "pwd", "resource", "termios", "tty"]))
+runpy.run_module("mrp_vicon_bridge.node", run_name="__main__")
+"""
+
+
+def test_the_bridge_node_works_without_what_windows_lacks(ros):
     subjects = {"KH III-1": standing(340, -100, 90), "robot2": None}
     with closing(Tracker(subjects)) as tracker:
         tracker.server.latency = 0.1
         text = f"vicon: {{host: '{tracker.host}'}}\nrobots: {{robot1: {{subject: KH III-1}}}}"
-        node = ros.node("mrp_vicon_bridge.node", lab=lab_file(ros.folder, text))
+        node = ros.python("-c", WITHOUT_UNIX, *ros_arguments({"lab": lab_file(ros.folder, text)}))
         seen, hidden = (ros.listen(f"/robot{i}/pose", PoseStamped) for i in (1, 2))
         reports = ros.listen(topics.DIAGNOSTICS, DiagnosticArray)
 
         def report(containing):
             return next((r.status[0] for r in reports if containing in r.status[0].message), None)
 
-        pose = ros.wait(lambda: seen)[-1]
+        ros.wait(lambda: seen or node.poll() is not None)
+        pose = seen[-1]
         assert 0.1 <= time.time() - from_stamp(pose.header.stamp) < 30
         assert (pose.header.frame_id, hidden) == ("world", [])
         assert from_pose(pose) == pytest.approx((0.34, -0.1, math.pi / 2))
@@ -69,6 +84,7 @@ def test_the_driver_node_reports_and_obeys_the_emergency_stop(ros, khepera):
         ros.listen("/robot2/odom", Odometry),
         ros.listen("/robot2/battery", BatteryState),
     )
+    reports = ros.listen(topics.DIAGNOSTICS, DiagnosticArray)
     trips = ros.listen("/robot2/round_trip", Float64)
     ros.wait(lambda: khepera.raw_speeds == (14401, 14401) and battery and trips and odometry)
     assert battery[-1].voltage == pytest.approx(7.912) and trips[-1].data >= 0.02
@@ -79,17 +95,14 @@ def test_the_driver_node_reports_and_obeys_the_emergency_stop(ros, khepera):
     ros.wait(lambda: khepera.raw_speeds == (0, 0) and not wheels.link[-1].data)
     estop.publish(Bool(data=False))
     ros.wait(lambda: any(khepera.raw_speeds) and wheels.link[-1].data)
+    khepera.round_trip = 0.2  # too slow to steer by
+    ros.wait(lambda: not wheels.link[-1].data)
+    khepera.round_trip = 0.02
+    ros.wait(lambda: wheels.link[-1].data)
+    stall = "robot2 has stalled at the left wheel and the right wheel"  # nothing here turns them
+    ros.wait(lambda: any(stall in report.status[0].message for report in reports))
     assert wheels.node.interrupt() == 0 and khepera.raw_speeds == (0, 0)
     assert wheels.node.family() == []
-
-
-def test_a_link_too_slow_to_steer_by_is_reported_until_it_recovers(ros, khepera):
-    link = Wheels(ros, khepera).link
-    ros.wait(lambda: link and link[-1].data)
-    khepera.round_trip = 0.2
-    ros.wait(lambda: not link[-1].data)
-    khepera.round_trip = 0.02
-    ros.wait(lambda: link[-1].data)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=["terminated", "killed"])

@@ -1,9 +1,10 @@
-"""The things that go wrong in labs, in the order of the table in docs/lab.md."""
+"""The things that go wrong in labs, in the order of the table in docs/hardware.md."""
 
 import math
 import socket
 import time
 
+import numpy as np
 import pytest
 from lab.support import Tracker, bridged, poses_of, standing, until
 
@@ -56,6 +57,17 @@ def test_a_heading_that_jumps_is_rejected_for_as_long_as_it_lasts(tracker):
     assert {pose.heading for pose in poses_of("a", arrivals)} == {math.pi / 2}
 
 
+def test_a_heading_that_flips_back_and_forth_gets_a_warning(tracker):
+    with bridged(host=tracker.host, max_turn_rate_deg=30) as (bridge, arrivals):
+        until(lambda: poses_of("a", arrivals))
+        for degrees in (-90, 90) * 4:
+            tracker.subjects = {"a": standing(340, -100, degrees)}
+            tracker.wait(2)
+            arrivals.clear()
+            until(lambda: len(arrivals) > 2)
+        until(lambda: "keeps flipping" in trouble(bridge))
+
+
 def test_of_a_burst_only_the_newest_frame_is_used(tracker, keep):
     source = keep(DataStreamSource("127.0.0.1", tracker.server.port))
     until(lambda: source.read(0.1))
@@ -84,7 +96,8 @@ def test_odd_names_are_mapped_clashes_reported_and_other_subjects_ignored(tracke
 
 
 @pytest.mark.parametrize(("listens", "cause"), [(False, "cannot connect"), (True, "no new frame")])
-def test_a_wrong_address_is_named_and_does_not_hang(keep, listens, cause):
+def test_a_wrong_address_is_named_and_does_not_hang(keep, monkeypatch, listens, cause):
+    monkeypatch.setattr(DataStreamSource, "patience", 0.2)
     wrong = keep(socket.socket())
     wrong.bind(("127.0.0.1", 0))
     if listens:
@@ -92,6 +105,7 @@ def test_a_wrong_address_is_named_and_does_not_hang(keep, listens, cause):
     host = "{}:{}".format(*wrong.getsockname())
     with bridged(host=host) as (bridge, _):
         until(lambda: bridge.status().trouble.startswith(f"{host}: {cause}"))
+        assert "lab's network, not that on its camera network" in bridge.status().trouble
 
 
 def test_tracker_restarts_and_counts_from_the_start_again(tracker):
@@ -141,6 +155,29 @@ def test_the_robot_stops_when_commands_do(khepera, drive):
     until(lambda: time.monotonic() > last + 0.25 and khepera.raw_speeds == (0, 0))
     stopped = max(when for when, line in list(khepera.log) if line == "D,l0,l0")
     assert driver.status.failures == 0 and stopped >= last + 0.25
+
+
+def test_a_stalled_motor_is_reported_and_works_again_at_the_next_start(khepera, drive):
+    def roll():
+        khepera.travel = tuple(np.add(khepera.travel, np.sign(khepera.raw_speeds) * 1e-3))
+        driver.command(0.1, 0)
+
+    def revivals():
+        return [line for _, line in list(khepera.log)].count("M")
+
+    khepera.is_blocked = (True, False)
+    khepera.answer("D,l5000,l0")  # it cut out in an earlier run
+    khepera.is_blocked = (False, False)
+    driver = drive(khepera.port)
+    until(lambda: roll() or khepera.raw_speeds == (14401, 14401))
+    khepera.is_blocked = (False, True)
+    khepera.answer("D,l14401,l14401")
+    until(lambda: roll() or (driver.status.stalled and khepera.raw_speeds == (0, 0)))
+    assert (driver.status.stalled, driver.status.trouble, revivals()) == (("right",), "", 1)
+    khepera.is_blocked = (False, False)
+    driver.command(0, 0)
+    until(lambda: revivals() == 2)
+    until(lambda: roll() or (khepera.raw_speeds == (14401, 14401) and not driver.status.stalled))
 
 
 def test_the_robot_stops_on_exit(khepera, drive):
