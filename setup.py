@@ -73,6 +73,7 @@ setup(
         "ros": ROS,
         "cluster": CLUSTER,
         "test": ROS + CLUSTER + TEST,
+        "mujoco": ["mujoco>=3.1"],
         "bench": ["hj-reachability==0.7.*", "ompl==2.0.*"],
     },
     zip_safe=False,
