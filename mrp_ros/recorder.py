@@ -40,11 +40,11 @@ class RecorderNode(MrpNode):
     def __init__(self) -> None:
         super().__init__("recorder")
         path = self.parameter("bag", "", "The folder to create, which is the bag itself")
-        thin = self.parameter("thin", True, "Whether to store fewer markers, and less at rest")
+        self._thin = self.parameter("thin", True, "Whether to store fewer poses while at rest")
         if not path:
             raise InputError("parameter bag: is missing")
         self._bag = BagWriter(Path(path))
-        self._thinning = Thinning() if thin else None
+        self._thinning = Thinning()
         self._simulated = BagClock() if self.simulated_time else None
         self._inboxes: dict[_Offer, Inbox] = {}
         self._twins = {topic: Twins() for topic in topics.LATCHED_TOPICS}
@@ -70,8 +70,6 @@ class RecorderNode(MrpNode):
 
     def close(self) -> None:
         self._read(is_last=True)
-        for when, data in self._thinning.last_markers() if self._thinning else ():
-            self._bag.write(topics.MARKERS, TEAM_TYPES[topics.MARKERS], when, data)
         self._bag.close()
 
     def _hear(self, role: Role, data: bytes, when: int) -> None:
@@ -92,8 +90,7 @@ class RecorderNode(MrpNode):
         elif isinstance(status, PlannerStatus | ControllerStatus):
             self._has_news |= not self._robots.issuperset(status.robots)
             self._robots.update(status.robots)
-        if self._thinning and isinstance(status, ControllerStatus):
-            self._thinning.robots = len(status.robots)
+        if isinstance(status, ControllerStatus):
             self._thinning.hear_state(status.state in ("idle", "arrived"), when)
 
     def _follow_robots(self) -> None:
@@ -154,13 +151,9 @@ class RecorderNode(MrpNode):
         if role.topic in self._twins and not self._twins[role.topic].is_first(data, arrival, offer):
             return
         when = self._simulated.at(arrival) if self._simulated else arrival
-        kept = [(when, data)]
         self._hear(role, data, when)
-        if self._thinning and role.content == topics.MARKERS:
-            kept = self._thinning.markers(when, data)
-        elif self._thinning and role.content in _STREAMS:
-            kept *= self._thinning.keeps(role.topic, when)
-        for when, data in kept:
+        is_thinned = self._thin and role.content in _STREAMS
+        if not is_thinned or self._thinning.keeps(role.topic, when):
             self._bag.write(role.harmless_topic, role.kind, when, data)
 
 

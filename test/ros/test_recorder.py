@@ -8,11 +8,9 @@ import pytest
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import Reader
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, String
-from visualization_msgs.msg import Marker, MarkerArray
 
 from mrp_core.lab import CommandTopic, PoseTopic
 from mrp_ros import qos, topics
@@ -102,19 +100,3 @@ def test_streams_are_thinned_only_once_the_team_has_settled():
         thinning.hear_state(100 <= step < 500, time)
         kept[step // 100] += thinning.keeps("/a/pose", time)
     assert list(kept.values()) == [100, 100, 100, 5, 5, 100]
-
-
-@pytest.mark.parametrize(("is_at_rest", "budget"), [(False, 20_000), (True, 1_000)])
-def test_markers_keep_to_their_budget_and_the_last_whole_array_is_never_lost(is_at_rest, budget):
-    def array(k, action):
-        first = Marker(ns="n" * (k % 5), id=k, action=action)
-        return serialize_message(MarkerArray(markers=[first, Marker(text="x" * 10_000)]))
-
-    thinning, stored = Thinning(), []
-    thinning.hear_state(is_at_rest, -10 * SECOND)
-    for k in range(600):
-        action = Marker.DELETEALL if k in (0, 301, 302, 593) else Marker.ADD
-        stored += thinning.markers(k * SECOND // 10, array(k, action))
-    assert sum(len(data) for _, data in stored) == pytest.approx(60 * budget, rel=0.15, abs=21_000)
-    steps = [time * 10 // SECOND for time, _ in stored + thinning.last_markers()]
-    assert steps == sorted(set(steps)) and {0, 302, 593, 599} <= set(steps)
