@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _CONNECT = 3.0  # seconds to reach the scheduler, and again to hear from its workers
 _SILENCE = 5.0  # seconds without an answer after which the scheduler counts as gone
 _POLL = 0.5
+_GONE, _EMPTY = "the Dask scheduler is gone", "the cluster has no workers"
 
 
 @contextlib.contextmanager
@@ -54,12 +55,12 @@ class Cluster:
         self._client, self._warn = client, warn
         self._threads: dict[str, int] = {}  # of each worker that may be used
         self._refused: set[str] = set()
-        self._trouble = "the cluster has no workers"
+        self._trouble = _EMPTY
         self._uploads: WeakKeyDictionary[Shared[Any], Any] = WeakKeyDictionary()
         self._attempts: set[Future[Any]] = set()
         self._watching: Future[None] | None = None
         if client.status != "running":
-            warn("the Dask scheduler is gone; the work goes on locally")
+            warn(f"{_GONE}; the work goes on locally")
             return
         with contextlib.suppress(Exception):  # so as not to hold up the first plan for long
             self._spawn(self._look()).result(_POLL)
@@ -76,7 +77,8 @@ class Cluster:
         if attempt.cancelled():
             raise Lost(self._trouble)
         if error := attempt.exception():
-            raise Lost(f"the cluster lost a task ({type(error).__name__})")
+            up = self._client.status == "running"
+            raise Lost(f"the cluster lost a task ({type(error).__name__})" if up else _GONE)
         worker, reply = attempt.result()
         return unpack(reply, worker)
 
@@ -135,9 +137,9 @@ class Cluster:
     async def _look(self) -> None:
         try:
             threads = await asyncio.wait_for(self._client.nthreads(asynchronous=True), _SILENCE)
-            self._trouble = "the cluster has no workers"
+            self._trouble = _EMPTY
         except Exception:
-            threads, self._trouble = {}, "the Dask scheduler is gone"
+            threads, self._trouble = {}, _GONE
         self._count(threads)
 
     def _count(self, threads: dict[str, int]) -> None:

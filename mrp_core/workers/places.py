@@ -1,6 +1,10 @@
 """Where a task can run, short of a cluster: threads, and the processes of an `Executor`."""
 
+import os
 import signal
+import threading
+import time
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any, Protocol
 
@@ -45,13 +49,13 @@ class Threads:
 class Processes:
     """Any other executor. It is given up after its first failure."""
 
-    def __init__(self, executor: Executor, count: int) -> None:
+    def __init__(self, submit: Callable[..., Future[Any]], count: int) -> None:
         self.count = count
-        self._executor = executor
+        self._submit = submit
 
     def start(self, task: Task, needy: str | None) -> Future[Any]:
         values = [shared.packed for shared in task.shared.values()] if needy else []
-        return self._executor.submit(execute, *task.pack(), *values)
+        return self._submit(execute, *task.pack(), *values)
 
     def result(self, attempt: Future[Any]) -> Any:
         if attempt.cancelled() or attempt.exception():
@@ -65,21 +69,27 @@ class Processes:
 
 
 class LocalProcesses(Processes):
-    """Processes on this machine. loky's, unlike Python's own, need no `__main__` guard."""
+    """Processes made for the first task. loky's, unlike Python's own, need no `__main__` guard."""
 
     def __init__(self, count: int) -> None:
+        super().__init__(self._submit_to_pool, count)
+        self._pool: Any = None
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+
+    def _submit_to_pool(self, *call: Any) -> Future[Any]:
         import loky
 
-        # Ctrl-C reaches the whole process group, and it is for the parent to answer.
-        self._pool = loky.ProcessPoolExecutor(
-            count,
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
-            env={"OPENBLAS_NUM_THREADS": "1"},
-        )
-        super().__init__(self._pool, count)
-
-    def start(self, task: Task, needy: str | None) -> Future[Any]:
+        with self._lock:
+            self._pool = self._pool or loky.ProcessPoolExecutor(
+                self.count,
+                initializer=_serve,
+                initargs=(os.getpid(),),
+                env={"OPENBLAS_NUM_THREADS": "1"},
+            )
         # loky cannot kill its workers while it holds a cancelled future, so it keeps its own.
         attempt: Future[Any] = Future()
         attempt.set_running_or_notify_cancel()
@@ -90,8 +100,18 @@ class LocalProcesses(Processes):
             else:
                 attempt.set_result(done.result())
 
-        super().start(task, needy).add_done_callback(relay)
+        self._pool.submit(*call).add_done_callback(relay)
         return attempt
 
-    def close(self) -> None:
-        self._pool.shutdown(kill_workers=True)
+
+def _serve(parent: int) -> None:
+    """In a local process: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere, an orphan keeps its parent's id
+        threading.Thread(target=watch, daemon=True).start()

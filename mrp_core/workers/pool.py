@@ -103,7 +103,7 @@ class Workers:
         count = getattr(executor, "_max_workers", None) or cores()  # there is no public way to ask
         if isinstance(executor, ThreadPoolExecutor):
             return Threads(executor, count, owned=False)
-        return Processes(executor, count)
+        return Processes(executor.submit, count)
 
     def _best(self, after: Place | None = None) -> Place:
         rest = self._places[self._places.index(after) + 1 :] if after else self._places

@@ -9,11 +9,17 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 from ros.isolation import isolated
 
 ROOT = Path(__file__).parents[2]
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
 
 
 class Dask:

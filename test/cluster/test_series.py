@@ -7,12 +7,11 @@ import re
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cache
 
 import psutil
 import pytest
-from cluster.conftest import ROOT
+from cluster.conftest import ROOT, alive
 
 from mrp_core.workers import connect
 from mrp_planner import load_policy
@@ -104,8 +103,3 @@ def test_ctrl_c_ends_local_processes_and_keeps_their_results(dask, tmp_path):
         assert theirs | {"trajectory": None} == ours | {"trajectory": None}
     assert len(children) >= 2
     dask.wait(lambda: not any(map(alive, children)))
-
-
-def alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE

@@ -6,7 +6,9 @@ import os
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 
+import psutil
 import pytest
+from cluster.conftest import alive
 from cluster.tasks import Logged, die_unless_in, meet
 
 from mrp_core.errors import InputError, NoPlanError
@@ -66,6 +68,25 @@ def test_processes_take_lambdas_unpack_shared_values_once_and_pass_errors_on(pro
         futures = [workers.submit(die_unless_in, os.getpid(), k) for k in range(5)]
         assert [future.result() for future in futures] == [*range(5)]
         assert workers.local and all("goes on locally" in note for note in notes) and notes
+
+
+UNGUARDED = """
+import os, time
+from mrp_core.workers import Workers
+workers = Workers(threads=2, processes=True)
+print("ran in", workers.submit(lambda: os.getpid()).result(), flush=True)
+time.sleep(600)
+"""
+
+
+def test_local_processes_need_no_main_guard_and_do_not_outlive_a_killed_parent(dask, tmp_path):
+    (tmp_path / "script.py").write_text(UNGUARDED)
+    script = dask.python("script.py")
+    dask.wait(lambda: script.output().endswith("\n"))
+    children = psutil.Process(script.pid).children()
+    assert script.output() in [f"ran in {child.pid}\n" for child in children]
+    script.kill()
+    dask.wait(lambda: not any(map(alive, children)))
 
 
 def test_an_executor_that_was_shut_down_is_done_without():
