@@ -31,9 +31,7 @@ def report_command(
 
     SOURCE is a file from `mrp plan --json`, `mrp simulate --json` or `mrp run --repeat`, or a bag.
     """
-    from mrp_planner import load_scenario
-    from mrp_viz.figures.gif import check_gif_path, save_gif
-    from mrp_viz.report.exports import export, make_folder
+    from mrp_core.scenario.load import load_scenario
     from mrp_viz.report.page import page
     from mrp_viz.report.read import focused, read_report
 
@@ -41,7 +39,9 @@ def report_command(
     if output.suffix.lower() not in (".html", ".htm") or output.resolve() == source.resolve():
         raise InputError(f"{output}: the page needs a name of its own that ends in .html")
     check_writable(output)
-    if gif:
+    if gif:  # matplotlib takes a second to load, and the page does not need it
+        from mrp_viz.figures.gif import check_gif_path, save_gif
+
         check_gif_path(gif)
     report = read_report(source, load_scenario(scenario) if scenario else None)
     report = focused(report, prefer, run)
@@ -52,8 +52,19 @@ def report_command(
         make_folder(folder)
     write_atomically(output, page(report))
     click.echo(output)
-    for path in export(report, folder) if folder else ():
-        click.echo(path)
+    if folder:
+        from mrp_viz.report.exports import export
+
+        for path in export(report, folder):
+            click.echo(path)
     if gif and motion:
         save_gif(motion, gif)
         click.echo(gif)
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder for figures, so that a bad one is refused before any work."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None

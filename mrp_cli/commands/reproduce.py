@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from mrp_core.errors import InputError
+from mrp_cli.commands.report import make_folder
 from mrp_core.files.disk import check_writable
 
 
@@ -34,10 +34,7 @@ def reproduce_command(folder: Path, grids: int, seed: int) -> None:
     from mrp_cli.progress import progress_bar
     from mrp_planner.paper.scheme import warm_up
 
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    make_folder(folder)
     check_writable(folder / "times.csv")
     with progress_bar() as progress:
         progress("loading kernels (the first run compiles them)", None)

@@ -11,7 +11,7 @@ from mrp_core.arrays import Floats, Ints
 from mrp_core.geometry.plane import distances_along, length, nearest_to_origin
 from mrp_core.plans.plan import TimedPath
 
-_SAMPLES_A_SPELL = 200  # of the whole team; fewer make more trees, and more make more pairs
+_SAMPLES_A_SPELL = 50  # of the whole team; fewer make more trees, and more make more pairs
 _MOST_SPELLS = 1000
 
 

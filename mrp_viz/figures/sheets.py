@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -111,9 +112,10 @@ def draw_motion(ax: Axes, motion: TeamMotion, others: Sequence[Plan], unit: str 
     facing = np.where(np.isnan(given) | motion.driven, motion.headings_at(team.start), given)
     draw_robots(ax, scenario, starts, facing)
     draw_names(ax, scenario, starts, named, facing)
-    ax.set_title(plain(scenario.name, 16))
-    key = f"dots {step:g} s apart{key}"
-    ax.set_title(key, loc="right", fontsize=6, fontweight="normal", color=MUTED)
+    ax.set_title(plain(scenario.name, 50 if is_large(scenario) else 24), pad=13)
+    # Under the title: beside it, the two would meet over a narrow floor.
+    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    ax.annotate(f"dots {step:g} s apart{key}", (0, 1), (0, 4), fontsize=6, color=MUTED, **place)
 
 
 def floor_shape(scenario: Scenario) -> float:

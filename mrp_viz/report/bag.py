@@ -34,6 +34,7 @@ def read_bag(path: Path, scenario: Scenario | None) -> Report:
     changes = itertools.pairwise(recording.scenarios)
     since = max((t for (_, old), (t, new) in changes if old != new), default=0.0)
     notes = [f"The scenario was reloaded at {since:.1f} s; this report begins there."] * (since > 0)
+    notes += recording.notes
     policy = _last_policy(recording, since, path)
     scenario = scenario or _stored_scenario(recording, policy, path)
     poses = [rows[abs(rows).max(axis=1) <= 1e9] for rows in map(recording.poses, scenario.names)]
@@ -41,7 +42,7 @@ def read_bag(path: Path, scenario: Scenario | None) -> Report:
     runs: list[RunRecord] = []
     if unseen := [n for n, rows in zip(scenario.names, poses, strict=True) if not len(rows)]:
         missing = f"no pose on {', '.join(robot_topic(name, 'pose') for name in unseen[:5])}"
-        missing += f" or {len(unseen) - 5} more" * (len(unseen) > 5)
+        missing += f" and {len(unseen) - 5} more" * (len(unseen) > 5) + " (or a lab's own topics)"
         if policy is None:
             raise InputError(f"{path}: the bag holds no policy, and {missing}")
         notes.append(f"The bag holds {missing}, so only the plan is shown.")

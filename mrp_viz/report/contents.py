@@ -32,7 +32,7 @@ class FrontRecord:
 
 
 @dataclass(frozen=True, eq=False)
-class Errand:
+class ErrandRecord:
     """A goal given to the robot of that index during a run, and when it got there."""
 
     robot: int
@@ -54,7 +54,7 @@ class RunRecord:
     min_clearance: float | None
     outcome: str = ""
     motion: TeamMotion | None = None
-    errands: tuple[Errand, ...] = ()
+    errands: tuple[ErrandRecord, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

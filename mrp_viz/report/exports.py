@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mrp_core.arrays import Floats
-from mrp_core.errors import InputError
 from mrp_viz.csv_tables import write_csv
 from mrp_viz.figures.charts import draw_arrivals, draw_distances, draw_progress, draw_speeds
 from mrp_viz.figures.front import draw_front
@@ -23,19 +22,12 @@ _Size = tuple[float, float]  # inches
 _Table = tuple[str, list[str], Any]  # its name, header and rows
 
 
-def make_folder(folder: Path) -> None:
-    """Make the folder for `export`, so that a bad one is refused before anything is written."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
-
-
 def export(report: Report, folder: Path) -> Iterator[Path]:
     """Write every figure and table that the report has data for, yielding each path."""
     for name, figure in figures(report):
         for path in (folder / f"{name}.pdf", folder / f"{name}.png"):
             save_figure(figure, path)
+            figure.set_layout_engine("none")  # laying it out again would take as long as drawing
             yield path
     for name, header, rows in tables(report):
         write_csv(path := folder / f"{name}.csv", header, rows)
@@ -52,7 +44,7 @@ def figures(report: Report) -> Iterator[tuple[str, Figure]]:
             chosen = plans.pop(front.chosen)
             plans = [chosen] if motion.driven else plans
         width = PAGE_WIDTH if is_large(scenario) else COLUMN_WIDTH
-        size = width, min((width - 0.55) * floor_shape(scenario), 1.4 * width) + 0.7
+        size = width, min((width - 0.55) * floor_shape(scenario), 1.4 * width) + 0.8
         yield "trajectories", _figure(draw_motion, motion, plans, unit, size=size)
         if motion.closest:
             yield "distances", _figure(draw_distances, motion, unit)

@@ -22,7 +22,7 @@ from mrp_planner.solo.route import solo_times
 from mrp_ros.bag.reader import is_bag
 from mrp_viz.motion import GoalChange, TeamMotion
 from mrp_viz.report.bag import read_bag
-from mrp_viz.report.contents import Errand, FrontRecord, Report, RunRecord, outcome, seconds
+from mrp_viz.report.contents import ErrandRecord, FrontRecord, Report, RunRecord, outcome, seconds
 from mrp_viz.report.schema import PlanFile, SimulationFile, StoredPoint, StoredRun
 
 MAX_BYTES = 200_000_000
@@ -147,7 +147,7 @@ def _run(run: StoredRun, times: Floats, scenario: Scenario, key: str) -> RunReco
             raise InputError(f"{key}.errands[{k}].robot: there is no robot {errand.robot!r}")
         arrived = np.inf if errand.arrived is None else errand.arrived
         errands.append(
-            Errand(scenario.names.index(errand.robot), errand.goal, errand.given, arrived)
+            ErrandRecord(scenario.names.index(errand.robot), errand.goal, errand.given, arrived)
         )
     if errands:
         planned = np.full(len(actual), np.nan)  # no one plan led to the last arrivals

@@ -182,7 +182,7 @@ def test_a_gif_plays_in_real_time_and_its_robot_crosses_the_floor(tmp_path):
 def test_a_large_team_names_its_last_robots_and_ranks_its_delays(tmp_path):
     scenario, plan = crossing.lanes(40)
     floor, front = plan_figure(scenario, plan.times[None], 0, [plan], np.full(40, 8.0)).axes
-    assert [text.get_text() for text in floor.texts] == ["r39", "r38", "r37"]
+    assert [text.get_text() for text in floor.texts[:3]] == ["r39", "r38", "r37"]
     ranked = line(front, "chosen: 2.05 s on average, 4.00 s at most")
     assert ranked[:, 1] == pytest.approx(ranked[:, 0] / 10)
     assert "xy" not in vars(plan)

@@ -193,9 +193,9 @@ def test_a_large_team_is_shown_as_a_whole_until_a_robot_is_picked(reader):
     reader.all("#robot-table tbody tr")[20].click()
     assert reader.texts("#floor text") == ["r19"]
     reader.driver.execute_script("scrollTo(0, 0)")
-    height = centre(reader.all(".robot")[19])[1]
-    assert height == pytest.approx(centre(reader.one("#floor"))[1], abs=12)
-    reader.click(reader.all(".robot")[18])
+    goals = reader.all(".goal")  # each is in its robot's lane
+    assert centre(goals[19])[1] == pytest.approx(centre(reader.one("#floor"))[1], abs=12)
+    reader.click(goals[18])
     assert reader.texts("#floor text, #robot-table [aria-current=true] td")[:2] == ["r18", "r18"]
 
 

@@ -14,6 +14,7 @@ from mrp_cli.commands.report import report_command
 from mrp_cli.commands.simulate import simulate_command
 from mrp_planner import InputError, load_scenario, solve
 from mrp_planner.plan_file import plan_document
+from mrp_viz.figures import style
 from mrp_viz.report.exports import tables
 from mrp_viz.report.read import MAX_BYTES, read_report
 
@@ -21,6 +22,11 @@ from mrp_viz.report.read import MAX_BYTES, read_report
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def _small_pictures(monkeypatch):
+    monkeypatch.setitem(style._STYLE, "savefig.dpi", 60)
 
 
 def report(*arguments):
@@ -45,6 +51,7 @@ def test_a_bare_plan_file_reports_given_its_scenario_and_without_ros(tmp_path):
     assert '"solo":[4.0,4.0]' in (tmp_path / "plan.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("_small_pictures")
 def test_a_simulation_exports_every_figure_and_table(tmp_path):
     document = crossing.simulation_file() | {"plan": crossing.plan_file(crossing.AWKWARD)}
     source = crossing.save(tmp_path / "runs.json", document, crossing.AWKWARD)
@@ -72,6 +79,7 @@ def test_a_simulation_exports_every_figure_and_table(tmp_path):
     assert list(map(float, sample[2:])) == pytest.approx([0.1, 0, 0, 0.5])
 
 
+@pytest.mark.usefixtures("_small_pictures")
 def test_a_paper_plan_exports_its_front_but_has_nothing_to_animate(tmp_path):
     source = crossing.save(tmp_path / "paper.json", crossing.paper_file())
     with pytest.raises(InputError, match="no trajectory to animate"):

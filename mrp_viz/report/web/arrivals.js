@@ -9,7 +9,7 @@ function drawArrivalBars() {
     "arrivals",
     50 + Math.max(44 * robots.length, 150),
     { range: [0, 1.06 * end], title: "Arrival time (s)" },
-    { range: [0.5 - robots.length, 0.5], ticks: names, room: 14 + 7 * most(names.map(([, n]) => n.length)) },
+    { range: [0.5 - robots.length, 0.5], ticks: names },
   );
   robots.forEach(({ colour }, i) => {
     const [[x, y], actual, planned] = [at(0, -i), known(runs.actual[i]), known(runs.planned?.[i])];

@@ -92,9 +92,10 @@ function padded(values, margin = 0.1) {
 // Returns the drawing, with `at` from values to pixels and `xAt` from a pixel back to a value.
 function chart(id, height, xAxis, yAxis) {
   const { root, width } = canvas(id, height);
-  const [left, right, top] = [yAxis.room ?? 52, width - 12, 12];
-  const bottom = height - (xAxis.title ? 38 : 22);
+  const [right, top, bottom] = [width - 12, 12, height - (xAxis.title ? 38 : 22)];
   const [[x0, x1], [y0, y1]] = [xAxis.range, yAxis.range];
+  const yTicks = yAxis.ticks ?? roundTicks(y0, y1, (bottom - top) / 32);
+  const left = Math.max(52, (yAxis.title ? 26 : 14) + 7 * most(yTicks.map(([, text]) => text.length)));
   const at = (x, y) => [
     left + ((x - x0) / (x1 - x0)) * (right - left),
     bottom - ((y - y0) / (y1 - y0)) * (bottom - top),
@@ -103,7 +104,7 @@ function chart(id, height, xAxis, yAxis) {
     segment(root, at(x, y0), at(x, y1), { class: "grid" });
     label(root, [at(x, y0)[0], bottom + 15], text, "middle", { class: "tick" });
   }
-  for (const [y, text] of yAxis.ticks ?? roundTicks(y0, y1, (bottom - top) / 32)) {
+  for (const [y, text] of yTicks) {
     segment(root, at(x0, y), at(x1, y), { class: "grid" });
     label(root, [left - 6, at(x0, y)[1] + 4], text, "end", { class: "tick" });
   }

@@ -2,7 +2,7 @@
 
 const MOST_FAINT_OPTIONS = 60;
 
-// The robots in `named` have names and trails. A click on any robot calls `pick` with its index.
+// The robots in `named` have names and trails. A click calls `pick` with the nearest robot's index.
 // Returns `show`, which puts the robots where they are at a time, and `centre`, which scrolls to one.
 function drawFloor(motion, underneath, named, pick) {
   const { still, moving, at, scale } = floorLayers();
@@ -30,7 +30,7 @@ function drawFloor(motion, underneath, named, pick) {
     polyline(still, path, { stroke, opacity: 0.5, "stroke-width": 2 });
     return { i, path, trail: polyline(moving, [], { stroke, "stroke-width": 3 }) };
   });
-  const bodies = robots.map((robot, i) => drawRobot(moving, robot, scale, motion, () => pick(i)));
+  const placeBodies = (data.large ? drawCrowd : drawRobots)(moving, scale);
   const names = named.map((i) => label(moving, [0, 0], short(robots[i].name)));
   const halves = names.map((name) => name.getComputedTextLength() / 2 + 2);
   const width = moving.width.baseVal.value;
@@ -38,10 +38,7 @@ function drawFloor(motion, underneath, named, pick) {
   let centres = [];
   const show = (t) => {
     centres = (motion ? positionsAt(motion, t) : robots.map((robot) => robot.start)).map(at);
-    centres.forEach(([x, y], i) => {
-      const heading = motion ? motion.paths[i].headings[sampleAt(clock(motion, i), t)] : 0;
-      set(bodies[i], { transform: `translate(${x} ${y}) rotate(${(-180 / Math.PI) * heading})` });
-    });
+    placeBodies(centres, motion?.paths.map(({ headings }, i) => headings[sampleAt(clock(motion, i), t)]));
     if (motion?.newGoals.length) moveGoals(goals, motion.newGoals, t, scale);
     followed.forEach(({ i, path, trail }, k) => {
       const [x, y] = centres[i];
@@ -52,6 +49,11 @@ function drawFloor(motion, underneath, named, pick) {
       const below = y - lift < 12 || room(y - lift) < room(y + lift) - 0.3 * lift;
       set(names[k], { x: clamp(x, halves[k], width - halves[k]), y: below ? y + lift + 9 : y - lift });
     });
+  };
+  moving.onclick = (event) => {
+    const place = pointer(moving, event);
+    const distances = centres.map((centre) => apart(centre, place));
+    pick(distances.indexOf(least(distances)));
   };
   const frame = $("floor");
   const centre = (i) => frame.scrollTo(centres[i][0] - frame.clientWidth / 2, centres[i][1] - frame.clientHeight / 2);
@@ -80,15 +82,42 @@ function floorLayers() {
   return { still, moving, at, scale };
 }
 
-// Parts that would be too small to see are left out.
-function drawRobot(layer, { name, colour, radius }, scale, nosed, press) {
-  const body = svg(layer, "g", { class: "robot" });
-  const [r, ring] = [Math.max(scale * radius, data.large ? 3 : 4), (scale * data.safety) / 2];
-  if (ring > r + 1) dot(body, [0, 0], ring, { fill: colour, "fill-opacity": 0.08, stroke: colour, "stroke-dasharray": "2 3" });
-  svg(dot(body, [0, 0], r, { fill: colour, stroke: r > 3 ? "#fff" : "none" }), "title", {}, name);
-  if (nosed && r >= 4) svg(body, "polygon", { points: pixels(data.nose.map(([x, y]) => [r * x, r * y])), fill: "#fff" });
-  body.onclick = press;
-  return body;
+// Each of these two returns a function that takes the robots' centres in pixels, and any headings.
+function drawRobots(layer, scale) {
+  const bodies = robots.map(({ colour, radius }) => {
+    const body = svg(layer, "g", { class: "robot" });
+    const r = Math.max(scale * radius, 4);
+    const ring = { fill: colour, "fill-opacity": 0.08, stroke: colour, "stroke-dasharray": "2 3" };
+    dot(body, [0, 0], (scale * data.safety) / 2, ring);
+    dot(body, [0, 0], r, { fill: colour, stroke: "#fff" });
+    svg(body, "polygon", { points: pixels(data.nose.map(([x, y]) => [r * x, r * y])), fill: "#fff" });
+    return body;
+  });
+  return (centres, headings) =>
+    centres.forEach(([x, y], i) => {
+      set(bodies[i], { transform: `translate(${x} ${y}) rotate(${(-180 / Math.PI) * (headings?.[i] ?? 0)})` });
+      bodies[i].lastChild.style.display = headings ? "" : "none";
+    });
+}
+
+// An element for each robot would be slow to move, so those that look alike are dots of one path.
+function drawCrowd(layer, scale) {
+  const radii = robots.map(({ radius }) => Math.max(scale * radius, 2.5));
+  const stroked = (stroke, width) =>
+    svg(layer, "path", { stroke, "stroke-width": width, "stroke-linecap": "round", fill: "none" });
+  const alike = new Map();
+  robots.forEach(({ colour }, i) => {
+    const key = `${colour} ${radii[i]}`;
+    if (!alike.has(key)) alike.set(key, { path: stroked(colour, 2 * radii[i]), members: [] });
+    alike.get(key).members.push(i);
+  });
+  const [noses, nosed] = [stroked("#fff", 0.35 * least(radii)), [...radii.keys()].filter((i) => radii[i] >= 4)];
+  return (centres, headings) => {
+    const moves = centres.map((centre) => `M${pixels([centre])}`);
+    for (const { path, members } of alike.values()) set(path, { d: members.map((i) => `${moves[i]}h0`).join("") });
+    const ahead = (i) => pixels([[0.65 * radii[i] * Math.cos(headings[i]), -0.65 * radii[i] * Math.sin(headings[i])]]);
+    if (headings) set(noses, { d: nosed.map((i) => `${moves[i]}l${ahead(i)}`).join("") });
+  };
 }
 
 function moveGoals(goals, changes, t, scale) {
