@@ -9,6 +9,7 @@ import subprocess
 import sys
 
 import dask as dask_library
+import distributed  # noqa: F401 (it adds its default settings to those of Dask)
 import psutil
 import pytest
 from cluster.conftest import ROOT
@@ -87,7 +88,7 @@ def test_tls_lets_in_only_those_with_the_certificate(dask, tmp_path, monkeypatch
             settings |= {f"{role}.cert": cert, f"{role}.key": key}
         return {f"distributed.comm.tls.{name}": value for name, value in settings.items()}
 
-    ours = certificate("ours")
+    ours = certificate("ours") | {"distributed.comm.require-encryption": "True"}
     for name, value in ours.items():
         monkeypatch.setenv(f"DASK_{name.replace('.', '__').replace('-', '_').upper()}", value)
     dask.start_scheduler("--protocol", "tls")
@@ -98,7 +99,11 @@ def test_tls_lets_in_only_those_with_the_certificate(dask, tmp_path, monkeypatch
         assert workers.submit(os.getpid).result() == worker.pid
     with pytest.raises(InputError, match="certificate"):
         Workers(dask.address)
-    with dask_library.config.set(certificate("theirs")), pytest.raises(MrpError, match="CERTIF"):
+    theirs, trust = certificate("theirs"), "distributed.comm.tls.ca-file"
+    with dask_library.config.set(theirs), pytest.raises(MrpError, match="CERTIFICATE_VERIFY"):
+        Workers(dask.address)
+    stranger = theirs | {trust: ours[trust]}
+    with dask_library.config.set(stranger), pytest.raises(MrpError, match="cannot reach"):
         Workers(dask.address)
 
 
