@@ -9,7 +9,7 @@ from mrp_vicon_bridge.frame import SourceError
 from mrp_vicon_bridge.wire import (
     TICKS_PER_SECOND,
     Cursor,
-    Kind,
+    ObjectType,
     PacketSplitter,
     pack_kinds,
     packet,
@@ -18,7 +18,7 @@ from mrp_vicon_bridge.wire import (
 
 HOST = "127.0.0.1"
 
-_OFFERED = [kind for kind in Kind if kind < Kind.OBJECT_ENUMS]
+_OFFERED = [kind for kind in ObjectType if kind < ObjectType.OBJECT_ENUMS]
 _MAX_UNSENT = 10_000_000  # bytes, past which a client that does not read is dropped
 
 # By subject: millimetres and a row-major rotation matrix, or None if it is occluded.
@@ -92,22 +92,27 @@ class DataStreamServer:
                 return
             connection.setblocking(False)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            greeting = packet([(Kind.OBJECT_ENUMS, pack_kinds(_OFFERED))])
+            greeting = packet([(ObjectType.OBJECT_ENUMS, pack_kinds(_OFFERED))])
             self._clients.append(_Client(connection, bytearray(greeting)))
 
     def _objects(self, subjects: Subjects) -> list[tuple[int, bytes]]:
         objects: list[tuple[int, bytes]] = [
-            (Kind.STREAM_INFO, struct.pack("<q", round(TICKS_PER_SECOND / self.rate))),
-            (Kind.APPLICATION_INFO, bytes([self.y_up])),
-            (Kind.FRAME_INFO, _u32(self._number)),
-            (Kind.LATENCY_INFO, _u32(1) + _text("Processing") + struct.pack("<d", self.latency)),
+            (ObjectType.STREAM_INFO, struct.pack("<q", round(TICKS_PER_SECOND / self.rate))),
+            (ObjectType.APPLICATION_INFO, bytes([self.y_up])),
+            (ObjectType.FRAME_INFO, _u32(self._number)),
+            (
+                ObjectType.LATENCY_INFO,
+                _u32(1) + _text("Processing") + struct.pack("<d", self.latency),
+            ),
         ]
         for subject, (name, pose) in enumerate(subjects.items(), start=1):
             # One root segment, named as its subject is, and no markers.
             segments = _u32(1) + struct.pack("<II24x", 0, 1) + _text(name)
-            objects.append((Kind.SUBJECT_INFO, _u32(subject) + _text(name) + segments + bytes(8)))
+            objects.append(
+                (ObjectType.SUBJECT_INFO, _u32(subject) + _text(name) + segments + bytes(8))
+            )
             seen = _u32(0) if pose is None else struct.pack("<II12d", 1, 1, *pose)
-            objects.append((Kind.GLOBAL_SEGMENTS, _u32(subject) + seen))
+            objects.append((ObjectType.GLOBAL_SEGMENTS, _u32(subject) + seen))
         return objects
 
 
@@ -119,9 +124,9 @@ def _hear(client: _Client) -> None:
     if not data:
         raise ConnectionResetError
     for objects in client.splitter.feed(data):
-        for payload in objects.get(Kind.OBJECT_ENUMS, []):
+        for payload in objects.get(ObjectType.OBJECT_ENUMS, []):
             client.wanted = unpack_kinds(Cursor(payload))
-        for payload in objects.get(Kind.REQUEST_FRAME, []):
+        for payload in objects.get(ObjectType.REQUEST_FRAME, []):
             client.frames_owed = float("inf") if payload == b"\x01" else 1
 
 

@@ -18,7 +18,7 @@ TICKS_PER_SECOND = 135_000_000
 _HEADER = struct.Struct("<II")
 
 
-class Kind(IntEnum):
+class ObjectType(IntEnum):
     """The types of object that matter here."""
 
     STREAM_INFO = 1

@@ -8,7 +8,7 @@ from mrp_vicon_bridge.frame import Body, Frame, SourceError, from_millimetres
 from mrp_vicon_bridge.wire import (
     TICKS_PER_SECOND,
     Cursor,
-    Kind,
+    ObjectType,
     Objects,
     PacketSplitter,
     pack_kinds,
@@ -22,8 +22,8 @@ HINT = (
     "lets this port in"
 )
 
-_STATIC = (Kind.STREAM_INFO, Kind.SUBJECT_INFO, Kind.APPLICATION_INFO)
-_DYNAMIC = (Kind.FRAME_INFO, Kind.GLOBAL_SEGMENTS, Kind.LATENCY_INFO)
+_STATIC = (ObjectType.STREAM_INFO, ObjectType.SUBJECT_INFO, ObjectType.APPLICATION_INFO)
+_DYNAMIC = (ObjectType.FRAME_INFO, ObjectType.GLOBAL_SEGMENTS, ObjectType.LATENCY_INFO)
 _CONNECT_TIMEOUT = 2.0
 _LONGEST_BACKLOG = 0.5  # seconds spent catching up before the caller gets a turn
 
@@ -41,11 +41,16 @@ class Decoder:
         """Take in bytes from the server, and return those to send back."""
         answer = b""
         for objects in self._splitter.feed(data):
-            if Kind.OBJECT_ENUMS in objects:
-                offered = unpack_kinds(Cursor(objects[Kind.OBJECT_ENUMS][0]))
-                wanted = [kind for kind in (*_STATIC, *_DYNAMIC, Kind.CONTENTS) if kind in offered]
+            if ObjectType.OBJECT_ENUMS in objects:
+                offered = unpack_kinds(Cursor(objects[ObjectType.OBJECT_ENUMS][0]))
+                wanted = [
+                    kind for kind in (*_STATIC, *_DYNAMIC, ObjectType.CONTENTS) if kind in offered
+                ]
                 answer = packet(
-                    [(Kind.OBJECT_ENUMS, pack_kinds(wanted)), (Kind.REQUEST_FRAME, b"\x01")]
+                    [
+                        (ObjectType.OBJECT_ENUMS, pack_kinds(wanted)),
+                        (ObjectType.REQUEST_FRAME, b"\x01"),
+                    ]
                 )
             self._absorb(objects)
         return answer
@@ -55,39 +60,39 @@ class Decoder:
         if not self._is_new:
             return None
         self._is_new = False
-        (ticks,) = self._first(Kind.STREAM_INFO, bytes(8)).unpack("q")
-        latency = _total_latency(self._first(Kind.LATENCY_INFO, bytes(4)))
-        number = self._first(Kind.FRAME_INFO, b"").u32() + 1  # as Tracker shows it
+        (ticks,) = self._first(ObjectType.STREAM_INFO, bytes(8)).unpack("q")
+        latency = _total_latency(self._first(ObjectType.LATENCY_INFO, bytes(4)))
+        number = self._first(ObjectType.FRAME_INFO, b"").u32() + 1  # as Tracker shows it
         rate = TICKS_PER_SECOND / ticks if ticks > 0 else 0.0
         return Frame(number, self._bodies(), received, latency, rate)
 
     def _absorb(self, objects: Objects) -> None:
         """Each group of objects is replaced as a whole, but for the types called unchanged."""
         unchanged: set[int] = set()
-        if Kind.CONTENTS in objects:
-            contents = Cursor(objects[Kind.CONTENTS][0])
+        if ObjectType.CONTENTS in objects:
+            contents = Cursor(objects[ObjectType.CONTENTS][0])
             contents.take(8 * contents.u32())
             unchanged = unpack_kinds(contents)
-        subjects = self._current.get(Kind.SUBJECT_INFO)
+        subjects = self._current.get(ObjectType.SUBJECT_INFO)
         for group in (_STATIC, _DYNAMIC):
             if any(kind in objects for kind in group):
                 for kind in group:
                     if kind in objects or kind not in unchanged:
                         self._current[kind] = objects.get(kind, [])
                 self._is_new |= group is _DYNAMIC
-        if subjects != self._current.get(Kind.SUBJECT_INFO):
-            self._subjects = dict(map(_subject, self._current[Kind.SUBJECT_INFO]))
+        if subjects != self._current.get(ObjectType.SUBJECT_INFO):
+            self._subjects = dict(map(_subject, self._current[ObjectType.SUBJECT_INFO]))
             # Segments that came earlier were numbered for the old subjects.
-            self._is_new &= Kind.FRAME_INFO in objects
-        self._is_new &= bool(self._current.get(Kind.FRAME_INFO))
+            self._is_new &= ObjectType.FRAME_INFO in objects
+        self._is_new &= bool(self._current.get(ObjectType.FRAME_INFO))
 
-    def _first(self, kind: Kind, default: bytes) -> Cursor:
+    def _first(self, kind: ObjectType, default: bytes) -> Cursor:
         return Cursor((self._current.get(kind) or [default])[0])
 
     def _bodies(self) -> dict[str, Body | None]:
-        y_up = self._first(Kind.APPLICATION_INFO, b"\0").take(1) == b"\1"
+        y_up = self._first(ObjectType.APPLICATION_INFO, b"\0").take(1) == b"\1"
         bodies: dict[str, Body | None] = {name: None for name, _ in self._subjects.values()}
-        for cursor in map(Cursor, self._current[Kind.GLOBAL_SEGMENTS]):
+        for cursor in map(Cursor, self._current[ObjectType.GLOBAL_SEGMENTS]):
             name, root = self._subjects.get(cursor.u32(), ("", None))
             for _ in range(cursor.u32()):
                 segment, *values = cursor.unpack("I12d")
