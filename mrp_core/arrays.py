@@ -12,3 +12,4 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
+Records = NDArray[Any]  # of a structured dtype, whose fields a kernel reads as attributes

@@ -23,7 +23,9 @@ def control_samples(model: Model) -> Floats:
     return u[:, np.argsort(np.linalg.norm(u, axis=0), kind="stable")]
 
 
-def integrate(model: Model, x: Floats, u: Floats, dt: float, steps: int = SAMPLES) -> Floats:
+def integrate(
+    model: Model, x: Floats, u: Floats, dt: float | Floats, steps: int = SAMPLES
+) -> Floats:
     """[steps + 1, d, n] Runge-Kutta states from x [d, n], under u [m, pieces, n], over `dt`."""
     path, k = [x], dt / steps
     for step in range(steps):

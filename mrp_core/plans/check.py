@@ -1,14 +1,18 @@
 """The exact, continuous-time check that every plan passes before it is published."""
 
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
-from mrp_core.geometry.plane import cross, edges, grown, length, nearest_to_origin, within_headings
-from mrp_core.plans.plan import Plan
+from mrp_core.geometry.plane import cross, grown, length, nearest_to_origin, within_headings
+from mrp_core.plans.clashes import clashes
+from mrp_core.plans.obedience import dynamics_faults
+from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.scenario.models import model_of
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
 
@@ -29,16 +33,16 @@ def faults(scenario: Scenario, plan: Plan) -> list[str]:
 
 
 class Checker:
-    """Times and checks the plans of one scenario."""
+    """Times and checks the plans of one scenario.
+
+    Of a plan that shares paths with the last one to pass, only the other paths are looked at.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._goals = [grown(goal, TOLERANCE / 2) for goal in scenario.goals]
-        self._goal_edges = [edges(goal) for goal in self._goals]
-        self._regions = [
-            grown(union(robot.region), TOLERANCE) if robot.region else None
-            for robot in scenario.robots
-        ]
+        self._goal, self._region = cache(self._grown_goal), cache(self._grown_region)
+        self._arrivals = [WeakKeyDictionary[TimedPath, float]() for _ in scenario.robots]
+        self._passed: Sequence[TimedPath | None] = [None] * len(scenario.robots)
 
     def timed(
         self,
@@ -48,58 +52,106 @@ class Checker:
         controls: Mapping[int, Floats] | None = None,
     ) -> Plan:
         """The plan that follows `xy` [K, N, 2] at times `t`, with its true arrival times."""
-        arrivals = np.array([self.arrival(i, t, xy[:, i]) for i in range(xy.shape[1])])
-        times = np.ceil(arrivals * _PER_SECOND - 1e-9) / _PER_SECOND + 0.0  # never -0.0
-        return Plan(times, t, xy, states or {}, controls or {})
+        plan = Plan(np.empty(xy.shape[1]), t, xy, states or {}, controls or {})
+        plan.times[:] = self._times(plan.paths)
+        return plan
+
+    def timed_paths(self, paths: Sequence[TimedPath]) -> Plan:
+        """The plan of these paths, with its true arrival times."""
+        return Plan.from_paths(self._times(paths), paths)
 
     def arrival(self, i: int, t: Floats, path: Floats) -> float:
         """The time from which `path` [K, 2] stays in robot i's goal, or infinity."""
-        if not shapely.intersects_xy(self._goals[i], *path[-1]):
+        goal, ring, (low, high) = self._goal(i)
+        if not shapely.intersects_xy(goal, *path[-1]):
             return np.inf
-        corner, side = self._goal_edges[i][:, 0], np.diff(self._goal_edges[i], axis=1)[:, 0]
-        step, offset = np.diff(path, axis=0)[:, None], corner - path[:-1, None]
+        tails, heads = path[:-1], path[1:]
+        near = (np.minimum(tails, heads) <= high) & (np.maximum(tails, heads) >= low)
+        steps = np.flatnonzero(near.all(axis=1) & (tails != heads).any(axis=1))
+        step, offset = (heads - tails)[steps, None], ring[:-1] - tails[steps, None]
+        side = ring[1:] - ring[:-1]
         with np.errstate(divide="ignore", invalid="ignore"):
             on_step = cross(offset, side) / cross(step, side)
             on_side = cross(offset, step) / cross(step, side)
         k, e = np.nonzero((abs(on_step - 0.5) <= 0.5 + 1e-12) & (abs(on_side - 0.5) <= 0.5 + 1e-9))
-        return float((t[k] + on_step[k, e] * np.diff(t)[k]).max(initial=0.0))
+        return float((t[steps[k]] + on_step[k, e] * np.diff(t)[steps[k]]).max(initial=0.0))
 
     def passes(self, plan: Plan) -> bool:
         """Whether `plan` has no fault."""
-        return next(self.faults(plan), None) is None
+        if passed := next(self.faults(plan), None) is None:
+            self._passed = plan.paths
+        return passed
 
     def faults(self, plan: Plan) -> Iterator[str]:
         """Every way in which `plan` breaks the rules."""
-        scenario = self.scenario
-        if plan.t[0] != 0 or not (np.diff(plan.t) > 0).all() or not np.isfinite(plan.xy).all():
-            yield "its samples are not finite, or their times do not rise from 0"
-            return
-        for (i, a), (j, b) in itertools.combinations(enumerate(scenario.names), 2):
-            gap = closest_approach(plan.xy[:, i], plan.xy[:, j])
-            if gap < scenario.separations[i, j] - TOLERANCE:
-                yield f"{a} and {b} come within {gap:.6g}"
-        for i, name in enumerate(scenario.names):
-            yield from (f"{name} {fault}" for fault in self._robot_faults(i, plan))
+        names, paths = self.scenario.names, plan.paths
+        is_new = np.array([a is not b for a, b in zip(paths, self._passed, strict=True)])
+        new = np.flatnonzero(is_new)
+        for samples in (paths[i].samples for i in new):
+            if (
+                samples[0, 0]
+                or not np.isfinite(samples).all()
+                or (np.diff(samples[:, 0]) <= 0).any()
+            ):
+                yield "its samples are not finite, or their times do not rise from 0"
+                return
+        once = ~is_new | (np.arange(len(paths)) > new[:, None])
+        apart = (self.scenario.separations[new] - TOLERANCE) * once
+        everyone = [path.samples for path in paths]
+        for a, j, gap in clashes([everyone[i] for i in new], everyone, apart):
+            one, other = sorted((new[int(a)], int(j)))
+            yield f"{names[one]} and {names[other]} come within {gap:.6g}"
+        for i in new.tolist():
+            yield from (f"{names[i]} {fault}" for fault in self._own_faults(i, paths[i]))
+        for i in np.flatnonzero(
+            ~(self._entries(paths) <= plan.times + 1e-9) | np.isinf(plan.times)
+        ):
+            yield f"{names[i]} is not in its goal for good from {plan.times[i]:.3f} s"
 
-    def _robot_faults(self, i: int, plan: Plan) -> Iterator[str]:
-        scenario, robot, path = self.scenario, self.scenario.robots[i], plan.xy[:, i]
-        steps = np.diff(path, axis=0)
-        line = shapely.LineString(path) if steps.any() else shapely.Point(path[0])
-        if length(path[0] - scenario.starts[i]) > TOLERANCE:
+    def _own_faults(self, i: int, path: TimedPath) -> Iterator[str]:
+        scenario, robot, xy = self.scenario, self.scenario.robots[i], path.xy
+        steps = np.diff(xy, axis=0)
+        line, sizes = (
+            shapely.linestrings(xy) if steps.any() else shapely.points(xy[0]),
+            length(steps),
+        )
+        if length(xy[0] - scenario.starts[i]) > TOLERANCE:
             yield "does not begin at its start"
-        if (length(steps) > robot.max_speed * np.diff(plan.t) + TOLERANCE).any():
+        if (sizes > robot.max_speed * np.diff(path.t) + TOLERANCE).any():
             yield "is too fast"
-        moves = steps[length(steps) > TOLERANCE]
-        if not within_headings(moves, robot.headings, _HEADING_TOLERANCE).all():
+        moves = steps[sizes > TOLERANCE]
+        if (
+            robot.heading_deg
+            and not within_headings(moves, robot.headings, _HEADING_TOLERANCE).all()
+        ):
             yield "leaves its heading range"
         room = robot.radius + scenario.wall_margin - TOLERANCE
-        if not scenario.floor.covers(shapely.Point(path[0])) or scenario.walls.dwithin(line, room):
+        if not shapely.intersects_xy(scenario.floor, *xy[0]) or scenario.walls.dwithin(line, room):
             yield "comes too near a wall"
-        if (region := self._regions[i]) is not None and not region.covers(line):
+        if robot.region and not self._region(i).covers(line):
             yield "leaves its region"
-        if not self.arrival(i, plan.t, path) <= plan.times[i] + 1e-9 < np.inf:
-            yield f"is not in its goal for good from {plan.times[i]:.3f} s"
         if scenario.solver.reserve_goals:
             for j, goal in enumerate(scenario.goals):
                 if j != i and goal.dwithin(line, scenario.separations[i, j] - TOLERANCE):
                     yield f"comes too near the goal of {scenario.names[j]}"
+        # A stored policy knows that a robot had a model of its own, but not what that was.
+        known = robot.model.type != "custom" or robot.name in scenario.models
+        if known and (model := model_of(scenario, i)):
+            yield from dynamics_faults(model, path, robot.radius)
+
+    def _times(self, paths: Sequence[TimedPath]) -> Floats:
+        return np.ceil(self._entries(paths) * _PER_SECOND - 1e-9) / _PER_SECOND + 0.0  # never -0.0
+
+    def _entries(self, paths: Sequence[TimedPath]) -> Floats:
+        for i, (path, known) in enumerate(zip(paths, self._arrivals, strict=True)):
+            if path not in known:
+                known[path] = self.arrival(i, path.t, path.xy)
+        return np.array([known[path] for path, known in zip(paths, self._arrivals, strict=True)])
+
+    def _grown_goal(self, i: int) -> tuple[shapely.Geometry, Floats, Floats]:
+        """Robot i's goal with its tolerance, its ring [E + 1, 2], and its box [2, 2]."""
+        goal = grown(self.scenario.goals[i], TOLERANCE / 2)
+        return goal, shapely.get_coordinates(goal), shapely.bounds(goal).reshape(2, 2)
+
+    def _grown_region(self, i: int) -> shapely.Geometry:
+        return grown(union(self.scenario.robots[i].region or ()), TOLERANCE)

@@ -14,25 +14,39 @@ class Front:
     """The best plans so far. Every planning method hands its plans to `offer`, and only there.
 
     solo_times: [N] lower bounds on the robots' times, which the preference may need.
+    times: [P, N] those of `plans`.
     """
 
     def __init__(self, checker: Checker, preference: Preference, solo_times: Floats) -> None:
         self.checker, self.preference, self.solo_times = checker, preference, solo_times
         self.plans: tuple[Plan, ...] = ()
+        self.times = np.empty((0, len(solo_times)))
 
     def offer(self, plan: Plan) -> bool:
         """Take `plan` if no plan here is as good and it passes the exact check."""
-        if any((other.times <= plan.times).all() for other in self.plans):
+        if (self.times <= plan.times).all(axis=1).any() or not self.checker.passes(plan):
             return False
-        if not self.checker.passes(plan):
-            return False
-        self.plans = pareto_front([*self.plans, plan])
+        self.plans, self.times = (*self.plans, plan), np.vstack([self.times, plan.times])
+        beaten = np.r_[(plan.times <= self.times[:-1]).all(axis=1), False]
+        order = np.lexsort(self.times.T[::-1])
+        self._keep(order[~beaten[order]].tolist())
         return True
+
+    def thin(self, others: Iterable[Preference]) -> None:
+        """Keep only the preferred plan, and after it those that the `others` pick.
+
+        In a large team nearly any two plans are each better for someone, so a sample must do.
+        """
+        picks = [p.choose(self.times, self.solo_times) for p in (self.preference, *others)]
+        self._keep(list(dict.fromkeys(picks)))
 
     @property
     def preferred(self) -> Plan:
         """The plan that the preference picks. The front must not be empty."""
-        return self.plans[self.preference.choose(times_of(self.plans), self.solo_times)]
+        return self.plans[self.preference.choose(self.times, self.solo_times)]
+
+    def _keep(self, rows: list[int]) -> None:
+        self.plans, self.times = tuple(self.plans[k] for k in rows), self.times[rows]
 
 
 def minimal(vectors: Floats | Ints) -> Ints:

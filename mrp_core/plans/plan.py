@@ -32,6 +32,11 @@ class TimedPath:
         """The path of a robot that stays at `xy` [2]."""
         return TimedPath(np.zeros(1), np.array([xy], float))
 
+    @cached_property
+    def samples(self) -> Floats:
+        """[k, 3] rows (t, x, y), which is how kernels take a path."""
+        return np.column_stack([self.t, self.xy]).astype(float, copy=False)
+
     def at(self, t: float | Floats) -> Floats:
         """Positions [..., 2] at the times `t`."""
         return interpolate(self.t, self.xy, t)

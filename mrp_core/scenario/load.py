@@ -13,6 +13,7 @@ from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
 from mrp_core.files.schema import validate
 from mrp_core.files.strict_yaml import read_yaml
+from mrp_core.geometry.plane import length
 from mrp_core.scenario.nav2_map import read_map
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import ScenarioFile
@@ -68,24 +69,34 @@ def placement_faults(scenario: Scenario) -> Iterator[str]:
     if floor.is_empty:
         yield "workspace: no floor is left free"
         return
-    for robot, goal in zip(scenario.robots, scenario.goals, strict=True):
-        key, start = f"robots[{robot.name}]", shapely.Point(robot.start)
-        room, needed = start.distance(scenario.walls), robot.radius + scenario.wall_margin
-        region = union(robot.region) if robot.region else floor
-        if not floor.covers(start):
+    needs, starts = scenario.radii + scenario.wall_margin, shapely.points(scenario.starts)
+    # Most starts and goals are plainly clear, which the walls' index shows at once.
+    middles = shapely.point_on_surface(scenario.goals)
+    start_clear, goal_clear = (
+        shapely.intersects(floor, p) & ~shapely.dwithin(scenario.walls, p, needs - TOLERANCE)
+        for p in (starts, middles)
+    )
+    for i, (robot, goal, start) in enumerate(
+        zip(scenario.robots, scenario.goals, starts, strict=True)
+    ):
+        key, needed = f"robots[{robot.name}]", needs[i]
+        region = union(robot.region) if robot.region else None
+        if not start_clear[i] and not floor.covers(start):
             yield f"{key}.start: {list(robot.start)} is in a wall or off the floor"
-        elif room < needed - TOLERANCE:
+        elif not start_clear[i]:
+            room = start.distance(scenario.walls)
             yield f"{key}.start: is {room:.4g} from a wall; radius and margin need {needed:.4g}"
-        elif region.distance(start) > TOLERANCE:
+        elif region is not None and region.distance(start) > TOLERANCE:
             yield f"{key}.start: {list(robot.start)} is outside its region"
-        nearby = floor.intersection(goal.buffer(2 * needed))
-        if not goal.intersects(floor):
+        if not goal_clear[i] and not floor.intersects(goal):
             yield f"{key}.goal: is off the floor"
-        elif not goal.intersects(nearby.buffer(TOLERANCE - needed)):
+        elif not goal_clear[i] and not goal.intersects(
+            floor.intersection(goal.buffer(2 * needed)).buffer(TOLERANCE - needed)
+        ):
             yield f"{key}.goal: no point of it is {needed:.4g} (radius and margin) from the walls"
-        elif not goal.intersects(region):
+        elif region is not None and not goal.intersects(region):
             yield f"{key}.goal: is outside its region"
-    for (i, a), (j, b) in itertools.combinations(enumerate(scenario.robots), 2):
-        gap, needed = np.hypot(*np.subtract(a.start, b.start)), scenario.separations[i, j]
-        if gap < needed - TOLERANCE:
-            yield f"robots[{b.name}].start: is {gap:.4g} from {a.name}; {needed:.4g} is required"
+    gaps, names = length(scenario.starts[:, None] - scenario.starts), scenario.names
+    for i, j in np.argwhere(np.triu(gaps < scenario.separations - TOLERANCE, 1)):
+        found, needed = f"{gaps[i, j]:.4g} from {names[i]}", scenario.separations[i, j]
+        yield f"robots[{names[j]}].start: is {found}; {needed:.4g} is required"

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from mrp_core.arrays import Floats
+from mrp_core.arrays import Bools, Floats
 from mrp_core.dynamics.model import Model
 from mrp_core.errors import InputError
 from mrp_core.files.schema import validate
@@ -79,7 +79,14 @@ class Scenario:
     @cached_property
     def floor(self) -> shapely.Geometry:
         """Where bodies may be. Circles are drawn so that it never exceeds the true floor."""
-        return prepared(self.floor_polygon(generous=False))
+        return prepared(self._floor(generous=False))
+
+    @cached_property
+    def generous_floor(self) -> shapely.Geometry:
+        """The floor with circles drawn so that it holds the true one, for bounds and proofs."""
+        workspace = self.file.workspace
+        round_ = any(shape.circle for shape in (*workspace.free, *workspace.obstacles))
+        return prepared(self._floor(generous=True)) if round_ else self.floor
 
     @cached_property
     def walls(self) -> shapely.Geometry:
@@ -90,6 +97,10 @@ class Scenario:
     def goals(self) -> tuple[shapely.Geometry, ...]:
         """The goal regions X_i^G."""
         return tuple(prepared(robot.goal.geometry()) for robot in self.robots)
+
+    def in_goals(self, xy: Floats) -> Bools:
+        """[N] whether each robot, at `xy` [N, 2], is in its goal."""
+        return shapely.intersects_xy(self.goals, *np.asarray(xy).T)
 
     def with_model(self, robot: str, model: Model) -> "Scenario":
         """A copy in which the robot of that name has the dynamics `model`."""
@@ -113,7 +124,7 @@ class Scenario:
         moved = zip(self.robots, np.asarray(xy).tolist(), strict=True)
         return self.with_robots([r.model_copy(update={"start": tuple(p)}) for r, p in moved])
 
-    def floor_polygon(self, *, generous: bool) -> shapely.Geometry:
+    def _floor(self, *, generous: bool) -> shapely.Geometry:
         workspace = self.file.workspace
         free = union(workspace.free, outer=generous) if self.map_floor is None else self.map_floor
         return free.difference(union(workspace.obstacles, outer=not generous))

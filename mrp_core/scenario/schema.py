@@ -1,6 +1,7 @@
 """The keys of a scenario file. Their descriptions become the JSON Schema that editors show."""
 
 import math
+from collections import Counter
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
@@ -9,8 +10,8 @@ from mrp_core.files.schema import NonNegative, Number, Positive, Section
 from mrp_core.scenario.shapes import Shape
 
 FORMAT = 1
-MAX_ROBOTS = 64
-MAX_SHAPES = 2_000
+MAX_ROBOTS = 2_000
+MAX_SHAPES = 10_000
 
 Shapes = Annotated[tuple[Shape, ...], Field(max_length=MAX_SHAPES)]
 ModelName = Literal["speed_heading", "unicycle", "double_integrator", "custom"]
@@ -143,9 +144,10 @@ class ScenarioFile(Section):
     @classmethod
     def _distinct_robots(cls, robots: tuple[Robot, ...]) -> tuple[Robot, ...]:
         if len(robots) > MAX_ROBOTS:
-            raise ValueError(f"{len(robots)} is over the limit of {MAX_ROBOTS}; split the scenario")
-        names = [robot.name for robot in robots]
-        for name in names:
-            if names.count(name) > 1:
+            raise ValueError(
+                f"{len(robots)} is over the limit of {MAX_ROBOTS:,}; split the scenario"
+            )
+        for name, count in Counter(robot.name for robot in robots).items():
+            if count > 1:
                 raise ValueError(f"two robots are named {name!r}")
         return robots

@@ -1,0 +1,24 @@
+"""Decorators for numba kernels that allocate nothing, and so need no reference counts.
+
+Counting the references to a tuple of arrays costs more than most of these functions do, and more
+again when threads share the arrays. The caller makes every array, with numpy.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_jit: Any = partial(numba.njit, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
+    return _jit(cache=True, nogil=True)(function)
+
+
+def subroutine(function: _Function) -> _Function:
+    """Compile a function that only kernels call, which is far quicker without a way in."""
+    return _jit(no_cpython_wrapper=True)(function)
