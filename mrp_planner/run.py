@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -121,9 +121,16 @@ class Run:
 
         This is for work with long library calls in it. It is left to end in the background.
         """
-        helper = ThreadPoolExecutor(1, "mrp-solver")
-        future = helper.submit(work)
-        helper.shutdown(wait=False)
+        future: Future[_Out] = Future()
+
+        def do() -> None:
+            try:
+                future.set_result(work())
+            except BaseException as error:
+                future.set_exception(error)
+
+        # A pool's threads are waited for at exit, which would keep the process alive.
+        threading.Thread(target=do, name="mrp-solver", daemon=True).start()
         while not wait([future], _WATCH_PERIOD).done:
             self.check()
         return future.result()

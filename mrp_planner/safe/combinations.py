@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mrp_core.arrays import Floats
-from mrp_core.geometry.plane import length
-from mrp_core.plans.check import closest_approach
+from mrp_core.plans.clashes import clashes
 from mrp_core.plans.front import pareto_front, times_of
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
@@ -34,7 +33,9 @@ class TeamFront:
         most: int = MOST_COMBINATIONS,
     ) -> None:
         self._groups, self._preference, self._solo_times = groups, preference, solo_times
-        self._apart, self._most = apart, most
+        self._apart, self._most = apart.copy(), most
+        for members in groups:  # each has seen to its own
+            self._apart[np.ix_(members, members)] = 0.0
         self._kept: dict[_Pick, Plan] = {}
 
     def update(self, fronts: Sequence[Sequence[Plan]]) -> tuple[Plan, ...]:
@@ -72,14 +73,8 @@ class TeamFront:
             yield [front[k] for k in _spread(times, first, count)]
 
     def _stay_apart(self, plan: Plan) -> bool:
-        low, high = plan.xy.min(axis=0), plan.xy.max(axis=0)
-        boxes = length(np.maximum(np.maximum(low[:, None] - high, low - high[:, None]), 0.0))
-        return all(
-            closest_approach(plan.xy[:, i], plan.xy[:, j]) >= self._apart[i, j]
-            for one, other in itertools.combinations(self._groups, 2)
-            for i, j in itertools.product(one, other)
-            if boxes[i, j] < self._apart[i, j]
-        )
+        paths = [path.samples for path in plan.paths]
+        return not len(clashes(paths, paths, np.triu(self._apart)))
 
 
 def _no_worse(plan: Plan, front: Sequence[Plan]) -> Plan:

@@ -34,11 +34,22 @@ def free_area(scenario: Scenario, i: int) -> shapely.Geometry:
     if robot.region:
         area = area.intersection(grown(union(robot.region)))
     if scenario.solver.reserve_goals:
-        for j, other in enumerate(scenario.robots):
-            if j != i:
-                reach = scenario.separations[i, j] / math.cos(math.pi / 64)
-                area = area.difference(other.goal.geometry(outer=True).buffer(reach, quad_segs=16))
+        area = unreserved(scenario, i, area)
     return prepared(shapely.MultiPolygon(polygons(area)))
+
+
+def unreserved(scenario: Scenario, i: int, area: shapely.Geometry) -> shapely.Geometry:
+    """`area` less wherever robot i would be too near another's goal."""
+    for j, other in enumerate(scenario.robots):
+        if j != i:
+            reach = scenario.separations[i, j] / math.cos(math.pi / 64)
+            area = area.difference(other.goal.geometry(outer=True).buffer(reach, quad_segs=16))
+    return area
+
+
+def beside_route(route: Floats, detour: float) -> shapely.Geometry:
+    """Everywhere within `detour` of the route with the corners `route` [k, 2]."""
+    return shapely.LineString([*route, route[-1]]).buffer(detour, quad_segs=4)
 
 
 @lru_cache(maxsize=16)
@@ -46,7 +57,7 @@ def generous_area(scenario: Scenario, i: int) -> shapely.Geometry:
     """A polygon that contains robot i's true free region, for bounds and proofs."""
     robot = scenario.robots[i]
     room = robot.radius + scenario.wall_margin - SLACK
-    area = _eroded(scenario.floor_polygon(generous=True), room, generous=True)
+    area = _eroded(scenario.generous_floor, room, generous=True)
     if robot.region:
         area = area.intersection(grown(union(robot.region, outer=True)))
     return prepared(shapely.MultiPolygon(polygons(area)))

@@ -1,7 +1,5 @@
 """Proofs that no plan exists."""
 
-import itertools
-
 import numpy as np
 import shapely
 
@@ -14,13 +12,10 @@ from mrp_planner.solo.route import solo_times
 
 def refuse_impossible(scenario: Scenario) -> Floats:
     """Raise NoPlanError if it can be proved that no plan exists. Returns the [N] solo times."""
-    corners = [
-        shapely.get_coordinates(r.goal.geometry(outer=True).convex_hull) for r in scenario.robots
-    ]
-    for (i, a), (j, b) in itertools.combinations(enumerate(scenario.names), 2):
-        needed = scenario.separations[i, j]
-        if length(corners[i][0] - corners[j][0]) >= needed:
-            continue
+    corners = [shapely.get_coordinates(r.goal.geometry(outer=True)) for r in scenario.robots]
+    one, names = np.array([ring[0] for ring in corners]), scenario.names
+    for i, j in np.argwhere(np.triu(length(one[:, None] - one) < scenario.separations, 1)):
+        a, b, needed = names[i], names[j], scenario.separations[i, j]
         if (furthest := length(corners[i][:, None] - corners[j]).max()) < needed - SLACK:
             x, y = np.vstack([corners[i][1:], corners[j][1:]]).mean(axis=0).round(9) + 0.0
             raise NoPlanError(

@@ -1,117 +1,269 @@
-"""One robot's shortest route with no other robot about, by A* on the visibility graph.
+"""One robot's shortest route with no other robot about, by A* on the graph of tangents.
 
-A shortest route is taut, so it bends only at corners that jut into the free area. That still holds
-under a heading range of at most 180 degrees, since a short cut points between the legs it replaces.
+A shortest route is taut, so it bends only round corners that jut into the floor, and its legs are
+tangent to the arcs that the body's centre draws round them. That still holds under a heading range
+of at most 180 degrees, since a short cut points between the legs it replaces. A wider range is
+ignored: tacking makes any direction.
 """
 
-import heapq
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
-from mrp_core.arrays import Floats
-from mrp_core.geometry.plane import (
-    SLACK,
-    cross,
-    edges,
-    grown,
-    heading_normals,
-    length,
-    nearest_to_origin,
-    reflex_corners,
-    segments,
-    within_headings,
-)
+from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.compiled import kernel, subroutine
+from mrp_core.geometry.plane import SLACK, heading_normals, length, polygons
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.solo.free_region import generous_area
+from mrp_core.scenario.shapes import union
+from mrp_planner.roadmap.floorplan import Floorplan, floorplan_of
+from mrp_planner.roadmap.heap import MOVE, pop, push
+from mrp_planner.roadmap.outline import QUARTER_TURN, Outline
+from mrp_planner.roadmap.walls import FENCE_ROOM, Walls, clear, clear_parts, fits
 
-_ANY_HEADING = (-math.pi, math.tau)
+_SIDE = math.tau / 64  # radians of an arc that one side of its polygon stands in for
+_SLACK = 4e-7  # lengths by which a line may miss being tangent
+_MOST_TESTS = 2_000_000  # of legs against walls, for one body on one floor
+_MOST_LEGS = 2_000_000
+_MANY_CORNERS = 2_000
+
+# A vertex of an arc's polygon: the normals u and w of its sides, its legs, and its label.
+_BEND = np.dtype(
+    [(name, "f8") for name in ("x", "y", "ux", "uy", "wx", "wy", "so_far")]
+    + [(name, "i4") for name in ("first", "last", "parent")],
+    align=True,
+)
+_CORNER = np.dtype([("x", "f8"), ("y", "f8"), ("first", "i4"), ("last", "i4")], align=True)
+
+
+class Route(NamedTuple):
+    """length: a lower bound if `corners` [k, 2] is None, and infinite if there is no route."""
+
+    length: float
+    corners: Floats | None
+
+
+class _Graph(NamedTuple):
+    """A bend's legs are found when first needed. used: how many legs, and how many tests."""
+
+    corners: Records
+    bends: Records
+    legs: Ints
+    used: Ints
+    owner: int
+    room: float
+
+
+class Tangents:
+    """Shortest routes of a body that keeps `room` from the `floor`'s outline, inside a `fence`.
+
+    If `generous`, arcs are cut by chords, so that no true route is shorter. Otherwise they are
+    drawn with tangents, so that the body can drive the routes.
+    """
+
+    def __init__(
+        self, walls: Walls, owner: int, room: float, floor: Outline, fence: Outline | None = None,
+        *, generous: bool,
+    ) -> None:  # fmt: skip
+        side = _SIDE if room > FENCE_ROOM else QUARTER_TURN
+        corner, xy, normals = floor.fan(room, side, inside=generous)
+        centres = floor.corners[corner]
+        if fence is not None:
+            more = fence.fan(FENCE_ROOM, QUARTER_TURN, inside=False)
+            corner = np.concatenate([corner, more[0] + len(floor.corners)])
+            centres = np.concatenate([centres, fence.corners[more[0]]])
+            xy, normals = np.concatenate([xy, more[1]]), np.concatenate([normals, more[2]])
+        room *= math.cos(side / 2) if generous else 1.0
+        kept = fits(walls, owner, room, xy)
+        bends = np.zeros(kept.sum(), _BEND)
+        bends["x"], bends["y"], bends["first"] = *xy[kept].T, -1
+        bends["ux"], bends["uy"], bends["wx"], bends["wy"] = normals[kept].reshape(-1, 4).T
+        _, first, count = np.unique(corner[kept], return_index=True, return_counts=True)
+        corners = np.zeros(len(first), _CORNER)
+        corners["x"], corners["y"] = centres[kept][first].T
+        corners["first"], corners["last"] = first, first + count
+        legs = np.empty(min(_MOST_LEGS, len(bends) ** 2) + 2 * len(bends), np.int32)
+        self._walls = walls
+        self._graph = _Graph(corners, bends, legs, np.zeros(2, np.int64), owner, room)
+        self._heap = np.empty(len(legs) + 1, MOVE)
+
+    @staticmethod
+    def of(floorplan: Floorplan, b: int, *, generous: bool) -> "Tangents":
+        """The routes of one body of `floorplan`."""
+        outlines = floorplan.outline, floorplan.fence_outlines[b]
+        return Tangents(floorplan.walls, b, floorplan.bodies[b].room, *outlines, generous=generous)
+
+    def route(self, start: Floats, goal: shapely.Polygon, headings: tuple[float, float]) -> Route:
+        """The shortest route from `start` [2] into `goal`, with directions in `headings`."""
+        if shapely.intersects_xy(goal, *start):
+            return Route(0.0, start[None])
+        graph, ring = self._graph, shapely.get_coordinates(goal)
+        rim = clear_parts(self._walls, graph.owner, graph.room, ring)
+        cone = heading_normals(headings) if headings[1] <= math.pi + 1e-9 else np.empty((0, 2))
+        middle = (ring.min(axis=0) + ring.max(axis=0)) / 2
+        disc = (*middle.tolist(), float(length(ring - middle).max()))
+        x, y = map(float, start)
+        found, bend, x, y = _shortest(self._walls, graph, self._heap, x, y, rim, disc, cone)
+        if math.isnan(x):
+            return Route(found, None)
+        corners = [(x, y)]
+        while bend >= 0:
+            corners.append((graph.bends["x"][bend], graph.bends["y"][bend]))
+            bend = graph.bends["parent"][bend]
+        return Route(found, np.array([start, *corners[::-1]]))
 
 
 def solo_times(scenario: Scenario) -> Floats:
     """[N] a true lower bound on each robot's arrival time; infinity if it cannot arrive."""
-    times = []
-    for i, robot in enumerate(scenario.robots):
-        area, goal = generous_area(scenario, i), grown(robot.goal.geometry(outer=True))
-        route = shortest_route(area, goal, scenario.starts[i], robot.headings)
-        distance = math.inf if route is None else length(np.diff(route, axis=0)).sum()
-        times.append(distance / robot.max_speed)
-    return np.array(times)
+    fences = [union(r.region, outer=True) if r.region else None for r in scenario.robots]
+    floorplan, bodies = floorplan_of(scenario, _without_speckle(scenario), fences)
+    times = np.empty(len(bodies))
+    for b in range(len(floorplan.bodies)):
+        tangents = Tangents.of(floorplan, b, generous=True)
+        for i in np.flatnonzero(bodies == b):
+            robot = scenario.robots[i]
+            route = tangents.route(
+                scenario.starts[i], robot.goal.geometry(outer=True), robot.headings
+            )
+            times[i] = route.length / robot.max_speed
+    return times
+
+
+def _without_speckle(scenario: Scenario) -> shapely.Geometry:
+    """The generous floor, less obstacles smaller than any body if there are a great many.
+
+    They multiply the legs, and add little to a route. Leaving out an obstacle keeps a bound true.
+    """
+    floor, filled = scenario.generous_floor, []
+    if shapely.get_num_coordinates(floor) <= _MANY_CORNERS:
+        return floor
+    for shell, *holes in map(shapely.get_rings, polygons(floor)):
+        filled.append(
+            shapely.Polygon(shell, [h for h in holes if h.length > 4 * scenario.radii.min()])
+        )
+    return shapely.MultiPolygon(filled)
 
 
 def shortest_route(
     area: shapely.Geometry, goal: shapely.Geometry, start: Floats, headings: tuple[float, float]
 ) -> Floats | None:
-    """[k, 2] the corners of the shortest path inside `area` from `start` to `goal`, if any.
-
-    A heading range wider than 180 degrees is ignored: tacking makes any direction.
-    """
-    if headings[1] > math.pi + 1e-9:
-        headings = _ANY_HEADING
-    target = goal.intersection(area)
-    if target.is_empty:
+    """[k, 2] the corners of the shortest path inside `area` from `start` to `goal`, if any."""
+    if area.is_empty:
         return None
-    if shapely.intersects_xy(target, *start):
-        return start[None]
-    corners = reflex_corners(area)
-    back, ahead = (_unit(corners[:, k] - corners[:, 1]) for k in (0, 2))
-    inward = _unit((ahead - back) @ np.array([[0.0, 1.0], [-1.0, 0.0]]))
-    points = np.vstack([corners[:, 1] + SLACK * inward, start])
-    back, ahead = (np.vstack([side, np.zeros(2)]) for side in (back, ahead))
-    finish = edges(target)
-    at_least = shapely.distance(shapely.points(points), target)
+    outline = Outline.of(area)
+    tangents = Tangents(Walls.of(outline.edges, [], SLACK), -1, SLACK / 2, outline, generous=False)
+    return tangents.route(start, goal, headings).corners
 
-    origin = len(points) - 1
-    so_far, parent = np.full(len(points), np.inf), np.full(len(points), -1)
-    so_far[origin] = 0.0
-    best, last, end = math.inf, -1, start
-    queue = [(at_least[origin], origin)]
-    while queue and queue[0][0] < best:
-        bound, v = heapq.heappop(queue)
-        if bound > so_far[v] + at_least[v]:
+
+@kernel
+def _shortest(
+    walls: Walls, graph: _Graph, heap: Records, sx: float, sy: float, rim: Floats,
+    disc: tuple[float, float, float], cone: Floats,
+) -> tuple[float, int, float, float]:  # fmt: skip
+    """The route's length, its last bend (or -1) and its end, which is NaN if it was not reached."""
+    bends = graph.bends
+    found, end_x, end_y = _last_leg(walls, graph, rim, cone, sx, sy)
+    last, size = -1, 0
+    for b in range(len(bends)):
+        bends[b].so_far = math.inf
+        dx, dy = bends[b].x - sx, bends[b].y - sy
+        leg = math.sqrt(dx * dx + dy * dy)
+        # A start may lie between an arc and its polygon, from where no leg is tangent.
+        if (leg < graph.room / 4 or _tangent(bends[b], dx, dy, _SLACK)) and _inside(cone, dx, dy):
+            size = push(heap, size, leg + _at_least(bends[b], disc), leg, -1, b)
+    while size and heap[0].key < found:
+        if graph.used[1] > _MOST_TESTS or max(size, graph.used[0]) + len(bends) > len(graph.legs):
+            return heap[0].key, -1, math.nan, math.nan
+        _, so_far, parent, b = pop(heap, size)
+        size -= 1
+        bend = bends[b]
+        if so_far >= bend.so_far or not (
+            parent >= 0 or clear(walls, graph.owner, graph.room, sx, sy, bend.x, bend.y)
+        ):
             continue
-        leg = _last_leg(area, finish, points[v], headings)
-        if leg is not None and so_far[v] + length(leg) < best:
-            best, last, end = float(so_far[v] + length(leg)), v, points[v] + leg
-        steps = points - points[v]
-        via = so_far[v] + length(steps)
-        tangent = _tangent(steps, back, ahead) & _tangent(steps, back[v], ahead[v])
-        near = np.flatnonzero(tangent & (via < so_far - 1e-12) & (via + at_least < best))
-        near = near[within_headings(steps[near], headings, slack=1e-6)]
-        for w in near[shapely.contains_properly(area, segments(points[v], points[near]))]:
-            so_far[w], parent[w] = via[w], v
-            heapq.heappush(queue, (via[w] + at_least[w], w))
-    route = [end]
-    while last >= 0:
-        route.append(points[last])
-        last = parent[last]
-    return np.array(route[::-1]) if best < math.inf else None
+        bend.so_far, bend.parent = so_far, parent
+        if _tangent(bend, disc[0] - bend.x, disc[1] - bend.y, disc[2] + graph.room / 4):
+            leg, x, y = _last_leg(walls, graph, rim, cone, bend.x, bend.y)
+            if so_far + leg < found:
+                found, last, end_x, end_y = so_far + leg, b, x, y
+        if bend.first < 0:
+            _find_legs(walls, graph, b)
+        for k in range(bend.first, bend.last):
+            other = bends[graph.legs[k]]
+            dx, dy = other.x - bend.x, other.y - bend.y
+            via = so_far + math.sqrt(dx * dx + dy * dy)
+            if via < other.so_far - 1e-12 and _inside(cone, dx, dy):
+                size = push(heap, size, via + _at_least(other, disc), via, b, graph.legs[k])
+    return found, last, end_x, end_y
 
 
-def _unit(v: Floats) -> Floats:
-    return v / np.maximum(length(v), 1e-300)[:, None]
+@subroutine
+def _find_legs(walls: Walls, graph: _Graph, b: int) -> None:
+    """List the bends to which a clear line from bend b is tangent at both ends."""
+    bend, used = graph.bends[b], graph.used
+    bend.first = used[0]
+    for c in range(len(graph.corners)):
+        corner = graph.corners[c]
+        if _tangent(bend, corner.x - bend.x, corner.y - bend.y, 1.5 * graph.room + _SLACK):
+            for k in range(corner.first, corner.last):
+                other = graph.bends[k]
+                dx, dy = other.x - bend.x, other.y - bend.y
+                if k != b and _tangent(bend, dx, dy, _SLACK) and _tangent(other, dx, dy, _SLACK):
+                    used[1] += 1
+                    if clear(walls, graph.owner, graph.room, bend.x, bend.y, other.x, other.y):
+                        graph.legs[used[0]] = k
+                        used[0] += 1
+    bend.last = used[0]
+    used[1] += len(graph.corners) // 100
 
 
-def _tangent(steps: Floats, back: Floats, ahead: Floats) -> np.ndarray:
-    """Whether each line has both of a corner's edges on one side, give or take rounding."""
-    a, b = cross(steps, back), cross(steps, ahead)
-    return (np.minimum(a, b) >= -10 * SLACK) | (np.maximum(a, b) <= 10 * SLACK)
-
-
+@subroutine
 def _last_leg(
-    area: shapely.Geometry, finish: Floats, point: Floats, headings: tuple[float, float]
-) -> Floats | None:
-    """The shortest allowed straight step from `point` to one of the edges `finish` [E, 2, 2]."""
-    a, b = finish[:, 0] - point, finish[:, 1] - point
-    if headings != _ANY_HEADING:
-        for normal in heading_normals(headings):  # clip the edges to the heading range
-            side_a, side_b = a @ normal + 1e-12, b @ normal + 1e-12
-            keep = (side_a >= 0) | (side_b >= 0)
-            a, b, side_a, side_b = a[keep], b[keep], side_a[keep, None], side_b[keep, None]
-            cut = a + (b - a) * side_a / np.where(side_a == side_b, 1.0, side_a - side_b)
-            a, b = np.where(side_a < 0, cut, a), np.where(side_b < 0, cut, b)
-    legs = nearest_to_origin(a, b)
-    # A leg may end on the area's boundary, so test all but its very end.
-    legs = legs[shapely.contains_properly(area, segments(point, point + legs * (1 - 1e-6)))]
-    return legs[np.argmin(length(legs))] if len(legs) else None
+    walls: Walls, graph: _Graph, rim: Floats, cone: Floats, x: float, y: float
+) -> tuple[float, float, float]:
+    """The length and the end of the shortest allowed leg from (x, y) to `rim` [R, 4]."""
+    best, end_x, end_y = math.inf, math.nan, math.nan
+    rising = False  # whether the part before led away, so that this one's first point is no better
+    for k in range(len(rim)):
+        ax, ay, dx, dy = rim[k, 0] - x, rim[k, 1] - y, rim[k, 2] - rim[k, 0], rim[k, 3] - rim[k, 1]
+        low, high = 0.0, 1.0
+        for n in range(len(cone)):
+            side = ax * cone[n, 0] + ay * cone[n, 1] + 1e-12
+            slope = dx * cone[n, 0] + dy * cone[n, 1]
+            if slope > 0:
+                low = max(low, -side / slope)
+            elif slope < 0 or side < 0:
+                high = min(high, -side / slope if slope < 0 else -1.0)
+        s = min(max(-(ax * dx + ay * dy) / max(dx * dx + dy * dy, 1e-300), low), high)
+        joined = k + 1 < len(rim) and abs(rim[k + 1, 0] - rim[k, 2]) + abs(
+            rim[k + 1, 1] - rim[k, 3]
+        ) < 1e-9  # fmt: skip
+        covered = (s == 0 and rising) or (s == 1 and joined)
+        rising = joined and s < 1 and low <= high == 1
+        if low <= high and not covered:
+            dx, dy = ax + s * dx, ay + s * dy
+            leg = math.sqrt(dx * dx + dy * dy)
+            if leg < best and clear(walls, graph.owner, graph.room, x, y, x + dx, y + dy):
+                best, end_x, end_y = leg, x + dx, y + dy
+    return best, end_x, end_y
+
+
+@subroutine
+def _tangent(bend: Any, dx: float, dy: float, slack: float) -> bool:
+    """Whether the line along d leaves both sides of `bend` on one hand, give or take `slack`."""
+    one, other = dx * bend.ux + dy * bend.uy, dx * bend.wx + dy * bend.wy
+    return min(one, other) <= slack and max(one, other) >= -slack
+
+
+@subroutine
+def _inside(cone: Floats, dx: float, dy: float) -> bool:
+    worst = 0.0
+    for n in range(len(cone)):
+        worst = min(worst, dx * cone[n, 0] + dy * cone[n, 1])
+    return worst >= -_SLACK
+
+
+@subroutine
+def _at_least(bend: Any, disc: tuple[float, float, float]) -> float:
+    return max(math.sqrt((bend.x - disc[0]) ** 2 + (bend.y - disc[1]) ** 2) - disc[2], 0.0)

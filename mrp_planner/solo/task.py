@@ -13,7 +13,7 @@ from mrp_core.geometry.plane import distances_along, grown, polygons, prepared
 from mrp_core.scenario.models import model_of
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Robot
-from mrp_planner.solo.free_region import free_area
+from mrp_planner.solo.free_region import beside_route, free_area
 from mrp_planner.solo.route import shortest_route
 
 
@@ -51,8 +51,7 @@ class Task:
         if self.route is None or math.isinf(detour):
             return self.area
         if detour not in self._corridors:
-            line = shapely.LineString([*self.route, self.route[-1]])
-            tube = line.buffer(detour, quad_segs=4)
+            tube = beside_route(self.route, detour)
             whole = tube.covers(self.area)
             part = self.area if whole else _joined_to(self.area.intersection(tube), self.start)
             self._corridors[detour] = part

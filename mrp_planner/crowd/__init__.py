@@ -1,0 +1,1 @@
+"""First plans for crowds and puzzles, where no order of priority works: all step together."""

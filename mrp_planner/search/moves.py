@@ -1,0 +1,146 @@
+"""One robot's moves: its body's roadmap, with points of its own joined on, and distances to go.
+
+Its own points are its start, the places where it may end, and perhaps its solo route. They are
+numbered after the roadmap's vertices, and their edges are found, and tested, only when needed.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.compiled import kernel, subroutine
+from mrp_planner.roadmap.graph import Graph, Roadmaps, graph_of, vertices_near
+from mrp_planner.roadmap.heap import pop, push
+from mrp_planner.roadmap.walls import Walls, clear
+
+# room, start_room: kept from walls, and while leaving the start. facing, turn_rate: a unicycle's.
+# Directions d with d . (ahead_x, ahead_y) >= |d| cosine are allowed. Its points are first to last.
+ROBOT = np.dtype(
+    [(name, "f8") for name in ("speed", "width", "room", "start_room", "facing", "turn_rate")]
+    + [(name, "f8") for name in ("ahead_x", "ahead_y", "cosine")]
+    + [(name, "i4") for name in ("reverse", "body", "first", "last")],
+    align=True,
+)
+IN_GOAL = 2  # the column of `points` after x and y
+
+
+class Problem(NamedTuple):
+    """robots: [N] ROBOT. points: [P, 3] all their own points, each robot's start first.
+
+    to_go: [N, V + p] each robot's distances to its goal, once it is `surveyed` [N].
+    """
+
+    robots: Records
+    points: Floats
+    walls: Walls
+    maps: Roadmaps
+    to_go: Floats
+    surveyed: Ints
+
+
+class Moves(NamedTuple):
+    """What one search runs on. The robot starts at points[0]."""
+
+    graph: Graph
+    points: Floats
+    to_go: Floats
+
+
+@subroutine
+def moves_of(problem: Problem, i: int) -> Moves:
+    """Robot i's moves."""
+    robot = problem.robots[i]
+    points = problem.points[robot.first : robot.last]
+    return Moves(graph_of(problem.maps, robot.body), points, problem.to_go[i])
+
+
+@subroutine
+def position(moves: Moves, v: int) -> tuple[float, float]:
+    """Where vertex v is."""
+    own = v - len(moves.graph.xy)
+    if own < 0:
+        return moves.graph.xy[v, 0], moves.graph.xy[v, 1]
+    return moves.points[own, 0], moves.points[own, 1]
+
+
+@subroutine
+def neighbours(moves: Moves, v: int, found: Ints) -> int:
+    """Put the vertices that may be joined to v in `found`, and return how many there are.
+
+    Own points are also joined to the goal, and to those 1, 2, 3, 4, 6, 8, 12... places along, which
+    is what straightens a route.
+    """
+    graph, points, shared = moves.graph, moves.points, len(moves.graph.xy)
+    x, y = position(moves, v)
+    own = v - shared
+    if own < 0:
+        count = graph.first[v + 1] - graph.first[v]
+        for k in range(count):
+            found[k] = graph.heads[graph.first[v] + k]
+    else:
+        count = vertices_near(graph, x, y, found)
+    for p in range(0 if shared else own + 1, len(points)):
+        square, gap = (points[p, 0] - x) ** 2 + (points[p, 1] - y) ** 2, abs(p - own)
+        linked = own >= 0 and (
+            gap <= 3 * (gap & -gap) or points[p, IN_GOAL] + points[own, IN_GOAL] > 0
+        )
+        if square > 1e-18 and (linked or square <= graph.reach**2):
+            found[count] = shared + p
+            count += 1
+    return count
+
+
+@subroutine
+def may_head(robot: Any, dx: float, dy: float, distance: float) -> bool:
+    """Whether the step d, of this length, is in the robot's range of headings."""
+    return dx * robot.ahead_x + dy * robot.ahead_y >= distance * robot.cosine
+
+
+@subroutine
+def misses_walls(walls: Walls, moves: Moves, robot: Any, v: int, w: int) -> bool:
+    """Whether the robot may go from v to its neighbour w. The roadmap's edges are known to."""
+    start = len(moves.graph.xy)
+    if v < start and w < start:
+        return True
+    (ax, ay), (bx, by) = position(moves, v), position(moves, w)
+    if v != start or robot.start_room == robot.room:
+        return clear(walls, robot.body, robot.room, ax, ay, bx, by)
+    # It starts where no plan may go, so it gets no nearer to a wall, and ends where it may be.
+    return clear(walls, -1, robot.start_room, ax, ay, bx, by)
+
+
+@kernel
+def survey(problem: Problem, i: int, heap: Records, found: Ints, distances: Floats) -> float:
+    """Robot i's distance from start to goal. The first call fills `to_go`, by Dijkstra's method."""
+    moves, robot = moves_of(problem, i), problem.robots[i]
+    start, size = len(moves.graph.xy), 0
+    if problem.surveyed[i]:
+        return moves.to_go[start]
+    for v in range(start + len(moves.points)):
+        distances[v] = math.inf
+        if v >= start and moves.points[v - start, IN_GOAL]:
+            distances[v], size = 0.0, push(heap, size, 0.0, 0.0, v, v)
+    while size:
+        so_far, _, _, w = pop(heap, size)
+        size -= 1
+        if so_far > distances[w] or (w == start and so_far > 0):
+            continue
+        x, y = position(moves, w)
+        for k in range(neighbours(moves, w, found)):
+            v = int(found[k])
+            ax, ay = position(moves, v)
+            step = math.sqrt((x - ax) ** 2 + (y - ay) ** 2)
+            if (
+                so_far + step < distances[v]
+                and size < len(heap)
+                and may_head(robot, x - ax, y - ay, step)
+                and misses_walls(problem.walls, moves, robot, v, w)
+            ):
+                distances[v] = so_far + step
+                size = push(heap, size, so_far + step, 0.0, v, v)
+    for v in range(start + len(moves.points)):  # another thread may be writing the very same
+        moves.to_go[v] = distances[v]
+    problem.surveyed[i] = 1
+    return moves.to_go[start]

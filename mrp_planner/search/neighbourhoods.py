@@ -1,0 +1,206 @@
+"""Large-neighbourhood search (Li et al. 2021): plan a few robots again, and keep what is better."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.compiled import kernel, subroutine
+from mrp_planner.roadmap.graph import vertices_near
+from mrp_planner.search.chance import uniform
+from mrp_planner.search.moves import Problem, moves_of, neighbours, position, survey
+from mrp_planner.search.sipp import Labels, plan_robot
+from mrp_planner.search.traffic import VX, T, Traffic, X, Y, place, visits
+
+LARGEST = 8  # robots in one neighbourhood
+
+# Arriving at t costs weight * t, and STEEP more for each second past `due`. None may pass `latest`.
+# A robot whose weight is 0 is never moved.
+STAKE = np.dtype([(name, "f8") for name in ("weight", "due", "latest", "solo")], align=True)
+STEEP = 30.0
+
+
+class Walk(NamedTuple):
+    """A random walk among plans. best: [N, K, 3] and best_samples [N] hold the best one met.
+
+    sizes: [LARGEST, 2] what neighbourhoods of each size have lately gained, and their work.
+    """
+
+    stakes: Records
+    seed: Ints
+    sizes: Floats
+    group: Ints
+    saved: Floats
+    saved_samples: Ints
+    best: Floats
+    best_samples: Ints
+    moved: Ints
+
+
+@subroutine
+def _cost(stake: Any, time: float) -> float:
+    return stake.weight * time + STEEP * max(time - stake.due, 0.0)
+
+
+@subroutine
+def _arrival(traffic: Traffic, i: int) -> float:
+    return traffic.paths[i, traffic.samples[i] - 1, T]
+
+
+@subroutine
+def _copy(source: Floats, samples: int, target: Floats) -> int:
+    for k in range(samples):
+        for column in range(VX):
+            target[k, column] = source[k, column]
+    return samples
+
+
+@kernel
+def improve(
+    problem: Problem, traffic: Traffic, labels: Labels, walk: Walk, work: int, heat: float,
+    greed: float,
+) -> None:  # fmt: skip
+    """Take steps until `work` is done. One that costs c more is kept with chance exp(-c / heat)."""
+    counts, stakes, group, seed = labels.counts[0], walk.stakes, walk.group, walk.seed
+    above = 0.0  # the cost now, over the best
+    while counts.work < work and not labels.halt[0]:
+        began, pick = counts.work, _pick_size(walk, len(stakes))
+        count = _gather(problem, traffic, labels, walk, pick + 1)
+        if not count:
+            return
+        hold = uniform(seed) * 2
+        allowed = slack = -heat * (1 - began / work) * math.log(uniform(seed)) - 1e-4
+        for k in range(count):
+            i, robot = group[k], problem.robots[group[k]]
+            walk.saved_samples[k] = _copy(traffic.paths[i], traffic.samples[i], walk.saved[k])
+            least = min(stakes[i].solo, _arrival(traffic, i))
+            allowed += _cost(stakes[i], _arrival(traffic, i)) - _cost(stakes[i], least)
+            place(traffic, i, walk.saved[k, :1], hold * robot.width / robot.speed)
+        done = 0
+        while done < count:
+            i, stake = group[done], stakes[group[done]]
+            least = _cost(stake, min(stake.solo, walk.saved[done, walk.saved_samples[done] - 1, T]))
+            deadline = (allowed + least) / stake.weight
+            if deadline > stake.due:
+                deadline = (allowed + least + STEEP * stake.due) / (stake.weight + STEEP)
+            place(traffic, i, labels.path[:0], 0.0)
+            counts.limit = counts.work + 20 * problem.to_go.shape[1] + 20_000
+            samples = plan_robot(problem, traffic, labels, i, min(deadline, stake.latest), greed)
+            counts.work += 60
+            if not samples:
+                break
+            place(traffic, i, labels.path[:samples], math.inf)
+            allowed -= _cost(stake, _arrival(traffic, i)) - least
+            done += 1
+        gain = allowed - slack if done == count else 0.0
+        for k in range(count):
+            if done < count:
+                place(traffic, group[k], walk.saved[k, : walk.saved_samples[k]], math.inf)
+            walk.moved[group[k]] |= done == count
+        walk.sizes[pick, 0] = 0.99 * walk.sizes[pick, 0] + max(gain, 0.0)
+        walk.sizes[pick, 1] = 0.99 * walk.sizes[pick, 1] + counts.work - began
+        above -= gain
+        if above < -1e-9:
+            above = 0.0
+            for i in range(len(stakes)):
+                if walk.moved[i]:
+                    walk.best_samples[i] = _copy(traffic.paths[i], traffic.samples[i], walk.best[i])
+                    walk.moved[i] = 0
+
+
+@subroutine
+def _pick_size(walk: Walk, robots: int) -> int:
+    """One less than a size of neighbourhood: usually one that has gained much for its work."""
+    pick, total = 0, 0.0
+    evenly = uniform(walk.seed) < 0.2
+    for k in range(min(LARGEST, robots)):
+        odds = 1 / (k + 1) if evenly else ((walk.sizes[k, 0] + 1e-6) / walk.sizes[k, 1]) ** 2
+        total += odds
+        if uniform(walk.seed) * total <= odds:
+            pick = k
+    return pick
+
+
+@subroutine
+def _gather(problem: Problem, traffic: Traffic, labels: Labels, walk: Walk, size: int) -> int:
+    """Fill `walk.group` with a delayed robot and those in its way, in the order to plan them."""
+    group, seed, total = walk.group, walk.seed, 0.0
+    for i in range(len(walk.stakes)):
+        stake = walk.stakes[i]
+        loss = _cost(stake, _arrival(traffic, i)) - _cost(stake, stake.solo)
+        loss = math.sqrt(loss) if loss > 1e-3 * stake.weight > 0 else 0.0
+        total += loss
+        if loss > 0 and uniform(seed) * total <= loss:
+            group[0] = i
+    count = int(total > 0)
+    for attempt in range(2 * size):
+        if count == size or not count:
+            break
+        i = group[int(uniform(seed) * count) if attempt else 0]
+        count = _add_blockers(problem, traffic, labels, walk, i, count, size)
+    for k in range(int(uniform(seed) < 0.5), count - 1):
+        other = k + int(uniform(seed) * (count - k))
+        group[k], group[other] = group[other], group[k]
+    return count
+
+
+@subroutine
+def _add_blockers(
+    problem: Problem, traffic: Traffic, labels: Labels, walk: Walk, i: int, count: int, size: int
+) -> int:
+    """Hurry robot i to its goal from some point of its path, and add some that it meets."""
+    survey(problem, i, labels.heap, labels.found, labels.distances)
+    moves, robot, seed = moves_of(problem, i), problem.robots[i], walk.seed
+    own = traffic.paths[i, int(uniform(seed) ** 2 * traffic.samples[i])]
+    v, time, x, y = len(moves.graph.xy), own[T], own[X], own[Y]
+    near, nearest = vertices_near(moves.graph, x, y, labels.found), math.inf
+    for k in range(near if time > 0 else 0):
+        bx, by = position(moves, int(labels.found[k]))
+        if (bx - x) ** 2 + (by - y) ** 2 < nearest:
+            v, nearest = int(labels.found[k]), (bx - x) ** 2 + (by - y) ** 2
+    first, met, moment = count, 0, robot.width / robot.speed
+    wanted = 1 + int(uniform(seed) * (size - count))
+    while moves.to_go[v] < math.inf:
+        x, y = position(moves, v)
+        until = time + moment / 2 if moves.to_go[v] > 0 else math.inf
+        for k in range(visits(traffic, i, x, y, False, 0.0, labels.visits)):
+            j = int(labels.visits[k, 2])
+            new = labels.visits[k, 0] < until and labels.visits[k, 1] > time - moment / 2
+            new &= walk.stakes[j].weight > 0
+            for n in range(count):
+                new &= walk.group[n] != j
+            if new:  # a reservoir, which leans to those met first
+                at = met if met < wanted else int(uniform(seed) * (2 * met + 1))
+                met += 1
+                if at < wanted:
+                    walk.group[first + at], count = j, max(count, first + at + 1)
+        labels.counts[0].work += 2
+        after, least, step = -1, math.inf, 0.0
+        for k in range(neighbours(moves, v, labels.found)):
+            w = int(labels.found[k])
+            bx, by = position(moves, w)
+            distance = math.sqrt((bx - x) ** 2 + (by - y) ** 2)
+            score = moves.to_go[w] + distance * (1.2 + 0.3 * uniform(seed))
+            if moves.to_go[w] < moves.to_go[v] and score < least and distance <= moves.graph.reach:
+                after, least, step = w, score, distance
+        if after < 0:
+            break
+        v, time = after, time + step / robot.speed
+    return count
+
+
+@kernel
+def meetings(traffic: Traffic, i: int, path: Floats, found: Floats, met: Floats) -> None:
+    """Lower met[j] to about when robot i, on `path` [k, 3] and then still, meets robot j."""
+    for k in range(len(path)):
+        after = min(k + 1, len(path) - 1)
+        dx, dy = path[after, X] - path[k, X], path[after, Y] - path[k, Y]
+        pieces = 1 + int(16 * math.sqrt(dx * dx + dy * dy) / traffic.cells.size)
+        lasts = (path[after, T] - path[k, T]) / pieces if after > k else math.inf
+        for piece in range(pieces):
+            x, y = path[k, X] + dx * piece / pieces, path[k, Y] + dy * piece / pieces
+            time = path[k, T] + (lasts * piece if piece else 0.0)
+            for n in range(visits(traffic, i, x, y, False, traffic.cells.size / 32, found)):
+                if found[n, 0] <= time + lasts and found[n, 1] >= time - min(lasts, time):
+                    met[int(found[n, 2])] = min(met[int(found[n, 2])], max(time, found[n, 0]))

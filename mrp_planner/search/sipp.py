@@ -1,0 +1,256 @@
+"""Safe-interval path planning in continuous time (Phillips and Likhachev 2011).
+
+A state is a vertex and one of the intervals in which a robot may stand there. Its label is the
+earliest arrival. A move is tested against traffic only when it comes first in the queue, and goes
+back in with its wait if it is blocked. The robot has arrived in a goal interval that never ends.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.compiled import kernel, subroutine
+from mrp_planner.roadmap.graph import MOST_NEIGHBOURS, Graph
+from mrp_planner.roadmap.heap import MOVE, pop, push
+from mrp_planner.roadmap.walls import Walls
+from mrp_planner.search.moves import (
+    IN_GOAL,
+    Moves,
+    Problem,
+    may_head,
+    misses_walls,
+    moves_of,
+    neighbours,
+    position,
+    survey,
+)
+from mrp_planner.search.traffic import T, Traffic, X, Y, visits, wait_for_traffic
+
+LONGEST_PATH = 1_000  # samples
+_MOST_MOVES = 1_500_000  # in the queue, and also states in one search
+_MOST_VISITS = 100_000
+_STRAIGHTENING = 1.04  # about the most that it gains on a roadmap's path
+_EARLIER = 1e-9
+
+_VERTEX = np.dtype([("search", "i8"), ("first", "i4"), ("last", "i4")], align=True)
+_STATE = np.dtype(
+    [(name, "f8") for name in ("begin", "end", "arrival", "departure", "facing")]
+    + [("parent", "i4"), ("vertex", "i4")],
+    align=True,
+)
+_COUNTS = np.dtype([(name, "i8") for name in ("search", "states", "work", "limit")], align=True)
+
+
+class Labels(NamedTuple):
+    """The working memory of one thread's searches. The last path found is in `path` [K, 3].
+
+    counts[0].work is the moves taken from queues so far. A search gives up when it reaches `limit`,
+    or when halt[0] is set.
+    """
+
+    vertices: Records
+    states: Records
+    heap: Records
+    counts: Records
+    halt: Ints
+    found: Ints
+    visits: Floats
+    distances: Floats
+    path: Floats
+    corners: Floats
+    to_go: Floats
+
+    @staticmethod
+    def for_problem(problem: Problem, halt: Ints) -> "Labels":
+        """Enough for any robot of `problem`."""
+        own = LONGEST_PATH + int((problem.robots["last"] - problem.robots["first"]).max())
+        size = problem.to_go.shape[1] + own
+        counts = np.zeros(1, _COUNTS)
+        counts["limit"] = 2**62
+        return Labels(
+            np.zeros(size, _VERTEX), np.empty(_MOST_MOVES, _STATE), np.empty(_MOST_MOVES, MOVE),
+            counts, halt, np.empty(MOST_NEIGHBOURS + own, np.int32), np.empty((_MOST_VISITS, 3)),
+            np.empty(size), np.empty((LONGEST_PATH, 3)), np.empty((own, 3)),
+            np.empty(own, np.float32),
+        )  # fmt: skip
+
+
+@kernel
+def plan_robot(
+    problem: Problem, traffic: Traffic, labels: Labels, i: int, deadline: float, greed: float
+) -> int:
+    """Find robot i a path round `traffic` that arrives by `deadline`. Returns its samples, or 0.
+
+    With a `greed` of 1 it is no slower than the best on the roadmap. More weights the distance to
+    go, which is quicker. A second search, among the corners of the first's path, straightens it.
+    """
+    survey(problem, i, labels.heap, labels.found, labels.distances)
+    moves, robot, path = moves_of(problem, i), problem.robots[i], labels.path
+    samples = _search(
+        problem.walls, moves, traffic, labels, i, robot, deadline * _STRAIGHTENING, greed
+    )
+    if samples > 2:
+        corners, count = labels.corners, 0
+        for k in range(samples):
+            if k == 0 or path[k, X] != path[k - 1, X] or path[k, Y] != path[k - 1, Y]:
+                corners[count, 0], corners[count, 1] = path[k, X], path[k, Y]
+                corners[count, IN_GOAL] = k == samples - 1
+                count += 1
+        labels.to_go[count - 1] = 0.0
+        for k in range(count - 2, -1, -1):
+            dx, dy = corners[k + 1, 0] - corners[k, 0], corners[k + 1, 1] - corners[k, 1]
+            labels.to_go[k] = labels.to_go[k + 1] + math.sqrt(dx * dx + dy * dy)
+        for p in range(len(moves.points)):
+            if moves.points[p, IN_GOAL]:
+                corners[count, 0], corners[count, 1] = moves.points[p, 0], moves.points[p, 1]
+                corners[count, IN_GOAL], labels.to_go[count] = 1.0, 0.0
+                count += 1
+        graph = moves.graph
+        bare = Graph(graph.xy[:0], graph.cell[:0], graph.first, graph.heads, graph.cells, 0.0)
+        among = Moves(bare, corners[:count], labels.to_go)
+        by = path[samples - 1, T] * (1 + 1e-6)
+        samples = _search(problem.walls, among, traffic, labels, i, robot, by, 1.0) or samples
+    return samples if samples and path[samples - 1, T] <= deadline else 0
+
+
+@subroutine
+def _search(
+    walls: Walls, moves: Moves, traffic: Traffic, labels: Labels, i: int, robot: Any,
+    deadline: float, greed: float,
+) -> int:  # fmt: skip
+    states, vertices, heap, counts = labels.states, labels.vertices, labels.heap, labels.counts[0]
+    start, pace = len(moves.graph.xy), 1 / robot.speed
+    counts.search += 1
+    counts.states = 0
+
+    # It cannot end before the last of the traffic has left some point of its goal.
+    vacated = math.inf
+    for v in range(start, start + len(moves.points)):
+        if v == start or moves.points[v - start, IN_GOAL]:
+            _find_intervals(moves, traffic, labels, i, v)
+            last = states[vertices[v].last - 1]
+            if moves.points[v - start, IN_GOAL] and last.vertex == v and last.end == math.inf:
+                vacated = min(vacated, last.begin)
+    if vacated > deadline or vacated == math.inf or not vertices[start].last or states[0].begin > 0:
+        return 0
+    if greed > 1 and vacated > 0:  # or all of the floor is searched, to save a moment
+        vacated += robot.width * pace / 2
+
+    states[0].arrival, states[0].facing, states[0].parent = 0.0, robot.facing, -1
+    reached, source, target, time, size = 0, 0, 0, 0.0, 0
+    while True:
+        # Queue the moves from the state just reached, and then the last move again, for later.
+        count = 0
+        if reached >= 0:
+            v = int(states[reached].vertex)
+            if v >= start and states[reached].end == math.inf and moves.points[v - start, IN_GOAL]:
+                return _trace(moves, labels, reached)
+            count = neighbours(moves, v, labels.found)
+        if size + count >= len(heap):
+            return 0
+        for k in range(count + (time > 0)):
+            state, w = (reached, int(labels.found[k])) if k < count else (source, target)
+            (ax, ay), (bx, by) = position(moves, int(states[state].vertex)), position(moves, w)
+            distance = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
+            duration, to_go = distance * pace, moves.to_go[w] * pace
+            leave = states[state].arrival if k < count else time
+            if k < count and robot.turn_rate < math.inf:
+                leave += _turn(robot, states[state].facing, bx - ax, by - ay) / robot.turn_rate
+            if vertices[w].search == counts.search:
+                leave = _opening(labels, w, leave, duration)[1]
+            late = leave + duration + to_go
+            if late <= deadline and late < math.inf and leave <= states[state].end and may_head(
+                robot, bx - ax, by - ay, distance
+            ):  # fmt: skip
+                key = max(late + (greed - 1) * to_go, vacated) + 1e-5 * to_go + 1e-7 * late
+                size = push(heap, size, key, leave, state, w)
+
+        if not size or counts.work >= counts.limit or labels.halt[0]:
+            return 0
+        _, leave, source, target = pop(heap, size)
+        size, reached, time = size - 1, -1, 0.0
+        counts.work += 1
+        v = int(states[source].vertex)
+        (ax, ay), (bx, by) = position(moves, v), position(moves, target)
+        duration = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2) * pace
+        if vertices[target].search != counts.search:
+            if counts.states + _MOST_VISITS >= len(states):
+                return 0
+            _find_intervals(moves, traffic, labels, i, target)
+        state, later = _opening(labels, target, leave, duration)
+        if state < 0 or not misses_walls(walls, moves, robot, v, target):
+            continue
+        if later <= leave:
+            later = wait_for_traffic(traffic, i, ax, ay, bx, by, duration, leave, source == 0)
+        if later > leave:
+            time = later
+            continue
+        if robot.turn_rate < math.inf:
+            turn = _turn(robot, states[source].facing, bx - ax, by - ay) / robot.turn_rate
+            if states[state].arrival < math.inf or states[source].arrival + turn > leave:
+                continue  # a new heading would undo the moves already made from there
+            states[state].facing = math.atan2(by - ay, bx - ax)
+        states[state].arrival, states[state].departure = leave + duration, leave
+        states[state].parent, reached = source, state
+        if state + 1 < vertices[target].last:
+            time = states[state + 1].begin - duration
+
+
+@subroutine
+def _find_intervals(moves: Moves, traffic: Traffic, labels: Labels, i: int, v: int) -> None:
+    """Make the states of vertex v: the gaps between the visits of others."""
+    counts, vertex = labels.counts[0], labels.vertices[v]
+    x, y = position(moves, v)
+    count = visits(traffic, i, x, y, v == len(moves.graph.xy), 0.0, labels.visits)
+    vertex.search, vertex.first, free = counts.search, counts.states, 0.0
+    for k in range(count + 1):
+        taken = labels.visits[k, 0] if k < count else math.inf
+        if taken > free + _EARLIER or (k == 0 and taken > 0):
+            state = labels.states[counts.states]
+            state.begin, state.end, state.arrival, state.vertex = free, taken, math.inf, v
+            counts.states += 1
+        free = max(free, labels.visits[k, 1]) if k < count else free
+    vertex.last = counts.states
+
+
+@subroutine
+def _opening(labels: Labels, v: int, leave: float, duration: float) -> tuple[int, float]:
+    """The first state of v that a move from `leave` on could better, and when it must leave."""
+    for k in range(labels.vertices[v].first, labels.vertices[v].last):
+        state = labels.states[k]
+        then = max(leave, state.begin - duration)
+        if then + duration <= state.end and then + duration < state.arrival - _EARLIER:
+            return int(k), then
+    return -1, math.inf
+
+
+@subroutine
+def _turn(robot: Any, facing: float, dx: float, dy: float) -> float:
+    """Radians that a unicycle turns to drive along d, backwards if it may and that is less."""
+    angle = abs((math.atan2(dy, dx) - facing + math.pi) % math.tau - math.pi)
+    angle = 0.0 if math.isnan(facing) else angle
+    return min(angle, math.pi - angle) if robot.reverse else angle
+
+
+@subroutine
+def _trace(moves: Moves, labels: Labels, last: int) -> int:
+    """Write the path that ends in the state `last`. Returns its samples, or 0 if too many."""
+    states, path, samples = labels.states, labels.path, 0
+    for writing in (False, True):
+        at, k, leave = last, samples, -1.0
+        samples = 0
+        while at >= 0:
+            x, y = position(moves, int(states[at].vertex))
+            waits = leave > states[at].arrival + _EARLIER
+            for time in (leave, states[at].arrival):
+                if waits:
+                    k, samples = k - 1, samples + 1
+                    if writing:
+                        path[k, T], path[k, X], path[k, Y] = time, x, y
+                waits = True
+            leave, at = states[at].departure, int(states[at].parent)
+        if samples > len(path):
+            return 0
+    return samples

@@ -1,0 +1,196 @@
+"""A scenario as the search sees it: arrays for the kernels, on roadmaps from coarse to fine."""
+
+import math
+import threading
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mrp_core.arrays import Floats, Ints
+from mrp_core.geometry.plane import distances_along, length, nearest_to_origin
+from mrp_core.plans.plan import TimedPath, interpolate
+from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import union
+from mrp_planner.roadmap.floorplan import Floorplan, floorplan_of
+from mrp_planner.roadmap.graph import Grain, roadmaps
+from mrp_planner.roadmap.walls import GRAZE, room_at
+from mrp_planner.search.drive import drive_limits, driven
+from mrp_planner.search.moves import ROBOT, Problem, survey
+from mrp_planner.search.sipp import LONGEST_PATH, Labels
+from mrp_planner.search.traffic import Traffic, place
+from mrp_planner.solo.free_region import beside_route, unreserved
+from mrp_planner.solo.route import Tangents
+
+_LEVELS = 3  # roadmaps, each with half the spacing of the last
+_MOST_VERTICES = 150_000  # of one lattice
+_MOST_DISTANCES = 100_000_000  # over all robots, on one level: 400 MB
+_ROUTE_POINTS = 48
+
+
+class Team:
+    """The robots of `scenario`, setting off from `starts` [N, 2] or from its own.
+
+    A robot that starts elsewhere may stand where no plan could begin, and may leave from there.
+    facings: [N] where the unicycles among them then face, or NaN for along their first move.
+    """
+
+    def __init__(
+        self, scenario: Scenario, starts: Floats | None = None, facings: Floats | None = None
+    ) -> None:
+        self.scenario, self._facings = scenario, facings
+        self.starts = scenario.starts if starts is None else starts
+        self.floorplan, self._bodies = _floorplan(scenario)
+        self.grain, self.levels = _grain(scenario, self.floorplan)
+        self._tangents: dict[int, Tangents] = {}
+        self.points = [self._own_points(i) for i in range(len(self.starts))]
+        self._routed: set[int] = set()
+        self._problems: dict[int, Problem] = {}
+        self._lock = threading.Lock()
+        self.robots = self._robots()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (
+            Team,
+            (self.scenario, self.starts, self._facings),
+            self._routed,
+        )  # quicker than arrays
+
+    def __setstate__(self, routed: set[int]) -> None:
+        self.add_routes(routed)
+
+    def problem(self, level: int) -> Problem:
+        """The arrays for a search on the roadmaps of this level; 0 is the coarsest."""
+        with self._lock:
+            if level not in self._problems:
+                self._problems[level] = self._problem(level)
+            return self._problems[level]
+
+    def traffic(self, paths: Sequence[Floats | None]) -> Traffic:
+        """The traffic of these [k, 3] paths. A robot with None is not there."""
+        longest = max([LONGEST_PATH, *(len(path) for path in paths if path is not None)])
+        scenario = self.scenario
+        traffic = Traffic.empty(
+            scenario.radii, scenario.safety_distance, scenario.floor.bounds, longest
+        )
+        for i, path in enumerate(paths):
+            if path is not None:
+                place(traffic, i, path, math.inf)
+        return traffic
+
+    def solo_times(self, level: int, robots: Iterable[int], halt: Ints) -> Floats:
+        """The times of `robots` on the roadmaps, each alone. Infinity if it has no route."""
+        problem = self.problem(level)
+        labels = Labels.for_problem(problem, halt)
+        scratch = labels.heap, labels.found, labels.distances
+        found = [(survey(problem, i, *scratch) if not halt[0] else math.inf, i) for i in robots]
+        return np.array([distance / self.robots["speed"][i] for distance, i in found])
+
+    def add_routes(self, robots: Iterable[int]) -> None:
+        """Give these robots their solo routes as well, for gaps that the roadmaps miss."""
+        for i in set(robots) - self._routed:
+            self.points[i] = self._own_points(i, routed=True)
+            self._routed.add(i)
+            self._problems.clear()
+
+    def timed_path(self, i: int, samples: Floats) -> TimedPath:
+        """Robot i's motion, with any states and controls, along the `samples` [k, 3] found."""
+        return driven(self.robots[i], samples[:, 0].copy(), samples[:, 1:].copy())
+
+    def _robots(self) -> Any:
+        scenario, robots = self.scenario, np.zeros(len(self.starts), ROBOT)
+        bodies = np.array([body[:2] for body in self.floorplan.bodies])[self._bodies]
+        robots["speed"], robots["body"] = scenario.max_speeds, self._bodies
+        robots["room"], robots["width"] = bodies.T
+        limits = np.array([drive_limits(scenario, i) for i in range(len(robots))])
+        robots["facing"], robots["turn_rate"], robots["reverse"] = limits.T
+        if self._facings is not None:
+            robots["facing"] = self._facings
+        low, sweep = np.array([robot.headings for robot in scenario.robots]).T
+        robots["ahead_x"], robots["ahead_y"] = np.cos(low + sweep / 2), np.sin(low + sweep / 2)
+        robots["cosine"] = np.cos(sweep / 2) - 1e-10
+        walls, most = self.floorplan.walls, robots["room"].max()
+        robots["start_room"] = np.minimum(room_at(walls, -1, most, self.starts), robots["room"])
+        for i, fence in enumerate(self.floorplan.fences[b] for b in self._bodies):
+            if fence is not None and not shapely.intersects_xy(fence, *self.starts[i]):
+                robots["start_room"][i] -= GRAZE / 8  # so that it is let back in
+        return robots
+
+    def _own_points(self, i: int, *, routed: bool = False) -> Floats:
+        """[p, 3] robot i's start, perhaps its route, and where it may end."""
+        robot, start, b = self.scenario.robots[i], self.starts[i], int(self._bodies[i])
+        rim, ends = self.floorplan.parking(b, robot.goal)
+        route = self._route(i) if routed or robot.headings[1] <= math.pi else ends[:0]
+        if len(route):
+            ends = np.concatenate([route[-1:], ends])
+        elif len(rim):
+            legs = nearest_to_origin(rim[:, :2] - start, rim[:, 2:] - start)
+            ends = np.concatenate([start + legs[None, np.argmin(length(legs))], ends])
+        home = shapely.intersects_xy(self.scenario.goals[i], *start)
+        xy = np.concatenate([start[None], route[1:-1], ends])
+        in_goal = np.arange(len(xy)) >= len(xy) - len(ends)
+        in_goal[0] = home
+        return np.column_stack([xy, in_goal])
+
+    def _route(self, i: int) -> Floats:
+        """[k, 2] points along robot i's shortest route, its corners among them."""
+        b, robot = int(self._bodies[i]), self.scenario.robots[i]
+        if b not in self._tangents:
+            self._tangents[b] = Tangents.of(self.floorplan, b, generous=False)
+        corners = self._tangents[b].route(self.starts[i], self.scenario.goals[i], robot.headings)[1]
+        if corners is None or len(corners) < 2:
+            return np.empty((0, 2))
+        along = distances_along(corners)
+        count = min(math.ceil(3 * along[-1] / self.floorplan.bodies[b].width), _ROUTE_POINTS)
+        return interpolate(along, corners, np.union1d(along, np.linspace(0, along[-1], count + 1)))
+
+    def _problem(self, level: int) -> Problem:
+        maps, robots = roadmaps(self.floorplan, self.grain, level), self.robots.copy()
+        counts = np.array([len(points) for points in self.points])
+        robots["last"] = np.cumsum(counts)
+        robots["first"] = robots["last"] - counts
+        to_go = np.empty((len(robots), np.diff(maps.offset).max() + counts.max()), np.float32)
+        points, surveyed = np.concatenate(self.points), np.zeros(len(robots), np.int64)
+        return Problem(robots, points, self.floorplan.walls, maps, to_go, surveyed)
+
+
+def _floorplan(scenario: Scenario) -> tuple[Floorplan, Ints]:
+    """The floorplan with each robot fenced in by its region, others' goals and a detour bound."""
+    fences = [union(robot.region) if robot.region else None for robot in scenario.robots]
+    if scenario.solver.reserve_goals:
+        whole = shapely.box(*scenario.floor.bounds)
+        fences = [unreserved(scenario, i, fence or whole) for i, fence in enumerate(fences)]
+    floorplan, bodies = floorplan_of(scenario, scenario.floor, fences)
+    if scenario.solver.detour is None:
+        return floorplan, bodies
+    tangents = [Tangents.of(floorplan, b, generous=False) for b in range(len(floorplan.bodies))]
+    for i, robot in enumerate(scenario.robots):
+        route = tangents[bodies[i]].route(scenario.starts[i], scenario.goals[i], robot.headings)
+        if route.corners is not None:
+            tube = beside_route(route.corners, scenario.solver.detour)
+            fences[i] = tube if fences[i] is None else tube.intersection(fences[i])
+    return floorplan_of(scenario, scenario.floor, fences)
+
+
+def _grain(scenario: Scenario, floorplan: Floorplan) -> tuple[Grain, int]:
+    """The coarsest lattice, and how many levels fit in memory.
+
+    Its spacing is sigma sqrt(2), at which a robot can follow another round a corner. If the starts
+    lie on a grid of about that pitch, as in a warehouse, the floor was laid out by it, and it wins.
+    """
+    starts, widths = scenario.starts, np.array([body.width for body in floorplan.bodies])
+    unit = 10.0 ** math.floor(math.log10(widths.min()) - 4)
+    pitch = unit * np.gcd.reduce(np.round((starts - starts[0]) / unit).astype(np.int64), axis=None)
+    spacings = math.sqrt(2) * widths
+    if pitch > 0:
+        fitted = pitch / np.maximum(np.floor(pitch / spacings + 0.02), 1)
+        spacings = np.where(abs(fitted / spacings - 1.1) < 0.2, fitted, spacings)
+    xmin, ymin, xmax, ymax = scenario.floor.bounds
+    finest = max(
+        math.sqrt((xmax - xmin) * (ymax - ymin) / (8 * _MOST_VERTICES)),
+        math.sqrt(scenario.floor.area / min(_MOST_VERTICES, _MOST_DISTANCES / len(starts))),
+    )
+    spacings = np.maximum(spacings, finest)
+    levels = min(_LEVELS, 1 + int(math.log2(spacings.min() / finest)))
+    return Grain(tuple(spacings.tolist()), (float(starts[0, 0]), float(starts[0, 1]))), levels

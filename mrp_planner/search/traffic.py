@@ -1,0 +1,206 @@
+"""The robots' paths as timed segments in a spatial hash, and when they are in another's way.
+
+A robot at a + u s, for s from 0 to D after it departs, meets one at b + w r, for r from 0 to T,
+where |a + u s - b - w r| < sigma. That is an ellipse in the rectangle of (s, r), so the departures
+that meet the segment are one interval, whose ends are the extremes of r - s.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.compiled import kernel, subroutine
+from mrp_core.geometry.approach import least_square, while_within
+from mrp_planner.roadmap.cells import Cells, cell_at, cells_near, rows_near
+from mrp_planner.roadmap.walls import GRAZE
+
+T, X, Y, VX, VY = range(5)  # the columns of a path
+_PASSAGE = np.dtype([("t0", "f8"), ("t1", "f8"), ("robot", "i4"), ("k", "i4")], align=True)
+_SLAB = np.dtype([("first", "i4"), ("count", "i4"), ("size", "i4")], align=True)
+
+
+class Traffic(NamedTuple):
+    """paths: [N, K, 5]. Robot i has samples[i] rows, and one more, whose time is when it vanishes.
+
+    Each cell has a slab of `passages`: the segments that come near it, and when. The slab after the
+    last cell's counts what has been given out.
+    """
+
+    paths: Floats
+    samples: Ints
+    radii: Floats
+    sigma: float
+    cells: Cells
+    slabs: Records
+    passages: Records
+
+    @staticmethod
+    def empty(radii: Floats, sigma: float, bounds: tuple[float, ...], longest: int) -> "Traffic":
+        """No traffic yet on a floor with these `bounds`, and room for paths of `longest` rows."""
+        cells = Cells.over(bounds, 2 * max(sigma, 2 * radii.max()))
+        # Untouched pages cost nothing, so this is far more than any team needs.
+        each = 16 * (longest + 4 * (cells.columns + cells.rows))
+        passages = np.empty(min(len(radii) * each, 2**24), _PASSAGE)
+        slabs = np.zeros(cells.columns * cells.rows + 1, _SLAB)
+        paths, samples = np.empty((len(radii), longest + 1, 5)), np.zeros(len(radii), np.int64)
+        return Traffic(paths, samples, radii, sigma, cells, slabs, passages)
+
+    def path(self, i: int) -> Floats:
+        """[k, 3] robot i's samples as (t, x, y)."""
+        return self.paths[i, : self.samples[i], :VX].copy()
+
+
+@kernel
+def place(traffic: Traffic, i: int, path: Floats, until: float) -> None:
+    """Give robot i the samples `path` [k, 3], or none. It then stands still `until` that time."""
+    own = traffic.paths[i]
+    _file(traffic, i, False)
+    traffic.samples[i] = len(path)
+    for k in range(len(path)):
+        after = min(k + 1, len(path) - 1)
+        rate = 1 / (path[after, T] - path[k, T]) if after > k else 0.0
+        own[k, T], own[k, X], own[k, Y] = path[k, T], path[k, X], path[k, Y]
+        own[k, VX] = (path[after, X] - path[k, X]) * rate
+        own[k, VY] = (path[after, Y] - path[k, Y]) * rate
+    own[len(path), T] = until
+    _file(traffic, i, len(path) > 0)
+
+
+@subroutine
+def _file(traffic: Traffic, i: int, adding: bool) -> None:
+    """Add robot i's segments to the cells that they come near, or take them out."""
+    cells, own, passages = traffic.cells, traffic.paths[i], traffic.passages
+    pad = cells.size / 2
+    for k in range(traffic.samples[i]):
+        after = min(k + 1, traffic.samples[i] - 1)
+        x, y, begin = own[k, X], own[k, Y], own[k, T]
+        for row in rows_near(cells, y, own[after, Y], pad):
+            for cell in cells_near(cells, row, x, y, own[after, X], own[after, Y], pad):
+                slab = traffic.slabs[cell]
+                if not adding:
+                    for n in range(slab.first + slab.count - 1, slab.first - 1, -1):
+                        if passages[n].robot == i:
+                            slab.count -= 1
+                            passages[n] = passages[slab.first + slab.count]
+                    continue
+                low, high = _while_near(cells, cell, own[k], own[k + 1, T] - begin, pad)
+                if low > high:
+                    continue
+                if slab.count == slab.size:
+                    given = traffic.slabs[-1]
+                    slab.size = max(4, 2 * slab.size)
+                    if given.count + slab.size > len(passages):
+                        raise MemoryError
+                    for n in range(slab.count):
+                        passages[given.count + n] = passages[slab.first + n]
+                    slab.first = given.count
+                    given.count += slab.size
+                new = passages[slab.first + slab.count]
+                new.t0, new.t1, new.robot, new.k = begin + low, begin + high, i, k
+                slab.count += 1
+
+
+@subroutine
+def _while_near(
+    cells: Cells, cell: int, sample: Floats, duration: float, pad: float
+) -> tuple[float, float]:
+    row = cell // cells.columns
+    x = cells.x + (cell - row * cells.columns + 0.5) * cells.size
+    y = cells.y + (row + 0.5) * cells.size
+    reach = pad + 0.7072 * cells.size
+    return while_within(sample[X] - x, sample[Y] - y, sample[VX], sample[VY], duration, reach)
+
+
+@subroutine
+def separation(traffic: Traffic, i: int, j: int, leaving: bool, x: float, y: float) -> float:
+    """What i keeps from j. While `leaving` its start (x, y), that is no more than it has."""
+    apart = max(traffic.sigma, traffic.radii[i] + traffic.radii[j])
+    if leaving:
+        other = traffic.paths[j, 0]
+        apart = min(apart, math.sqrt((other[X] - x) ** 2 + (other[Y] - y) ** 2))
+    return apart - GRAZE
+
+
+@subroutine
+def visits(
+    traffic: Traffic, i: int, x: float, y: float, at_start: bool, margin: float, found: Floats
+) -> int:
+    """Put in `found` [n, 3] each (from, until, who) that robot i cannot stand at (x, y), in order.
+
+    Others count from `margin` further off than they must keep. Returns n.
+    """
+    slab, count = traffic.slabs[cell_at(traffic.cells, x, y)], 0
+    for n in range(slab.first, slab.first + slab.count):
+        j, k = traffic.passages[n].robot, traffic.passages[n].k
+        other = traffic.paths[j]
+        apart = separation(traffic, i, j, at_start, x, y) - GRAZE + margin
+        begin, duration = other[k, T], other[k + 1, T] - other[k, T]
+        low, high = while_within(
+            other[k, X] - x, other[k, Y] - y, other[k, VX], other[k, VY], duration, apart
+        )
+        if low <= high:
+            at = count
+            while at > 0 and found[at - 1, 0] > begin + low:
+                found[at, 0], found[at, 1] = found[at - 1, 0], found[at - 1, 1]
+                found[at, 2] = found[at - 1, 2]
+                at -= 1
+            found[at, 0], found[at, 1], found[at, 2] = begin + low, begin + high, j
+            count += 1
+    return count
+
+
+@subroutine
+def wait_for_traffic(
+    traffic: Traffic, i: int, ax: float, ay: float, bx: float, by: float, duration: float,
+    departure: float, leaving: bool,
+) -> float:  # fmt: skip
+    """`departure` if robot i may then go from a to b. Else a later time, before which it cannot."""
+    cells, ux, uy = traffic.cells, (bx - ax) / duration, (by - ay) / duration
+    for row in rows_near(cells, ay, by, 0.0):
+        for cell in cells_near(cells, row, ax, ay, bx, by, 0.0):
+            slab = traffic.slabs[cell]
+            for n in range(slab.first, slab.first + slab.count):
+                passage = traffic.passages[n]
+                if (passage.t1 < departure) | (passage.t0 > departure + duration):
+                    continue
+                other, k = traffic.paths[passage.robot], passage.k
+                begin, end, wx, wy = other[k, T], other[k + 1, T], other[k, VX], other[k, VY]
+                px, py, now = ax - other[k, X], ay - other[k, Y], max(begin, departure)
+                apart = separation(traffic, i, passage.robot, leaving, ax, ay)
+                nearest = least_square(
+                    px + ux * (now - departure) - wx * (now - begin),
+                    py + uy * (now - departure) - wy * (now - begin),
+                    ux - wx, uy - wy, min(end, departure + duration) - now,
+                )  # fmt: skip
+                if nearest < (apart - GRAZE / 4) ** 2:
+                    lead = _longest_lead(px, py, ux, uy, duration, wx, wy, end - begin, apart)
+                    departure = max(begin + lead, departure + 1e-9 * (1 + departure))
+                    if departure == math.inf:
+                        return departure
+    return departure
+
+
+@subroutine
+def _longest_lead(
+    px: float, py: float, ux: float, uy: float, mine: float, wx: float, wy: float, theirs: float,
+    apart: float,
+) -> float:  # fmt: skip
+    """The greatest r - s with |p + u s - w r| <= apart, s in [0, mine] and r in [0, theirs]."""
+    if wx == 0 and wy == 0:
+        return theirs - while_within(px, py, ux, uy, mine, apart)[0]
+    lead = -math.inf
+    for end in (0.0, 1.0):
+        s, r = end * mine, end * theirs
+        lead = max(lead, while_within(px + ux * s, py + uy * s, -wx, -wy, theirs, apart)[1] - s)
+        lead = max(lead, r - while_within(px - wx * r, py - wy * r, ux, uy, mine, apart)[0])
+    turn, ex, ey = wx * uy - wy * ux, ux - wx, uy - wy
+    if turn != 0:  # the ellipse's own extremes: the two just touch, abeam of their relative motion
+        scale = apart / math.sqrt(ex * ex + ey * ey)
+        for side in (-scale, scale):
+            qx, qy = -ey * side - px, ex * side - py
+            s, r = (wx * qy - wy * qx) / turn, (ux * qy - uy * qx) / turn
+            if 0 <= s <= mine and 0 <= r <= theirs:
+                lead = max(lead, r - s)
+    return lead
