@@ -8,8 +8,8 @@ from mrp_vicon_bridge.frame import Body, Frame, SourceError, from_millimetres
 from mrp_vicon_bridge.wire import (
     TICKS_PER_SECOND,
     Cursor,
-    ObjectType,
     Objects,
+    ObjectType,
     PacketSplitter,
     pack_kinds,
     packet,
