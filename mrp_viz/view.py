@@ -1,4 +1,4 @@
-"""Geometry that figures, the report and rviz share."""
+"""What figures, the report and rviz share in choosing what to show."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,6 +10,7 @@ from mrp_core.arrays import Floats
 from mrp_core.scenario.scenario import Scenario
 
 MOST_NAMED = 12  # robots that can each have a name, a curve and a column
+_MOST_DOTS = 200
 
 # The arrowhead on a robot of radius 1 that faces along x, anticlockwise from its tip.
 NOSE = np.array([[0.7, 0.0], [-0.4, 0.37], [-0.15, 0.0], [-0.4, -0.37]])
@@ -46,3 +47,9 @@ def shown_goals(
     for i, (x, y) in (centres or {}).items():
         goals[i] = translate(goals[i], x - goals[i].centroid.x, y - goals[i].centroid.y)
     return list(shapely.simplify(goals, least / 30))
+
+
+def spread_of(times: Floats) -> Floats:
+    """Each robot's times [R, N] in order; of very many, even ranks from the first to the last."""
+    ranks = np.linspace(0, len(times) - 1, min(len(times), _MOST_DOTS)).round().astype(int)
+    return np.sort(times, axis=0)[ranks]

@@ -15,10 +15,9 @@ from mrp_viz.figures.axes import HALO, legend_below, robot_axis
 from mrp_viz.figures.style import plain
 from mrp_viz.motion import TeamMotion
 from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, colour, colours, tint
-from mrp_viz.view import is_large
+from mrp_viz.view import is_large, spread_of
 
 _COLOURED_PAIRS = 6
-_DOTTED_RUNS = 300
 
 
 def draw_distances(ax: Axes, motion: TeamMotion, unit: str = "") -> None:
@@ -111,7 +110,7 @@ def draw_arrivals(ax: Axes, scenario: Scenario, planned: Floats, actual: Floats)
     if is_large(scenario):
         _draw_lateness(ax, plan, real)
     else:
-        _draw_bars(ax, scenario.names, plan, real, actual[:_DOTTED_RUNS])
+        _draw_bars(ax, scenario.names, plan, real, actual)
     legend_below(ax)
 
 
@@ -139,8 +138,9 @@ def _draw_bars(ax: Axes, names: Sequence[str], plan: Floats, real: Floats, actua
         texts = [f"{h:.1f}" if np.isfinite(h) else "never" if side > 0 else "" for h in heights]
         ax.bar_label(bars, texts, fontsize=7, padding=2, path_effects=HALO, zorder=5)
     if len(actual) > 1:
-        spread = np.linspace(0.08, 0.32, len(actual))[:, None]
-        ax.plot((x + spread).ravel(), actual.ravel(), ".", color=INK, ms=2, mew=0, label="one run")
+        dots = spread_of(actual)
+        spread = np.linspace(0.08, 0.32, len(dots))[:, None]
+        ax.plot((x + spread).ravel(), dots.ravel(), ".", color=INK, ms=2, mew=0, label="one run")
     ax.fill([], [], facecolor=FLOOR, edgecolor=MUTED, label="planned")
     ax.fill([], [], color=MUTED, label="actual" if len(actual) == 1 else "actual (median)")
     robot_axis(ax, names)

@@ -53,7 +53,8 @@ class Painter:
         """The floor and its walls."""
         floor = shapely.simplify(self._scenario.floor, self._pen / 8)
         yield area("floor", 0, [floor], FLOOR, _Layer.FLOOR * self._gap)
-        yield from lines("floor", 1, rings(floor), MUTED, self._pen, _Layer.THIN_LINES * self._gap)
+        edge = FAINT if is_large(self._scenario) else MUTED
+        yield from lines("floor", 1, rings(floor), edge, self._pen, _Layer.THIN_LINES * self._gap)
         # Walls spread under the status too, so that its dark text shows on any background.
         (x, y), half = self._top, 0.55 * self._size
         ground = shapely.box(x - half, self._bottom, x + half, y + self._size / 6)
@@ -65,9 +66,13 @@ class Painter:
         for k, robots in enumerate(self._alike):
             shapes = [goals[i] for i in robots]
             outlines = [ring for shape in shapes for ring in rings(shape)]
-            if not is_large(self._scenario):
+            if is_large(self._scenario):  # pale, so that none is taken for a robot
+                yield from lines(
+                    "goals", 2 * k + 1, outlines, tint(colour(k), 0.6), self._pen / 2, z
+                )
+            else:
                 yield area("goals", 2 * k, shapes, tint(colour(k), 0.2), _Layer.GOALS * self._gap)
-            yield from lines("goals", 2 * k + 1, outlines, colour(k), self._pen, z)
+                yield from lines("goals", 2 * k + 1, outlines, colour(k), self._pen, z)
 
     def plans(self, chosen: Plan | None, others: Sequence[Plan]) -> Iterator[Mark]:
         """The chosen plan, over the others. A large team's is thin, and has no others."""

@@ -17,7 +17,7 @@ from mrp_core.scenario.shapes import union
 from mrp_viz.motion import SPEED_WINDOW, TeamMotion
 from mrp_viz.palette import colour
 from mrp_viz.report.contents import FrontRecord, Report, RunRecord
-from mrp_viz.view import NOSE, is_large, shown_goals, view
+from mrp_viz.view import NOSE, is_large, shown_goals, spread_of, view
 
 MAX_SAMPLES = 3000  # of one robot in one run
 MAX_POSITIONS = 300_000  # of one run; and of all the runs, or all the options, that can be played
@@ -104,7 +104,7 @@ def _runs(report: Report) -> dict[str, Any]:
         "errandRate": _median([_errands_a_minute(run) for run in runs if run.errands]),
         "planned": _median(planned[promised]),
         "actual": _median(actual),
-        "dots": [] if is_large(report.scenario) else _numbers(actual[:LISTED_RUNS]),
+        "dots": [] if is_large(report.scenario) else _numbers(spread_of(actual)),
         "listed": [_run(k, runs[k], motions.get(k)) for k in listed[:LISTED_RUNS].tolist()],
         "shown": report.shown_run,
     }

@@ -22,10 +22,12 @@ from mrp_ros.followed_plan import to_followed
 from mrp_ros.messages import to_blob, to_pose, to_text
 from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
 from mrp_ros.wiring import Wiring
+from mrp_viz.markers.config import fitted_config
 from mrp_viz.markers.scene import Scene
 from mrp_viz.markers.stream import REPEAT_AFTER, MarkerStream
 
-CONFIG = yaml.safe_load((Path(__file__).parents[2] / "config" / "mrp.rviz").read_text())
+TEMPLATE = Path(__file__).parents[2] / "config" / "mrp.rviz"
+CONFIG = yaml.safe_load(TEMPLATE.read_text())
 MANAGER = CONFIG["Visualization Manager"]
 (DISPLAY,) = MANAGER["Displays"]
 POINTS_EACH = {Marker.LINE_STRIP: 1, Marker.LINE_LIST: 2, Marker.TRIANGLE_LIST: 3}
@@ -96,6 +98,15 @@ def test_the_config_subscribes_as_the_node_publishes():
         ("Reliability", qos.LATCHED.reliability),
     ):
         assert topic[f"{key} Policy"] == policy.name.replace("_", " ").title()
+
+
+def test_a_fitted_view_holds_a_large_floor_and_its_status():
+    scenario, _ = crossing.lanes(40)
+    manager = yaml.safe_load(fitted_config(TEMPLATE, scenario))["Visualization Manager"]
+    top, rviz = manager["Views"]["Current"], shown(Scene(scenario))
+    points = np.r_[rviz.points("floor", 0), [xyz(rviz["status", 0].pose.position)[:2]]]
+    assert 280 < abs(top["Scale"] * (points - [top["X"], top["Y"]])).max() < 350
+    assert manager["Displays"] == [DISPLAY]
 
 
 def test_triangles_cover_the_floor_exactly_and_leave_its_hole_open():

@@ -27,6 +27,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def _small_pictures(monkeypatch):
     monkeypatch.setitem(style._STYLE, "savefig.dpi", 60)
+    monkeypatch.setitem(style._STYLE, "pdf.fonttype", 3)  # embedding TrueType is slow
 
 
 def report(*arguments):

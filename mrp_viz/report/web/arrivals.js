@@ -27,8 +27,8 @@ function drawArrivalBars() {
       if (times[i] !== null) dot(root, [at(times[i], 0)[0], height], 1.5, { fill: INK, opacity: 0.6 });
     });
   });
-  const dots = runs.count > runs.dots.length ? `one of the first ${runs.dots.length} runs` : "one run";
-  $("arrival-caption").textContent = runs.count > 1 ? `Bars are medians. Each dot is ${dots}.` : "";
+  const dots = runs.count > runs.dots.length ? "Dots span the runs, from the earliest to the latest" : "Each dot is one run";
+  $("arrival-caption").textContent = runs.count > 1 ? `Bars are medians. ${dots}.` : "";
 }
 
 // A dot for each robot: against its plan if there was one, and else in order of arrival.

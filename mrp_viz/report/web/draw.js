@@ -92,7 +92,7 @@ function padded(values, margin = 0.1) {
 // Returns the drawing, with `at` from values to pixels and `xAt` from a pixel back to a value.
 function chart(id, height, xAxis, yAxis) {
   const { root, width } = canvas(id, height);
-  const [right, top, bottom] = [width - 12, 12, height - (xAxis.title ? 38 : 22)];
+  const [right, top, bottom] = [width - 16, 12, height - (xAxis.title ? 38 : 22)];
   const [[x0, x1], [y0, y1]] = [xAxis.range, yAxis.range];
   const yTicks = yAxis.ticks ?? roundTicks(y0, y1, (bottom - top) / 32);
   const left = Math.max(52, (yAxis.title ? 26 : 14) + 7 * most(yTicks.map(([, text]) => text.length)));
