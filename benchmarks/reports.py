@@ -40,7 +40,8 @@ def page_cost(source: Path, folder: Path) -> str:
 
 def marker_rate(report: Report) -> str:
     """Bytes a second, while the team drives the start of its plan."""
-    assert report.front and (motion := report.subject)
+    motion = report.subject
+    assert report.front and motion
     scene, stream, sent = Scene(report.scenario), MarkerStream(), 0
     scene.hear_plan(to_followed(report.front.plans[report.front.chosen], report.scenario.names))
     for t in np.arange(0, MARKER_SECONDS, 0.1).tolist():
