@@ -1,8 +1,8 @@
 """Between metres and the robot's own units, which changed with firmware 3.0."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from mrp_core.drive import KHEPERA, Drive
+from mrp_core.drive import Drive
 from mrp_core.lab import LabRobot
 
 LOWEST_RAW, _TOP_RAW = 2_000, 43_000  # the range in which the motors are regulated
@@ -22,7 +22,8 @@ class Gearing:
         usual, mm_per_count = (218.72, 0.03068) if firmware >= (3, 0) else (144.01, 0.04629)
         scale = robot.speed_scale or usual
         top = robot.max_wheel_speed or _TOP_RAW / scale / 1000
-        drive = Drive(robot.wheel_base or KHEPERA.wheel_base, top, LOWEST_RAW / scale / 1000)
+        # The drive that the controller is given too, with the speeds that only the firmware tells.
+        drive = replace(robot.drive(top), top_speed=top, dead_band=LOWEST_RAW / scale / 1000)
         # Speed is regulated in encoder counts, so one gear ratio is behind both figures.
         return Gearing(scale, mm_per_count / 1000 * usual / scale, drive)
 
