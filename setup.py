@@ -52,7 +52,6 @@ setup(
     ],
     entry_points={"console_scripts": ["mrp = mrp_cli.main:main"]},
     install_requires=[
-        "clarabel>=0.10",
         "click>=8.1",
         "cloudpickle>=3",
         "loky>=3.4",

@@ -1,46 +1,39 @@
 """Naming a plan's way of passing: who goes first, and on which side of whom and of what."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
-from mrp_core.arrays import Floats
-from mrp_core.geometry.plane import cross, polygons
+from mrp_core.geometry.plane import polygons
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
 
+_MOST_HOLES = 32  # the largest are told apart; on a map, the rest are specks
 
-class Passing:
-    """Two plans pass in the same way if one can be bent into the other without a collision.
+
+class Windings:
+    """Two plans are homotopic if one can be bent into the other without a collision.
 
     That shows in how often each robot winds round each other robot, and round each obstacle.
     """
 
-    def __init__(self, scenario: Scenario, areas: Sequence[shapely.Geometry]) -> None:
-        self._ends = np.array([goal.representative_point().coords[0] for goal in scenario.goals])
-        holes = [[ring for part in polygons(area) for ring in part.interiors] for area in areas]
-        self._obstacles = [
-            shapely.get_coordinates(
-                [shapely.Polygon(ring).representative_point() for ring in rings]
-            )
-            for rings in holes
-        ]
+    def __init__(self, scenario: Scenario) -> None:
+        rings = [ring for part in polygons(scenario.floor) for ring in part.interiors]
+        holes = shapely.polygons(np.array(rings, object))
+        holes = holes[np.argsort(-shapely.area(holes), kind="stable")[:_MOST_HOLES]]
+        inside = shapely.point_on_surface([*scenario.goals, *holes])
+        self._ends = shapely.get_coordinates(inside) @ np.array([1, 1j])
+        i, j = np.triu_indices(len(self._ends), 1)
+        self._pairs = i[i < len(scenario.robots)], j[i < len(scenario.robots)]
 
-    def way(self, plan: Plan) -> bytes:
-        """A key that is equal for plans that pass in the same way."""
-        xy = np.concatenate([plan.xy, self._ends[None]])  # common ends make the counts whole
-        i, j = np.triu_indices(xy.shape[1], 1)
-        relative = [xy[:, [k]] - points for k, points in enumerate(self._obstacles)]
-        return _windings(np.concatenate([xy[:, i] - xy[:, j], *relative], axis=1)).tobytes()
-
-
-def _windings(relative: Floats) -> np.ndarray:
-    """[M] whole turns of each of M paths [K, M, 2] about the origin, beyond the direct angle."""
-
-    def angle(a: Floats, b: Floats) -> Floats:
-        return np.arctan2(cross(a, b), (a * b).sum(axis=-1))
-
-    swept = angle(relative[:-1], relative[1:]).sum(axis=0)
-    return np.rint((swept - angle(relative[0], relative[-1])) / math.tau).astype(np.int8)
+    def of(self, plan: Plan) -> bytes:
+        """A key that is equal for homotopic plans."""
+        t = np.sort(np.concatenate([path.t for path in plan.paths]))
+        places = np.repeat(self._ends[:, None], len(t) + 1, axis=1)  # common ends make turns whole
+        for i, path in enumerate(plan.paths):
+            places[i, :-1] = np.interp(t, path.t, path.xy[:, 0] + 1j * path.xy[:, 1])
+        apart = places[self._pairs[0]] - places[self._pairs[1]]
+        swept = np.angle(apart[:, 1:] * apart[:, :-1].conj()).sum(axis=1)
+        direct = np.angle(apart[:, -1] * apart[:, 0].conj() * np.exp(-0.01j))  # never a half turn
+        return np.rint((swept - direct) / math.tau).astype(np.int8).tobytes()

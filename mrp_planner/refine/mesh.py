@@ -1,79 +1,213 @@
-"""Placing a motion's samples: close together where robots are, and never cutting a corner."""
+"""Placing a motion's samples: few where robots go straight, and close together at each contact.
+
+A convex step holds both ends of an interval behind one tangent, so a robot can wrap round a corner
+or another robot only where there are samples. Before each step, needless samples are dropped, and
+each interval that lies along a tangent is cut short near the point that it touches.
+"""
 
 import numpy as np
 
-from mrp_core.arrays import Bools, Floats, Ints
-from mrp_core.geometry.plane import length, nearest_to_origin
-from mrp_core.plans.plan import interpolate
-from mrp_planner.refine.half_planes import clearance
-from mrp_planner.refine.problem import HAIR, Motion, World
-from mrp_planner.refine.unicycle import MOST_TURN
+from mrp_core.arrays import Floats, Ints
+from mrp_core.compiled import kernel, subroutine
+from mrp_planner.refine.contact import (
+    Move,
+    clearance,
+    closest,
+    find_near,
+    from_traffic,
+    from_wall,
+    move_of,
+    out_of_reach,
+    position,
+    relative,
+)
+from mrp_planner.refine.problem import Limits
 
-_AT_CONTACT = 0.2  # how far two touching robots may move relative to each other, in sigmas
-_LEAST_INTERVALS = 12
-_MOST_INTERVALS = 300
+_LEAST_INTERVALS = 10
+_MOST_CUTS = 400  # in one pass
+_INSTANT = 2e-3  # an interval this short has collapsed
+_GRAZE = 1e-3  # dropping a sample may cut this far into an obstacle, which the next step mends
+_NEAR_ROBOT, _NEAR_CORNER = 0.3, 0.05  # room to spare that still counts as contact
+_MOST_TURN = 0.3  # radians that a unicycle turns in one interval
 
 
-def remesh(world: World, t: Floats, xy: Floats, theta: Floats, times: Floats, rank: Ints) -> Motion:
-    """The same motion with even samples, and one for each robot's arrival at `times` [N].
+def remesh(
+    limits: Limits, motion: Floats, arrival: Ints, fineness: float
+) -> tuple[Floats, Ints, Ints]:
+    """The same motion with other samples, its arrival, and the obstacles near it.
 
-    The order of arrivals is fixed within a convex step. Robots that arrive together are ordered
-    by `rank`, so that the caller can let them swap.
+    fineness: half the angle, in radians, through which one interval wraps round a contact.
     """
-    order = np.argsort(times, kind="stable")
-    together = np.cumsum(np.diff(times[order], prepend=0.0) > 1e-4 * world.tick)
-    moments = np.array([times[order][together == k].max() for k in together])
-    order = order[np.lexsort((rank[order], together))]
-
-    knots = np.union1d(t[t < moments[-1]], moments)
-    poses = interpolate(t, np.dstack([xy, theta]), knots)
-    longest = max(moments[-1], world.tick) / _LEAST_INTERVALS
-    kept = _thinned(world, knots, poses, np.isin(knots, moments), longest)
-    knots, poses = knots[kept], poses[kept]
-
-    repeats = moments[1:][np.diff(moments) == 0]
-    samples = np.sort(np.r_[_divided(world, knots, poses, longest), repeats])
-    samples = np.resize(samples, max(len(samples), 2))
-    arrival = np.empty(len(times), int)
-    among_equals = np.arange(len(times)) - np.searchsorted(moments, moments)
-    arrival[order] = np.searchsorted(samples, moments) + among_equals
-    poses = interpolate(knots, poses, samples)
-    return Motion(samples, poses[..., :2], poses[..., 2], arrival)
+    count, arrival = len(limits.obstacles), arrival.copy()
+    near, taken = np.empty((len(arrival), count + 1), np.int64), np.zeros(count, np.int64)
+    result = np.empty((len(motion) + _MOST_CUTS, motion.shape[1]))
+    result[0], marks = motion[0], np.zeros(len(motion), np.int64)
+    size = _remesh(limits, motion, arrival, fineness, near, taken, marks, result)
+    return result[:size], marks[arrival], near
 
 
-def _thinned(world: World, t: Floats, poses: Floats, fixed: Bools, longest: float) -> Ints:
-    """Which samples to keep: not those whose neighbours are near and can be joined straight."""
-    span, kept = _span(world, poses, poses, longest), [0]
-    for k in range(1, len(t) - 1):
-        before, after = t[k] - t[kept[-1]], t[k + 1] - t[k]
-        short = before + after <= span[k] or min(before, after) < 0.01 * span[k]
-        if fixed[k] or not short or not _can_join(world, poses[kept[-1]], poses[k + 1]):
-            kept.append(k)
-    return np.unique([*kept, len(t) - 1])
+@kernel
+def _remesh(
+    limits: Limits,
+    motion: Floats,
+    arrival: Ints,
+    fineness: float,
+    near: Ints,
+    taken: Ints,
+    marks: Ints,
+    result: Floats,
+) -> int:
+    """Fill `result`, and count its samples. `marks` receives the new index of each one kept."""
+    count, clock = len(motion), motion.shape[1] - 1
+    longest = max(motion[count - 1, clock], 1.0) / _LEAST_INTERVALS
+    find_near(limits, motion, near, taken)
+    _mark_arrivals(motion, arrival, marks)
+    kept = count - count  # a plain 0 would have each callee compiled again, for that constant
+    size = kept + 1
+    for k in range(1, count):
+        spare = not marks[k] and (kept > 0 or k + 1 < count)
+        if spare and _can_join(limits, near, motion, kept, k, longest):
+            continue
+        begin, end, share = motion[kept, clock], motion[k, clock], 0.0
+        while share < 1.0:
+            _blend(motion, kept, k, 1.0, result, size)
+            cut = _first_cut(limits, near, result, size - 1, longest, fineness)
+            share = 1.0
+            if cut < end - _INSTANT and size + count - k < len(result):
+                share = (cut - begin) / (end - begin)
+                _blend(motion, kept, k, share, result, size)
+            size += 1
+        marks[k], kept = size - 1, k
+    marks[0] = 0
+    return size
 
 
-def _divided(world: World, t: Floats, poses: Floats, longest: float) -> Floats:
-    """The times `t`, with more inside each interval that is too long or turns too far."""
-    pieces = np.maximum(
-        np.diff(t) / _span(world, poses[:-1], poses[1:], longest),
-        abs(np.diff(poses[..., 2], axis=0)).max(axis=1) / MOST_TURN,
-    )
-    pieces = np.ceil(pieces * min(1.0, _MOST_INTERVALS / max(pieces.sum(), 1.0)) - 0.4).clip(1)
-    return np.interp(np.arange(pieces.sum() + 1), np.r_[0, pieces.cumsum()], t)
+@subroutine
+def _blend(motion: Floats, k: int, to: int, share: float, result: Floats, row: int) -> None:
+    for c in range(motion.shape[1]):
+        result[row, c] = motion[k, c] + share * (motion[to, c] - motion[k, c])
 
 
-def _span(world: World, begin: Floats, end: Floats, longest: float) -> Floats:
-    """[K] seconds that an interval should last, by how near robots come during it."""
-    scenario, begin, end = world.scenario, begin[..., :2], end[..., :2]
-    i, j = np.triu_indices(begin.shape[1], 1)
-    gap = length(nearest_to_origin(begin[:, i] - begin[:, j], end[:, i] - end[:, j]))
-    room = np.maximum(gap - scenario.separations[i, j], 0.0) + _AT_CONTACT * world.sigma
-    room[gap < scenario.separations[i, j] * (1 - 1e-4)] /= 2  # an overlap may need a finer bend
-    return (room / (scenario.max_speeds[i] + scenario.max_speeds[j])).min(axis=1, initial=longest)
+@subroutine
+def _mark_arrivals(motion: Floats, arrival: Ints, needed: Ints) -> None:
+    """Where an arrival is pressed against the next or the last sample, let it change places.
+
+    The order of samples is fixed within a step, so only thus can one robot's arrival overtake
+    another's, or a contact. `needed` [K + 1] receives which samples must be kept.
+    """
+    clock, k = motion.shape[1] - 1, 1
+    while k + 1 < len(motion):
+        if motion[k + 1, clock] - motion[k, clock] < _INSTANT:
+            for i in range(len(arrival)):
+                if k <= arrival[i] <= k + 1:
+                    arrival[i] = 2 * k + 1 - arrival[i]
+                    needed[k] = needed[k + 1] = 1
+        k += 1 + needed[k + 1]
+    last = 0
+    for k in arrival:
+        needed[k], last = 1, max(last, k)
+    for k in range(last + 1, len(motion)):
+        needed[k] = 0
 
 
-def _can_join(world: World, begin: Floats, end: Floats) -> bool:
-    return bool(abs(end - begin)[:, 2].max() <= MOST_TURN) and all(
-        clearance(p, q, walls) >= 0.9 * HAIR * world.sigma
-        for p, q, walls in zip(begin, end, world.walls, strict=True)
-    )
+@subroutine
+def _can_join(
+    limits: Limits, near: Ints, motion: Floats, kept: int, k: int, longest: float
+) -> bool:
+    """Whether all can go straight from the sample `kept` to the one after k, or stay for good."""
+    robots, to, clock = limits.robots, min(k + 1, len(motion) - 1), motion.shape[1] - 1
+    before, after = motion[k, clock] - motion[kept, clock], motion[to, clock] - motion[k, clock]
+    idle = before < _INSTANT or (k < to and after < _INSTANT)  # dropping it changes next to nothing
+    if k < to and before + after > longest and not idle:
+        return False
+    for i in range(len(robots)):
+        robot, move = robots[i], move_of(motion, i, kept, k + 1, limits.horizon)
+        dx, dy = move[3] - move[0], move[4] - move[1]
+        if robot.turn_rate and not idle:
+            turn = abs(motion[k, 3 * i + 2] - motion[kept, 3 * i + 2])
+            turn += abs(motion[to, 3 * i + 2] - motion[k, 3 * i + 2])
+            if _bend(turn, dx, dy) > 0.7:
+                return False
+        if np.pi < robot.sweep < 2 * np.pi and not idle:  # two good directions can sum to a bad
+            middle, size = robot.low + robot.sweep / 2, np.sqrt(dx * dx + dy * dy)
+            if dx * np.cos(middle) + dy * np.sin(middle) < size * np.cos(robot.sweep / 2):
+                return False
+        for j in range(i):
+            seen = relative(move, move_of(motion, j, kept, k + 1, limits.horizon))
+            if closest(seen)[0] < limits.separations[i, j] - 5 * limits.margin:
+                return False
+        for n in range(near[i, 0]):
+            o = limits.obstacles[near[i, n + 1]]
+            room = clearance(o, robot)
+            if out_of_reach(o, move, room, 0.0):
+                continue
+            if o.ta < 0:
+                x, y = from_wall(o, move)
+                if np.sqrt(x * x + y * y) < max(room - _GRAZE, room / 2):
+                    return False
+            elif closest(from_traffic(o, move))[0] < room - _GRAZE:
+                return False
+    return True
+
+
+@subroutine
+def _bend(turn: float, dx: float, dy: float) -> float:
+    """Into how many intervals a unicycle's arc should be cut, to turn little and to sag little."""
+    return max(turn / _MOST_TURN, np.sqrt(turn * np.sqrt(dx * dx + dy * dy) / 0.05))
+
+
+@subroutine
+def _first_cut(
+    limits: Limits, near: Ints, motion: Floats, k: int, longest: float, fineness: float
+) -> float:
+    """The earliest time at which the interval from sample k needs another sample, or its end."""
+    robots, clock = limits.robots, motion.shape[1] - 1
+    begin, end = motion[k, clock], motion[k + 1, clock]
+    pieces, cut = (end - begin) / longest, end
+    for i in range(len(robots)):
+        robot, move = robots[i], move_of(motion, i, k, k + 1, 0.0)
+        turn = abs(motion[k + 1, 3 * i + 2] - motion[k, 3 * i + 2])
+        pieces = max(pieces, _bend(turn, move[3] - move[0], move[4] - move[1]))
+        for j in range(i):
+            seen = relative(move, move_of(motion, j, k, k + 1, 0.0))
+            cut = min(cut, _cut_at(seen, limits.separations[i, j], _NEAR_ROBOT, fineness))
+        for n in range(near[i, 0]):
+            o = limits.obstacles[near[i, n + 1]]
+            room = clearance(o, robot)
+            if out_of_reach(o, move, room + _NEAR_ROBOT, 0.0):
+                continue
+            if o.ta < 0:  # every corner is the beginning of a wall
+                seen = relative(move, (o.ax, o.ay, begin, o.ax, o.ay, end))
+                cut = min(cut, _cut_at(seen, room, _NEAR_CORNER, fineness))
+                continue
+            seen = from_traffic(o, move)
+            cut = min(cut, _cut_at(seen, room, _NEAR_ROBOT, fineness))
+            x, y = position(seen, o.ta)
+            if begin + fineness < o.ta < end - fineness and x * x + y * y < 1.05 * room * room:
+                cut = min(cut, o.ta)  # to follow closely, turn when the leader does
+    cut = min(cut, begin + (end - begin) / max(np.ceil(pieces - 0.4), 1.0))
+    return max(cut, begin + 2 * _INSTANT)
+
+
+@subroutine
+def _cut_at(seen: Move, room: float, contact: float, fineness: float) -> float:
+    """The first time at which to cut a move that passes the origin at about `room`; or infinity."""
+    x0, y0, begin, x1, y1, end = seen
+    gap, nx, ny = closest(seen)
+    length = np.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
+    half = fineness * max(room, 0.3) + max(gap - room, 0.0)
+    if gap > room + contact or length < 2.5 * half:
+        return np.inf
+    before = min(max((-x0 * (x1 - x0) - y0 * (y1 - y0)) / length, 0.0), length)
+    if gap < 0.98 * room:  # an overlap is cut evenly, from where it begins
+        along = before - np.sqrt(room * room - gap * gap)
+        along = along if along > half else min(2 * half, length / 2)
+    elif before > 2 * half and nx * x0 + ny * y0 - gap < 0.5 * fineness * before:
+        along = before - half
+    elif length - before > 2 * half and nx * x1 + ny * y1 - gap < 0.5 * fineness * (
+        length - before
+    ):
+        along = max(before + half, 1.5 * half)
+    else:
+        return np.inf
+    return begin + (end - begin) * along / length

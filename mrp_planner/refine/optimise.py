@@ -1,96 +1,125 @@
-"""Improving one plan towards one aim, without changing who passes whom."""
+"""Improving one motion towards one aim, without changing who passes whom.
 
+`optimise` is a pure function of plain data, and holds the GIL for next to none of its time.
+"""
+
+import functools
 import math
 
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
 from mrp_core.geometry.plane import direction, length, within_headings
-from mrp_core.plans.plan import Plan, Trajectory
+from mrp_core.plans.plan import Plan
 from mrp_planner.refine import unicycle
+from mrp_planner.refine.aim import Aim
 from mrp_planner.refine.convex_step import convex_step
 from mrp_planner.refine.mesh import remesh
-from mrp_planner.refine.problem import Aim, Motion, World
-from mrp_planner.run import Run
+from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits, Problem
 
-_MOST_STEPS = 40
-_SETTLED = 5e-5  # a step that gains less than this share of the times has stalled
-
-
-def optimise(world: World, seed: Plan, aim: Aim, run: Run, hasty: bool) -> Trajectory | None:
-    """The best motion found that has no overlap, or if `hasty` the first. It is not yet checked."""
-    theta = np.zeros(seed.xy.shape[:2])
-    for i, states in seed.states.items():
-        theta[:, i] = states[:, 2]
-    weightiest_first = np.argsort(np.argsort(-aim.weights, kind="stable"))
-    times = np.minimum(seed.times, seed.t[-1])
-    motion = remesh(world, seed.t, seed.xy, theta, times, weightiest_first)
-    if world.unicycles:
-        best = _under_trust(world, motion, aim, run)
-    else:
-        best = _until_settled(world, motion, aim, run, hasty)
-    return None if best is None else _without_rounding(world, best)
+_NEVER = np.zeros(1, np.uint8)
+_MOST_STEPS = 30
+_STRICTEST = 1000.0
+_SETTLED = 2e-4  # a step that gains less than this share of the cost has stalled
+_COARSE, _FINE, _FINEST = 0.2, 0.1, 0.03  # meshes: at first, at last, and to squeeze by
 
 
-def _until_settled(world: World, motion: Motion, aim: Aim, run: Run, hasty: bool) -> Motion | None:
-    """Convex steps until two in a row gain nothing. Each one without overlap is a usable plan."""
-    best, least_cost, last_overlap, stalls = None, math.inf, math.inf, 0
+def optimise(problem: Problem, halt: Ints = _NEVER) -> Plan | None:
+    """The best plan found for the problem's robots, or None if all overlap. It is not yet checked.
+
+    halt: [1] the work ends soon after another thread sets this.
+    """
+    descend = _under_trust if problem.limits.robots["turn_rate"].any() else _until_settled
+    best = descend(problem.limits, problem.motion, problem.arrival, halt)
+    if best is None:
+        return None
+    motion, arrival = best
+    t, poses = _without_rounding(problem, motion)
+    times = np.ceil(t[arrival] * 1000 + 1e-6 * (arrival > 0)) / 1000
+    distinct = np.diff(t, prepend=-1.0) > 1e-11 * max(t[-1], 1.0)
+    t, xy, theta = t[distinct], poses[distinct, :, :2], poses[distinct, :, 2]
+    if problem.limits.robots["turn_rate"].any():
+        return Plan(times, *unicycle.along_arcs(problem, t, xy, theta))
+    return Plan(times, t, xy)
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    robots, obstacles = np.zeros(1, ROBOT), np.zeros(0, OBSTACLE)
+    robots["speed"] = robots["weight"] = robots["goal_radius"] = 1.0
+    limits = Limits(robots, np.ones((1, 1)), obstacles, np.zeros((0, 4)), 1.0, 1.0, 0.0)
+    convex_step(limits, *remesh(limits, np.zeros((2, 4)), np.ones(1, np.int64), 1.0), 0.0, 1.0)
+
+
+def _until_settled(
+    limits: Limits, motion: Floats, arrival: Ints, halt: Ints
+) -> tuple[Floats, Ints] | None:
+    """Convex steps, on ever finer meshes, until they gain nothing. Any without overlap will do."""
+    aim = Aim(*(limits.robots[name] for name in ("weight", "reference", "stretch")))
+    best, least_cost, least_overlap, stalls = None, math.inf, math.inf, 0
+    fineness, strictness = _COARSE, 1.0
     for _ in range(_MOST_STEPS):
-        result = None if run.over else convex_step(world, motion, aim, run.remaining)
+        motion, arrival, near = remesh(limits, motion, arrival, fineness)
+        result = None if halt[0] else convex_step(limits, motion, arrival, near, 0.0, strictness)
         if result is None:
             break
-        motion, overlap = result
-        times = motion.t[motion.arrival]
-        if overlap:
-            gained, last_overlap = overlap < 0.9 * last_overlap, overlap
+        (motion, overlap), times = result, result[0][arrival, -1]
+        if overlap > 5 * limits.margin:
+            gained, least_overlap = overlap < 0.8 * least_overlap, min(overlap, least_overlap)
+            fineness = max(0.7 * fineness, _FINEST)
+            if overlap < 0.02:  # where robots only just fit, no finite price is enough
+                strictness = min(5 * strictness, _STRICTEST)
         else:
             cost = float(aim.cost(times))
-            gained = cost < least_cost - _SETTLED * (times @ aim.weights + times.max())
+            scale = times @ aim.weights + times @ aim.stretch / len(times)
+            gained, least_overlap = cost < least_cost - _SETTLED * scale, math.inf
+            stalls += fineness <= _FINE  # one stall on the fine mesh is enough
+            fineness = min(fineness, max(0.7 * fineness, _FINE))
             if cost < least_cost:
-                best, least_cost = motion, cost
-        if (stalls := 0 if gained else stalls + 1) == 2 or (hasty and best):
+                best, least_cost = (motion, arrival), cost
+        if (stalls := 0 if gained else stalls + 1) >= 2:
             break
-        motion = _remeshed(world, motion)
     return best
 
 
-def _under_trust(world: World, motion: Motion, aim: Aim, run: Run) -> Motion | None:
+def _under_trust(
+    limits: Limits, motion: Floats, arrival: Ints, halt: Ints
+) -> tuple[Floats, Ints] | None:
     """Convex steps in a shrinking trust region. Only the last obeys a unicycle's dynamics."""
     for step, trust in enumerate(unicycle.TRUSTS):
-        result = None if run.over else convex_step(world, motion, aim, run.remaining, trust)
+        if step <= len(unicycle.TRUSTS) // 2:  # merging arcs bends them, which takes room to mend
+            motion, arrival, near = remesh(limits, motion, arrival, _FINE)
+        result = None if halt[0] else convex_step(limits, motion, arrival, near, trust, 3.0)
         if result is None:
             return None
         motion, overlap = result
-        if step < len(unicycle.TRUSTS) // 2:  # merging samples bends arcs, which takes room to mend
-            motion = _remeshed(world, motion)
-    return None if overlap else motion
+    return None if overlap > 5 * limits.margin else (motion, arrival)
 
 
-def _remeshed(world: World, motion: Motion) -> Motion:
-    swapped: Ints = -motion.arrival  # robots that arrive together try the other order
-    return remesh(world, motion.t, motion.xy, motion.theta, motion.t[motion.arrival], swapped)
-
-
-def _without_rounding(world: World, motion: Motion) -> Trajectory:
-    """`motion` with the solver's rounding taken out of its headings and speeds."""
-    steps, durations = np.diff(motion.xy, axis=0), np.diff(motion.t)
-    for i, robot in enumerate(world.scenario.robots):
-        steps[:, i] = _into_range(steps[:, i], robot.headings)
-        needed = length(steps[:, i]) / robot.max_speed
-        if i in world.unicycles:
-            needed = unicycle.least_durations(robot, motion.theta[:, i], motion.xy[:, i])
-        durations = np.maximum(durations, needed)
-    distinct = np.r_[True, durations > 1e-11 * max(durations.sum(), 1.0)]
-    t = np.cumsum(np.r_[0.0, durations])[distinct]
-    xy = np.cumsum(np.concatenate([motion.xy[:1], steps]), axis=0)[distinct]
-    if world.unicycles:
-        return unicycle.along_arcs(world, t, xy, motion.theta[distinct])
-    return t, xy, {}, {}
+def _without_rounding(problem: Problem, motion: Floats) -> tuple[Floats, Floats]:
+    """Seconds [K] and poses [K, N, 3], with the solver's rounding out of headings and speeds."""
+    robots, durations = problem.limits.robots, np.diff(motion[:, -1])
+    poses = motion[:, :-1].reshape(len(motion), -1, 3).copy()
+    steps = np.diff(poses[..., :2], axis=0)
+    for i in np.flatnonzero(robots["sweep"] < 2 * np.pi - 1e-9):
+        steps[:, i] = _into_range(steps[:, i], (robots["low"][i], robots["sweep"][i]))
+    poses[1:, :, :2] = poses[0, :, :2] + np.cumsum(steps, axis=0)
+    needed = length(steps) / robots["speed"]
+    for i in np.flatnonzero(robots["turn_rate"]):
+        driving = abs(unicycle.arc_lengths(poses[:, i, 2], poses[:, i, :2])) / robots["speed"][i]
+        needed[:, i] = np.maximum(driving, abs(np.diff(poses[:, i, 2])) / robots["turn_rate"][i])
+    poses[..., :2] = problem.origin + problem.sigma * poses[..., :2]
+    t = np.cumsum(np.concatenate([[0.0], np.maximum(durations, needed.max(axis=1))]))
+    return t * problem.tick, poses
 
 
 def _into_range(steps: Floats, headings: tuple[float, float]) -> Floats:
     """`steps` [K, 2], with those outside the heading range projected onto its nearer limit."""
+    within = within_headings(steps, headings)
+    if within.all():
+        return steps
     limits = np.array([direction(headings[0]), direction(sum(headings))])
     along = np.maximum(steps @ limits.T, 0.0)
     projected = along.max(axis=1, keepdims=True) * limits[along.argmax(axis=1)]
-    return np.where(within_headings(steps, headings)[:, None], steps, projected)
+    return np.where(within[:, None], steps, projected)

@@ -1,106 +1,84 @@
-"""The data of trajectory optimisation: the world, the aim, and the sampled motion."""
+"""One optimisation as plain data, which can be sent to another thread, process or machine.
 
-from collections.abc import Sequence
+Lengths are in safety distances from an origin among the robots, and times in what the fastest of
+them needs for one safety distance. So one set of tolerances serves every scenario.
+
+A **motion** is an array [K + 1, 3 N + 1] of samples: x, y and heading for each of the N robots, and
+last the time, which may repeat. Robots go straight between samples, and stay still after the last.
+Only a unicycle's heading means anything. **arrival** [N] is the sample at which each robot arrives.
+"""
+
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from mrp_core.arrays import Floats, Ints
-from mrp_core.geometry.plane import edges, grown
-from mrp_core.plans.preference import Preference
-from mrp_core.scenario.scenario import Scenario
+from mrp_core.arrays import Floats, Ints, Records
 
-HAIR = 1e-6  # in safety distances: kept clear of every limit, to absorb the solver's rounding
-_TIE_BREAK = 0.01  # every robot's time counts a little, so that no result is dominated
+REFINABLE = ("speed_heading", "unicycle")
+
+ROBOT = np.dtype(
+    [
+        ("speed", "f8"),
+        ("radius", "f8"),
+        ("low", "f8"),  # the first direction in which it may travel
+        ("sweep", "f8"),  # and the angle from there to the last
+        ("turn_rate", "f8"),  # 0 unless it is a unicycle
+        ("reverses", "?"),
+        ("goal_x", "f8"),
+        ("goal_y", "f8"),
+        ("goal_radius", "f8"),  # 0 if its goal is given by half-planes
+        ("weight", "f8"),  # these three are its part of the aim
+        ("reference", "f8"),
+        ("stretch", "f8"),
+    ],
+    align=True,
+)
+
+# A wall from a to b, or a robot that is held fixed while it goes from a at time ta to b at tb.
+OBSTACLE = np.dtype(
+    [
+        ("ax", "f8"),
+        ("ay", "f8"),
+        ("bx", "f8"),
+        ("by", "f8"),
+        ("ta", "f8"),  # below 0 for a wall
+        ("tb", "f8"),
+        ("body", "f8"),  # a centre keeps max(least, body + its own radius) away
+        ("least", "f8"),
+        ("binds", "f8"),  # the one robot that it binds, or -1 for all
+    ],
+    align=True,
+)
+
+
+class Limits(NamedTuple):
+    """All that binds the robots.
+
+    robots: [N] of ROBOT. separations: [N, N]. obstacles: [E] of OBSTACLE.
+    goal_planes: [G, 4] rows (robot, nx, ny, b), for a goal in which n . p >= b.
+    reach: how far a sample may move in one convex step, in space and in time. Whatever is further
+        away than that needs no constraint. Infinite in a small problem.
+    horizon: a time after which nothing moves.
+    margin: kept clear of every limit, to absorb rounding.
+    """
+
+    robots: Records
+    separations: Floats
+    obstacles: Records
+    goal_planes: Floats
+    reach: float
+    horizon: float
+    margin: float
 
 
 @dataclass(frozen=True, eq=False)
-class World:
-    """Plain arrays, so that threads can share them.
+class Problem:
+    """Improve `motion` within `limits`. `origin`, `sigma` and `tick` give the scenario's units."""
 
-    walls, goals: each robot's [E, 2, 2] edges. They stand one hair outside the true ones, so that
-    a path along a boundary still has a clear direction away from it.
-    """
-
-    scenario: Scenario
-    sigma: float
-    walls: tuple[Floats, ...]
-    goals: tuple[Floats, ...]
-
-    @staticmethod
-    def of(scenario: Scenario, areas: Sequence[shapely.Geometry]) -> "World":
-        """The world in which each robot's centre keeps to its one of `areas`."""
-        sigma = float(scenario.separations.max())
-        walls, goals = (
-            tuple(edges(grown(shape, HAIR * sigma)) for shape in shapes)
-            for shapes in (areas, scenario.goals)
-        )
-        return World(scenario, sigma, walls, goals)
-
-    @property
-    def tick(self) -> float:
-        """The seconds that the fastest robot needs for one safety distance."""
-        return self.sigma / float(self.scenario.max_speeds.max())
-
-    @property
-    def unicycles(self) -> list[int]:
-        """Which robots have a heading in their state."""
-        return [i for i, robot in enumerate(self.scenario.robots) if robot.model.type == "unicycle"]
-
-
-@dataclass(frozen=True, eq=False)
-class Aim:
-    """Minimise weights . T + max_i (T_i - reference_i) / stretch_i, over arrival times T.
-
-    The second term, Chebyshev's, reaches the parts of a front that no weighted sum does.
-    No time may exceed its one of `caps`.
-    """
-
-    weights: Floats
-    reference: Floats | None = None
-    stretch: Floats | None = None
-    caps: Floats | None = None
-
-    @staticmethod
-    def preferring(preference: Preference, solo_times: Floats) -> "Aim":
-        """The aim of finding the preferred point."""
-        ones = np.ones(len(solo_times))
-        if preference.worst:
-            return Aim(_TIE_BREAK * ones, solo_times * preference.over_solo, ones)
-        return Aim.weighted(np.array(preference.weights))
-
-    @staticmethod
-    def weighted(weights: Floats) -> "Aim":
-        """The aim of a weighted sum."""
-        return Aim(np.maximum(weights / weights.max(), _TIE_BREAK))
-
-    @staticmethod
-    def beating(times: Floats) -> "Aim":
-        """The aim of bettering `times` by the largest common factor."""
-        stretch = np.maximum(times / max(times.max(), 1e-9), 0.01)
-        return Aim(np.full(len(times), _TIE_BREAK), times, stretch)
-
-    @staticmethod
-    def within(times: Floats) -> "Aim":
-        """The aim of the least sum with no robot later than in `times`."""
-        return Aim(np.ones(len(times)), caps=times)
-
-    def cost(self, times: Floats) -> Floats:
-        """[...] the objective for `times` [..., N]."""
-        if self.reference is None or self.stretch is None:
-            return times @ self.weights
-        return times @ self.weights + ((times - self.reference) / self.stretch).max(axis=-1)
-
-
-@dataclass(frozen=True, eq=False)
-class Motion:
-    """t: [K + 1] times, which may repeat. xy: [K + 1, N, 2]. arrival: [N] sample indices.
-
-    theta: [K + 1, N] the headings of unicycles, and zero for other robots.
-    """
-
-    t: Floats
-    xy: Floats
-    theta: Floats
+    limits: Limits
+    motion: Floats
     arrival: Ints
+    origin: Floats
+    sigma: float
+    tick: float

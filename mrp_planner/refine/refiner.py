@@ -1,113 +1,112 @@
-"""Refining each way of passing that the seeds show, a batch of optimisations at a time."""
+"""Refining the front of a small team: a queue of optimisations that keeps every worker busy."""
 
+import math
+from collections import deque
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from concurrent.futures import Future, wait
 
-import numpy as np
 import shapely
 
-from mrp_core.arrays import Floats
-from mrp_core.plans.check import Checker
-from mrp_core.plans.front import pareto_front, shortfall, times_of
+from mrp_core.arrays import Ints
+from mrp_core.plans.front import Front, shortfall
 from mrp_core.plans.plan import Plan
-from mrp_core.plans.preference import Preference
-from mrp_planner.refine.agenda import Agenda, Way
-from mrp_planner.refine.homotopy import Passing
+from mrp_planner.refine.agenda import Agenda, Job
 from mrp_planner.refine.optimise import optimise
-from mrp_planner.refine.problem import Aim, World
+from mrp_planner.refine.pose import Poser
+from mrp_planner.refine.problem import Problem
+from mrp_planner.refine.seeds import RoughSeeds
 from mrp_planner.run import Run
+from mrp_planner.solo.task import Task
 
-REFINABLE = ("speed_heading", "unicycle")
-
-_BATCH = 4  # not the number of threads, so that every machine takes the same steps
 _SPREAD = (0.004, 0.008)  # relative gaps left in the front, for two robots and for more
-_ROUGH_SEEDS = 6  # kept for each way
-_MOST_JOBS = 40  # for each robot, in a run with no budget
-_PATIENCE = (2, 8)  # fruitless batches for each robot after the first, without and with a budget
+_QUEUE = 6  # with no budget; not the number of workers, so that every machine takes the same steps
+_REMOTE_JOBS = 12  # in one task, so that the work outweighs the journey
+_MOST_JOBS = 50  # with no budget, for each pair of robots and once more
+_PATIENCE = (10, 100)  # fruitless jobs for each pair of robots, without and with a budget
 
 
 class Refiner:
-    """Improves the front of one group of robots, each of which keeps to its one of `areas`."""
+    """Improves the front of one group of robots, each of which keeps to its one of `areas`.
+
+    Results are taken in the order in which their jobs were given out, and each makes room for the
+    next job. So what is tried never depends on which worker is quicker.
+    """
 
     def __init__(
-        self,
-        checker: Checker,
-        areas: Sequence[shapely.Geometry],
-        solo_times: Floats,
-        preference: Preference,
-        run: Run,
+        self, front: Front, tasks: Sequence[Task], areas: Sequence[shapely.Geometry], run: Run
     ) -> None:
-        self._checker, self._areas, self._run = checker, areas, run
-        self._preferred = Aim.preferring(preference, solo_times)
-        self._spread = _SPREAD[len(areas) > 2]
-        self._agenda = Agenda(self._preferred, solo_times, self._spread)
-        self._ways: dict[bytes, Way] = {}
-        self._unsorted: list[tuple[Plan, bool]] = []
+        self.jobs = 0  # optimisations finished so far
+        self._front, self._run, scenario = front, run, front.checker.scenario
+        narrowed = [None if a is task.area else a for a, task in zip(areas, tasks, strict=True)]
+        self._poser = Poser(scenario, narrowed)
+        routed = all(task.route is not None for task in tasks)
+        self._spread = _SPREAD[len(tasks) > 2]
+        rough = RoughSeeds(scenario, tasks, areas) if routed else None
+        self._agenda = Agenda(front, rough, self._spread)
+        self._queue: deque[tuple[list[Job], Future[list[Plan | None]]]] = deque()
+        self._has_budget, pairs = math.isfinite(run.budget), math.comb(len(tasks), 2)
+        self._jobs_left = math.inf if self._has_budget else _MOST_JOBS * (min(pairs, 6) + 1)
+        self._patience = _PATIENCE[self._has_budget] * pairs
         self._fruitless = 0
-        self.jobs = 0  # optimisations so far
 
-    def add_seeds(self, seeds: Iterable[Plan], *, rough: bool = False) -> None:
-        """Offer plans to start from. Rough ones may collide, but must keep off the walls."""
-        self._unsorted += [(seed, rough) for seed in seeds]
+    def add_seeds(self, plans: Iterable[Plan]) -> None:
+        """Give it more plans to start from, which must be clear of collisions."""
+        for plan in plans:
+            self._agenda.add_seed(plan)
 
-    def improve(self, front: tuple[Plan, ...], most: int = _BATCH) -> tuple[Plan, ...] | None:
-        """`front` after `most` more optimisations, or None if no more are likely to improve it."""
-        self._sort_seeds()
-        run, robots, has_budget = self._run, len(self._areas), bool(np.isfinite(self._run.budget))
-        if not has_budget and self.jobs >= _MOST_JOBS * robots:
-            return None
-        restarts = self._fruitless < _PATIENCE[has_budget] * (robots - 1)
-        jobs = self._agenda.batch(list(self._ways.values()), front, most, restarts=restarts)
-        if not jobs:
-            return None
-        self.jobs += len(jobs)
-        self._fruitless += 1
-        run.report(f"refining {len(self._ways)} ways of passing: {self.jobs} optimisations")
-        world, hasty = self._world, not front  # with no plan at all, any one is welcome at once
-        for result in run.map(lambda job: optimise(world, job.seed, job.aim, run, hasty), jobs):
-            plan = result and self._checker.timed(*result)
-            if plan and self._checker.passes(plan):
-                if hasty:
-                    self.add_seeds([plan])
-                front = pareto_front([*front, plan]) if hasty else self._take(plan, front)
-        return front
+    def improve(self) -> bool:
+        """Offer the front the next results. False if none will come, or if the run is over."""
+        self._fill_queue()
+        while self._queue and not wait([self._queue[0][1]], 0.005).done:
+            if self._run.over:
+                return False
+        if not self._queue or self._run.over:
+            return False
+        jobs, future = self._queue.popleft()
+        for job, plan in zip(jobs, future.result(), strict=True):
+            self.jobs, self._fruitless = self.jobs + 1, self._fruitless + 1
+            self._agenda.record(job, plan and self._offer(plan))
+        ways = sum(bool(within.refined) for within in self._agenda.classes.values())
+        self._run.report(
+            f"refining: {_counted(self.jobs, 'optimisation')}, {_counted(ways, 'way')} of passing"
+        )
+        return True
 
-    @cached_property
-    def _world(self) -> World:
-        return World.of(self._checker.scenario, self._areas)
+    def _fill_queue(self) -> None:
+        workers, tasks, size = self._run.workers, _QUEUE, 1
+        if self._has_budget:
+            tasks, size = 3 * workers.count, 1 if workers.local else _REMOTE_JOBS
+        while len(self._queue) < tasks and self._jobs_left > 0 and not self._run.over:
+            at_random = self._fruitless < self._patience
+            jobs = [job for _ in range(size) if (job := self._agenda.next_job(at_random=at_random))]
+            if not jobs:
+                return
+            self._jobs_left -= len(jobs)
+            problems = [self._poser.pose(job.seed, job.aim) for job in jobs]
+            self._queue.append((jobs, workers.submit(optimise_each, problems, self._run.halt)))
 
-    @cached_property
-    def _passing(self) -> Passing:
-        return Passing(self._checker.scenario, self._areas)
+    def _offer(self, plan: Plan) -> Plan:
+        """Offer `plan`, unless it would be clutter. Returns it, timed exactly if it was offered.
 
-    def _way_of(self, plan: Plan) -> Way:
-        return self._ways.setdefault(self._passing.way(plan), Way())
-
-    def _sort_seeds(self) -> None:
-        self._unsorted.sort(key=lambda item: float(self._preferred.cost(item[0].times)))
-        for seed, rough in self._unsorted:
-            way = self._way_of(seed)
-            if rough:
-                way.rough = (*way.rough, seed)[:_ROUGH_SEEDS]
-            else:
-                way.seeds = pareto_front([*way.seeds, seed])
-        self._unsorted = []
-
-    def _take(self, plan: Plan, front: tuple[Plan, ...]) -> tuple[Plan, ...]:
-        """Record a checked plan, and return the front with it if it is worth a place."""
-        way = self._way_of(plan)
-        way.refined = self._with(plan, way.refined)
-        if shortfall(times_of(front), plan.times[None])[0] > self._spread:
-            self._fruitless = 0
-        return self._with(plan, front)
-
-    def _with(self, plan: Plan, front: tuple[Plan, ...]) -> tuple[Plan, ...]:
-        """A point that gains little, replaces none and is not the preferred one is clutter."""
-        times, cost = times_of(front), self._preferred.cost
-        if (
-            shortfall(times, plan.times[None])[0] > self._spread / 2
-            or (plan.times <= times).all(axis=1).any()
-            or cost(plan.times) < cost(times).min() - 1e-3
+        Clutter gains little, replaces no point, and is not the preferred one.
+        """
+        front, cost = self._front, self._agenda.preferred.cost
+        gain = shortfall(front.times, plan.times[None])[0]
+        if gain > 0 and (
+            gain > self._spread / 2
+            or (plan.times <= front.times).all(axis=1).any()
+            or cost(plan.times) < cost(front.times).min() - 1e-3
         ):
-            return pareto_front([*front, plan])
-        return front
+            plan = front.checker.timed(plan.t, plan.xy, plan.states, plan.controls)
+            if front.offer(plan) and gain > self._spread:
+                self._fruitless = 0
+        return plan
+
+
+def optimise_each(problems: Sequence[Problem], halt: Ints) -> list[Plan | None]:
+    """One worker's task."""
+    return [optimise(problem, halt) for problem in problems]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

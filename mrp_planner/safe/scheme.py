@@ -4,17 +4,17 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import NoPlanError
-from mrp_core.plans.check import TOLERANCE
+from mrp_core.plans.check import TOLERANCE, Checker
+from mrp_core.plans.front import Front
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.joint.graph import RobotGraph
 from mrp_planner.lattice.iteration import fixed_point
-from mrp_planner.refine import half_planes
+from mrp_planner.refine import optimise
 from mrp_planner.run import Run, Settings
 from mrp_planner.safe.combinations import MOST_COMBINATIONS, TeamFront
 from mrp_planner.safe.groups import Partition, partitions
@@ -34,7 +34,7 @@ def warm_up() -> None:
     graph = RobotGraph.from_moves(np.eye(2), np.array([True, False]), *moves)
     with Run(threads=1) as run:
         fixed_point([graph, graph], np.zeros((2, 2)), run)
-    half_planes.warm_up()
+    optimise.warm_up()
 
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
@@ -46,20 +46,23 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     for partition in partitions(scenario, tasks):
         searches = [
             WholeFront(
-                scenario.subset(members),
+                Front(
+                    Checker(scenario.subset(members)),
+                    settings.preference.of(members),
+                    solo_times[list(members)],
+                ),
                 [tasks[i] for i in members],
-                solo_times[list(members)],
                 partition.detour,
-                replace(settings, preference=settings.preference.of(members)),
+                settings,
                 run,
             )
             for members in partition.groups
         ]
         yield from _rounds(scenario, solo_times, partition, searches, settings, run)
-        if all(search.plans for search in searches):
+        if all(search.front.plans for search in searches):
             return
         run.held = 0.0
-    reasons = [search.why_no_plan() for search in searches if not search.plans]
+    reasons = [search.why_no_plan() for search in searches if not search.front.plans]
     raise NoPlanError("; ".join([*reasons, *run.notes]))
 
 
@@ -75,9 +78,9 @@ def _rounds(
     team = TeamFront(members, settings.preference, solo_times, apart)
     for steps in itertools.zip_longest(*(search.steps() for search in searches)):
         done = [step for step in steps if step]
-        front = team.update([search.plans for search in searches])
+        front = team.update([search.front.plans for search in searches])
         groups = tuple(
-            Group(m, s.lattices, s.plans) for m, s in zip(members, searches, strict=True)
+            Group(m, s.lattices, s.front.plans) for m, s in zip(members, searches, strict=True)
         )
         _add_notes(searches, run)
         policy = SafePolicy(scenario, solo_times, front, groups) if front else None
@@ -94,5 +97,8 @@ def _add_notes(searches: Sequence[WholeFront], run: Run) -> None:
         f"{f'within {bound:.3g} of' if bound else 'on'} their own shortest routes"
     )
     run.note(bounded if bounds else None, topic="detour")
-    if searches[1:] and math.prod(len(search.plans) for search in searches) > MOST_COMBINATIONS:
+    if (
+        searches[1:]
+        and math.prod(len(search.front.plans) for search in searches) > MOST_COMBINATIONS
+    ):
         run.note(f"the front is a sample of the combinations of {len(searches)} groups' own fronts")

@@ -1,24 +1,21 @@
-"""The anytime search of one group: coarse lattices, refinement, then finer lattices."""
+"""The whole front of one small group: refinement, taking turns with ever finer lattices."""
 
 import math
 import time
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
-from mrp_core.arrays import Floats
-from mrp_core.plans.check import Checker
-from mrp_core.plans.front import pareto_front
+from mrp_core.plans.front import Front
 from mrp_core.plans.plan import Plan
-from mrp_core.scenario.scenario import Scenario
 from mrp_planner.lattice.diagnosis import in_the_way
 from mrp_planner.lattice.grid import Grid, node_separations
 from mrp_planner.lattice.iteration import bytes_needed, fixed_point
 from mrp_planner.lattice.lattice import Lattice
 from mrp_planner.lattice.moves import Moves
 from mrp_planner.lattice.schedule import MAX_ROBOT_NODES, QUICK, building_work, schedule, work
-from mrp_planner.refine.refiner import REFINABLE, Refiner
-from mrp_planner.refine.seeds import near_misses, staggered_routes
+from mrp_planner.refine.problem import REFINABLE
+from mrp_planner.refine.refiner import Refiner
 from mrp_planner.run import Run, Settings, TooLarge
 from mrp_planner.safe.lookup import Lookup
 from mrp_planner.solo.task import Task
@@ -27,8 +24,8 @@ from mrp_planner.solo.task import Task
 _WITHOUT_BUDGET = 3e7
 _WITH_BUDGET = 2e8  # a larger snapshot is too slow to publish and to load
 _WITHOUT_PLAN = 6e8
-_JOB = 3e5  # one optimisation costs about this much, times the square of the robots
-_FIRST_JOBS = 2  # optimisations between the first lattice and the second
+_JOB = 1e3  # before a lattice, refinement gets a job for this much of its work, times N squared
+_MOST_UNTOLD = 64  # optimisations between two steps
 _LEAST_USEFUL = 0.25  # share of a robot's estimated nodes that are not dead ends, until it is known
 
 
@@ -41,31 +38,20 @@ class Step(NamedTuple):
 
 
 class WholeFront:
-    """Holds the best plans and the lattices of one group. `steps` improves them."""
+    """Improves the front of one group, from whatever plans it holds, and keeps its lattices.
+
+    widest: how far a robot may stray from its route.
+    """
 
     def __init__(
-        self,
-        scenario: Scenario,
-        tasks: Sequence[Task],
-        solo_times: Floats,
-        widest: float,
-        settings: Settings,
-        run: Run,
+        self, front: Front, tasks: Sequence[Task], widest: float, settings: Settings, run: Run
     ) -> None:
-        self.plans: tuple[Plan, ...] = ()
+        self.front = front
         self.lattices: tuple[Lattice, ...] = ()
-        self._scenario, self._tasks, self._solo_times = scenario, tasks, solo_times
+        self._scenario, self._tasks = front.checker.scenario, tasks
         self._widest, self._settings, self._run = widest, settings, run
-        self._checker = Checker(scenario)
         self._work = partial(work, tasks)
-        self._areas = [task.corridor(widest) for task in tasks]
-        self._refiner = None
-        if settings.refine and all(robot.model.type in REFINABLE for robot in scenario.robots):
-            self._refiner = Refiner(
-                self._checker, self._areas, solo_times, settings.preference, run
-            )
         self._solved: list[Grid] = []
-        self._seeded: set[Lattice | None] = set()
         self._failed: tuple[Grid, Sequence[Moves]] | None = None
         self._seconds_a_node = 0.0
         self._useful = [_LEAST_USEFUL] * len(tasks)
@@ -77,7 +63,7 @@ class WholeFront:
             if own_choice and not self._adds_something(grid):
                 continue
             sizes = [grid.estimated_nodes(task) for task in self._tasks]
-            if self._work(sizes) > QUICK:  # refinement gains more, so it goes first for a while
+            if self.front.plans or self._work(sizes) > QUICK:  # refinement gains more, and sooner
                 yield from self._refine(jobs=self._work(sizes) / (_JOB * len(sizes) ** 2))
             if own_choice and self.lattices and self._unbeatable():
                 break
@@ -95,7 +81,6 @@ class WholeFront:
                 continue
             self._solved.append(grid)
             yield Step(grid.h, nodes, time.perf_counter() - began)
-            yield from self._refine_first_plans()
         yield from self._refine(jobs=math.inf)
 
     @property
@@ -107,7 +92,7 @@ class WholeFront:
     def bounded(self) -> bool:
         """Whether a detour bound kept the lattices off part of the floor, at a possible cost."""
         narrowed = any(task.corridor(self.detour) is not task.area for task in self._tasks)
-        return narrowed and bool(self.plans) and not self._unbeatable()
+        return narrowed and bool(self.front.plans) and not self._unbeatable()
 
     def why_no_plan(self) -> str:
         """What stands in the way on the last grid that was solved."""
@@ -119,9 +104,7 @@ class WholeFront:
 
     def _unbeatable(self) -> bool:
         """Whether one plan gives every robot its solo time, near enough, and so is the front."""
-        return bool(self.plans) and bool(
-            (self.plans[0].times <= self._solo_times * 1.003 + 1e-3).all()
-        )
+        return bool((self.front.times <= self.front.solo_times * 1.003 + 1e-3).all(axis=1).any())
 
     def _adds_something(self, grid: Grid) -> bool:
         """Whether `grid` is finer or wider than each solved one.
@@ -153,7 +136,7 @@ class WholeFront:
         return moves if self._work(built) <= most else None
 
     def _affordable(self) -> float:
-        if not self.plans:
+        if not self.front.plans:
             return _WITHOUT_PLAN
         if math.isinf(self._run.budget):
             return _WITHOUT_BUDGET
@@ -172,7 +155,8 @@ class WholeFront:
             self._seconds_a_node = (time.perf_counter() - began) / self._work(values.front_of.shape)
         lattice = Lattice(grid.dt, tuple(moves), values)
         if plans := self._plans_on(lattice):
-            self.plans = pareto_front([*self.plans, *plans])
+            for plan in plans:
+                self.front.offer(plan)
             self.lattices += (lattice,)
             run.held += values.nbytes
             if self._refiner:
@@ -182,7 +166,7 @@ class WholeFront:
         return nodes
 
     def _plans_on(self, lattice: Lattice) -> list[Plan]:
-        checker, start = self._checker, lattice.start
+        checker, start = self.front.checker, lattice.start
         plans = []
         for ticks in lattice.values.front(start):
             plans.append(checker.timed(*lattice.trajectory(lattice.follow(start, ticks))))
@@ -193,29 +177,27 @@ class WholeFront:
             plans = Lookup(checker, self._scenario.starts, strict=True).plans([lattice])
         return [plan for plan in plans if checker.passes(plan)]
 
-    def _refine_first_plans(self) -> Iterator[Step]:
-        """Even the coarsest lattice's plans usually lead to the preferred point, and at once."""
-        refiner, began = self._refiner, time.perf_counter()
-        if refiner is None or refiner.jobs or not self.plans or self._unbeatable():
-            return
-        front = refiner.improve(self.plans, _FIRST_JOBS)
-        if front and front != self.plans:
-            self.plans = front
-            yield Step(None, 0, time.perf_counter() - began)
+    @cached_property
+    def _refiner(self) -> Refiner | None:
+        robots = self._scenario.robots
+        if not self._settings.refine or any(robot.model.type not in REFINABLE for robot in robots):
+            return None
+        areas = [task.corridor(self._widest) for task in self._tasks]
+        refiner = Refiner(self.front, self._tasks, areas, self._run)
+        refiner.add_seeds(self.front.plans)
+        return refiner
 
     def _refine(self, jobs: float) -> Iterator[Step]:
-        """Refine until it gains no more, or until about `jobs` optimisations have been done."""
-        refiner, began = self._refiner, time.perf_counter()
-        if refiner is None or (self._seeded and self._unbeatable()):
-            return
-        if None not in self._seeded:
-            refiner.add_seeds(staggered_routes(self._checker, self._tasks, self._areas), rough=True)
-        for lattice in set(self.lattices[-1:]) - self._seeded:
-            refiner.add_seeds(near_misses(self._checker, lattice, self._run))
-        self._seeded |= {None, *self.lattices}
-        while refiner.jobs < jobs and (front := refiner.improve(self.plans)) is not None:
-            if front != self.plans:
-                self.plans = front
+        """Refine until it gains no more, or until `jobs` optimisations have been done in all.
+
+        A step is a new snapshot, which is not free. So they come ever less often.
+        """
+        refiner, going = self._refiner, True
+        while refiner and going and refiner.jobs < jobs:
+            began, before = time.perf_counter(), self.front.plans
+            until = min(refiner.jobs + min(1 + refiner.jobs // 4, _MOST_UNTOLD), jobs)
+            while going and refiner.jobs < until:
+                going = not (refiner.jobs and self._unbeatable()) and refiner.improve()
+            if self.front.plans != before:
                 yield Step(None, 0, time.perf_counter() - began)
-                began = time.perf_counter()
             self._run.check()

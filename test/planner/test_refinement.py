@@ -1,6 +1,5 @@
 """Refinement against closed forms and the best-known fronts, and the check that guards it."""
 
-import itertools
 import json
 import math
 from dataclasses import replace
@@ -11,13 +10,12 @@ import pytest
 import shapely
 from planner.support import assert_sound, best, covers, robot, room, swap
 
-from mrp_core.geometry.plane import edges
 from mrp_core.plans.check import Checker
-from mrp_planner import load_scenario, solve
+from mrp_core.plans.plan import Plan
+from mrp_planner import load_scenario
 from mrp_planner.refine import refiner
-from mrp_planner.refine.half_planes import enclose
-from mrp_planner.refine.homotopy import Passing
-from mrp_planner.refine.seeds import staggered_routes
+from mrp_planner.refine.homotopy import Windings
+from mrp_planner.refine.seeds import RoughSeeds
 from mrp_planner.solo.route import solo_times
 from mrp_planner.solo.task import Task
 
@@ -34,22 +32,23 @@ def test_the_best_known_front_is_reached(name, gap):
 
 
 @pytest.mark.parametrize("name", ["crossing2", "intersection3"])
-def test_the_second_snapshot_has_the_preferred_point(name):
+def test_the_preferred_point_comes_first(monkeypatch, name):
     # In intersection3 it needs a pass with both bodies against the walls, and no room to spare.
     known = np.array(json.loads((FRONTS / f"{name}.json").read_text())["front"])
-    snapshots = solve(load_scenario(name), resolutions=[0.1, 0.05], prefer="makespan")
-    _, second = itertools.islice(snapshots, 2)
-    assert second.policy.times.max(axis=1).min() <= known.max(axis=1).min() * 1.005
+    monkeypatch.setattr(refiner, "_MOST_JOBS", 3)
+    policy = best(name, resolutions=[0.2], prefer="makespan").policy
+    assert policy.times.max(axis=1).min() <= known.max(axis=1).min() * 1.005
 
 
 def test_the_seeds_pass_in_every_order_and_keep_off_the_walls():
     scenario = load_scenario("intersection3")
     tasks = [Task.of(scenario, i) for i in range(3)]
     areas = [task.area for task in tasks]
-    seeds = list(staggered_routes(Checker(scenario), tasks, areas))
-    assert len(set(map(Passing(scenario, areas).way, seeds))) == 2**3  # each pair, either way
+    rough = RoughSeeds(scenario, tasks, areas)
+    seeds = [rough.staggered() for _ in range(300)]
+    assert len(set(map(Windings(scenario).of, seeds))) == 2**3  # each pair, either way
     for i, own in enumerate(scenario.robots):
-        paths = [shapely.LineString(seed.xy[:, i]) for seed in seeds]
+        paths = [shapely.LineString(seed.paths[i].xy) for seed in seeds]
         assert shapely.distance(scenario.walls, paths).min() >= own.radius - 1e-6
 
 
@@ -81,27 +80,16 @@ def test_the_solo_time_round_a_pillar_is_a_tight_lower_bound():
 
 @pytest.mark.parametrize(
     "spoil",
-    [lambda t, xy: None, lambda t, xy: (t / 2, xy, {}, {}), lambda t, xy: (t, xy * np.nan, {}, {})],
+    [
+        lambda plan: None,
+        lambda plan: Plan(plan.times / 2, plan.t / 2, plan.xy),
+        lambda plan: Plan(plan.times, plan.t, plan.xy + 0.01),
+    ],
 )
 def test_a_failed_or_wrong_optimisation_loses_nothing(monkeypatch, spoil):
-    lattice = best("lines2", resolutions=[0.2], refine=False).policy
-    monkeypatch.setattr(refiner, "optimise", lambda world, seed, *_: spoil(seed.t, seed.xy))
+    lattice, optimise = best("lines2", resolutions=[0.2], refine=False).policy, refiner.optimise
+    monkeypatch.setattr(refiner, "optimise", lambda *job: (p := optimise(*job)) and spoil(p))
     assert best("lines2", resolutions=[0.2]).policy.times.tolist() == lattice.times.tolist()
-
-
-def test_half_planes_hold_their_segment_and_no_wall():
-    rng = np.random.default_rng(0)
-    holes = shapely.buffer(shapely.points(rng.uniform(0, 10, (25, 2))), 0.4, quad_segs=2)
-    area = shapely.box(0, 0, 10, 10).difference(shapely.union_all(holes))
-    probes, tested = rng.uniform(-1, 11, (20_000, 2)), 0
-    for ends in rng.uniform(0, 10, (60, 1, 2)) + rng.uniform(-1, 1, (60, 2, 2)):
-        if area.contains_properly(shapely.LineString(ends)):
-            planes = enclose(ends, edges(area))
-            assert (ends @ planes[:, 1:3].T >= planes[:, 3]).all()
-            inside = (probes @ planes[:, 1:3].T > planes[:, 3]).all(axis=1)
-            assert shapely.contains_xy(area, *probes[inside].T).all()
-            tested += inside.any()
-    assert tested > 15
 
 
 @pytest.mark.parametrize(

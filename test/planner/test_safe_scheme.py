@@ -36,7 +36,8 @@ def test_the_examples_have_sound_lattice_plans(name):
 
 def test_snapshots_never_get_worse():
     snapshots = list(solve(load_scenario("crossing2"), resolutions=[0.2, 0.1, 0.05]))
-    assert [level.h for level in snapshots[-1].levels][:5] == [0.2, None, 0.1, 0.05, None]
+    assert [level.h for level in snapshots[-1].levels if level.h] == [0.2, 0.1, 0.05]
+    assert any(level.h is None for level in snapshots[-1].levels)
     for before, after in itertools.pairwise(snapshots):
         assert covers(after.policy.times, before.policy.times)
         assert after.elapsed >= before.elapsed

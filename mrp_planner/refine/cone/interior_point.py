@@ -1,0 +1,216 @@
+"""Mehrotra's predictor-corrector method for the programs of `program.py`.
+
+Each constraint g = A dx + values has a slack s and a multiplier z, both in its cone. A linear one
+also has an excess e >= 0, by which it is broken, whose multiplier is w = price - z >= 0:
+
+    g + e = s,    s z = mu,    e w = mu,    A' z = the gradient of the cost.
+
+Newton's method follows these as mu falls to zero. All but dx is eliminated row by row, as
+dz = -D (A dx + pull), which leaves the normal equations in A' D A.
+"""
+
+import numpy as np
+
+from mrp_core.arrays import Bools, Floats, Ints, Records
+from mrp_core.compiled import kernel, subroutine
+from mrp_planner.refine.cone.lorentz import corrector, determinant, overshoot, scaling
+from mrp_planner.refine.cone.program import ENTRY, compress
+from mrp_planner.refine.cone.skyline import PROFILE, factor, find_pattern, substitute
+
+_MOST_ITERATIONS = 80
+_FEASIBLE = 1e-8  # the share of the first residuals that may remain
+_FIRST_MU, _FIRST_SLACK = 0.15, 0.03
+
+# All that is known of one row. `moved` is its part of A dx, and `force` of -D pull.
+_ROW = np.dtype(
+    [(name, "f8") for name in ("value", "price", "residual", "s", "z", "e", "ds", "dz", "de")]
+    + [(name, "f8") for name in ("over_z", "over_w", "over_s", "over_e", "moved", "force")]
+    + [("fixed", "?")],
+    align=True,
+)
+
+
+def minimise(program: Floats, x: Floats, free: Bools, tolerance: float) -> float | None:
+    """Move those of x that are `free` to the optimum, to within about `tolerance` of its cost.
+
+    They are eliminated in the order given, so each row should join only near neighbours, or the
+    last few. Returns by how much the worst linear constraint is broken; None if the method fails.
+    """
+    count, size = len(program), np.count_nonzero(free)
+    rows, ends, profile = np.zeros(count, _ROW), np.zeros(4, np.int64), np.empty(size, PROFILE)
+    a, products = np.empty(6 * count + 1, ENTRY), np.empty(21 * count + 1, ENTRY)
+    column = np.cumsum(free) * free - 1
+    in_a, in_products, stored = _lay_out(program, x, column, a, rows, ends, profile, products)
+    vectors, d, entries = np.zeros((3, size)), np.zeros(3 * count), np.empty(stored)
+    broken = _iterate(
+        a[:in_a], rows, ends, profile, products[:in_products], d, entries, vectors, tolerance
+    )
+    x[free] += vectors[0]
+    return broken if broken >= 0 else None
+
+
+@kernel
+def _lay_out(
+    program: Floats,
+    x: Floats,
+    column: Ints,
+    a: Records,
+    rows: Records,
+    ends: Ints,
+    profile: Records,
+    products: Records,
+) -> tuple[int, int, int]:
+    """Returns the number of entries in A, in the products, and in the skyline."""
+    in_a = compress(program, x, column, a, rows, ends)
+    in_products = find_pattern(a[:in_a], ends[0], ends[1], profile, products)
+    return in_a, in_products, profile[len(profile) - 1].base + len(profile)
+
+
+@kernel
+def _iterate(
+    a: Records,
+    rows: Records,
+    ends: Ints,
+    profile: Records,
+    products: Records,
+    d: Floats,
+    entries: Floats,
+    vectors: Floats,
+    tolerance: float,
+) -> float:
+    """Leave the change in x in vectors[0]. Returns the worst violation, or -1 on failure."""
+    linear, conic, change, dx, unbalanced = ends[0], ends[1], vectors[0], vectors[1], vectors[2]
+    degree = 2 * linear + (conic - linear) // 3
+    _start(rows, linear, conic, ends[2], d)
+    for entry in a:
+        unbalanced[entry.column] += entry.weight * rows[entry.row].z
+    gap, left = _FIRST_MU * degree, 1.0  # every residual has fallen to `left` of its first value
+    for _ in range(_MOST_ITERATIONS):
+        _weigh(rows, linear, conic, d)
+        factor(profile, products, d, entries)
+        mu = step = after = 0.0
+        for _ in range(2):  # predict with mu = 0, then correct
+            _pull(rows, linear, conic, d, mu, left)
+            for i in range(len(dx)):
+                dx[i] = left * unbalanced[i]
+            for entry in a:
+                dx[entry.column] += entry.weight * rows[entry.row].force
+            substitute(profile, entries, dx)
+            for entry in a:
+                rows[entry.row].moved += entry.weight * dx[entry.column]
+            step = min(1.0, 0.99 * _longest_step(rows, linear, conic, d, left))
+            after = _gap_after(rows, conic, step)
+            mu = max((after / gap) ** 3.0 * gap, 0.1 * tolerance) / degree
+        if not (after > 0.0 and step > 0.0):
+            break
+        for row in rows[:conic]:
+            row.s, row.z, row.e = (
+                row.s + step * row.ds,
+                row.z + step * row.dz,
+                row.e + step * row.de,
+            )
+            row.value += step * row.moved
+        for i in range(len(dx)):
+            change[i] += step * dx[i]
+        gap, left = after, left * (1.0 - step)
+        if gap < tolerance and left < _FEASIBLE:
+            break
+    worst = 0.0
+    for row in rows[:linear]:
+        worst = max(worst, -row.value)
+    return worst if left < 100 * _FEASIBLE else -1.0
+
+
+@subroutine
+def _start(rows: Records, linear: int, conic: int, squares: int, d: Floats) -> None:
+    """Put every slack a little inside its cone, on the central path."""
+    for row in rows[:linear]:
+        row.s = max(row.value, 0.0) + _FIRST_SLACK
+        row.z = _FIRST_MU / row.s
+        row.e = _FIRST_MU / (row.price - row.z)
+        row.residual = 0.0 if row.fixed else row.value + row.e - row.s  # it is past help
+    for r in range(linear, conic, 3):
+        x, y = rows[r + 1].value, rows[r + 2].value
+        s = (max(rows[r].value, np.sqrt(x * x + y * y)) + _FIRST_SLACK, x, y)
+        for k in range(3):
+            row = rows[r + k]
+            row.s, row.z = s[k], (-s[k] if k else s[k]) * _FIRST_MU / determinant(s)
+            row.residual = row.value - row.s
+    for r in range(conic, len(rows)):
+        row = rows[r]
+        d[3 * r] = 2 * row.price if r < squares else 0.0
+        row.z = -d[3 * r] * row.value if r < squares else -row.price
+
+
+@subroutine
+def _weigh(rows: Records, linear: int, conic: int, d: Floats) -> None:
+    """Set D, which is W^-2 on a cone."""
+    for r in range(linear):
+        row = rows[r]
+        row.over_z, row.over_w = 1.0 / row.z, 1.0 / (row.price - row.z)
+        row.over_s, row.over_e = 1.0 / row.s, 1.0 / row.e
+        d[3 * r] = 1.0 / (row.s * row.over_z + row.e * row.over_w)
+    for r in range(linear, conic, 3):
+        a, b, c = rows[r], rows[r + 1], rows[r + 2]
+        w, eta = scaling((a.s, b.s, c.s), (a.z, b.z, c.z))
+        w, by = (-w[0], w[1], w[2]), 1.0 / (eta * eta)
+        for i in range(3):
+            for j in range(3):
+                d[3 * (r + i) + j] = by * (2 * w[i] * w[j] + (i == j) * (1.0 if i else -1.0))
+
+
+@subroutine
+def _pull(rows: Records, linear: int, conic: int, d: Floats, mu: float, left: float) -> None:
+    """Set each row's force. A `mu` above 0 corrects for the curvature of the last direction."""
+    for r in range(linear):
+        row = rows[r]
+        dz = row.dz if mu else 0.0
+        ds = (mu - row.ds * dz) * row.over_z - row.s
+        row.de = (mu + row.de * dz) * row.over_w - row.e
+        row.force, row.moved = -d[3 * r] * (left * row.residual + row.de - ds), 0.0
+    for r in range(linear, conic, 3):
+        a, b, c = rows[r], rows[r + 1], rows[r + 2]
+        s, z, more = (a.s, b.s, c.s), (a.z, b.z, c.z), (0.0, 0.0, 0.0)
+        if mu:
+            more = corrector(s, z, (a.ds, b.ds, c.ds), (a.dz, b.dz, c.dz), mu)
+        pull = (left * a.residual + a.s - more[0], b.s - more[1], c.s - more[2])
+        for k in range(r, r + 3):
+            rows[k].force, rows[k].moved = -_block_row(d, k, pull), 0.0
+
+
+@subroutine
+def _longest_step(rows: Records, linear: int, conic: int, d: Floats, left: float) -> float:
+    """Complete the direction from A dx. Returns how far along it all stay in their cones."""
+    most = 1e-9
+    for r in range(linear):
+        row = rows[r]
+        row.dz = row.force - d[3 * r] * row.moved
+        row.de += row.e * row.dz * row.over_w
+        row.ds = row.moved + row.de + left * row.residual
+        primal = max(-row.ds * row.over_s, -row.de * row.over_e)
+        most = max(most, max(primal, max(-row.dz * row.over_z, row.dz * row.over_w)))
+    for r in range(linear, conic, 3):
+        a, b, c = rows[r], rows[r + 1], rows[r + 2]
+        for k in range(r, r + 3):
+            row = rows[k]
+            row.dz = row.force - _block_row(d, k, (a.moved, b.moved, c.moved))
+            row.ds = row.moved + left * row.residual
+        most = max(most, overshoot((a.s, b.s, c.s), (a.ds, b.ds, c.ds)))
+        most = max(most, overshoot((a.z, b.z, c.z), (a.dz, b.dz, c.dz)))
+    return 1.0 / most
+
+
+@subroutine
+def _block_row(d: Floats, r: int, u: tuple[float, float, float]) -> float:
+    """Row r of D times u, which lies in that row's cone."""
+    return d[3 * r] * u[0] + d[3 * r + 1] * u[1] + d[3 * r + 2] * u[2]
+
+
+@subroutine
+def _gap_after(rows: Records, conic: int, step: float) -> float:
+    """s . z + e . w, after a step along the direction."""
+    gap = 0.0
+    for row in rows[:conic]:
+        z = row.z + step * row.dz
+        gap += (row.s + step * row.ds) * z + (row.e + step * row.de) * (row.price - z)
+    return gap
