@@ -1,0 +1,56 @@
+"""Sharing the first run's compilation between two processes, since numba uses only one core."""
+
+import contextlib
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+
+from numba.core import event
+
+from mrp_core.workers import cores
+
+
+@contextlib.contextmanager
+def meanwhile(warm_up: Callable[[], None]) -> Iterator[None]:
+    """Call the module-level function `warm_up` after the block, which loads other kernels.
+
+    If the block has to compile its own, `warm_up` is first run beside it in another process. That
+    fills the cache on disk, so that the call here only loads. If it fails, the call here compiles.
+    """
+    helper = _Helper(warm_up)
+    try:
+        with event.install_listener("numba:compile", helper):
+            yield
+        if helper.process:
+            helper.process.wait()
+    finally:
+        if helper.process:
+            helper.process.kill()
+            helper.process.wait()
+    warm_up()
+
+
+class _Helper(event.Listener):
+    """Starts the other process when numba first compiles something."""
+
+    def __init__(self, warm_up: Callable[[], None]) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+        self._code = (  # with this process's path, so that it finds the very same modules
+            f"import sys; sys.path[:] = sys.argv[1:]; "
+            f"from {warm_up.__module__} import {warm_up.__name__} as run; run()"
+        )
+        self._wanted = cores() > 1
+
+    def on_start(self, _: event.Event) -> None:
+        wanted, self._wanted = self._wanted, False
+        if wanted:
+            with contextlib.suppress(OSError):
+                self.process = subprocess.Popen(
+                    [sys.executable, "-c", self._code, *map(str, sys.path)],
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
+
+    def on_end(self, _: event.Event) -> None:
+        pass
