@@ -25,7 +25,6 @@ from mrp_planner.refine.unicycle import follow_arcs
 _SMOOTHING = 1e-3  # keeps robots with time to spare from wandering
 _OVERLAP_PRICE = 10.0  # for up to four robots of one speed
 _DEARER = 300.0  # times that, for any other constraint
-_TOLERANCE = 1e-4  # on the cost
 
 
 def convex_step(
@@ -50,7 +49,7 @@ def convex_step(
     free[-1] = robots["stretch"][0] > 0
     if free[-1]:
         x[-1] = ((motion[arrival, -1] - robots["reference"]) / robots["stretch"]).max()
-    broken = minimise(written(write, 12 * motion.size), x, free, _TOLERANCE)
+    broken = minimise(written(write, 12 * motion.size), x, free)
     return None if broken is None else (x[:-1].reshape(motion.shape), broken)
 
 

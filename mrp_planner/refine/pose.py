@@ -16,7 +16,9 @@ from mrp_core.scenario.shapes import union
 from mrp_planner.refine.aim import Aim
 from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits, Problem
 
-_REACH = 1.0  # of one convex step, in safety distances
+# How far a sample may move in one convex step, in safety distances. In a crowd a short reach leaves
+# far fewer neighbours to mind. A few robots alone may have rough seeds, which have further to go.
+_REACH_ALONE, _REACH_IN_A_CROWD = 1.0, 0.3
 _FEW_ROBOTS, _FEW_WALLS = 4, 300  # so few are all constrained at once, and steps are unbounded
 _STRAY = 8.0  # safety distances round a seed's bounding box, beyond which nothing is passed on
 _FOR_EVER = 1e12
@@ -69,12 +71,14 @@ class Poser:
         if fixed:
             traffic = self._traffic(plan.paths, fixed, horizon * tick)
             obstacles = np.concatenate([obstacles, self._scaled(traffic, origin, tick)])
-        small = not fixed and len(members) <= _FEW_ROBOTS and len(obstacles) <= _FEW_WALLS
+        alone = not fixed and len(members) <= _FEW_ROBOTS
+        small = alone and len(obstacles) <= _FEW_WALLS
         records = records.copy()
         records["weight"], records["stretch"] = aim.weights[members], aim.stretch[members]
         records["reference"] = aim.reference[members] / tick
         about: Records = (obstacles if small else _round_about(obstacles, motion)).view(OBSTACLE)
-        reach, margin = math.inf if small else _REACH, self._margin / sigma
+        reach = math.inf if small else _REACH_ALONE if alone else _REACH_IN_A_CROWD
+        margin = self._margin / sigma
         limits = Limits(records, separations, about[:, 0], planes, reach, float(horizon), margin)
         return Problem(limits, motion, arrival, origin, sigma, tick)
 

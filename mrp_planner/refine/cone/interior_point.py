@@ -19,7 +19,8 @@ from mrp_planner.refine.cone.skyline import PROFILE, factor, find_pattern, subst
 
 _MOST_ITERATIONS = 80
 _FEASIBLE = 1e-8  # the share of the first residuals that may remain
-_FIRST_MU, _FIRST_SLACK = 0.15, 0.03
+_FIRST_SLACK = 0.03
+_FIRST_MU, _LAST_MU = 0.15, 3e-7  # much lower, and rounding stalls the cones
 
 # All that is known of one row. `moved` is its part of A dx, and `force` of -D pull.
 _ROW = np.dtype(
@@ -30,8 +31,8 @@ _ROW = np.dtype(
 )
 
 
-def minimise(program: Floats, x: Floats, free: Bools, tolerance: float) -> float | None:
-    """Move those of x that are `free` to the optimum, to within about `tolerance` of its cost.
+def minimise(program: Floats, x: Floats, free: Bools) -> float | None:
+    """Move those of x that are `free` to the optimum.
 
     They are eliminated in the order given, so each row should join only near neighbours, or the
     last few. Returns by how much the worst linear constraint is broken; None if the method fails.
@@ -42,9 +43,7 @@ def minimise(program: Floats, x: Floats, free: Bools, tolerance: float) -> float
     column = np.cumsum(free) * free - 1
     in_a, in_products, stored = _lay_out(program, x, column, a, rows, ends, profile, products)
     vectors, d, entries = np.zeros((3, size)), np.zeros(3 * count), np.empty(stored)
-    broken = _iterate(
-        a[:in_a], rows, ends, profile, products[:in_products], d, entries, vectors, tolerance
-    )
+    broken = _iterate(a[:in_a], rows, ends, profile, products[:in_products], d, entries, vectors)
     x[free] += vectors[0]
     return broken if broken >= 0 else None
 
@@ -76,7 +75,6 @@ def _iterate(
     d: Floats,
     entries: Floats,
     vectors: Floats,
-    tolerance: float,
 ) -> float:
     """Leave the change in x in vectors[0]. Returns the worst violation, or -1 on failure."""
     linear, conic, change, dx, unbalanced = ends[0], ends[1], vectors[0], vectors[1], vectors[2]
@@ -100,7 +98,7 @@ def _iterate(
                 rows[entry.row].moved += entry.weight * dx[entry.column]
             step = min(1.0, 0.99 * _longest_step(rows, linear, conic, d, left))
             after = _gap_after(rows, conic, step)
-            mu = max((after / gap) ** 3.0 * gap, 0.1 * tolerance) / degree
+            mu = max((after / gap) ** 3.0 * gap / degree, 0.3 * _LAST_MU)
         if not (after > 0.0 and step > 0.0):
             break
         for row in rows[:conic]:
@@ -113,7 +111,7 @@ def _iterate(
         for i in range(len(dx)):
             change[i] += step * dx[i]
         gap, left = after, left * (1.0 - step)
-        if gap < tolerance and left < _FEASIBLE:
+        if left < _FEASIBLE and (gap < _LAST_MU * degree or step < 0.01):
             break
     worst = 0.0
     for row in rows[:linear]:

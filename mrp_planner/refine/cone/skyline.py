@@ -66,13 +66,29 @@ def factor(profile: Records, products: Records, d: Floats, entries: Floats) -> N
         for j in range(first, i + 1):
             begin, at = max(first, profile[j].first), np.uint64(base + j)
             own, other = np.uint64(base + begin), np.uint64(profile[j].base + begin)
-            rest = entries[at]
-            for k in range(np.uint64(j - begin)):
-                rest -= entries[own + k] * entries[other + k]
+            rest = entries[at] - _dot(entries, own, other, np.uint64(j - begin))
             if j < i:
                 entries[at] = rest * entries[np.uint64(profile[j].base + j)]
             else:
                 entries[at] = 1.0 / np.sqrt(max(rest, _LOST * entries[at]) + _RIDGE)
+
+
+@subroutine
+def _dot(entries: Floats, a: np.uint64, b: np.uint64, count: np.uint64) -> float:
+    """The product of two stretches of `entries`, as four sums that need not wait for each other."""
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    s0 = s1 = s2 = s3 = 0.0
+    end = a + count
+    while a + four <= end:
+        s0 += entries[a] * entries[b]
+        s1 += entries[a + one] * entries[b + one]
+        s2 += entries[a + two] * entries[b + two]
+        s3 += entries[a + three] * entries[b + three]
+        a, b = a + four, b + four
+    while a < end:
+        s0 += entries[a] * entries[b]
+        a, b = a + one, b + one
+    return (s0 + s1) + (s2 + s3)
 
 
 @subroutine
