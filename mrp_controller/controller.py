@@ -1,15 +1,22 @@
-"""The team controller, which the ROS node and the trials both wrap."""
+"""The controller, which the ROS node and the trials both step."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
-from mrp_controller.fleet import Fleet, check_drivable
-from mrp_controller.loop import Loop
-from mrp_controller.navigator import Navigator
+from mrp_controller.estimate.estimator import Estimator
+from mrp_controller.follow.arrivals import Arrivals
+from mrp_controller.follow.goal import Goal, check_goals, homes, moved_to, start_headings
+from mrp_controller.follow.navigator import Navigator
+from mrp_controller.reasons import heading_warnings, standstill, waiting_for
+from mrp_controller.robots import check_drivable, describe, walls_of
+from mrp_controller.safety.avoidance import bend
+from mrp_controller.safety.monitor import NOTHING, guard
 from mrp_controller.settings import ControllerSettings
-from mrp_controller.state import State
-from mrp_controller.warm_up import load_kernels
+from mrp_controller.state import Event, State
+from mrp_controller.steering import PID, steer
 from mrp_core.arrays import Floats
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError, MrpError
@@ -18,17 +25,20 @@ from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
 
-__all__ = ["Controller", "State"]
+_REVIEW = 0.095  # seconds between looks at how the run is going
+_LONGEST_STEP = 0.2  # seconds: a longer gap between steps is a stall, in which nothing was steered
+_FAR = 1e9  # metres
 
 
 class Controller:
-    """Is given policies and poses, and returns a safe (v, w) for each robot. Not thread-safe.
+    """Is given policies, goals and poses, and returns a safe (v, w) for each robot.
 
-    Nothing moves before `start`. The scenario comes with the first policy.
+    Nothing moves before `start`. Arrays go in the order of `scenario.names`. Not thread-safe.
 
-    seed: of the `paper` policy's draws.
-    background: whether lookups run beside the steps, as they must in real time. Without it, a
-        step now and then takes tens of milliseconds, but a run can be repeated exactly.
+    drives: each robot's wheels and limits. By default they are guessed from its `max_speed`.
+    prefer: the point of the front to drive. seed: of the `paper` policy's draws.
+    background: whether courses are worked out on another thread, as they must be in real time.
+        Without it, a step now and then takes tens of milliseconds, but a run repeats exactly.
     """
 
     def __init__(
@@ -41,161 +51,251 @@ class Controller:
         seed: int = 0,
         background: bool = False,
     ) -> None:
-        load_kernels()
-        self.scenario, self.prefer, self._drives = scenario, prefer, drives
-        self._settings = settings or ControllerSettings()
-        self._rng = np.random.default_rng(seed)
-        self._background = background
-        self._loop: Loop | None = None
-        self._rows: dict[str, int] = {}
-        self._started = self._estopped = False
-        self._holds: dict[str, str] = {}
-        self._refusal = ""
-        self._refused: Policy | None = None
-
-    def offer(self, policy: Policy) -> None:
-        """Take a snapshot. Mid-run it is adopted only if it covers the team and is no worse.
-
-        One for another scenario stops the team until `start`. Raises InputError, and stops the
-        team, if its robots cannot be driven or do not fit the preference.
-        """
-        loop, scenario = self._loop, policy.scenario
-        same = loop is not None and loop.fleet.scenario.to_json() == scenario.to_json()
-        self._started &= same or loop is None
+        self.scenario, self._settings = scenario, settings or ControllerSettings()
+        self._rows = {name: i for i, name in enumerate(scenario.names)}
+        self._robots = robots = describe(scenario, self._settings, drives)
+        self._walls = walls_of(scenario, robots)
+        self._estimator = Estimator(robots)
+        preference = Preference.parse(prefer, scenario.names)
+        self._navigator = Navigator(
+            scenario, robots, self._walls, self._estimator, preference, seed, background
+        )
+        self._arrivals = Arrivals(scenario.names, robots, self._estimator, self._navigator)
+        self._pids, self._stopped_by = np.zeros(len(robots), PID), np.full(len(robots), NOTHING)
+        self._mode, self._fault, self._hold = State.IDLE, "", ""
+        self._last, self._unreviewed = math.inf, math.inf
+        self._undrivable = ""
         try:
-            check_drivable(scenario, policy.scheme)
-            preference = Preference.parse(self.prefer, scenario.names)
+            check_drivable(scenario)
+            check_goals(scenario, robots)
         except InputError as error:
-            self._refusal, self._refused, self._started = str(error), policy, False
-            raise
-        self._refusal, self._refused = "", None
-        if loop and same:
-            loop.navigator.offered = policy
-            loop.navigator.reconsider()
-        else:
-            if self._background:  # the lookup thread will be using the policy's own geometry
-                scenario = Scenario.from_json(scenario.to_json(), scenario.source)
-            fleet = Fleet(scenario, self._settings, self._drives)
-            navigator = Navigator(policy, fleet, preference, self._rng, background=self._background)
-            self._loop = Loop(fleet, navigator)
-            self._rows = {name: i for i, name in enumerate(scenario.names)}
-
-    def observe(self, name: str, x: float, y: float, heading: float, stamp: float) -> None:
-        """Take a robot's pose, measured at `stamp` on the clock that `step` is given."""
-        if self._loop and name in self._rows:
-            self._loop.predictor.observe(self._rows[name], x, y, heading, stamp)
+            self._undrivable = str(error)
 
     def step(self, now: float) -> Floats:
         """[N, 2] speeds and turn rates to send now. Call it at the settings' rate, always."""
-        if self._loop is None:
-            return np.zeros((len(self.scenario.robots), 2))
-        return self._loop.step(now, self._started and not (self._holds or self._refusal))
+        robots, tracks, walls = self._robots, self._estimator.tracks, self._walls
+        passed, self._last = max(now - self._last, 0.0), now
+        dt = min(max(passed, 0.5 / self._settings.rate), _LONGEST_STEP)
 
-    def start(self) -> None:
-        """Drive as soon as all is ready. Raises MrpError while the emergency stop is latched."""
-        if self._estopped:
-            raise MrpError("the emergency stop is latched; reset it first")
-        if self._loop and self.state in (State.IDLE, State.BLOCKED, State.ARRIVED):
-            self._loop.restart()
-        self._started = True
+        if self._estimator.update(now):  # estimate
+            self._block_for_fault()
+        self._arrivals.update(passed)
+        self._review(dt)
 
-    def stop(self) -> None:
-        """Stop until `start`."""
-        self._started = False
+        velocities = self._navigator.velocities(dt) if self._driving else None  # follow
+        commands = np.zeros((len(robots), 2))
+        if velocities is not None:
+            bend(robots, tracks, walls, velocities)
+            commands = steer(robots, tracks, self._pids, velocities, dt)  # steer
+        if self._mode is not State.ESTOPPED:  # which alone is not eased by the limits on braking
+            commands = guard(robots, tracks, walls, commands, dt, self._stopped_by)  # guard
 
-    def estop(self) -> None:
-        """Stop, and refuse to start until `reset`."""
-        self._started, self._estopped = False, True
+        self._estimator.record(commands)
+        return commands
 
-    def reset(self) -> None:
-        """Release the emergency stop. The team still waits for `start`."""
-        self._estopped = False
+    def observe(self, name: str, x: float, y: float, heading: float, stamp: float) -> None:
+        """Take a robot's pose, measured at `stamp` on the clock that `step` is given."""
+        pose = np.array([[x, y, heading]], float)
+        self._estimator.observe(self._row(name), pose, np.array([stamp], float))
 
-    def hold(self, reason: str | None) -> None:
-        """Stop the team for a reason from outside, until it is given None."""
-        if reason is None:
-            self._holds.pop("outside", None)
-        else:
-            self._holds["outside"] = reason
+    def observe_all(self, poses: Floats, stamp: float) -> None:
+        """Take [N, 3] poses that were measured together. A robot that was not seen has NaN."""
+        poses, count = np.ascontiguousarray(poses, float), len(self._robots)
+        if poses.shape != (count, 3):
+            raise InputError(f"poses: must have the shape {count, 3}, found {poses.shape}")
+        self._estimator.observe(0, poses, np.full(count, stamp, float))
+
+    def offer(self, policy: Policy) -> None:
+        """Take a snapshot. Mid-run it is adopted only if it covers the robots and is better.
+
+        Raises InputError if it is for another scenario, or cannot be driven.
+        """
+        scenario = policy.scenario
+        if scenario is not self.scenario and scenario.to_json() != self.scenario.to_json():
+            raise InputError(f"the policy was not planned for {self.scenario.source} as it is now")
+        check_drivable(self.scenario, policy.scheme)
+        if self._undrivable:
+            raise InputError(self._undrivable)
+        self._navigator.offered = policy
+        self._navigator.reconsider()
 
     def set_preference(self, text: str) -> None:
         """Move to another point of the front, if it is still within reach. Raises InputError."""
-        if self._refused:
-            Preference.parse(text, self._refused.scenario.names)
-            self.prefer = text
-            self.offer(self._refused)
-        elif self._loop:
-            self._loop.navigator.preference = Preference.parse(text, list(self._rows))
-            self._loop.navigator.reconsider()
-        else:
-            Preference.parse(text, _names_implied_by(text))
-        self.prefer = text
+        self._navigator.preference = Preference.parse(text, self.scenario.names)
+        self._navigator.reconsider()
+
+    def go_to(self, name: str, x: float, y: float) -> None:
+        """Ask that one robot's goal be moved to centre on (x, y). An event gives the answer."""
+        i = self._row(name)
+        if not abs(x) + abs(y) < _FAR:
+            raise InputError(f"the goal of {name} must be a finite point, found ({x}, {y})")
+        shape = moved_to(self.scenario.robots[i].goal, x, y)
+        self._request({i: Goal.of(self.scenario, self._robots[i], shape, (x, y))})
+
+    def home(self) -> None:
+        """Ask that every robot go back to its start and start heading. Events give the answer."""
+        policy = self._navigator.offered
+        plan = policy.plans[policy.choose(self.prefer)] if policy and policy.plans else None
+        goals = homes(self.scenario, self._robots, start_headings(self.scenario, plan))
+        self._request(dict(enumerate(goals)))
+
+    def start(self) -> None:
+        """Drive as soon as all is ready. Raises MrpError while the emergency stop is latched.
+
+        After an arrival, or once the robots are put back on their starts, it begins a new run to
+        the scenario's goals. Otherwise it carries on.
+        """
+        if self._mode is State.ESTOPPED:
+            raise MrpError("the emergency stop is latched; reset it first")
+        navigator, stopped = self._navigator, self._mode is not State.RUNNING
+        put_back = stopped and navigator.on_own_goals and navigator.at_starts
+        if (self._arrivals.complete or put_back) and not navigator.requests:
+            navigator.begin_run()
+            self._arrivals.begin_run()
+        if stopped:
+            navigator.forgive()
+            self._estimator.clear_faults()
+        self._mode, self._unreviewed = State.RUNNING, math.inf
+
+    def stop(self) -> None:
+        """Brake, and stand until `start`."""
+        if self._mode is State.RUNNING:
+            self._mode = State.IDLE
+
+    def estop(self) -> None:
+        """Stop at once, and refuse to start until `reset`."""
+        self._mode = State.ESTOPPED
+
+    def reset(self) -> None:
+        """Release the emergency stop. The robots still wait for `start`."""
+        if self._mode is State.ESTOPPED:
+            self._mode = State.IDLE
+
+    def hold(self, reason: str | None) -> None:
+        """Stop every robot for a reason from outside, such as a dead link, until it is None."""
+        self._hold = reason or ""
+
+    def take_events(self) -> list[Event]:
+        """What has happened since the last call."""
+        events, self._navigator.events = self._navigator.events, []
+        return events
 
     def take_replan_request(self) -> Floats | None:
         """[N, 2] positions that the planner should refine from, once for each time it should."""
-        if self._loop is None:
-            return None
-        xy, self._loop.journey.replan_from = self._loop.journey.replan_from, None
+        xy, self._navigator.replan_from = self._navigator.replan_from, None
         return xy
 
     @property
     def state(self) -> State:
-        """What the team is doing."""
+        """What the robots are doing."""
         return self._status()[0]
 
     @property
     def reason(self) -> str:
-        """Why, in a sentence. It is empty when the team is plainly running or has arrived."""
+        """Why, in a sentence. It is empty when they are plainly running or have arrived."""
         return self._status()[1]
 
     @property
     def stuck(self) -> bool:
-        """Whether the team is blocked, and will not resume by itself."""
-        return bool(self._refusal or (self._loop and self._loop.journey.stuck))
+        """Whether the state is BLOCKED, and will not change by itself."""
+        return bool(self._undrivable) or self._mode is State.BLOCKED
+
+    @property
+    def prefer(self) -> str:
+        """The preference in force."""
+        return self._navigator.preference.text
 
     @property
     def policy(self) -> Policy | None:
         """The policy in use or, before the run begins, the newest."""
-        if self._loop is None:
-            return None
-        navigator = self._loop.navigator
-        return navigator.policy if navigator.pilot else navigator.offered
+        navigator = self._navigator
+        return navigator.policy if navigator.guide and navigator.policy else navigator.offered
 
     @property
     def plan(self) -> Plan | None:
-        """The plan being followed, which begins where the team was when it was chosen."""
-        pilot = self._loop.navigator.pilot if self._loop else None
-        return pilot.plan if pilot else None
+        """The plan being followed, which begins where the robots were when it was made."""
+        return self._navigator.guide.plan if self._navigator.guide else None
 
     @property
     def planned(self) -> Floats | None:
         """[N] the arrival times committed to. Disturbances do not change them."""
-        return self._loop.navigator.planned if self._loop else None
+        return self._navigator.planned
 
     @property
     def elapsed(self) -> float:
-        """Seconds since the team began to drive."""
-        return self._loop.elapsed if self._loop else 0.0
+        """Seconds since the run began, pauses included."""
+        return self._arrivals.elapsed
 
     @property
     def arrivals(self) -> Floats:
-        """[N] seconds at which each robot was seen to arrive, or NaN."""
-        return self._loop.arrivals if self._loop else np.zeros(0)
+        """[N] seconds of the run since which each robot has been seen in its goal, or NaN."""
+        return self._arrivals.times.copy()
+
+    @property
+    def goals(self) -> tuple[shapely.Geometry, ...]:
+        """The present goal regions."""
+        return tuple(goal.watched for goal in self._navigator.goals)
+
+    @property
+    def destinations(self) -> list[tuple[float, float] | None]:
+        """Where each robot was last sent, or None if it has its scenario goal."""
+        return [goal.point for goal in self._navigator.goals]
+
+    @property
+    def homing(self) -> bool:
+        """Whether the present goals are those of `home`."""
+        return not any(math.isnan(goal.heading) for goal in self._navigator.goals)
+
+    @property
+    def _driving(self) -> bool:
+        return self._mode is State.RUNNING and not (self._hold or self._arrivals.complete)
+
+    def _review(self, dt: float) -> None:
+        """Now and then: see who has arrived, who needs another course, and whether to give up."""
+        navigator, setting_off = self._navigator, self._navigator.guide is None
+        self._unreviewed += dt
+        if self._unreviewed >= _REVIEW or (setting_off and self._driving):
+            since, self._unreviewed = min(self._unreviewed, _LONGEST_STEP), 0.0
+            self._arrivals.announce()
+            if self._arrivals.complete and navigator.requests:
+                navigator.guide = None  # they may have been carried anywhere since
+            navigator.review(since, self._arrivals.so_far, driving=self._driving)
+            seen = self._rows, self._robots, self._estimator.tracks, navigator, self._stopped_by
+            if self._driving and (cause := standstill(*seen, self._settings.patience)):
+                self._mode, self._fault = State.BLOCKED, cause
+        navigator.collect()
+        if setting_off and navigator.guide and not self.elapsed:
+            navigator.events += heading_warnings(self.scenario, self._robots, self._estimator.poses)
+        self._arrivals.follow_goals(driving=self._mode is State.RUNNING and not self._hold)
+
+    def _block_for_fault(self) -> None:
+        if self._mode is State.RUNNING:
+            i = int(np.flatnonzero(self._estimator.tracks["fault"])[0])
+            self._mode = State.BLOCKED
+            self._fault = f"{self.scenario.names[i]} {self._estimator.fault(i)}"
 
     def _status(self) -> tuple[State, str]:
-        if self._estopped:
+        """Orders and faults set the mode. The rest follows from it and from what is seen."""
+        if self._mode is State.ESTOPPED:
             return State.ESTOPPED, "the emergency stop is latched"
-        if self._refusal:
-            return State.BLOCKED, self._refusal
-        state, reason = self._loop.status if self._loop else (State.WAITING, "no policy yet")
-        if state is State.ARRIVED or self.stuck:
-            return state, reason
-        if not self._started:
+        if self.stuck:
+            return State.BLOCKED, self._undrivable or self._fault
+        if self._arrivals.complete and not self._navigator.requests:
+            return State.ARRIVED, ""
+        if self._mode is State.IDLE:
             return State.IDLE, "not started"
-        return (State.WAITING, "; ".join(self._holds.values())) if self._holds else (state, reason)
+        if self._hold:
+            return State.WAITING, self._hold
+        return waiting_for(self._rows, self._estimator.tracks, self._navigator)
 
+    def _request(self, goals: dict[int, Goal]) -> None:
+        if self._undrivable:
+            self._navigator.answer(goals, "refused", self._undrivable)
+        else:
+            self._navigator.requests.append(goals)
+            self._unreviewed = math.inf
 
-def _names_implied_by(preference: str) -> list[str]:
-    """A team that `preference` would fit, so that its form can be checked before any policy."""
-    kind, _, rest = preference.partition(":")
-    return rest.split(",") if kind == "weights" else [rest]
+    def _row(self, name: str) -> int:
+        if name not in self._rows:
+            raise InputError(f"no robot {name!r}; the robots are {', '.join(self._rows)}")
+        return self._rows[name]

@@ -20,9 +20,12 @@ class ControllerSettings(Section):
         0.005, gt=0, le=1e3, description="Position error that is normal; fast robots get more"
     )
     max_turn_rate_deg: float = Field(240.0, ge=1, le=3600, description="Degrees a second")
+    back_up: bool = Field(
+        True, description="Whether a robot may drive backwards where its path turns back"
+    )
     heading_kp: float = Field(10.0, gt=0, le=100, description="Heading PID: proportional gain")
     heading_ki: float = Field(4.0, ge=0, le=100, description="Heading PID: integral gain")
     heading_kd: float = Field(0.05, ge=0, le=0.5, description="Heading PID: derivative gain")
     patience: float = Field(
-        5.0, gt=0, le=1e6, description="Seconds without progress after which the team stops"
+        5.0, gt=0, le=1e6, description="Seconds without progress after which the robots stop"
     )

@@ -3,77 +3,74 @@
 import math
 
 import numpy as np
+from numba import njit
 
-from mrp_controller.fleet import Fleet
-from mrp_controller.settings import ControllerSettings
-from mrp_core.arrays import Floats
+from mrp_core.arrays import Floats, Record, Records
+from mrp_core.compiled import subroutine
+from mrp_core.kinematics import ramped, wrapped
+
+PID = np.dtype([("integral", float), ("error", float), ("active", bool)], align=True)
 
 _INTEGRAL_BAND = 0.2  # radians: larger errors are turns under way, not bias
-_ALIGNED = 0.06  # radians: near enough for a robot that stands still
+_ALIGNED, _MISALIGNED = 0.015, 0.045  # radians at which a turn on the spot ends, and begins
+_PROBE_RATE, _PROBE_TIME = 1.0, 0.4  # radians a second, and seconds each way
 
 
-class HeadingPid:
-    """w = kp e + ki integral(e) + kd e', within +-`limit`, for the error e wrapped to +-pi."""
+@njit(cache=True)
+def steer(robots: Records, tracks: Records, pids: Records, wanted: Floats, dt: float) -> Floats:
+    """[N, 2] speeds and turn rates that bring each rest pose onto its velocity.
 
-    def __init__(self, settings: ControllerSettings, limit: float) -> None:
-        # A gain above half the control rate would overshoot within one step.
-        self._kp = min(settings.heading_kp, settings.rate / 2)
-        self._ki, self._kd = settings.heading_ki, settings.heading_kd
-        self._limit = limit
-        self._integral = 0.0
-        self._last: float | None = None
+    wanted: [N, 4] a velocity; the heading to take if that is nil, or NaN for any; and whether
+        backwards will do as well.
+    A robot that is held is told to turn to and fro, which is safe and shows when it is let go.
+    """
+    commands = np.zeros((len(robots), 2))
+    for i in range(len(robots)):
+        robot, track, pid = robots[i], tracks[i], pids[i]
+        speed = min(math.hypot(wanted[i, 0], wanted[i, 1]), robot.max_speed * track.pace)
+        moving = speed > robot.min_speed * track.pace / 2
+        heading = math.atan2(wanted[i, 1], wanted[i, 0]) if moving else wanted[i, 2]
+        error = 0.0 if math.isnan(heading) else wrapped(heading - track.rest_heading)
+        gear = 1.0
+        if wanted[i, 3] and abs(error) > math.pi / 2:
+            error, gear = wrapped(error + math.pi), -1.0
+        aligned = abs(error) < (_ALIGNED if pid.active else _MISALIGNED)
+        if not track.ready or (aligned and not moving):
+            pid.active = False
+            if track.held:
+                way = 1 - 2 * (int(track.out_for / _PROBE_TIME) % 2)
+                commands[i, 1] = way * max(_PROBE_RATE, robot.min_turn_rate)
+            continue
+        w = heading_pid(robot, pid, error, track.pace, dt)
+        v = _speed(robot, max(speed, robot.min_speed), error, w) if moving else 0.0
+        v = max(v, robot.min_speed) if v > 0.8 * robot.min_speed else 0.0
+        if not v:
+            w = math.copysign(max(abs(w), robot.min_turn_rate), w)
+        commands[i, 0], commands[i, 1] = gear * v, w - track.veer * gear * v
+    return commands
 
-    def reset(self) -> None:
-        """Forget the past, as when the robot has stood still."""
-        self._integral, self._last = 0.0, None
 
-    def update(self, error: float, dt: float) -> float:
-        """The turn rate for a heading error in radians, `dt` seconds after the last."""
-        error = math.remainder(error, math.tau)
-        change = 0.0 if self._last is None else math.remainder(error - self._last, math.tau)
-        self._last = error
-        rate = self._kp * error + self._ki * self._integral + self._kd * change / dt
-        if abs(rate) < self._limit and abs(error) < _INTEGRAL_BAND:  # anti-windup
-            self._integral += error * dt
-        return max(-self._limit, min(rate, self._limit))
+@njit(cache=True)
+def heading_pid(robot: Record, pid: Record, error: float, pace: float, dt: float) -> float:
+    """w = pace (kp e + ki integral(e) + kd e'), no faster than the robot can turn and stop."""
+    error = wrapped(error)
+    if not pid.active:
+        pid.integral, pid.error, pid.active = 0.0, error, True
+    change, pid.error = wrapped(error - pid.error), error
+    rate = robot.kp * error + robot.ki * pace * pid.integral + robot.kd * change / dt
+    limit = min(
+        robot.max_turn_rate, math.sqrt(1.4 * robot.max_turn_acceleration * (abs(error) + 0.01))
+    )
+    if abs(rate) < limit and abs(error) < _INTEGRAL_BAND:  # anti-windup
+        pid.integral += error * dt
+    return pace * ramped(0.0, rate, limit)
 
 
-class Steering:
-    """Turns each robot towards its velocity, and drives as fast as its heading error allows."""
-
-    def __init__(self, fleet: Fleet) -> None:
-        names = fleet.robots.dtype.names or ()
-        self._robots = [dict(zip(names, row, strict=True)) for row in fleet.robots.tolist()]
-        self._pids = [HeadingPid(fleet.settings, robot["max_turn_rate"]) for robot in self._robots]
-
-    def reset(self) -> None:
-        """Forget the past, as when the team has stood still."""
-        for pid in self._pids:
-            pid.reset()
-
-    def commands(self, velocities: Floats, facing: Floats, headings: Floats, dt: float) -> Floats:
-        """[N, 2] speeds and turn rates. A robot with no velocity turns to `facing`, if not NaN."""
-        rows = zip(velocities.tolist(), facing.tolist(), headings.tolist(), strict=True)
-        return np.array([self._command(i, *row, dt) for i, row in enumerate(rows)])
-
-    def _command(
-        self, i: int, velocity: list[float], facing: float, heading: float, dt: float
-    ) -> tuple[float, float]:
-        robot, pid = self._robots[i], self._pids[i]
-        speed, gear = min(math.hypot(*velocity), robot["max_speed"]), 1.0
-        moving = speed > robot["min_speed"] / 2
-        aim = math.atan2(velocity[1], velocity[0]) if moving else facing
-        error = 0.0 if math.isnan(aim) else math.remainder(aim - heading, math.tau)
-        if robot["reverses"] and abs(error) > math.pi / 2:
-            error, gear = math.remainder(error + math.pi, math.tau), -1.0
-        if not moving and abs(error) < _ALIGNED:
-            pid.reset()
-            return 0.0, 0.0
-        w = pid.update(error, dt)
-        if not moving:
-            return 0.0, w
-        # Turning through e at the full rate W carries it v e^2 / (2 W) off its line.
-        drift_limit = 2 * robot["tolerance"] * robot["max_turn_rate"] / max(error**2, 1e-12)
-        wheel_limit = robot["top_speed"] - abs(w) * robot["wheel_base"] / 2
-        v = min(max(speed, robot["min_speed"]) * math.cos(error), drift_limit, wheel_limit)
-        return gear * max(v, 0.0), w
+@subroutine
+def _speed(robot: Record, speed: float, error: float, w: float) -> float:
+    """As much of `speed` as the heading error and the wheels allow."""
+    # Turning through e at the rate W carries the robot v e^2 / (2 W) off its line.
+    rate = min(robot.max_turn_rate, math.sqrt(robot.max_turn_acceleration * (abs(error) + 0.01)))
+    drift_limit = 3 * robot.leeway * rate / max(error**2, 1e-12)
+    wheel_limit = robot.top_speed - abs(w) * robot.wheel_base / 2
+    return max(min(speed * math.cos(error), drift_limit, wheel_limit), 0.0)

@@ -13,3 +13,4 @@ Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
 Records = NDArray[Any]  # of a structured dtype, whose fields a kernel reads as attributes
+Record = Any  # one item of Records

@@ -1,9 +1,13 @@
 """Everything that makes a trial differ from the plan."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from pydantic import Field, model_validator
 
 from mrp_core.drive import KHEPERA, Drive
 from mrp_core.files.schema import Section
+from mrp_core.scenario.scenario import Scenario
 from mrp_sim.plant import MOTOR_LAG
 
 
@@ -22,6 +26,9 @@ class Disturbances(Section):
     max_delay: float = Field(0.06, ge=0, le=10, description="Longest delay of a command")
     round_trip: float = Field(
         0.0, ge=0, le=10, description="Time for which a command blocks the next, as on a radio link"
+    )
+    pose_rate: float | None = Field(
+        None, ge=1, le=1000, description="Poses a second; by default, one for each control step"
     )
     position_noise: float = Field(0.001, ge=0, le=1e9, description="Standard deviation of x and y")
     heading_noise_deg: float = Field(0.5, ge=0, le=180, description="Standard deviation of heading")
@@ -42,6 +49,10 @@ class Disturbances(Section):
             raise ValueError(f"min_delay {self.min_delay:g} is above max_delay {self.max_delay:g}")
         return self
 
-    def drive(self, max_speed: float) -> Drive:
-        """The true wheels of a robot that is planned to go at `max_speed`."""
-        return Drive.for_speed(max_speed, top_speed=self.top_speed, dead_band=self.dead_band)
+    def true_drives(self, scenario: Scenario, told: Sequence[Drive] | None) -> list[Drive]:
+        """The drives that the controller is `told` of, with any wheel limits that are set here."""
+        drives = told or [Drive.for_speed(robot.max_speed) for robot in scenario.robots]
+        changes = {"top_speed": self.top_speed} if self.top_speed else {}
+        if self.dead_band != KHEPERA.dead_band:
+            changes["dead_band"] = self.dead_band
+        return [replace(drive, **changes) for drive in drives]

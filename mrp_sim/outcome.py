@@ -1,6 +1,5 @@
 """What a trial came to, judged from the plant's true state."""
 
-import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,9 +7,14 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from mrp_controller.follow.goal import moved_to
 from mrp_core.arrays import Floats
-from mrp_core.plans.check import TOLERANCE, Checker, closest_approach
+from mrp_core.geometry.plane import length
+from mrp_core.plans.approach import TeamPaths
+from mrp_core.plans.check import TOLERANCE, Checker
+from mrp_core.plans.plan import TimedPath
 from mrp_core.scenario.scenario import Scenario
+from mrp_sim.errands import Errand
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,7 @@ class Outcome:
     state, reason: the controller's, at the end.
     meddled: whether a robot was held or shoved. replans: how many new plans the planner gave.
     step_seconds: the computing time of each control step.
+    errands: the new goals that were accepted. tolerance: the controller's.
     """
 
     scenario: Scenario
@@ -33,17 +38,30 @@ class Outcome:
     meddled: bool
     replans: int
     step_seconds: Floats
+    errands: tuple[Errand, ...] = ()
+    tolerance: float = 0.0
 
     @cached_property
     def times(self) -> Floats:
-        """[N] seconds from which each robot stayed in its goal; infinity if it did not arrive."""
-        checker = Checker(self.scenario)
-        return np.array([checker.arrival(i, self.t, path) for i, path in enumerate(self._paths)])
+        """[N] seconds from which each robot stayed in its last goal; infinity if it did not."""
+        last = {errand.robot: errand.goal for errand in self.errands}
+        robots = [
+            r.model_copy(update={"goal": moved_to(r.goal, *last[r.name])}) if r.name in last else r
+            for r in self.scenario.robots
+        ]
+        checker = Checker(self.scenario.with_robots(robots) if last else self.scenario)
+        times = []
+        for i, path in enumerate(self._paths):
+            outside = ~shapely.intersects_xy(checker.scenario.goals[i], *path.T)
+            k = int(np.flatnonzero(outside).max(initial=0))
+            times.append(checker.arrival(i, self.t[k:], path[k:]))
+        return np.array(times)
 
     @cached_property
     def min_separation(self) -> float:
         """The least distance between two centres; infinity for a lone robot."""
-        return min(self._approaches.values(), default=math.inf)
+        closest = self._team.closest()
+        return closest.distance if closest else math.inf
 
     @cached_property
     def min_clearance(self) -> float:
@@ -51,12 +69,21 @@ class Outcome:
         to_walls = shapely.distance(self.scenario.walls, shapely.linestrings(self._paths))
         return float((to_walls - self.scenario.radii).min())
 
-    @property
+    @cached_property
     def contact(self) -> bool:
         """Whether a body ever overlapped a wall or another body."""
         radii = self.scenario.radii
-        gaps = [distance - radii[i] - radii[j] for (i, j), distance in self._approaches.items()]
-        return bool(min([self.min_clearance, *gaps]) < -TOLERANCE)
+        return self.min_clearance < -TOLERANCE or self._came_within(radii[:, None] + radii)
+
+    @cached_property
+    def too_close(self) -> bool:
+        """Whether a pair came inside the safety distance.
+
+        One that starts inside it, or at its very edge, may close by the tolerance.
+        """
+        starts = self.poses[0, :, :2]
+        begun = length(starts[:, None] - starts) - self.tolerance
+        return self._came_within(np.clip(begun, 0.0, self.scenario.separations))
 
     @property
     def arrived(self) -> bool:
@@ -66,19 +93,31 @@ class Outcome:
     @property
     def lateness(self) -> float:
         """Total arrival time over the planned total, less 1. NaN if there is nothing to compare."""
-        planned = float(self.planned.sum())
+        planned = math.inf if self.errands else float(self.planned.sum())
         return float(self.times.sum()) / planned - 1 if 0 < planned < math.inf else math.nan
 
     @property
-    def badness(self) -> tuple[bool, bool, float, float]:
+    def errands_per_minute(self) -> float:
+        """Errands done by all the robots, from the start to the end of the last; NaN if none."""
+        ends = [errand.arrived for errand in self.errands if errand.arrived]
+        return 60 * len(ends) / max(ends) if ends else math.nan
+
+    @property
+    def badness(self) -> tuple[bool, bool, bool, float, float]:
         """Sorts the worst trial last."""
-        return self.contact, not self.arrived, -self.min_separation, -self.min_clearance
+        failures = self.contact, self.too_close, not self.arrived
+        return *failures, -self.min_separation, -self.min_clearance
 
     @property
     def _paths(self) -> Floats:
         return self.poses[:, :, :2].swapaxes(0, 1)
 
     @cached_property
-    def _approaches(self) -> dict[tuple[int, int], float]:
-        pairs = itertools.combinations(range(len(self._paths)), 2)
-        return {(i, j): closest_approach(self._paths[i], self._paths[j]) for i, j in pairs}
+    def _team(self) -> TeamPaths:
+        return TeamPaths([TimedPath(self.t, path) for path in self._paths])
+
+    def _came_within(self, least: Floats) -> bool:
+        """Whether any pair came closer than `least` [N, N]."""
+        if self.min_separation >= least.max() or not (closest := self._team.closest(least)):
+            return False
+        return bool(closest.distance < least[closest.pair] - TOLERANCE)

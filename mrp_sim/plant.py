@@ -1,23 +1,43 @@
 """The true motion of differential-drive robots."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
+from dataclasses import astuple, fields
 
 import numpy as np
+from numba import njit
 
-from mrp_core.arrays import Floats
-from mrp_core.drive import KHEPERA, Drive, regulated
+from mrp_core.arrays import Bools, Floats, Ints, Record, Records
+from mrp_core.compiled import subroutine
+from mrp_core.drive import KHEPERA, Drive
+from mrp_core.kinematics import (
+    along_arc,
+    lagged,
+    ramped,
+    regulated,
+    twist_of,
+    wheel_speeds,
+    wrapped,
+)
 
 MOTOR_LAG = 0.08
+
 _LONGEST_STEP = 0.02
+_MOTORS = np.dtype(
+    [
+        *((field.name, float) for field in fields(Drive)),
+        *((name, float) for name in ("lag", "left_gain", "right_gain")),
+        *((name, float) for name in ("asked_v", "asked_w", "v", "w")),  # before and after the ramps
+    ]
+)
 
 
 class Plant:
     """N robots whose wheels follow s' = (gain * regulated(command) - s) / lag.
 
-    A command holds until the next one arrives, as on a Khepera. Nothing collides: bodies pass
-    through walls and each other, so that contact can be measured. Not thread-safe.
+    A command holds until the next one arrives, as on a Khepera, and is approached no faster than
+    the drive's limits on acceleration allow. Nothing collides: bodies pass through walls and each
+    other, so that contact can be measured. Not thread-safe.
 
     poses: [N, 3] x, y and heading. Write to it to shove a robot.
     wheel_speeds, travel: [N, 2] left and right rim speeds, and the distances that they have rolled.
@@ -33,60 +53,112 @@ class Plant:
         gains: Floats | None = None,
     ) -> None:
         """`drives` is one for all or one each. `gains` [N, 2] multiply the wheels' speeds."""
-        self.poses = np.array(poses, float)
+        self.poses = np.array(poses, float, order="C")
         count = len(self.poses)
         self.time = 0.0
         self.wheel_speeds = np.zeros((count, 2))
         self.travel = np.zeros((count, 2))
         self.held = np.zeros(count, bool)
         self._drives = [drives] * count if isinstance(drives, Drive) else list(drives)
-        self._lag = lag
-        self._gains = np.ones((count, 2)).tolist() if gains is None else gains.tolist()
-        self._targets = [(0.0, 0.0)] * count
-        self._in_flight: list[deque[tuple[float, float, float]]] = [deque() for _ in range(count)]
+        pairs = zip(self._drives, np.ones((count, 2)) if gains is None else gains, strict=True)
+        self._motors = np.array([(*astuple(d), lag, *g, 0, 0, 0, 0) for d, g in pairs], _MOTORS)
+        self._in_flight = np.zeros((count, 8, 3))  # when each command arrives, and its v and w
+        self._counts = np.zeros(count, np.int64)
+
+    def command_all(self, commands: Floats, delays: Floats) -> None:
+        """Send [N, 2] speeds and turn rates, which are saturated as a driver would.
+
+        Each arrives after its delay [N], and never before an earlier one. NaN sends nothing.
+        """
+        if _send(self._motors, self._in_flight, self._counts, commands, delays, self.time):
+            self._in_flight = np.concatenate([self._in_flight] * 2, axis=1)
 
     def command(self, robot: int, v: float, w: float, delay: float = 0.0) -> None:
-        """Ask for a speed and a turn rate, which are saturated as the driver would."""
-        self.command_wheels(robot, *self._drives[robot].wheels(v, w), delay)
+        """Send one robot a speed and a turn rate."""
+        commands, delays = np.zeros((len(self.poses), 2)), np.full(len(self.poses), np.nan)
+        commands[robot], delays[robot] = (v, w), delay
+        self.command_all(commands, delays)
 
     def command_wheels(self, robot: int, left: float, right: float, delay: float = 0.0) -> None:
-        """Ask for rim speeds. They arrive after `delay`, and never before an earlier command."""
-        if not math.isfinite(left + right):
-            left = right = 0.0
-        drive, (left_gain, right_gain) = self._drives[robot], self._gains[robot]
-        left, right = (regulated(s, drive.dead_band, drive.top_speed) for s in (left, right))
-        self._in_flight[robot].append((self.time + delay, left_gain * left, right_gain * right))
+        """Send one robot its rim speeds."""
+        drive = self._drives[robot]
+        left, right = np.clip([left, right], -drive.top_speed, drive.top_speed).tolist()
+        self.command(robot, *drive.twist(left, right), delay)
 
     def advance(self, seconds: float) -> None:
         """Let time pass."""
-        end = self.time + seconds
-        for robot, in_flight in enumerate(self._in_flight):
-            now = self.time
-            while now < end:
-                while in_flight and in_flight[0][0] <= now:
-                    self._targets[robot] = in_flight.popleft()[1:]
-                until = min(end, now + _LONGEST_STEP, in_flight[0][0] if in_flight else end)
-                self._roll(robot, until - now)
-                now = until
-        self.time = end
-
-    def _roll(self, robot: int, dt: float) -> None:
-        """The wheels' exact response to a constant command, and the arc that it makes."""
-        if self.held[robot]:
-            self.wheel_speeds[robot] = 0.0
-            return
-        settled = -math.expm1(-dt / self._lag) if self._lag else 1.0
-        rolled = []
-        for side, target in enumerate(self._targets[robot]):
-            shortfall = target - self.wheel_speeds.item(robot, side)
-            rolled.append(target * dt - shortfall * self._lag * settled)
-            self.wheel_speeds[robot, side] = target - shortfall * (1 - settled)
-            self.travel[robot, side] += rolled[side]
-        length, turn = self._drives[robot].twist(*rolled)
-        chord = length * math.sin(turn / 2) / (turn / 2) if abs(turn) > 1e-9 else length
-        x, y, heading = self.poses[robot].tolist()
-        self.poses[robot] = (
-            x + chord * math.cos(heading + turn / 2),
-            y + chord * math.sin(heading + turn / 2),
-            math.remainder(heading + turn, math.tau),
+        state = self.poses, self.wheel_speeds, self.travel, self.held
+        _advance(
+            self._motors, self._in_flight, self._counts, *state, self.time, self.time + seconds
         )
+        self.time += seconds
+
+
+@njit(cache=True)
+def _send(
+    motors: Records, in_flight: Floats, counts: Ints, commands: Floats, delays: Floats, now: float
+) -> bool:
+    """Returns whether a queue is now full."""
+    full = False
+    for i in range(len(motors)):
+        if not math.isnan(delays[i]):
+            drive, v, w, k = motors[i], commands[i, 0], commands[i, 1], counts[i]
+            if not math.isfinite(v + w):
+                v = w = 0.0
+            w = ramped(0.0, w, drive.max_turn_rate)
+            left, right = wheel_speeds(v, w, drive.wheel_base, drive.top_speed)
+            in_flight[i, k, 0] = now + delays[i]
+            in_flight[i, k, 1], in_flight[i, k, 2] = twist_of(left, right, drive.wheel_base)
+            counts[i] += 1
+            full |= counts[i] == in_flight.shape[1]
+    return full
+
+
+@njit(cache=True)
+def _advance(
+    motors: Records,
+    in_flight: Floats,
+    counts: Ints,
+    poses: Floats,
+    speeds: Floats,
+    travel: Floats,
+    held: Bools,
+    begin: float,
+    end: float,
+) -> None:
+    for i in range(len(motors)):
+        now, k = begin, 0
+        while now < end:
+            while k < counts[i] and in_flight[i, k, 0] <= now:
+                motors[i].asked_v, motors[i].asked_w, k = (
+                    in_flight[i, k, 1],
+                    in_flight[i, k, 2],
+                    k + 1,
+                )
+            until = min(end, now + _LONGEST_STEP, in_flight[i, k, 0] if k < counts[i] else end)
+            if held[i]:
+                speeds[i, 0] = speeds[i, 1] = motors[i].v = motors[i].w = 0.0
+            else:
+                _roll(motors[i], poses[i], speeds[i], travel[i], until - now)
+            now = until
+        counts[i] -= k
+        for later in range(counts[i]):
+            for part in range(3):
+                in_flight[i, later, part] = in_flight[i, later + k, part]
+
+
+@subroutine
+def _roll(drive: Record, pose: Floats, speeds: Floats, travel: Floats, dt: float) -> None:
+    """The wheels' exact response to a constant command, and the arc that it makes."""
+    drive.v = ramped(drive.v, drive.asked_v, drive.max_acceleration * dt)
+    drive.w = ramped(drive.w, drive.asked_w, drive.max_turn_acceleration * dt)
+    left, right = wheel_speeds(drive.v, drive.w, drive.wheel_base, drive.top_speed)
+    left = drive.left_gain * regulated(left, drive.dead_band, drive.top_speed)
+    right = drive.right_gain * regulated(right, drive.dead_band, drive.top_speed)
+    left, speeds[0] = lagged(speeds[0], left, dt, drive.lag)
+    right, speeds[1] = lagged(speeds[1], right, dt, drive.lag)
+    travel[0] += left
+    travel[1] += right
+    length, turn = twist_of(left, right, drive.wheel_base)
+    pose[0], pose[1], heading = along_arc(pose[0], pose[1], pose[2], length, turn)
+    pose[2] = wrapped(heading)

@@ -76,12 +76,15 @@ class Series:
         return self._tally.summary()
 
     def failures(self) -> list[str]:
-        """A line for each run that had a contact, or in which a robot did not arrive."""
-        return [
-            f"run {index}: {'a contact' if run['contact'] else run['reason'] or 'not all arrived'}"
-            for index, run in enumerate(self.runs)
-            if run["contact"] or None in run["times"]
+        """A line for each run in which robots touched, came too close, or did not all finish."""
+        causes = [
+            ("a contact" if run["contact"] else "")
+            or ("two robots came inside the safety distance" if run["too_close"] else "")
+            or run["reason"] * (None in run["times"] or bool(self._experiment.errands))
+            or "not all arrived" * (None in run["times"])
+            for run in self.runs
         ]
+        return [f"run {index}: {cause}" for index, cause in enumerate(causes) if cause]
 
     def step_time(self, quantile: float) -> float:
         """Processor seconds that this share of the control steps kept within."""

@@ -1,18 +1,19 @@
 """Where simulated robots stand before a run."""
 
-import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
 
+from mrp_controller.follow.goal import start_headings
 from mrp_core.arrays import Floats
 from mrp_core.errors import MrpError
 from mrp_core.geometry.plane import SLACK, direction, length, nearest_to_origin, segments
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import union
 from mrp_planner.policy import Policy
-from mrp_planner.solo.free_region import free_area
 from mrp_sim.disturbances import Disturbances
 
 _TRIES = 20_000
@@ -20,9 +21,7 @@ _TRIES = 20_000
 
 def start_poses(scenario: Scenario, plan: Plan | None = None) -> Floats:
     """[N, 3] the starts, facing `start_heading_deg`, or along the first move, or at the goal."""
-    return np.array(
-        [(*robot.start, _heading(scenario, plan, i)) for i, robot in enumerate(scenario.robots)]
-    )
+    return np.column_stack([scenario.starts, start_headings(scenario, plan)])
 
 
 def disturbed_starts(
@@ -44,51 +43,42 @@ def disturbed_starts(
     return poses
 
 
-def has_room(scenario: Scenario, xy: Floats, i: int, place: Floats) -> bool:
+def has_room(scenario: Scenario, xy: Floats, i: int, place: Floats, spare: float = 0.0) -> bool:
     """Whether a hand could slide robot i to `place`, and leave it a safe way from the others."""
     others = np.arange(len(xy)) != i
     passing = length(nearest_to_origin(xy[i] - xy[others], place - xy[others]))
     return bool(
         (passing > scenario.radii[others] + scenario.radii[i] - SLACK).all()
-        and (length(place - xy[others]) >= scenario.separations[i, others]).all()
+        and (length(place - xy[others]) >= scenario.separations[i, others] + spare).all()
         and not scenario.walls.dwithin(segments(xy[i], place), scenario.radii[i] - SLACK)
+        and not scenario.walls.dwithin(shapely.Point(place), scenario.radii[i] + spare - SLACK)
     )
+
+
+def free_places(
+    scenario: Scenario, i: int, rng: np.random.Generator, *, anywhere: bool = False
+) -> Iterator[Floats]:
+    """Uniform draws from where robot i may stand: in its `region`, unless `anywhere`."""
+    robot = scenario.robots[i]
+    area = scenario.floor if anywhere or not robot.region else union(robot.region)
+    low, high = np.reshape(area.bounds, (2, 2))
+    for _ in range(_TRIES):
+        xy = rng.uniform(low, high, (64, 2))
+        xy = xy[shapely.intersects_xy(area, *xy.T) & shapely.intersects_xy(scenario.floor, *xy.T)]
+        room = robot.radius + scenario.wall_margin
+        yield from xy[~shapely.dwithin(scenario.walls, shapely.points(xy), room)]
+    raise MrpError(f"{robot.name} fits almost nowhere on the floor")
 
 
 def _covered(policy: Policy, rng: np.random.Generator) -> Floats:
     """[N, 2] a uniform draw from the safe states from which `policy` has a way to the goals."""
     scenario = policy.scenario
-    areas = _free_areas(scenario)
-    i, j = np.triu_indices(len(areas), 1)
+    places = [free_places(scenario, i, rng) for i in range(len(scenario.robots))]
+    i, j = np.triu_indices(len(places), 1)
     for _ in range(_TRIES):
-        xy = np.array([_point_in(area, rng) for area in areas])
+        xy = np.array([next(own) for own in places])
         if (length(xy[i] - xy[j]) >= scenario.separations[i, j]).all() and (
             policy.plans_from(xy) or policy.velocities(xy, rng) is not None
         ):
             return xy
     raise MrpError(f"start_anywhere: the policy covers none of {_TRIES:,} random states")
-
-
-@functools.lru_cache(maxsize=1)
-def _free_areas(scenario: Scenario) -> list[shapely.Geometry]:
-    return [free_area(scenario, i) for i in range(len(scenario.robots))]
-
-
-def _point_in(area: shapely.Geometry, rng: np.random.Generator) -> Floats:
-    low, high = np.reshape(area.bounds, (2, 2))
-    while True:
-        points = rng.uniform(low, high, (64, 2))
-        if len(inside := points[shapely.intersects_xy(area, *points.T)]):
-            return inside[0]
-
-
-def _heading(scenario: Scenario, plan: Plan | None, i: int) -> float:
-    robot = scenario.robots[i]
-    if robot.start_heading_deg is not None:
-        return math.radians(robot.start_heading_deg)
-    ahead = np.array(scenario.goals[i].centroid.coords)
-    if plan is not None and robot.model.type != "unicycle":  # whose plan begins facing its goal
-        moved = length(plan.xy[:, i] - robot.start) > robot.radius / 100
-        ahead = np.concatenate([plan.xy[moved, i], ahead])
-    dx, dy = ahead[0] - robot.start
-    return math.atan2(dy, dx)

@@ -18,6 +18,8 @@ def summary_table(scenario: Scenario, summary: dict[str, Any]) -> str:
     ]
     if (lateness := summary["median_lateness"]) is not None:
         lines.append(f"total time:       {lateness:+.1%} on the plan")
+    if (rate := summary["errands_per_minute"]) is not None:
+        lines.append(f"errands a minute: {rate:.1f}")
     if (separation := summary["min_separation"]) is not None:
         sigma = scenario.safety_distance
         share = f" ({separation / sigma:.1%} of safety_distance)" if sigma else ""

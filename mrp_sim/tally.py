@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,16 +66,19 @@ class Tally:
         runs = self.runs
         times = np.array([_numbers(run["times"]) for run in runs])
         planned = np.array([_numbers(run["planned"]) for run in runs])
+        rates = [rate for run in runs if (rate := run.get("errands_per_minute"))]
         return {
             "runs": len(runs),
             "arrived": int(np.isfinite(times).all(axis=1).sum()),
             "contacts": sum(run["contact"] for run in runs),
+            "too_close": sum(run["too_close"] for run in runs),
             "min_separation": stored(min(_numbers(run["min_separation"] for run in runs))),
             "min_clearance": min(run["min_clearance"] for run in runs),
             "median_planned": stored(np.median(planned, axis=0)),
             "median_times": stored(np.median(times, axis=0)),
             "median_total": stored(np.median(times.sum(axis=1))),
             "median_lateness": stored(np.median(self.lateness or [math.nan])),
+            "errands_per_minute": stored(np.median(rates or [math.nan])),
             "worst_run": self.worst and self.worst.index,
         }
 
@@ -108,16 +111,22 @@ def stored(values: Floats | np.floating | float) -> Any:
 
 
 def _entry(outcome: Outcome) -> dict[str, Any]:
+    errands = {
+        "errands": [asdict(errand) for errand in outcome.errands],
+        "errands_per_minute": stored(outcome.errands_per_minute),
+    }
     return {
         "planned": stored(outcome.planned),
         "times": stored(outcome.times),
         "min_separation": stored(outcome.min_separation),
         "min_clearance": stored(outcome.min_clearance),
         "contact": outcome.contact,
+        "too_close": outcome.too_close,
         "state": outcome.state,
         "reason": outcome.reason,
         "meddled": outcome.meddled,
         "replans": outcome.replans,
+        **(errands if outcome.errands else {}),
     }
 
 

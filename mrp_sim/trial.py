@@ -2,17 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrp_controller.controller import Controller, State
-from mrp_controller.settings import ControllerSettings
+from mrp_controller import Controller, ControllerSettings, Event, State
+from mrp_controller.warm_up import load_kernels
 from mrp_core.arrays import Floats
+from mrp_core.drive import Drive
 from mrp_core.errors import NoPlanError
 from mrp_planner.policy import Policy
 from mrp_sim.disturbances import Disturbances
+from mrp_sim.errands import Dispatcher
 from mrp_sim.outcome import Outcome
 from mrp_sim.start import disturbed_starts
 from mrp_sim.world import World
@@ -20,46 +22,66 @@ from mrp_sim.world import World
 Replanner = Callable[[Policy, Floats], Policy]
 
 _REPLAN_TIME = 1.0  # simulated seconds that the planner takes, however long it really does
-_COAST = 0.5  # seconds for which the robots are watched after the controller is done
+_GLANCE = 0.2  # seconds between looks at whether the trial is over
+_COAST = 0.5  # seconds for which the robots are watched once they have been told to stand
 _HOPELESS = 3.0  # seconds without a safe plan that end a trial
-_OVERRUN, _GRACE = 10.0, 60.0  # a trial is cut off after this many times the plan, plus seconds
+_OVERRUN, _GRACE = 10.0, 60.0  # each trip may take this many times the plan, plus seconds
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """All that trials have in common. `replanner` refines the policy from [N, 2] positions."""
+    """All that trials have in common.
+
+    replanner: refines the policy from [N, 2] positions, whenever a robot has left its plan.
+    drives: each robot's, for the controller and the plant. By default they suit `max_speed`.
+    errands: how many new goals each robot is given, one on each arrival.
+    """
 
     policy: Policy
     prefer: str = "sum"
     disturbances: Disturbances = field(default_factory=Disturbances)
     settings: ControllerSettings = field(default_factory=ControllerSettings)
     replanner: Replanner | None = None
+    drives: Sequence[Drive] | None = None
+    errands: int = 0
 
-    def run(self, seed: int, index: int = 0) -> Outcome:
+    def run(self, seed: int = 0, index: int = 0) -> Outcome:
         """Trial number `index` of the series `seed`. It does not depend on any other trial."""
-        trial = Trial(self, np.random.default_rng([seed, index]))
-        trial.team.offer(self.policy)
-        trial.team.start()
-        return trial.finish()
+        return Trial(self, seed, index).finish()
 
 
 class Trial:
-    """One run, which may be stepped by hand. Its team has no policy yet, and is not started."""
+    """One run, which may be stepped by hand. Its `controller` has the policy, and is started.
 
-    def __init__(self, experiment: Experiment, rng: np.random.Generator) -> None:
+    world: the simulated lab, whose `plant` is the truth. events: the controller's, so far.
+    """
+
+    def __init__(self, experiment: Experiment, seed: int = 0, index: int = 0) -> None:
+        load_kernels()
         policy, disturbances = experiment.policy, experiment.disturbances
+        scenario, rng = policy.scenario, np.random.default_rng([seed, index])
+        self.controller = Controller(
+            scenario,
+            experiment.settings,
+            drives=experiment.drives,
+            prefer=experiment.prefer,
+            seed=int(rng.integers(2**32)),
+        )
+        self.controller.offer(policy)
+        self.controller.start()
         chosen = policy.choose(experiment.prefer)
         plan = policy.plans[chosen] if policy.plans else None
         times = np.where(np.isfinite(policy.times[chosen]), policy.times[chosen], 0.0)
         times = np.maximum(times, policy.solo_times)
         poses = disturbed_starts(policy, plan, disturbances, rng)
-        self.world = World(policy.scenario, poses, disturbances, times, rng)
-        seed = int(rng.integers(2**32))
-        self.team = Controller(
-            policy.scenario, experiment.settings, prefer=experiment.prefer, seed=seed
-        )
-        self._experiment = experiment
+        self.world = World(scenario, poses, disturbances, times, rng, experiment.drives)
+        self.events: list[Event] = []
+        self._experiment, self._period = experiment, 1 / experiment.settings.rate
+        self._dispatcher = Dispatcher(self.controller, experiment.errands, rng)
+        x0, y0, x1, y1 = scenario.floor.bounds
+        errand = _OVERRUN * math.hypot(x1 - x0, y1 - y0) / scenario.max_speeds.min()
         self._limit = _OVERRUN * float(times.max()) + _GRACE + disturbances.hold
+        self._limit += experiment.errands * errand
         self._poses = [poses]
         self._step_seconds: list[float] = []
         self._reply: tuple[float, Policy] | None = None
@@ -67,55 +89,64 @@ class Trial:
 
     def step(self) -> Floats:
         """Measure, control and move for one period. Returns the [N, 2] commands."""
-        team, world = self.team, self.world
-        sightings = list(world.sightings())
+        controller, world, now = self.controller, self.world, self.world.plant.time
+        seen = world.sight()
         began = time.thread_time()
-        for sighting in sightings:
-            team.observe(*sighting)
-        commands = team.step(world.plant.time)
+        if seen is not None:
+            controller.observe_all(seen, now)
+        commands = controller.step(now)
         self._step_seconds.append(time.thread_time() - began)
-        self._serve_replanning()
-        world.advance(commands, 1 / self._experiment.settings.rate)
+        if events := controller.take_events():
+            self.events += events
+            if self._experiment.errands:
+                self._dispatcher.serve(events, now)
+        if self._experiment.replanner:
+            self._serve_replanning(self._experiment.replanner, now)
+        world.advance(commands, self._period)
         self._poses.append(world.plant.poses.copy())
         return commands
 
     def finish(self) -> Outcome:
-        """Run until the team has arrived or cannot, and has come to rest."""
-        team, plant = self.team, self.world.plant
+        """Run until the robots have arrived or cannot, and have come to rest."""
+        controller, plant = self.controller, self.world.plant
         hope = plant.time
         while plant.time < self._limit and plant.time - hope < _HOPELESS:
-            self.step()
-            state = team.state
-            if state is State.ARRIVED or team.stuck:
+            for _ in range(math.ceil(_GLANCE / self._period)):
+                self.step()
+            state = controller.state
+            if state is State.ARRIVED or controller.stuck:
                 break
             hope = hope if state is State.BLOCKED else plant.time
-        state, reason = team.state, team.reason
+        state, reason = controller.state, controller.reason or self._dispatcher.unserved
         if plant.time >= self._limit:
             reason = f"cut off after {self._limit:.0f} s"
-        team.stop()
         steps = np.array(self._step_seconds)
-        for _ in range(math.ceil(_COAST * self._experiment.settings.rate)):
+        controller.stop()
+        while self.step().any():
+            pass
+        for _ in range(math.ceil(_COAST / self._period) * (abs(plant.wheel_speeds).max() > 1e-3)):
             self.step()
-        poses = np.array(self._poses)
+        planned = controller.planned
         return Outcome(
-            self._experiment.policy.scenario,
-            np.arange(len(poses)) / self._experiment.settings.rate,
-            poses,
-            np.full(len(plant.poses), np.inf) if team.planned is None else team.planned,
+            controller.scenario,
+            self._period * np.arange(len(self._poses)),
+            np.array(self._poses),
+            np.full(len(plant.poses), np.inf) if planned is None else planned,
             state.value,
             reason,
             self.world.meddled,
             self._replans,
             steps,
+            tuple(self._dispatcher.errands),
+            self._experiment.settings.tolerance,
         )
 
-    def _serve_replanning(self) -> None:
-        replanner, now = self._experiment.replanner, self.world.plant.time
-        if replanner and (xy := self.team.take_replan_request()) is not None:
+    def _serve_replanning(self, replanner: Replanner, now: float) -> None:
+        if (xy := self.controller.take_replan_request()) is not None:
             try:
                 self._reply = now + _REPLAN_TIME, replanner(self._experiment.policy, xy)
             except NoPlanError:
                 self._reply = None
         if self._reply and now >= self._reply[0]:
-            self.team.offer(self._reply[1])
+            self.controller.offer(self._reply[1])
             self._reply, self._replans = None, self._replans + 1

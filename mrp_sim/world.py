@@ -1,11 +1,12 @@
 """A disturbed lab: the plant, with cameras, radio links and a meddling hand."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mrp_core.arrays import Floats
+from mrp_core.drive import Drive
 from mrp_core.geometry.plane import direction
 from mrp_core.scenario.scenario import Scenario
 from mrp_sim.disturbances import Disturbances
@@ -13,11 +14,13 @@ from mrp_sim.plant import Plant
 from mrp_sim.start import has_room
 
 _NOTICE = 0.04  # seconds in which a controller can see a change and answer it
+_BLOCK = 128  # steps whose random numbers are drawn at once
 
 
 class World:
     """What the controller acts on in one trial.
 
+    errors: [N, 3] what is added to each robot's every pose, noise apart. NaN hides the robot.
     meddled: whether the hold or the shove, if there is one, has happened.
     """
 
@@ -28,51 +31,64 @@ class World:
         disturbances: Disturbances,
         times: Floats,
         rng: np.random.Generator,
+        drives: Sequence[Drive] | None = None,
     ) -> None:
         """`times` [N] are the robots' planned times, within which one of them is meddled with."""
         count = len(poses)
-        self.plant = Plant(
-            poses,
-            [disturbances.drive(speed) for speed in scenario.max_speeds.tolist()],
-            lag=disturbances.motor_lag,
-            gains=1 + disturbances.gain_error * rng.uniform(-1, 1, (count, 2)),
-        )
+        self._drives = drives = disturbances.true_drives(scenario, drives)
+        gains = 1 + disturbances.gain_error * rng.uniform(-1, 1, (count, 2))
+        self.plant = Plant(poses, drives, lag=disturbances.motor_lag, gains=gains)
         self.meddled = False
-        self._scenario, self._names = scenario, scenario.names
-        self._disturbances = disturbances
-        self._rng = rng
-        self._noise = np.array([*[disturbances.position_noise] * 2, disturbances.heading_noise_deg])
-        self._noise[2] = math.radians(self._noise[2])
-        self._hidden = [self._next_occlusion(0.0) for _ in range(count)]
-        self._link_free = rng.uniform(0, disturbances.round_trip, count).tolist()
+        self._scenario, self._disturbances, self._rng = scenario, disturbances, rng
         self._victim = int(rng.integers(count))
         self._meddle_at = rng.uniform(0.05, 0.8) * float(times[self._victim])
         self._shove_due = bool(disturbances.shove_along or disturbances.shove_across)
+        self.errors = np.zeros((count, 3))
+        for i, drive in enumerate(drives):
+            self.errors[i, :2] = drive.pose_error * direction(rng.uniform(0, math.tau))
+        self._hidden = np.array([self._next_occlusion(0.0) for _ in range(count)])
+        self._blanks, self._next_change, self._next_frame = np.zeros((count, 3)), 0.0, 0.0
+        self._link_free = rng.uniform(0, disturbances.round_trip, count)
+        self._noises, self._delays = self._draw_noises(), self._draw_delays()
 
-    def sightings(self) -> Iterator[tuple[str, float, float, float, float]]:
-        """The name, noisy pose and stamp of each robot that the cameras see now."""
-        now, poses = self.plant.time, self.plant.poses
-        seen = poses + self._noise * self._rng.standard_normal(poses.shape)
-        for i, (x, y, heading) in enumerate(seen.tolist()):
-            if now >= self._hidden[i][1]:
+    def sight(self) -> Floats | None:
+        """[N, 3] noisy poses, with NaN for a robot that is hidden; or None between frames."""
+        now, rate = self.plant.time, self._disturbances.pose_rate
+        if rate:
+            if now < self._next_frame - 1e-9:
+                return None
+            self._next_frame = max(self._next_frame + 1 / rate, now)
+        if now >= self._next_change:
+            for i in np.flatnonzero(now >= self._hidden[:, 1]):
                 self._hidden[i] = self._next_occlusion(now)
-            if now < self._hidden[i][0]:
-                yield self._names[i], x, y, heading, now
+            self._blanks[:, 0] = np.where(now < self._hidden[:, 0], 0.0, np.nan)
+            self._next_change = float(self._hidden[self._hidden > now].min(initial=math.inf))
+        return self.plant.poses + self.errors + self._blanks + next(self._noises)
 
     def advance(self, commands: Floats, seconds: float) -> None:
         """Send the [N, 2] commands over the links that are free, and let time pass."""
-        plant, disturbances = self.plant, self._disturbances
-        spread = disturbances.max_delay - disturbances.min_delay
-        for i, (v, w) in enumerate(commands.tolist()):
-            if plant.time >= self._link_free[i]:
-                plant.command(i, v, w, disturbances.min_delay + spread * self._rng.random())
-                self._link_free[i] = plant.time + disturbances.round_trip
-        held = 0 <= plant.time - self._meddle_at < disturbances.hold
-        plant.held[self._victim] = held
-        self.meddled |= held
+        plant, disturbances, delays = self.plant, self._disturbances, next(self._delays)
+        if disturbances.round_trip:
+            free = plant.time >= self._link_free
+            self._link_free[free], delays[~free] = plant.time + disturbances.round_trip, np.nan
+        plant.command_all(commands, delays)
+        if disturbances.hold:
+            plant.held[self._victim] = held = 0 <= plant.time - self._meddle_at < disturbances.hold
+            self.meddled |= held
         if self._shove_due and plant.time >= self._meddle_at:
             self._shove()
         plant.advance(seconds)
+
+    def _draw_noises(self) -> Iterator[Floats]:
+        position, heading = self._disturbances.position_noise, self._disturbances.heading_noise_deg
+        while True:
+            draws = self._rng.standard_normal((_BLOCK, *self.plant.poses.shape))
+            yield from draws * (position, position, math.radians(heading))
+
+    def _draw_delays(self) -> Iterator[Floats]:
+        shortest, longest = self._disturbances.min_delay, self._disturbances.max_delay
+        while True:
+            yield from self._rng.uniform(shortest, longest, (_BLOCK, len(self.plant.poses)))
 
     def _next_occlusion(self, now: float) -> tuple[float, float]:
         """When it begins and ends."""
@@ -81,17 +97,26 @@ class World:
         return begin, begin + self._rng.uniform(0, self._disturbances.occlusion_time)
 
     def _shove(self) -> None:
-        """Shove the victim either way, as soon as that leaves it room to brake."""
+        """Shove the victim either way, as soon as that leaves it and the others room to brake."""
         plant, disturbances, i = self.plant, self._disturbances, self._victim
         along, across = self._rng.choice([-1.0, 1.0], 2)
-        forward, left = direction(plant.poses[i, 2]), direction(plant.poses[i, 2] + math.pi / 2)
-        xy = plant.poses[:, :2].copy()
-        place = xy[i] + along * disturbances.shove_along * forward
-        place += across * disturbances.shove_across * left
+        xy, headings = plant.poses[:, :2].copy(), plant.poses[:, 2]
+        forward = np.column_stack([np.cos(headings), np.sin(headings)])
+        place = xy[i] + along * disturbances.shove_along * forward[i]
+        place += across * disturbances.shove_across * direction(headings[i] + math.pi / 2)
         # No controller can undo the commands that act before it has seen the shove.
         begin, end = self._hidden[i]
         blind = (end - plant.time) * (begin <= plant.time + _NOTICE) + _NOTICE
         coasting = blind + disturbances.max_delay + disturbances.round_trip + disturbances.motor_lag
-        halt = place + coasting * plant.wheel_speeds[i].mean() * forward
-        if all(has_room(self._scenario, xy, i, point) for point in (place, halt)):
+        speeds = self._scenario.max_speeds * (abs(plant.wheel_speeds).max(axis=1) > 1e-3)
+        speeds = speeds * np.where(plant.wheel_speeds.sum(axis=1) < -1e-3, -1, 1)
+        braking = abs(speeds) / [2 * drive.max_acceleration for drive in self._drives]
+        coast = ((coasting + braking) * speeds)[:, None] * forward
+        halted = np.where(np.arange(len(xy))[:, None] == i, xy, xy + coast)
+        spare = self._drives[i].wheel_base * disturbances.gain_error  # a turn on the spot wobbles
+        if all(
+            has_room(self._scenario, others, i, point, spare)
+            for others in (xy, halted)
+            for point in (place, place + coast[i])
+        ):
             plant.poses[i, :2], self._shove_due, self.meddled = place, False, True

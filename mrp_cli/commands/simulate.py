@@ -14,10 +14,10 @@ from mrp_core.files.disk import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from mrp_controller.settings import ControllerSettings
-    from mrp_planner import Snapshot
+    from mrp_planner import Scenario, Snapshot
     from mrp_sim.series import Series
 
-MAX_RUNS = 100_000
+MAX_RUNS, MAX_ERRANDS = 100_000, 1_000
 
 _FILE = click.Path(path_type=Path)
 
@@ -53,12 +53,19 @@ def _disturbance_options() -> list[click.Parameter]:
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the disturbances (default 0).")
 @click.option("--json", "result_file", type=_FILE, help="Write every run's figures.")
 @click.option("--policy", "policy_file", type=_FILE, help="Drive a saved policy; do not plan.")
+@click.option("--lab", "lab_file", type=_FILE, help="Take the robots' drives from a lab file.")
+@click.option(
+    "--errands",
+    type=click.IntRange(0, MAX_ERRANDS),
+    default=0,
+    help="Give each robot this many new goals, one on each arrival.",
+)
 @solving_options
 @click.option(
     "--replan",
     type=float,
     metavar="SECONDS",
-    help="Give the planner this long whenever the team has left its plan. Default: never.",
+    help="Give the planner this long whenever a robot has left its plan. Default: never.",
 )
 @click.option(
     "--controller",
@@ -73,6 +80,8 @@ def simulate_command(
     seed: int,
     result_file: Path | None,
     policy_file: Path | None,
+    lab_file: Path | None,
+    errands: int,
     replan: float | None,
     assignments: tuple[str, ...],
     **options: Any,
@@ -80,10 +89,15 @@ def simulate_command(
     """Drive simulated robots with the real controller, without ROS.
 
     SCENARIO is a file, or the name of an example such as intersection. Disturbances are in metres,
-    seconds and degrees. Exits with 1 if any run has a contact or a robot that does not arrive.
+    seconds and degrees. Exits with 1 if in any run robots touch something, come inside the
+    safety distance, or do not arrive.
     """
+    from mrp_controller.follow.goal import check_goals
+    from mrp_controller.robots import check_drivable, describe
     from mrp_core.files.schema import validate
+    from mrp_core.lab import load_lab
     from mrp_core.workers import connect
+    from mrp_planner import load_scenario
     from mrp_planner.plan_file import plan_document
     from mrp_planner.replan import replan as plan_again
     from mrp_sim.disturbances import Disturbances
@@ -99,10 +113,25 @@ def simulate_command(
         check_writable(result_file)
     if address := options["executor"]:
         options["executor"] = click.get_current_context().with_resource(connect(address))
-    snapshot = _loaded(policy_file, source, options) if policy_file else _planned(source, options)
+    if not (source or lab_file or policy_file):
+        raise click.UsageError("give a SCENARIO, --lab FILE or --policy FILE")
+    lab = load_lab(lab_file) if lab_file else None
+    scenario = None
+    if source := source or (lab.scenario if lab else None):
+        scenario = lab.enabled(load_scenario(source)) if lab else load_scenario(source)
+    snapshot = _loaded(policy_file, scenario, options) if policy_file else None
+    scenario = snapshot.policy.scenario if snapshot else scenario
+    assert scenario
+    drives = lab.drives(scenario) if lab else None
+    check_drivable(scenario, options["scheme"])
+    check_goals(scenario, describe(scenario, settings, drives))
+    snapshot = snapshot or best_snapshot(scenario, **options)
     prefer = options["prefer"]
     replanner = functools.partial(plan_again, prefer=prefer, budget=replan) if replan else None
-    series = Series(Experiment(snapshot.policy, prefer, disturbances, settings, replanner), seed)
+    experiment = Experiment(
+        snapshot.policy, prefer, disturbances, settings, replanner, drives, errands
+    )
+    series = Series(experiment, seed)
     _run(series, runs, options["executor"], options["threads"])
     if result_file:
         document = series.document(plan_document(snapshot, prefer))
@@ -122,19 +151,8 @@ def _settings(assignments: tuple[str, ...]) -> "ControllerSettings":
     )
 
 
-def _planned(source: str | None, options: dict[str, Any]) -> "Snapshot":
-    from mrp_controller.fleet import check_drivable
-    from mrp_planner import load_scenario
-
-    if source is None:
-        raise click.UsageError("give a SCENARIO, or --policy FILE")
-    scenario = load_scenario(source)
-    check_drivable(scenario, options["scheme"])
-    return best_snapshot(scenario, **options)
-
-
-def _loaded(path: Path, source: str | None, options: dict[str, Any]) -> "Snapshot":
-    from mrp_planner import Snapshot, load_policy, load_scenario
+def _loaded(path: Path, scenario: "Scenario | None", options: dict[str, Any]) -> "Snapshot":
+    from mrp_planner import Snapshot, load_policy
 
     context = click.get_current_context()
     for option in context.command.params:
@@ -142,8 +160,8 @@ def _loaded(path: Path, source: str | None, options: dict[str, Any]) -> "Snapsho
         if planning and context.get_parameter_source(str(option.name)) != ParameterSource.DEFAULT:
             raise click.UsageError(f"{option.opts[0]} is for planning, which --policy leaves out")
     policy = load_policy(path)
-    if source and load_scenario(source).to_json() != policy.scenario.to_json():
-        raise InputError(f"{path}: was not planned for {source} as it is now; plan it again")
+    if scenario and scenario.to_json() != policy.scenario.to_json():
+        raise InputError(f"{path}: was not planned for {scenario.name} as it is now; plan it again")
     return Snapshot(policy, (), 0.0, ())
 
 

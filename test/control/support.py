@@ -1,15 +1,21 @@
 """Problems and policies for the control tests."""
 
 import functools
+import json
+import math
+from pathlib import Path
 
 import numpy as np
 
+from mrp_controller import Drive
 from mrp_core.plans.check import Checker
+from mrp_core.plans.plan import TimedPath
 from mrp_planner import Plan, load_scenario, solve
 from mrp_planner.policy import Policy
-from mrp_sim.disturbances import Disturbances
-from mrp_sim.trial import Experiment, Trial
+from mrp_planner.search.reroute import reroute
+from mrp_sim import Disturbances, Experiment, Trial
 
+HERE = Path(__file__).parent
 CALM = Disturbances(
     gain_error=0,
     min_delay=0.05,
@@ -21,11 +27,12 @@ CALM = Disturbances(
     start_heading_deg=0,
 )
 SPEED = 0.105
+SLUGGISH = Drive(0.16, 0.6, 0.0, 0.3, math.radians(160), math.radians(340))
 
 
 def robot(name, start, goal, **keys):
-    keys = {"radius": 0.085, "max_speed": SPEED, **keys}
-    return {"name": name, "start": start, "goal": {"circle": [*goal, 0.05]}, **keys}
+    keys = {"radius": 0.085, "max_speed": SPEED, "goal": {"circle": [*goal, 0.05]}, **keys}
+    return {"name": name, "start": start, **keys}
 
 
 def room(*robots, obstacles=(), **keys):
@@ -35,13 +42,12 @@ def room(*robots, obstacles=(), **keys):
     return load_scenario({"workspace": workspace, "robots": list(robots), **keys})
 
 
-class Scripted(Policy):
-    """One plan written by hand, which covers nothing but its start."""
+class OnePlan(Policy):
+    """A policy that covers nothing but its start."""
 
     scheme = "safe"
 
-    def __init__(self, scenario, t, *paths):
-        plan = Checker(scenario).timed(np.array(t, float), np.array(paths, float).swapaxes(0, 1))
+    def __init__(self, scenario, plan):
         super().__init__(scenario, plan.times[None], plan.times, (plan,))
 
     def plans_from(self, xy) -> list[Plan]:
@@ -55,38 +61,58 @@ class Scripted(Policy):
         raise NotImplementedError
 
 
+def scripted(scenario, t, *paths):
+    xy = np.array(paths, float).swapaxes(0, 1)
+    return OnePlan(scenario, Checker(scenario).timed(np.array(t, float), xy))
+
+
+def search(scenario, xy):
+    """A plan from `xy` that does not depend on the machine's speed."""
+    paths = reroute(scenario, [TimedPath.still(point) for point in xy], range(len(xy)), attempts=9)
+    return Checker(scenario).timed_paths(paths)
+
+
+def searched(scenario):
+    return OnePlan(scenario, search(scenario, scenario.starts))
+
+
 def convoy():
     """Two robots at full speed, one exactly the safety distance behind the other."""
     paths = [[-0.348, 0], [0.5, 0]], [[-0.6, 0], [0.248, 0]]
     scenario = room(robot("front", *paths[0]), robot("back", *paths[1]))
-    return Scripted(scenario, [0, 0.848 / SPEED], *paths)
+    return scripted(scenario, [0, 0.848 / SPEED], *paths)
 
 
-def first_refined(scenario, **options):
-    """The first policy with refined plans: it does not depend on the machine's speed."""
-    for snapshot in solve(scenario, **options):
-        if snapshot.levels[-1].h is None:
-            return snapshot.policy
-    raise AssertionError("nothing was refined")
+def crossing(**keys):
+    """`first` crosses just ahead of `second`, while `far` keeps to itself."""
+    paths = {
+        "first": [[-0.3, 0], [0.0, 0], [0.85, 0]],
+        "second": [[0, -0.7], [0, -0.4], [0, 0.45]],
+        "far": [[-0.5, 0.8], [-0.2, 0.8], [0.65, 0.8]],
+    }
+    scenario = room(*(robot(name, path[0], path[-1]) for name, path in paths.items()), **keys)
+    return scripted(scenario, [0, 2.86, 10.96], *paths.values())
 
 
 @functools.cache
 def lab(kind="refined"):
+    """The refined plan is the best that `mrp plan intersection` finds: it has no room to spare."""
     scenario = load_scenario("intersection")
     if kind == "refined":
-        return first_refined(scenario, resolutions=[0.07])
+        stored = json.loads((HERE / "samples" / "intersection_plan.json").read_text())
+        return scripted(scenario, stored["t"], *stored["paths"])
     if kind == "paper":
         return list(solve(scenario, scheme="paper", resolutions=[0.1]))[-1].policy
     return list(solve(scenario, resolutions=[0.07], refine=False))[-1].policy
 
 
 def started(policy, disturbances=CALM, seed=0, **options):
-    trial = Trial(
-        Experiment(policy, disturbances=disturbances, **options), np.random.default_rng(seed)
-    )
-    trial.team.offer(policy)
-    trial.team.start()
-    return trial
+    return Trial(Experiment(policy, disturbances=disturbances, **options), seed)
+
+
+def trials(policy, count, drives=None, **disturbances):
+    experiment = Experiment(policy, disturbances=Disturbances(**disturbances), drives=drives)
+    return [experiment.run(1, index) for index in range(count)]
 
 
 def drive(trial, seconds):
@@ -94,8 +120,17 @@ def drive(trial, seconds):
     return np.array([trial.step() for _ in range(round(50 * seconds))])
 
 
+def assert_safe(outcome):
+    """From the raw trace, so that a fault in Outcome cannot hide one in the controller."""
+    xy, scenario = outcome.poses[..., :2], outcome.scenario
+    i, j = np.triu_indices(xy.shape[1], 1)
+    gaps = np.linalg.norm(xy[:, i] - xy[:, j], axis=-1)
+    assert (gaps >= np.minimum(scenario.separations[i, j], gaps[0] - 0.005)).all()
+    assert not outcome.contact
+    assert not outcome.too_close
+
+
 def assert_safe_arrival(outcome):
     assert (outcome.state, outcome.reason) == ("arrived", "")
     assert outcome.arrived
-    assert not outcome.contact
-    assert outcome.min_separation >= 0.9 * outcome.scenario.safety_distance
+    assert_safe(outcome)

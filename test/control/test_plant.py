@@ -1,17 +1,19 @@
-"""The plant and the predictor, against closed forms and each other."""
+"""The plant and the estimator, against closed forms and each other."""
 
 import math
 
 import numpy as np
 import pytest
-from control.support import convoy
+import shapely
+from control.support import SLUGGISH, convoy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrp_controller.fleet import Fleet
-from mrp_controller.prediction import Predictor
-from mrp_controller.settings import ControllerSettings
+from mrp_controller import ControllerSettings
+from mrp_controller.estimate.estimator import Estimator
+from mrp_controller.robots import describe
 from mrp_core.drive import KHEPERA
+from mrp_core.geometry.nearby import grid_of, near
 from mrp_sim.plant import Plant
 
 
@@ -57,39 +59,74 @@ def test_a_command_never_overtakes_an_earlier_one():
     assert plant.poses[0, 0] == 0
 
 
+def test_a_long_delay_loses_no_command():
+    plant = Plant([[0, 0, 0]], lag=0)
+    for step in range(100):
+        plant.command(0, 0.1 * (step % 2 == 0), 0, delay=1.0)
+        plant.advance(0.02)
+    plant.advance(2)
+    assert plant.poses[0, 0] == pytest.approx(0.1)
+
+
+def test_a_drive_brakes_no_harder_than_its_limit():
+    plant = Plant([[0, 0, 0]], SLUGGISH, lag=0)
+    plant.command(0, 0.3, 0)
+    plant.advance(2)
+    before = plant.poses[0, 0]
+    plant.command(0, 0, 0)
+    plant.advance(2)
+    assert plant.poses[0, 0] - before == pytest.approx(0.3**2 / (2 * 0.3), abs=0.004)
+
+
+def estimator():
+    return Estimator(describe(convoy().scenario, ControllerSettings()))
+
+
+def rest(tracks):
+    return np.column_stack([tracks["rest_x"], tracks["rest_y"], tracks["rest_heading"]])
+
+
 @pytest.mark.parametrize("age", [0, 5, 12])
 def test_the_rest_pose_is_where_the_plant_stops(age):
-    predictor = Predictor(Fleet(convoy().scenario, ControllerSettings()))
-    plant, rng = Plant(np.zeros((2, 3))), np.random.default_rng(age)
-    for step in range(60):
-        if step < 60 - age:
-            for i, pose in enumerate(plant.poses):
-                predictor.observe(i, *pose, plant.time)
-        predictor.update(plant.time)
-        commands = rng.uniform([0.05, -1], [0.1, 2], (2, 2))
-        predictor.record(plant.time, commands)
-        for i in range(2):
-            plant.command(i, *commands[i], delay=0.05)
+    believed, plant, rng = estimator(), Plant(np.zeros((2, 3))), np.random.default_rng(age)
+
+    def step(commands, seen):
+        if seen:
+            believed.observe(0, plant.poses, np.full(2, plant.time))
+        believed.update(plant.time)
+        believed.record(commands)
+        plant.command_all(commands, np.full(2, 0.05))
         plant.advance(0.02)
-    predictor.update(plant.time)
-    predictor.record(plant.time, np.zeros((2, 2)))
-    for i in range(2):
-        plant.command(i, 0, 0, delay=0.05)
-    plant.advance(2)
-    assert np.abs(predictor.poses - plant.poses).max() > 0.02
-    assert (abs(predictor.rest - plant.poses) < (2e-4, 2e-4, 2e-3)).all()
-    for now in np.arange(1.22, 3, 0.02):  # unseen for long, a robot is still where it stopped
-        predictor.update(now)
-        predictor.record(now, np.zeros((2, 2)))
-    assert (abs(predictor.rest - plant.poses) < (2e-4, 2e-4, 2e-3)).all()
+
+    for k in range(60):
+        step(rng.uniform([0.05, -1], [0.1, 2], (2, 2)), k < 60 - age)
+    step(np.zeros((2, 2)), False)
+    foreseen = rest(believed.tracks)
+    for _ in range(200):  # unseen for long, a robot is still where it stopped
+        step(np.zeros((2, 2)), False)
+    assert np.abs(believed.poses - plant.poses).max() > 0.02
+    for pose in (foreseen, rest(believed.tracks)):
+        assert (abs(pose - plant.poses) < (2e-4, 2e-4, 2e-3)).all()
 
 
 def test_bad_and_overtaken_poses_are_ignored_but_a_clock_may_jump_back():
-    predictor = Predictor(Fleet(convoy().scenario, ControllerSettings()))
-    predictor.observe(0, 1, 0, 0, 100.0)
-    predictor.observe(0, math.nan, 0, 0, 100.1)
-    predictor.observe(0, 2, 0, 0, 99.9)
-    assert predictor.poses[0, 0] == 1
-    assert not predictor.update(5.0)[0]  # a pose from the future proves nothing
-    predictor.observe(0, 3, 0, 0, 5.0)
-    assert predictor.update(5.0).tolist() == [True, False]
+    believed = estimator()
+    for x, stamp in ((1, 100.0), (math.nan, 100.1), (1e300, 100.1), (2, 99.9)):
+        believed.observe(0, np.array([[x, 0.0, 0.0]]), np.array([stamp]))
+    assert believed.poses[0, 0] == 1
+    believed.update(5.0)
+    assert not believed.tracks["fresh"][0]  # a pose from the future proves nothing
+    believed.observe(0, np.array([[3.0, 0.0, 0.0]]), np.array([5.0]))
+    believed.update(5.0)
+    assert believed.tracks["fresh"].tolist() == [True, False]
+
+
+@pytest.mark.parametrize("reach", [0.05, 0.7, 9.0])
+def test_the_grid_finds_every_segment_within_reach(reach):
+    rng = np.random.default_rng(0)
+    a = rng.uniform(-3, 3, (60, 2))
+    b = a + rng.normal(size=(60, 2)) * rng.choice([0, 0.1, 2], (60, 1))
+    grid, lines = grid_of(a, b, reach), shapely.linestrings(np.stack([a, b], axis=1))
+    for x, y in rng.uniform(-6, 6, (300, 2)):
+        within = np.flatnonzero(shapely.distance(lines, shapely.Point(x, y)) <= reach)
+        assert set(within) <= set(grid.items[near.py_func(grid, x, y)])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from control.support import lab
+from control.support import HERE, lab
 
 from mrp_cli.commands.simulate import simulate_command
 from mrp_core.errors import InputError, MrpError
@@ -19,7 +19,7 @@ SAMPLE = Path(__file__).parents[1] / "released" / "samples" / "simulation_v1.jso
 
 @pytest.fixture
 def policy(tmp_path):
-    lab().save(path := tmp_path / "lab.policy")
+    lab("lattice").save(path := tmp_path / "lab.policy")
     return path
 
 
@@ -52,7 +52,7 @@ def test_the_file_repeats_from_a_seed_and_agrees_with_its_own_traces(policy, tmp
     xy = np.array(runs[worst]["trajectory"]["xy"])
     gaps = np.linalg.norm(xy - np.roll(xy, 1, axis=1), axis=2)
     assert runs[worst]["min_separation"] == pytest.approx(gaps.min(), abs=2e-4)
-    assert runs[0]["planned"] == pytest.approx(lab().times[lab().choose()])
+    assert runs[0]["planned"] == pytest.approx(lab("lattice").times[lab("lattice").choose()])
 
     sample = json.loads(SAMPLE.read_text())
     assert Scenario.from_json(sample["scenario"], SAMPLE).names == sample["robots"]
@@ -61,8 +61,19 @@ def test_the_file_repeats_from_a_seed_and_agrees_with_its_own_traces(policy, tmp
 
 
 def test_a_failed_run_says_why_and_is_still_written(policy, tmp_path):
-    with pytest.raises(MrpError, match=r"1 of 1 runs failed\nrun 0: no progress") as caught:
-        simulate("--policy", policy, "--hold", 100, "--json", tmp_path / "s.json")
+    with pytest.raises(
+        MrpError, match=r"1 of 1 runs failed\nrun 0: .*told to move but stands still"
+    ) as caught:
+        simulate(
+            "--policy",
+            policy,
+            "--hold",
+            100,
+            "--controller",
+            "patience=1",
+            "--json",
+            tmp_path / "s.json",
+        )
     assert caught.value.exit_code == 1
     assert None in json.loads((tmp_path / "s.json").read_text())["runs"][0]["times"]
 
@@ -89,3 +100,34 @@ def test_bad_input_is_named(policy, arguments, message):
 def test_planning_options_do_not_go_with_a_policy(policy):
     assert "--budget is for planning" in simulate("--policy", policy, "--budget", 1).output
     assert simulate().exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [("tiny-goal", r"robots\[a\].goal: .* radius 0.0075 m"), ("millimetres", "in metres")],
+)
+def test_what_cannot_be_driven_is_refused_before_planning(case, message):
+    with pytest.raises(InputError, match=message):
+        simulate(HERE / "cases" / f"{case}.yaml")
+
+
+def test_errands_are_counted(policy, tmp_path):
+    result = simulate("--policy", policy, "--errands", 1, "--json", tmp_path / "s.json")
+    (run,) = json.loads((tmp_path / "s.json").read_text())["runs"]
+    assert sorted(errand["robot"] for errand in run["errands"]) == ["robot1", "robot2", "robot3"]
+    assert f"errands a minute: {run['errands_per_minute']:.1f}" in result.output
+
+
+def test_a_lab_file_gives_the_drives(policy, tmp_path):
+    lab_file = tmp_path / "lab.yaml"
+    lab_file.write_text("scenario: intersection\nrobots: {robot1: {max_acceleration: 0.03}}")
+    simulate("--policy", policy, "--lab", lab_file, "--json", tmp_path / "s.json")
+    (run,) = json.loads((tmp_path / "s.json").read_text())["runs"]
+    xy, k = np.array(run["trajectory"]["xy"]), run["trajectory"]["t"].index(1.0)
+    assert np.linalg.norm(xy[k, 0] - xy[0, 0]) < 0.03 / 2
+
+
+def test_coming_inside_the_safety_distance_fails_a_run(policy, monkeypatch):
+    monkeypatch.setattr("mrp_sim.Outcome.too_close", True)
+    with pytest.raises(MrpError, match="inside the safety distance"):
+        simulate("--policy", policy)

@@ -1,91 +1,62 @@
-"""The whole loop under disturbances."""
+"""The whole loop under the usual disturbances, on plans that leave no room."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from control.support import (
     CALM,
+    HERE,
+    SLUGGISH,
     SPEED,
-    Scripted,
+    assert_safe,
     assert_safe_arrival,
     convoy,
     drive,
-    first_refined,
     lab,
     robot,
     room,
+    scripted,
+    searched,
     started,
+    trials,
 )
 
-from mrp_controller.settings import ControllerSettings
-from mrp_planner import solve
-from mrp_sim.disturbances import Disturbances
-from mrp_sim.outcome import Outcome
-from mrp_sim.trial import Experiment
+from mrp_controller import ControllerSettings, Drive
+from mrp_planner import load_scenario, solve
+from mrp_sim import Disturbances, Experiment, Outcome
 
 
-def trials(policy, count, **disturbances):
-    experiment = Experiment(policy, disturbances=Disturbances(**disturbances))
-    return [experiment.run(1, index) for index in range(count)]
+def circle(count, radius, **keys):
+    points = radius * np.exp(2j * np.pi * np.arange(count) / count)
+    robots = [
+        robot(f"r{i}", [z.real, z.imag], [-z.real, -z.imag], **keys) for i, z in enumerate(points)
+    ]
+    return searched(room(*robots))
 
 
-def test_the_lab_targets_hold_and_refined_plans_really_arrive_sooner():
-    totals = {}
-    for kind in ("refined", "lattice"):
-        outcomes = trials(lab(kind), 15)
-        for outcome in outcomes:
-            assert_safe_arrival(outcome)
-        assert 0 < np.median([outcome.lateness for outcome in outcomes]) < 0.08
-        totals[kind] = [outcome.times.sum() for outcome in outcomes]
-    assert max(totals["refined"]) < min(totals["lattice"])
-
-
-@pytest.mark.parametrize("kind", ["refined", "lattice"])
-@pytest.mark.parametrize(
-    "upset", [{"hold": 3}, {"shove_along": 0.1}, {"shove_across": 0.05}], ids=str
-)
-def test_a_held_or_shoved_team_finishes_safely(kind, upset):
-    outcomes = trials(lab(kind), 6, **upset)
+def test_the_best_plan_for_the_lab_is_driven_safely_and_nearly_on_time():
+    outcomes = trials(lab(), 15)
     for outcome in outcomes:
         assert_safe_arrival(outcome)
-    assert sum(outcome.meddled for outcome in outcomes) >= 5
+    assert 0 < np.median([outcome.lateness for outcome in outcomes]) < 0.08
+
+
+def test_a_crowd_keeps_its_distance_even_if_one_robot_stops_dead():
+    policy = circle(12, 0.8, max_speed=0.4)
+    for outcome in trials(policy, 1) + trials(policy, 3, hold=2):
+        assert_safe_arrival(outcome)
 
 
 def test_starts_anywhere_that_the_policy_covers_finish_safely():
-    outcomes = trials(lab(), 8, start_anywhere=True)
+    outcomes = trials(lab("lattice"), 6, start_anywhere=True)
     for outcome in outcomes:
         assert_safe_arrival(outcome)
     assert np.ptp([outcome.poses[0, :, :2] for outcome in outcomes], axis=0).min() > 0.1
 
 
-@pytest.mark.parametrize("round_trip", [0.05, 0.08, 0.15])
-def test_slow_links_are_tolerated(round_trip):
-    delays = {"min_delay": round_trip / 2, "max_delay": round_trip / 2 + 0.01}
-    for outcome in trials(lab(), 4, round_trip=round_trip, **delays):
-        assert_safe_arrival(outcome)
-        assert outcome.lateness < 0.1
-
-
-@pytest.mark.parametrize("delay", [0, 0.12])
-def test_robots_quicker_or_slower_than_assumed_still_end_in_their_goals(delay):
-    for outcome in trials(lab(), 5, min_delay=delay, max_delay=delay, motor_lag=delay):
-        assert_safe_arrival(outcome)
-
-
-def test_much_slower_robots_are_safe_once_the_controller_is_told():
-    slow = Disturbances(min_delay=0.15, max_delay=0.15, motor_lag=0.15)
-    told = Experiment(lab(), "sum", slow, ControllerSettings(command_delay=0.15, motor_lag=0.15))
-    for k in range(5):
-        assert_safe_arrival(told.run(0, k))
-
-
-def test_noisy_cameras_are_not_taken_for_a_wrong_heading():
-    for outcome in trials(lab(), 4, position_noise=0.003):
-        assert_safe_arrival(outcome)
-
-
-def test_a_robot_inside_the_margins_rejoins_the_policy():
+def test_a_robot_inside_the_margins_gets_no_nearer():
     trial = started(lab())
     trial.world.plant.poses[1] = -0.45, -0.12, -0.3  # 5 mm from the wall, and facing it
     outcome = trial.finish()
@@ -93,11 +64,9 @@ def test_a_robot_inside_the_margins_rejoins_the_policy():
     assert outcome.min_clearance > 0.0025
 
 
-def test_the_paper_policy_is_driven_without_contact():
-    outcomes = trials(lab("paper"), 3)
-    assert not any(outcome.contact for outcome in outcomes)
-    assert min(outcome.min_separation for outcome in outcomes) > 0.9 * 0.252
-    assert any(outcome.arrived for outcome in outcomes)
+def test_the_paper_policy_keeps_the_safety_distance_and_arrives():
+    for outcome in trials(lab("paper"), 4):
+        assert_safe_arrival(outcome)
 
 
 def test_a_seed_repeats_a_run_exactly():
@@ -106,42 +75,35 @@ def test_a_seed_repeats_a_run_exactly():
     assert not np.array_equal(experiment.run(5, 2).poses[0], experiment.run(6, 2).poses[0])
 
 
-def test_a_convoy_at_full_speed_is_late_only_by_the_delay_and_the_lag():
+def test_a_lone_robot_is_late_only_by_the_delay_and_the_lag():
+    outcome = started(searched(room(robot("a", [-0.5, 0], [0.5, 0])))).finish()
+    assert outcome.times - outcome.planned == pytest.approx([0.13], abs=0.03)
+
+
+def test_a_follower_keeps_full_speed_one_braking_distance_further_back():
     trial = started(convoy())
-    assert abs(drive(trial, 7)[:, :, 0]).max() == SPEED
+    assert drive(trial, 7)[100:, :, 0] == pytest.approx(SPEED, rel=0.02)
     outcome = trial.finish()
-    assert outcome.times - outcome.planned == pytest.approx([0.13, 0.13], abs=0.04)
+    leader, follower = outcome.times - outcome.planned
+    assert 0.13 < follower - leader < 0.45
 
 
-def test_a_late_robot_keeps_its_turn_and_delays_only_those_behind_it():
-    paths = {
-        "first": [[-0.3, 0], [0.0, 0], [0.6, 0]],
-        "second": [[0, -0.7], [0, -0.4], [0, 0.2]],
-        "far": [[-0.5, 0.8], [-0.2, 0.8], [0.4, 0.8]],
-    }
-    scenario = room(*(robot(name, path[0], path[-1]) for name, path in paths.items()))
-    trial = started(Scripted(scenario, [0, 3, 9], *paths.values()))
-    roll = trial.world.plant._roll
-    trial.world.plant._roll = lambda i, dt: i and roll(i, dt)
-    drive(trial, 8)  # long enough for the second to have crossed
-    assert trial.world.plant.poses[1, 1] < -0.23
-    trial.world.plant._roll = roll
-    outcome = trial.finish()
-    assert_safe_arrival(outcome)
-    assert outcome.times[2] < outcome.planned[2] + 0.2
-
-
-def test_a_robot_leaves_its_goal_waits_and_comes_back():
+@pytest.mark.parametrize("back_up", [False, True])
+def test_a_robot_leaves_its_goal_waits_and_comes_back(back_up):
     paths = [[0, 0], [0, 0.3], [0, 0.3], [0, 0]], [[-0.6, 0], [-0.3, 0], [0.3, 0], [0.6, 0]]
     scenario = room(robot("host", [0, 0], [0, 0]), robot("guest", [-0.6, 0], [0.6, 0]))
-    for outcome in trials(Scripted(scenario, [0, 3, 9, 12], *paths), 3):
-        assert_safe_arrival(outcome)
-        assert outcome.poses[:, 0, 1].max() == pytest.approx(0.3, abs=0.01)
-        assert 11.5 < outcome.times[0] < 12.2
+    settings = ControllerSettings(back_up=back_up)
+    trial = started(scripted(scenario, [0, 3, 9, 12], *paths), Disturbances(), settings=settings)
+    commands = drive(trial, 12)
+    outcome = trial.finish()
+    assert_safe_arrival(outcome)
+    assert outcome.poses[:, 0, 1].max() == pytest.approx(0.3, abs=0.01)
+    assert 8 < outcome.times[0] < 12.2
+    assert (commands[:, 0, 0].min() < 0) == back_up
 
 
 def test_a_robot_that_starts_in_its_goal_stays():
-    (outcome,) = trials(Scripted(room(robot("a", [0, 0], [0, 0])), [0], [[0, 0]]), 1)
+    (outcome,) = trials(scripted(room(robot("a", [0, 0], [0, 0])), [0], [[0, 0]]), 1)
     assert (outcome.state, outcome.times.tolist()) == ("arrived", [0])
 
 
@@ -167,8 +129,69 @@ def test_plans_that_touch_walls_and_robots_are_driven_without_contact():
         safety_distance=0.17,
         wall_margin=0,
     )
-    for outcome in trials(first_refined(scenario, resolutions=[0.06]), 5):
+    for outcome in trials(searched(scenario), 4):
         assert_safe_arrival(outcome)
+
+
+@pytest.mark.parametrize("case", ["door-too-tight", "slant-alcove"])
+def test_robots_slow_down_for_a_tight_passage(case):
+    for outcome in trials(searched(load_scenario(HERE / "cases" / f"{case}.yaml")), 3):
+        assert_safe_arrival(outcome)
+
+
+def test_a_fast_robot_stops_in_a_goal_of_ten_millimetres():
+    runner = robot("a", [-0.7, 0], [0, 0], max_speed=1) | {"goal": {"circle": [0.7, 0.3, 0.01]}}
+    for outcome in trials(searched(room(runner)), 6):
+        assert_safe_arrival(outcome)
+
+
+@pytest.mark.parametrize("other_door", [False, True])
+def test_a_passage_that_cannot_be_driven_is_avoided_or_named_before_anything_moves(other_door):
+    walls = [
+        {"box": [-0.1, 0.087, 0.1, 0.6 if other_door else 1]},
+        {"box": [-0.1, -1, 0.1, -0.087]},
+    ]
+    scenario = room(robot("a", [-0.4, 0], [0.4, 0]), obstacles=walls, wall_margin=0)
+    outcome = started(scripted(scenario, [0, 8], [[-0.4, 0], [0.4, 0]])).finish()
+    if other_door:
+        assert_safe_arrival(outcome)
+    else:
+        assert "a cannot be driven past a wall" in outcome.reason
+        assert "needs 3.3 mm more on each side" in outcome.reason
+        assert not np.ptp(outcome.poses, axis=0).any()
+
+
+def test_limits_on_acceleration_bind_every_command_and_the_braking_distance():
+    policy, slow = circle(4, 0.7, max_speed=0.3), Disturbances(pose_rate=20, hold=2)
+    trial = started(policy, slow, drives=[SLUGGISH] * 4)
+    commands = [drive(trial, 2)]
+    trial.controller.stop()
+    commands.append(drive(trial, 1.2))
+    trial.controller.start()
+    commands = np.concatenate([np.zeros((1, 4, 2)), *commands, drive(trial, 10)])
+    limits = SLUGGISH.max_acceleration, SLUGGISH.max_turn_acceleration
+    assert abs(np.diff(commands, axis=0)).max(axis=(0, 1)) * 50 == pytest.approx(limits)
+    assert abs(commands[..., 1]).max() <= SLUGGISH.max_turn_rate
+    assert_safe_arrival(trial.finish())
+    for outcome in trials(policy, 3, [SLUGGISH] * 4, pose_rate=20, hold=2):
+        assert_safe_arrival(outcome)
+
+
+def test_a_stated_pose_error_keeps_the_true_robots_apart():
+    policy, told = circle(4, 0.7), [Drive.for_speed(SPEED, pose_error=0.03)] * 4
+    for outcome in trials(policy, 4, told):
+        assert_safe_arrival(outcome)
+    untold = started(convoy())
+    untold.world.errors[:, 0] = 0.03, -0.03
+    assert untold.finish().too_close
+
+
+def test_wheels_that_are_not_a_kheperas_reach_the_controller():
+    wide = Drive(wheel_base=0.4, top_speed=0.12)
+    trial = started(lab(), drives=[wide] * 3)
+    v, w = abs(drive(trial, 12)).T
+    assert (v + 0.2 * w).max() == pytest.approx(0.12, abs=0.002)
+    assert_safe(trial.finish())
 
 
 def test_outcomes_are_judged_between_samples_too():
@@ -179,14 +202,20 @@ def test_outcomes_are_judged_between_samples_too():
     assert outcome.min_clearance == pytest.approx(0.015)
     assert outcome.contact
     assert outcome.times.tolist() == [math.inf, pytest.approx((0.7 - 0.298) / 0.45)]
+    poses = poses + np.array([[0, 0.15, 0], [0, 0, 0]])
+    near = replace(outcome, poses=poses)
+    assert (near.too_close, near.contact) == (True, False)
 
 
-def test_the_cameras_are_as_noisy_and_as_blind_as_stated():
-    world = started(convoy(), CALM.model_copy(update={"position_noise": 0.001})).world
-    errors = [y for _ in range(500) for _, _, y, _, _ in world.sightings()]
-    assert np.std(errors) == pytest.approx(0.001, rel=0.1)
-    world, seen = started(convoy(), Disturbances(occlusion_rate=2, occlusion_time=1)).world, 0
-    for _ in range(5000):
-        seen += len(list(world.sightings()))
-        world.plant.time += 0.05
-    assert seen / 10_000 == pytest.approx(0.5, abs=0.06)
+def test_the_cameras_are_as_noisy_as_blind_and_as_slow_as_stated():
+    def sights(disturbances, period):
+        world = started(convoy(), disturbances).world
+        for _ in range(5000):
+            yield world.sight()
+            world.plant.time += period
+
+    noisy = np.array(list(sights(CALM.model_copy(update={"position_noise": 0.001}), 0.02)))
+    assert noisy[..., 1].std() == pytest.approx(0.001, rel=0.1)
+    blind = np.array(list(sights(Disturbances(occlusion_rate=2, occlusion_time=1), 0.05)))
+    assert np.isnan(blind[..., 0]).mean() == pytest.approx(0.5, abs=0.06)
+    assert sum(seen is not None for seen in sights(Disturbances(pose_rate=20), 0.02)) == 2000

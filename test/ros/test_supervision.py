@@ -64,6 +64,9 @@ class Bench:
                 self.supervisor.receive_link(name, healthy, self.now)
             self.supervisor.update(self.now)
             commands = self.supervisor.controller.step(self.now)
+            while self.supervisor.controller.reason == "finding a plan":  # on another thread
+                time.sleep(0.005)
+                commands = self.supervisor.controller.step(self.now)
         assert commands.shape == (2, 2)
         return commands.any()
 

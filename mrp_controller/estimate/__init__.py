@@ -1,0 +1,1 @@
+"""Where each robot is and will be, and whether it does as it is told."""

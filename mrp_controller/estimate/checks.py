@@ -1,0 +1,69 @@
+"""Noticing a robot that does not go where it faces, or does not go at all."""
+
+import math
+
+from mrp_controller.estimate.track import ASKEW, ERRATIC
+from mrp_core.arrays import Record
+from mrp_core.compiled import subroutine
+from mrp_core.kinematics import wrapped
+
+_STALL = 0.55  # seconds for which a robot may ignore its commands before it counts as held
+
+_ALIGNED, _ASKEW = math.radians(20), math.radians(30)
+_VISIBLE_TURN = 0.08  # radians
+SETTLE = 0.3  # seconds for which a robot that was handled must be seen to stand
+_MOST_STALLS = 2.5  # as they fade, this is three in quick succession
+
+
+@subroutine
+def visible_move(robot: Record, track: Record) -> float:
+    """The least change of position that is surely not noise."""
+    return max(robot.tolerance, 6 * math.sqrt(track.variance), robot.pose_error / 2)
+
+
+@subroutine
+def check_heading(robot: Record, track: Record, along: float, across: float) -> None:
+    """Add a step, in the frame of the way that the robot was told to go.
+
+    Two wheels can only roll along their heading. A robot that does otherwise may have been pushed,
+    so it pauses and then creeps. If it does so before its heading is confirmed, that is wrong.
+    """
+    track.along += along
+    track.across += across
+    travel, angle = math.hypot(track.along, track.across), math.atan2(track.across, track.along)
+    visible = visible_move(robot, track)
+    aside = abs(track.across) if track.along > 0 else travel
+    if abs(angle) > _ASKEW and aside > 1.4 * visible:
+        if not track.confirmed:
+            track.fault, track.askew = ASKEW, angle
+        track.confirmed, track.pause = False, SETTLE + track.delay + 3 * robot.motor_lag
+    elif abs(angle) < _ALIGNED and travel > 1.6 * visible and not track.confirmed:
+        track.confirmed = True
+    elif travel < 3 * visible:
+        return
+    track.along = track.across = 0.0
+
+
+@subroutine
+def check_stall(robot: Record, track: Record, length: float, turn: float, dt: float) -> None:
+    """Compare the new pose with the `length` and `turn` that the robot was told to make in `dt`."""
+    visible = visible_move(robot, track)
+    moved = math.hypot(track.x - track.still_x, track.y - track.still_y) > visible
+    turned = abs(wrapped(track.heading - track.still_heading))
+    visible_turn = max(_VISIBLE_TURN, 6 * math.sqrt(track.heading_variance))
+    if moved or turned > visible_turn:
+        if track.held or (moved and track.pause > 0):
+            track.pause = max(track.pause, SETTLE)
+        track.still_x, track.still_y, track.still_heading = track.x, track.y, track.heading
+        track.owed, track.owed_turn, track.owed_for, track.held = 0.0, 0.0, 0.0, False
+    elif not track.held:
+        track.owed += length
+        track.owed_turn += turn
+        owed = max(abs(track.owed) / visible, abs(track.owed_turn) / visible_turn)
+        track.owed_for = track.owed_for + dt if owed > 1 else 0.0
+        if owed > 3 and track.owed_for > _STALL:
+            track.held, track.confirmed = True, False
+            track.along = track.across = 0.0
+            track.stalls += 1
+            if track.stalls > _MOST_STALLS:
+                track.fault = ERRATIC

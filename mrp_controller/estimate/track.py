@@ -1,0 +1,42 @@
+"""All that is believed about one robot. Lengths are metres, times seconds and angles radians."""
+
+import numpy as np
+
+NO_FAULT, ASKEW, DELAYED, ERRATIC = range(4)
+
+_NUMBERS = (
+    # The model of its wheels, which is given each command at once.
+    *("sent_v", "sent_w"),  # the last command
+    *("target_v", "target_w"),  # what the motors make of that
+    *("v", "w", "length", "turn"),  # present rates, and their integrals
+    "quiet",  # time since a command was last other than zero
+    # Poses.
+    *("stamp", "seen_x", "seen_y", "seen_heading"),  # the last measurement
+    *("x", "y", "heading"),  # the same, with less noise
+    *("mid_x", "mid_y", "due_x", "due_y", "due_heading"),  # on to where a new command takes over
+    "blind",  # the distance from the measured pose to the due one
+    *("rest_x", "rest_y", "rest_heading"),  # where the motors' lag would then carry it
+    # What is learnt on the run.
+    *("variance", "heading_variance", "samples"),
+    *("veer", "veer_turn", "veer_length"),  # turn for each metre, from unequal wheels
+    *("delay", "excess"),  # of commands, and how much of it the settings did not tell
+    "pace",  # the share of its speeds and gains that is safe with that delay
+    *("window_stamp", "window_x", "window_y", "window_turn", "late_windows"),
+    # Whether it does as it is told.
+    *("along", "across", "askew"),  # recent travel in its own frame, and its angle at a fault
+    *("still_x", "still_y", "still_heading"),  # where it was last seen to move
+    *("owed", "owed_turn", "owed_for"),  # the motion that it was since told to make, and its time
+    "stalls",  # recent ones: the count fades
+    "pause",  # time for which it must yet stand, after it was handled
+    "out_for",  # time for which it has been held or unseen
+)
+_FLAGS = (
+    "fresh",  # its pose is not stale
+    "confirmed",  # its motion has borne out its heading
+    "held",  # it is told to move, and does not
+    "ready",  # fresh, and neither held nor pausing
+)
+TRACK = np.dtype(
+    [*((name, float) for name in _NUMBERS), ("fault", np.int64), *((f, bool) for f in _FLAGS)],
+    align=True,
+)

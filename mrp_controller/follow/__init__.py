@@ -1,0 +1,1 @@
+"""From plans and goals to the velocity that each robot wants."""

@@ -1,0 +1,207 @@
+"""Finding a course: from a policy, or by planning a few robots again round the rest.
+
+Nothing here touches the control loop's state, so it can run on another thread. All of it is
+bounded by work and not by the clock, so a trial repeats exactly.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from mrp_controller.follow.course import Course, fit
+from mrp_controller.follow.goal import Goal, depths, least_depth
+from mrp_controller.robots import Walls
+from mrp_core.arrays import Floats, Records
+from mrp_core.errors import NoPlanError
+from mrp_core.geometry.plane import length
+from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.plans.preference import Preference
+from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.schema import ModelChoice, Solver
+from mrp_planner.policy import Policy
+from mrp_planner.search.reroute import reroute
+
+_WORTH_A_SWITCH = 0.98  # of the time left; a plan's own times are a little kinder than a course's
+
+
+@dataclass(frozen=True)
+class Situation:
+    """The robots at one moment.
+
+    paths: how each would go on from now. A new course keeps the first `head_start` seconds of
+        them, in which it is worked out.
+    aside: robots that cannot move, which the rest must go round.
+    so_far: [N] when each robot arrived, or the present time of the run if it has not.
+    """
+
+    robots: Records
+    goals: list[Goal]
+    paths: list[TimedPath]
+    head_start: float
+    aside: frozenset[int]
+    preference: Preference
+    so_far: Floats
+
+    @property
+    def xy(self) -> Floats:
+        """[N, 2] where the robots are after the head start."""
+        return np.array([path.at(self.head_start) for path in self.paths])
+
+    def arrivals(self, to_go: Floats) -> Floats:
+        """[N] arrival times in the run, of robots that have `to_go` seconds left."""
+        return np.where(to_go > 0, self.so_far.max() + to_go, self.so_far)
+
+
+class Router:
+    """Makes courses for one scenario. Its methods raise NoPlanError, with the reason."""
+
+    def __init__(self, scenario: Scenario, walls: Walls) -> None:
+        self._scenario, self._walls, self._names = scenario, walls, scenario.names
+
+    def set_off(self, now: Situation, policy: Policy) -> Course:
+        """A course for robots that stand, by the policy if it covers them, and else by search."""
+        self._check_on_floor(now)
+        at_starts = near(now.robots, now.xy, self._scenario.starts)
+        plans = list(policy.plans) if at_starts else policy.plans_from(now.xy)
+        undrivable = None
+        if plans:
+            times = np.array([now.arrivals(plan.times) for plan in plans])
+            try:
+                return self._fit(now, plans[now.preference.choose(times, policy.solo_times)])
+            except NoPlanError as error:
+                undrivable = error
+        try:
+            return self.reroute(now, range(len(now.paths)))
+        except NoPlanError as error:
+            raise undrivable or error from None
+
+    def switch(self, now: Situation, policy: Policy, to_go: Floats, keen: bool) -> Course:
+        """The policy's preferred option, if it beats the present course with `to_go` [N] left.
+
+        Unless `keen`, it must do so clearly.
+        """
+        plans = [self._after(now, plan) for plan in policy.plans_from(now.xy)]
+        to_go = to_go * (1.0 if keen else _WORTH_A_SWITCH)
+        times = np.array([*(now.arrivals(plan.times) for plan in plans), now.arrivals(to_go)])
+        if (best := now.preference.choose(times, policy.solo_times)) == len(plans):
+            raise NoPlanError("the present course is as good")
+        return self._fit(now, plans[best])
+
+    def repair(self, now: Situation, movers: Sequence[int], policy: Policy | None) -> Course:
+        """Plan `movers` again. If the search cannot, the policy may, by moving every robot."""
+        self._check_on_floor(now)
+        try:
+            return self.reroute(now, movers)
+        except NoPlanError:
+            if policy is None or now.aside or not (plans := policy.plans_from(now.xy)):
+                raise
+        times = np.array([now.arrivals(plan.times) for plan in plans])
+        best = plans[now.preference.choose(times, policy.solo_times)]
+        return self._fit(now, self._after(now, best))
+
+    def send(self, now: Situation, goals: dict[int, Goal]) -> Course:
+        """Give the robots of these indices new goals."""
+        now = replace(now, goals=[goals.get(i, goal) for i, goal in enumerate(now.goals)])
+        for i, goal in goals.items():
+            self._check_goal(now, i, goal)
+        return self.reroute(now, list(goals))
+
+    def reroute(self, now: Situation, movers: Sequence[int]) -> Course:
+        """Plan afresh for `movers`, and for any whose path falls short or meets a robot aside.
+
+        It is tried with room to drive at full speed, and then with room to drive at all.
+        """
+        robots, paths = now.robots, [_from(path, now.head_start) for path in now.paths]
+        short = depths(now.goals, np.array([path.xy[-1] for path in paths])) < 0
+        movers = sorted({*movers, *np.flatnonzero(short).tolist(), *self._meeting(now)} - now.aside)
+
+        def attempt(room: Floats) -> Course:
+            problem, prefer = self._problem(now, room), now.preference.text
+            new = reroute(problem, paths, movers, fixed=sorted(now.aside), prefer=prefer)
+            times = np.array([path.t[-1] for path in new])
+            return self._fit(now, self._after(now, Plan.from_paths(times, new)))
+
+        try:
+            return attempt(robots["margin"] + robots["leeway"])
+        except NoPlanError:
+            return attempt(robots["margin"] + 0.4 * robots["tolerance"])
+
+    def _problem(self, now: Situation, room: Floats) -> Scenario:
+        """The scenario with the present goals, [N] `room` round the robots, and no other rules."""
+        scenario = self._scenario
+        free = {"heading_deg": None, "region": None, "model": ModelChoice()}
+        aside, radii = sorted(now.aside), scenario.radii + room
+        usual = float(np.delete(room, aside).max(initial=0.0))
+        least = scenario.safety_distance + usual + room[aside] - radii.min()
+        radii[aside] = np.maximum(radii[aside], least)
+        robots = [
+            robot.model_copy(update={**free, "radius": radius, "goal": goal.shape})
+            for robot, goal, radius in zip(scenario.robots, now.goals, radii.tolist(), strict=True)
+        ]
+        rules = {
+            "safety_distance": scenario.safety_distance + 2 * usual,
+            "wall_margin": max(scenario.wall_margin - float(room.min()), 0.0),
+            "solver": Solver(),
+        }
+        problem = scenario.with_robots(robots)
+        object.__setattr__(problem, "file", problem.file.model_copy(update=rules))
+        return problem
+
+    def _meeting(self, now: Situation) -> list[int]:
+        """The robots whose paths lead too near one that is aside."""
+        room, found = now.robots["margin"], []
+        for j in now.aside:
+            place = shapely.Point(now.paths[j].xy[0])
+            for i, path in enumerate(now.paths):
+                least = self._scenario.separations[i, j] + room[i] + room[j]
+                if len(path.t) > 1 and shapely.LineString(path.xy).distance(place) < least:
+                    found.append(i)
+        return found
+
+    def _after(self, now: Situation, plan: Plan) -> Plan:
+        """The head start, and then `plan`."""
+        if not (lead := now.head_start):
+            return plan
+        paths = []
+        for old, new in zip(now.paths, plan.paths, strict=True):
+            kept = old.t < lead - 1e-6
+            paths.append(TimedPath(np.r_[old.t[kept], new.t + lead], np.r_[old.xy[kept], new.xy]))
+        return Plan.from_paths(np.where(plan.times > 0, plan.times + lead, 0.0), paths)
+
+    def _fit(self, now: Situation, plan: Plan) -> Course:
+        return fit(plan, now.goals, now.robots, self._walls, self._names, now.aside)
+
+    def _check_on_floor(self, now: Situation) -> None:
+        xy = now.xy
+        for i in np.flatnonzero(~shapely.intersects_xy(self._scenario.floor, *xy.T)).tolist():
+            if i not in now.aside:
+                where = f"({xy[i, 0]:.2f}, {xy[i, 1]:.2f})"
+                raise NoPlanError(f"{self._names[i]} is off the floor, at {where}")
+
+    def _check_goal(self, now: Situation, i: int, goal: Goal) -> None:
+        """The plain reasons, which a search would take long to find."""
+        name, robot = self._names[i], now.robots[i]
+        if not self._scenario.floor.intersects(goal.region):
+            raise NoPlanError(f"the goal of {name} is off the floor")
+        if goal.inner is goal.region:
+            raise NoPlanError(f"the goal of {name} is too near a wall for its body")
+        regions = np.array([other.region for other in now.goals])
+        centres = shapely.get_coordinates(shapely.centroid(regions))
+        reach = shapely.minimum_bounding_radius(regions) - least_depth(robot)
+        furthest = length(centres - centres[i]) + reach + reach[i]
+        for j in np.flatnonzero(furthest < self._scenario.separations[i]).tolist():
+            if j != i:
+                raise NoPlanError(f"the goal of {name} is too near the goal of {self._names[j]}")
+
+
+def near(robots: Records, xy: Floats, other: Floats) -> bool:
+    """Whether robots at `xy` [N, 2] can follow paths that begin at `other`."""
+    return bool((length(xy - other) <= robots["stray"] / 2).all())
+
+
+def _from(path: TimedPath, t: float) -> TimedPath:
+    """What is left of `path` at the time `t`."""
+    later = path.t > t + 1e-6
+    return TimedPath(np.r_[0.0, path.t[later] - t], np.r_[path.at(t)[None], path.xy[later]])

@@ -1,0 +1,62 @@
+"""Running a policy that has no plans: the paper's draw from U^p at the nearest node."""
+
+import numpy as np
+import shapely
+
+from mrp_controller.follow.goal import Goal
+from mrp_core.arrays import Floats, Records
+from mrp_core.geometry.plane import length
+from mrp_planner.policy import Policy
+
+_HOLD = 0.2  # seconds for which a draw is kept: a real robot needs time to turn to it
+_PARKING = 0.5  # of the top speed
+
+
+class Sampler:
+    """Guides the robots as a Tracker does, but by feedback alone.
+
+    covered: whether the policy had a control for the robots at the last draw.
+    """
+
+    plan = None
+
+    def __init__(
+        self,
+        policy: Policy,
+        goals: list[Goal],
+        robots: Records,
+        tracks: Records,
+        rng: np.random.Generator,
+    ) -> None:
+        self.parked, self.idle, self.covered = np.zeros(len(robots), bool), 0.0, True
+        self._policy, self._robots, self._tracks, self._rng = policy, robots, tracks, rng
+        self._inner = np.array([goal.inner for goal in goals])
+        self._drawn, self._age = np.zeros((len(robots), 2)), _HOLD
+        self._least_left = np.inf
+
+    def be_patient(self) -> None:
+        """Count the time without progress afresh."""
+        self.idle, self._least_left = 0.0, np.inf
+
+    def velocities(self, dt: float) -> Floats:
+        """[N, 4] what each robot wants, as `steer` takes it."""
+        robots, xy = self._robots, np.column_stack([self._tracks["rest_x"], self._tracks["rest_y"]])
+        self._age += dt
+        if self._age >= _HOLD:
+            drawn = self._policy.velocities(xy.copy(), self._rng)
+            self.covered, self._age = drawn is not None, 0.0
+            self._drawn = np.zeros_like(xy) if drawn is None else drawn
+        ways = shapely.get_coordinates(shapely.shortest_line(shapely.points(xy), self._inner))
+        ways = ways[1::2] - xy
+        gaps = length(ways)
+        self.parked = gaps < robots["tolerance"] * np.where(self.parked, 1.2, 0.5)
+        self.idle += dt
+        if (left := float((gaps / robots["max_speed"]).sum())) < self._least_left - _HOLD:
+            self._least_left, self.idle = left, 0.0
+        # The policy lets go of a robot once its nearest node is in the goal, which may be early.
+        released = self.covered & ~self._drawn.any(axis=1)
+        parking = gaps < 2 * robots["tolerance"] + released * robots["radius"]
+        speeds = np.where(self.parked, 0.0, _PARKING * robots["max_speed"])
+        inward = ways * (speeds / np.maximum(gaps, 1e-12))[:, None]
+        velocities = np.where(parking[:, None], inward, self._drawn)
+        return np.column_stack([velocities, np.full(len(xy), np.nan), np.zeros(len(xy))])

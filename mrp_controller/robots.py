@@ -1,0 +1,150 @@
+"""A scenario's robots and walls in the form that compiled code reads, and what cannot be driven."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrp_controller.settings import ControllerSettings
+from mrp_core.arrays import Floats, Record, Records
+from mrp_core.compiled import subroutine
+from mrp_core.drive import Drive
+from mrp_core.errors import InputError
+from mrp_core.geometry.nearby import Grid, away_from, grid_of
+from mrp_core.geometry.plane import edges
+from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.schema import Robot
+
+DRIVABLE = ("speed_heading", "unicycle")
+WANDER = 0.02  # seconds of its travel by which a robot is normally off its path
+
+_LARGEST_RADIUS = 5.0  # metres
+_SLOWEST = 0.012  # metres a second: some bases round a lower speed to nothing
+_LINEAR_TURN = 0.3  # radians of heading error that the gain may turn at full turn acceleration
+
+ROBOT = np.dtype(
+    [
+        (name, float)
+        for name in (
+            *("radius", "safety_distance", "wall_margin"),
+            *(
+                "reverses",
+                "backs_up",
+            ),  # it may go backwards anywhere; from where its path turns back
+            *("wheel_base", "top_speed", "dead_band", "pose_error"),
+            *("min_speed", "max_speed", "max_acceleration"),
+            *("min_turn_rate", "max_turn_rate", "max_turn_acceleration"),
+            *("period", "pose_timeout", "command_delay", "motor_lag", "kp", "ki", "kd"),
+            "tolerance",
+            "margin",  # how far out its estimated position may be; it grows with measured noise
+            "leeway",  # what a course adds to the margin, so that it is driven at full speed
+            "stray",  # how far from its path it has lost it
+        )
+    ]
+)
+
+
+class Walls(NamedTuple):
+    """The floor's edges, from `a` to `b` [E, 2]. `grid` finds those within `reach` of a point."""
+
+    a: Floats
+    b: Floats
+    grid: Grid
+    reach: float
+
+
+def describe(
+    scenario: Scenario, settings: ControllerSettings, drives: Sequence[Drive] | None = None
+) -> Records:
+    """[N] ROBOT records. With no `drives`, each robot's is guessed from its top speed."""
+    if drives is None:
+        drives = [Drive.for_speed(robot.max_speed) for robot in scenario.robots]
+    if len(drives) != len(scenario.robots):
+        raise InputError(f"drives: needs one for each of {len(scenario.robots)} robots")
+    robots = np.zeros(len(drives), ROBOT)
+    rules = {"safety_distance": scenario.safety_distance, "wall_margin": scenario.wall_margin}
+    for i, (robot, drive) in enumerate(zip(scenario.robots, drives, strict=True)):
+        fields = _limits(robot, drive, settings) | rules
+        robots[i] = tuple(fields[name] for name in ROBOT.names or ())
+    return robots
+
+
+def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[str, float]:
+    speed, tolerance = min(robot.max_speed, drive.top_speed), settings.tolerance
+    turn_rate = min(
+        math.radians(settings.max_turn_rate_deg),
+        drive.max_turn_rate,
+        2 * drive.top_speed / drive.wheel_base,
+        robot.model.max_turn_rate if robot.model.type == "unicycle" else math.inf,
+    )
+    # A gain above half the control rate would overshoot within one step.
+    kp = min(settings.heading_kp, settings.rate / 2)
+    return {
+        **vars(drive),
+        **vars(settings),
+        "radius": robot.radius,
+        "reverses": bool(robot.model.reverse),
+        "backs_up": settings.back_up and robot.model.type == "speed_heading",
+        "min_speed": min(max(1.15 * drive.dead_band, _SLOWEST), speed),
+        "max_speed": speed,
+        "min_turn_rate": min(max(2.3 * drive.dead_band / drive.wheel_base, 0.05), turn_rate),
+        "max_turn_rate": turn_rate,
+        "period": 1 / settings.rate,
+        "kp": min(kp, math.sqrt(drive.max_turn_acceleration / _LINEAR_TURN)),
+        "ki": settings.heading_ki,
+        "kd": settings.heading_kd,
+        "margin": 0.75 * tolerance + drive.pose_error,
+        "leeway": 0.3 * tolerance + WANDER * speed,
+        "stray": 6 * max(tolerance, 2 * WANDER * speed) + 2 * drive.pose_error,
+    }
+
+
+def walls_of(scenario: Scenario, robots: Records) -> Walls:
+    """The walls, indexed as far out as any of `robots` heeds them."""
+    reach = robots["radius"] + robots["pose_error"] + 10 * robots["tolerance"]
+    reach = float((reach + 0.3 * robots["max_speed"]).max())
+    a, b = map(np.ascontiguousarray, edges(scenario.floor).swapaxes(0, 1))
+    return Walls(a, b, grid_of(a, b, reach), reach)
+
+
+@subroutine
+def from_wall(walls: Walls, k: int, x: float, y: float) -> tuple[float, float, float]:
+    """The distance of (x, y) from wall k, and the unit vector in which it grows."""
+    return away_from(x, y, walls.a[k, 0], walls.a[k, 1], walls.b[k, 0], walls.b[k, 1])
+
+
+@subroutine
+def separation(one: Record, other: Record) -> float:
+    """The least distance that is promised between the centres of two robots."""
+    return max(one.safety_distance, one.radius + other.radius)
+
+
+@subroutine
+def widest_separation(robots: Records) -> float:
+    """The most that any pair keeps apart, with its margins and leeways."""
+    widest = room = 0.0
+    for robot in robots:
+        widest, room = max(widest, separation(robot, robot)), max(room, robot.margin + robot.leeway)
+    return widest + 2 * room
+
+
+def check_drivable(scenario: Scenario, scheme: str = "safe") -> None:
+    """Raise InputError unless a differential drive can follow that scheme's policy."""
+    for robot in scenario.robots:
+        key, model = f"{scenario.source}: robots[{robot.name}]", robot.model.type
+        if model not in DRIVABLE:
+            raise InputError(
+                f"{key}.model: the controller steers two wheels, so it drives "
+                f"{' and '.join(DRIVABLE)} but not {model}; `mrp plan --json` gives states and "
+                "controls for one of your own"
+            )
+        if scheme == "paper" and model != "speed_heading":
+            raise InputError(
+                f"{key}.model: the controller drives {model} only under the safe scheme"
+            )
+        if robot.radius > _LARGEST_RADIUS:
+            raise InputError(
+                f"{key}.radius: {robot.radius:g} is over the limit of {_LARGEST_RADIUS:g} m; "
+                "planning takes any unit, but driving needs a scenario in metres"
+            )

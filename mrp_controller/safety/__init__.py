@@ -1,0 +1,1 @@
+"""What keeps robots apart, whatever the plan says."""
