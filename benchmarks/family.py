@@ -1,4 +1,4 @@
-"""A seeded family of junctions like the reference ones, with other starts, speeds and angles."""
+"""Seeded families of problems for small teams: junctions, and pairs that swap through a door."""
 
 import math
 from typing import Any
@@ -39,6 +39,33 @@ def junction(seed: int, robots: int) -> dict[str, Any]:
         "name": f"junction{robots}-{seed}",
         "safety_distance": round(rng.uniform(0.42, 0.58), 3),
         "workspace": {"free": [{"polygon": _strip(a, -1.8, 1.8, -0.5, 0.5)} for a in arms[:2]]},
+        "robots": team,
+    }
+
+
+def door(seed: int) -> dict[str, Any]:
+    """Two rooms, whose two robots each change places through a door for one."""
+    rng = np.random.default_rng([seed, 0])
+    middle, half = round(rng.uniform(-0.4, 0.4), 3), round(rng.uniform(0.25, 0.38), 3)
+    team = []
+    for side in (-1, 1):
+        for lane, goal_lane in zip((-1, 1), rng.permutation([-1, 1]), strict=True):
+            start = [side * rng.uniform(0.9, 2.0), lane * rng.uniform(0.3, 0.9)]
+            goal = [-side * rng.uniform(1.2, 2.0), goal_lane * rng.uniform(0.35, 0.9), 0.1]
+            team.append(
+                {
+                    "name": f"robot{len(team) + 1}",
+                    "radius": round(rng.uniform(0.16, 0.2), 3),
+                    "max_speed": round(rng.uniform(0.4, 0.6), 3),
+                    "start": np.round(start, 3).tolist(),
+                    "goal": {"circle": np.round(goal, 3).tolist()},
+                }
+            )
+    wall = [{"box": [-0.1, -1.4, 0.1, middle - half]}, {"box": [-0.1, middle + half, 0.1, 1.4]}]
+    return {
+        "name": f"door-{seed}",
+        "safety_distance": round(rng.uniform(0.45, 0.55), 3),
+        "workspace": {"free": [{"box": [-2.5, -1.4, 2.5, 1.4]}], "obstacles": wall},
         "robots": team,
     }
 

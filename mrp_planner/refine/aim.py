@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrp_core.arrays import Floats
+from mrp_core.arrays import Floats, Ints
 from mrp_core.plans.preference import Preference
 
 _TIE_BREAK = 0.01  # every robot's time counts a little, so that no result is dominated
 _LEAST_STRETCH = 0.1
+_PRIORITY = 0.2  # the weight of a robot's time, beside that of the one before it in an order
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,11 @@ class Aim:
         return Aim(np.maximum(weights / weights.max(), _TIE_BREAK), zeros, zeros)
 
     @staticmethod
+    def in_order(places: Floats) -> "Aim":
+        """The aim in which each robot counts for far more than the next, by their `places` [N]."""
+        return Aim.weighted(_PRIORITY**places)
+
+    @staticmethod
     def beating(times: Floats) -> "Aim":
         """The aim of bettering `times` by the largest common factor."""
         stretch = np.maximum(times / max(times.max(), 1e-9), _LEAST_STRETCH)
@@ -48,3 +54,8 @@ class Aim:
         if not self.stretch.any():
             return times @ self.weights
         return times @ self.weights + ((times - self.reference) / self.stretch).max(axis=-1)
+
+
+def ranks(values: Floats) -> Ints:
+    """[N] the place of each of `values` in rising order."""
+    return np.argsort(np.argsort(values, kind="stable"))

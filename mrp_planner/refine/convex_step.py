@@ -28,12 +28,19 @@ _DEARER = 300.0  # times that, for any other constraint
 
 
 def convex_step(
-    limits: Limits, motion: Floats, arrival: Ints, near: Ints, trust: float, strictness: float
+    limits: Limits,
+    motion: Floats,
+    arrival: Ints,
+    near: Ints,
+    trust: float,
+    strictness: float,
+    far: float,
 ) -> tuple[Floats, float] | None:
     """The improved motion, and by how much it breaks a constraint; None if the solver fails.
 
     near: as `remesh` gives it. trust: how far, in radians, a unicycle's headings may move.
     strictness: a factor on the price of overlap.
+    far: constraints with this much slack are not expected to matter.
     """
     robots = limits.robots
     price = strictness * _OVERLAP_PRICE * max(len(robots) / 4, 1.0) / robots["speed"].min()
@@ -49,8 +56,8 @@ def convex_step(
     free[-1] = robots["stretch"][0] > 0
     if free[-1]:
         x[-1] = ((motion[arrival, -1] - robots["reference"]) / robots["stretch"]).max()
-    broken = minimise(written(write, 12 * motion.size), x, free)
-    return None if broken is None else (x[:-1].reshape(motion.shape), broken)
+    found = minimise(written(write, 12 * motion.size), x, free, far)
+    return found and (found[0][:-1].reshape(motion.shape), found[1])
 
 
 @kernel

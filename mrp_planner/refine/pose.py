@@ -49,10 +49,17 @@ class Poser:
         self._convex_goals: dict[int, Floats | None] = {}
         self._last: tuple[tuple[int, ...], _Crew] | None = None
 
-    def pose(self, plan: Plan, aim: Aim, robots: Sequence[int] | None = None) -> Problem:
+    def pose(
+        self,
+        plan: Plan,
+        aim: Aim,
+        robots: Sequence[int] | None = None,
+        rivals: Floats | None = None,
+    ) -> Problem:
         """The problem of improving `plan` towards `aim`, both of which are for the whole team.
 
         robots: those that may be moved; by default all. The rest keep to their paths.
+        rivals: [P, len(robots)] arrival times that a result must beat to be worth finishing.
         The plan's robots may collide, but they must keep off the walls.
         """
         team, sigma = range(len(plan.times)), self._sigma
@@ -80,7 +87,8 @@ class Poser:
         reach = math.inf if small else _REACH_ALONE if alone else _REACH_IN_A_CROWD
         margin = self._margin / sigma
         limits = Limits(records, separations, about[:, 0], planes, reach, float(horizon), margin)
-        return Problem(limits, motion, arrival, origin, sigma, tick)
+        rivals = np.empty((0, len(members))) if rivals is None else rivals / tick
+        return Problem(limits, motion, arrival, rivals, origin, sigma, tick)
 
     def _crew(self, members: list[int]) -> _Crew:
         scenario, sigma = self._scenario, self._sigma

@@ -74,11 +74,15 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Improve `motion` within `limits`. `origin`, `sigma` and `tick` give the scenario's units."""
+    """Improve `motion` within `limits`. `origin`, `sigma` and `tick` give the scenario's units.
+
+    rivals: [P, N] arrival times. The work is cut short once one of them is sure to be as good.
+    """
 
     limits: Limits
     motion: Floats
     arrival: Ints
+    rivals: Floats
     origin: Floats
     sigma: float
     tick: float

@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from mrp_core.plans.front import Front
 from mrp_core.plans.plan import Plan
@@ -18,10 +19,11 @@ from mrp_planner.lattice.lattice import Lattice
 from mrp_planner.lattice.moves import Moves
 from mrp_planner.lattice.schedule import MAX_ROBOT_NODES, QUICK, building_work, schedule, work
 from mrp_planner.refine import optimise
+from mrp_planner.refine.explore.refiner import Refiner
 from mrp_planner.refine.problem import REFINABLE
-from mrp_planner.refine.refiner import Refiner
 from mrp_planner.run import Run, Settings, TooLarge
 from mrp_planner.safe.lookup import Lookup
+from mrp_planner.search.priorities import plans_by_priority
 from mrp_planner.solo.task import Task
 
 # The planner's own schedule ends at this much work, counted in joint nodes.
@@ -30,6 +32,7 @@ _WITH_BUDGET = 2e8  # a larger snapshot is too slow to publish and to load
 _WITHOUT_PLAN = 6e8
 _JOB = 1e3  # before a lattice, refinement gets a job for this much of its work, times N squared
 _MOST_UNTOLD = 64  # optimisations between two steps
+_MOST_IN_EVERY_ORDER = 4  # robots
 _LEAST_USEFUL = 0.25  # share of a robot's estimated nodes that are not dead ends, until it is known
 
 
@@ -199,7 +202,18 @@ class WholeFront:
         areas = [task.corridor(self._widest) for task in self._tasks]
         refiner = Refiner(self.front, self._tasks, areas, self._run)
         refiner.add_seeds(self.front.plans)
+        refiner.add_seeds(self._run.unless_over(partial(self._by_priority, areas)))
         return refiner
+
+    def _by_priority(self, areas: Sequence[shapely.Geometry]) -> list[Plan]:
+        """The search's plan for each order of priority, if it keeps the robots to their areas."""
+        if not 1 < len(areas) <= _MOST_IN_EVERY_ORDER or (self.front.plans and self._unbeatable()):
+            return []
+        plans = list(plans_by_priority(self._scenario))
+        for i, (area, task) in enumerate(zip(areas, self._tasks, strict=True)):
+            if area is not task.area:
+                plans = [p for p in plans if shapely.intersects_xy(area, p.paths[i].xy).all()]
+        return plans
 
     def _refine(self, jobs: float) -> Iterator[Step]:
         """Refine until it gains no more, or until `jobs` optimisations have been done in all.

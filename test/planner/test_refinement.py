@@ -13,9 +13,9 @@ from planner.support import assert_sound, best, covers, robot, room, swap
 from mrp_core.plans.check import Checker
 from mrp_core.plans.plan import Plan
 from mrp_planner import load_scenario
-from mrp_planner.refine import refiner
-from mrp_planner.refine.homotopy import Windings
-from mrp_planner.refine.seeds import RoughSeeds
+from mrp_planner.refine.explore import refiner
+from mrp_planner.refine.explore.homotopy import HomotopyClasses
+from mrp_planner.refine.explore.seeds import RoughSeeds
 from mrp_planner.solo.route import solo_times
 from mrp_planner.solo.task import Task
 
@@ -46,7 +46,7 @@ def test_the_seeds_pass_in_every_order_and_keep_off_the_walls():
     areas = [task.area for task in tasks]
     rough = RoughSeeds(scenario, tasks, areas)
     seeds = [rough.staggered() for _ in range(300)]
-    assert len(set(map(Windings(scenario).of, seeds))) == 2**3  # each pair, either way
+    assert len(set(map(HomotopyClasses(scenario).of, seeds))) == 2**3  # each pair, either way
     for i, own in enumerate(scenario.robots):
         paths = [shapely.LineString(seed.paths[i].xy) for seed in seeds]
         assert shapely.distance(scenario.walls, paths).min() >= own.radius - 1e-6

@@ -9,12 +9,14 @@ Newton's method follows these as mu falls to zero. All but dx is eliminated row 
 dz = -D (A dx + pull), which leaves the normal equations in A' D A.
 """
 
+import math
+
 import numpy as np
 
 from mrp_core.arrays import Bools, Floats, Ints, Records
 from mrp_core.compiled import kernel, subroutine
 from mrp_planner.refine.cone.lorentz import corrector, determinant, overshoot, scaling
-from mrp_planner.refine.cone.program import ENTRY, compress
+from mrp_planner.refine.cone.program import ENTRY, POSITIVE, compress, evaluated
 from mrp_planner.refine.cone.skyline import PROFILE, factor, find_pattern, substitute
 
 _MOST_ITERATIONS = 80
@@ -26,43 +28,61 @@ _FIRST_MU, _LAST_MU = 0.15, 3e-7  # much lower, and rounding stalls the cones
 _ROW = np.dtype(
     [(name, "f8") for name in ("value", "price", "residual", "s", "z", "e", "ds", "dz", "de")]
     + [(name, "f8") for name in ("over_z", "over_w", "over_s", "over_e", "moved", "force")]
-    + [("fixed", "?")],
+    + [("first", "i8")],
     align=True,
 )
 
 
-def minimise(program: Floats, x: Floats, free: Bools) -> float | None:
-    """Move those of x that are `free` to the optimum.
+def minimise(program: Floats, x: Floats, free: Bools, far: float) -> tuple[Floats, float] | None:
+    """The optimal x, and by how much it breaks a linear constraint; None if the method fails.
 
-    They are eliminated in the order given, so each row should join only near neighbours, or the
-    last few. Returns by how much the worst linear constraint is broken; None if the method fails.
+    free: which of x may move. They are eliminated in the order given, so each row should join only
+        near neighbours, or the last few.
+    far: linear constraints with more slack than this are left out, unless they prove to matter.
     """
-    count, size = len(program), np.count_nonzero(free)
-    rows, ends, profile = np.zeros(count, _ROW), np.zeros(4, np.int64), np.empty(size, PROFILE)
+    values, kinds = evaluated(program, x)
+    linear = kinds == POSITIVE
+    left_out = linear & (values > far)
+    chosen = np.flatnonzero(~left_out)
+    chosen = chosen[np.argsort(kinds[chosen], kind="stable")]
+    change = _solve(program, chosen, values, kinds[chosen].searchsorted([1, 2, 3]), free)
+    if change is None:
+        return None
+    best = x.copy()
+    best[free] += change
+    values = evaluated(program, best)[0]
+    if values.min(where=left_out, initial=0.0) < 0:
+        return minimise(program, x, free, math.inf)
+    return best, -float(values.min(where=linear, initial=0.0))
+
+
+def _solve(program: Floats, chosen: Ints, values: Floats, ends: Ints, free: Bools) -> Floats | None:
+    """The best change in the free unknowns. ends: [3] where linear rows, cones and squares end."""
+    count, size = len(chosen), np.count_nonzero(free)
+    rows, profile = np.zeros(count, _ROW), np.empty(size, PROFILE)
+    rows["value"], column = values[chosen], np.cumsum(free) * free - 1
     a, products = np.empty(6 * count + 1, ENTRY), np.empty(21 * count + 1, ENTRY)
-    column = np.cumsum(free) * free - 1
-    in_a, in_products, stored = _lay_out(program, x, column, a, rows, ends, profile, products)
-    vectors, d, entries = np.zeros((3, size)), np.zeros(3 * count), np.empty(stored)
-    broken = _iterate(a[:in_a], rows, ends, profile, products[:in_products], d, entries, vectors)
-    x[free] += vectors[0]
-    return broken if broken >= 0 else None
+    in_a, in_products = _lay_out(program, chosen, column, a, rows, ends, profile, products)
+    vectors, d = np.zeros((3, size)), np.zeros(3 * count)
+    entries = np.empty(profile["base"][-1] + size)
+    solved = _iterate(a[:in_a], rows, ends, profile, products[:in_products], d, entries, vectors)
+    return vectors[0] if solved else None
 
 
 @kernel
 def _lay_out(
     program: Floats,
-    x: Floats,
+    chosen: Ints,
     column: Ints,
     a: Records,
     rows: Records,
     ends: Ints,
     profile: Records,
     products: Records,
-) -> tuple[int, int, int]:
-    """Returns the number of entries in A, in the products, and in the skyline."""
-    in_a = compress(program, x, column, a, rows, ends)
-    in_products = find_pattern(a[:in_a], ends[0], ends[1], profile, products)
-    return in_a, in_products, profile[len(profile) - 1].base + len(profile)
+) -> tuple[int, int]:
+    """Returns the number of entries in A, and in the products."""
+    in_a = compress(program, chosen, column, a, rows)
+    return in_a, find_pattern(a[:in_a], ends[0], ends[1], profile, products)
 
 
 @kernel
@@ -75,13 +95,14 @@ def _iterate(
     d: Floats,
     entries: Floats,
     vectors: Floats,
-) -> float:
-    """Leave the change in x in vectors[0]. Returns the worst violation, or -1 on failure."""
+) -> bool:
+    """Leave the change in x in vectors[0]. Returns whether the method converged."""
     linear, conic, change, dx, unbalanced = ends[0], ends[1], vectors[0], vectors[1], vectors[2]
     degree = 2 * linear + (conic - linear) // 3
     _start(rows, linear, conic, ends[2], d)
     for entry in a:
         unbalanced[entry.column] += entry.weight * rows[entry.row].z
+    a = a[: rows[conic].first]  # the rest are costs
     gap, left = _FIRST_MU * degree, 1.0  # every residual has fallen to `left` of its first value
     for _ in range(_MOST_ITERATIONS):
         _weigh(rows, linear, conic, d)
@@ -107,26 +128,24 @@ def _iterate(
                 row.z + step * row.dz,
                 row.e + step * row.de,
             )
-            row.value += step * row.moved
         for i in range(len(dx)):
             change[i] += step * dx[i]
         gap, left = after, left * (1.0 - step)
         if left < _FEASIBLE and (gap < _LAST_MU * degree or step < 0.01):
             break
-    worst = 0.0
-    for row in rows[:linear]:
-        worst = max(worst, -row.value)
-    return worst if left < 100 * _FEASIBLE else -1.0
+    return left < 100 * _FEASIBLE
 
 
 @subroutine
 def _start(rows: Records, linear: int, conic: int, squares: int, d: Floats) -> None:
     """Put every slack a little inside its cone, on the central path."""
-    for row in rows[:linear]:
+    for r in range(linear):
+        row = rows[r]
         row.s = max(row.value, 0.0) + _FIRST_SLACK
-        row.z = _FIRST_MU / row.s
+        row.z = min(_FIRST_MU / row.s, row.price / 2)
         row.e = _FIRST_MU / (row.price - row.z)
-        row.residual = 0.0 if row.fixed else row.value + row.e - row.s  # it is past help
+        constant = rows[r + 1].first == row.first  # if it is broken, it is past help
+        row.residual = 0.0 if constant else row.value + row.e - row.s
     for r in range(linear, conic, 3):
         x, y = rows[r + 1].value, rows[r + 2].value
         s = (max(rows[r].value, np.sqrt(x * x + y * y)) + _FIRST_SLACK, x, y)

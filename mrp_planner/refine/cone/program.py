@@ -16,7 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints, Records
-from mrp_core.compiled import subroutine
+from mrp_core.compiled import kernel, subroutine
 
 POSITIVE, CONE, SQUARE, COST = 0.0, 1.0, 2.0, 3.0
 
@@ -51,30 +51,36 @@ def add(
             row[_FIRST_TERM + 2 * k], row[_FIRST_TERM + 2 * k + 1] = terms[k]
 
 
-@subroutine
-def compress(
-    program: Floats, x: Floats, column: Ints, a: Records, rows: Records, ends: Ints
-) -> int:
-    """Restate the program as g = A dx + value, for a change dx from x, with rows sorted by kind.
+def evaluated(program: Floats, x: Floats) -> tuple[Floats, Ints]:
+    """[M] each row's value at x, and [M] its kind."""
+    values = np.empty(len(program))
+    _evaluate(program, x, values)
+    return values, program[:, _KIND].astype(np.int8)
 
-    column: for each of x, its column in A, or -1 if it is held fixed.
-    a: receives A's entries, whose number is returned. rows: receive each one's value and price.
-    ends: [4] zeros, which receive where the rows of each kind end.
-    """
-    for r in range(len(program)):
-        for kind in range(int(program[r, _KIND]) + 1, 4):
-            ends[kind] += 1
-    count = 0
+
+@kernel
+def _evaluate(program: Floats, x: Floats, values: Floats) -> None:
     for r in range(len(program)):
         given = program[r]
-        kind, before = int(given[_KIND]), count
-        row = rows[ends[kind]]
-        row.value, row.price = given[_CONSTANT], given[_PRICE]
+        value = given[_CONSTANT]
         for k in range(_FIRST_TERM, _FIRST_TERM + 2 * int(given[_TERMS]), 2):
-            index, weight, entry = int(given[k]), given[k + 1], a[count]
-            row.value += weight * x[index]
-            entry.row, entry.column, entry.weight = ends[kind], column[index], weight
-            count += column[index] >= 0 and weight != 0.0
-        row.fixed = count == before
-        ends[kind] += 1
+            value += given[k + 1] * x[int(given[k])]
+        values[r] = value
+
+
+@subroutine
+def compress(program: Floats, chosen: Ints, column: Ints, a: Records, rows: Records) -> int:
+    """Put the terms of the rows `chosen` into the sparse matrix `a`, and count its entries.
+
+    column: for each unknown, its column in `a`, or -1 if it is held fixed.
+    rows: receive each one's price, and where its entries begin.
+    """
+    count = 0
+    for r in range(len(chosen)):
+        given = program[chosen[r]]
+        rows[r].price, rows[r].first = given[_PRICE], count
+        for k in range(_FIRST_TERM, _FIRST_TERM + 2 * int(given[_TERMS]), 2):
+            entry, place = a[count], column[int(given[k])]
+            entry.row, entry.column, entry.weight = r, place, given[k + 1]
+            count += place >= 0 and given[k + 1] != 0.0
     return count

@@ -1,10 +1,13 @@
 """Naming a plan's way of passing: who goes first, and on which side of whom and of what."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
 
+from mrp_core.arrays import Floats
 from mrp_core.geometry.plane import polygons
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
@@ -12,7 +15,25 @@ from mrp_core.scenario.scenario import Scenario
 _MOST_HOLES = 32  # the largest are told apart; on a map, the rest are specks
 
 
-class Windings:
+@dataclass(eq=False)
+class HomotopyClass:
+    """What is known of one way of passing.
+
+    refined: its own front. aimed_at: the hopes of the jobs that are now filling its gaps.
+    rough: its best rough seeds that are untried, and tries: how many were tried.
+    orders: those in which robots give way in its seeds.
+    best_seed: the least cost of a seed with no collision.
+    """
+
+    refined: list[Plan] = field(default_factory=list)
+    aimed_at: list[Floats] = field(default_factory=list)
+    rough: list[Plan] = field(default_factory=list)
+    tries: int = 0
+    orders: set[bytes] = field(default_factory=set)
+    best_seed: float = math.inf
+
+
+class HomotopyClasses:
     """Two plans are homotopic if one can be bent into the other without a collision.
 
     That shows in how often each robot winds round each other robot, and round each obstacle.
@@ -26,9 +47,13 @@ class Windings:
         self._ends = shapely.get_coordinates(inside) @ np.array([1, 1j])
         i, j = np.triu_indices(len(self._ends), 1)
         self._pairs = i[i < len(scenario.robots)], j[i < len(scenario.robots)]
+        self._known: dict[bytes, HomotopyClass] = {}
 
-    def of(self, plan: Plan) -> bytes:
-        """A key that is equal for homotopic plans."""
+    def __iter__(self) -> Iterator[HomotopyClass]:
+        return iter(self._known.values())
+
+    def of(self, plan: Plan) -> HomotopyClass:
+        """The class of `plan`, which may be a new one."""
         t = np.sort(np.concatenate([path.t for path in plan.paths]))
         places = np.repeat(self._ends[:, None], len(t) + 1, axis=1)  # common ends make turns whole
         for i, path in enumerate(plan.paths):
@@ -36,4 +61,5 @@ class Windings:
         apart = places[self._pairs[0]] - places[self._pairs[1]]
         swept = np.angle(apart[:, 1:] * apart[:, :-1].conj()).sum(axis=1)
         direct = np.angle(apart[:, -1] * apart[:, 0].conj() * np.exp(-0.01j))  # never a half turn
-        return np.rint((swept - direct) / math.tau).astype(np.int8).tobytes()
+        windings = np.rint((swept - direct) / math.tau).astype(np.int8)
+        return self._known.setdefault(windings.tobytes(), HomotopyClass())

@@ -1,71 +1,34 @@
 """What is worth optimising next: the preferred point first, then the rest of the front.
 
-Every job but a random one has a point that it hopes to reach. The job whose hope would beat the
-front by most goes first. The front only gets better, so a job is ranked again only when its turn
-comes, and is dropped if it no longer promises enough.
+Once each way of passing is opened, the purposes take turns, each as often as it has lately paid.
+Within a purpose, the job whose hope would beat the front by most goes first. The front only gets
+better, so a job is ranked again only when its turn comes, and is dropped if it promises too little.
 """
 
-import enum
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrp_core.arrays import Floats, Ints
+from mrp_core.arrays import Floats
 from mrp_core.plans.front import Front, shortfall, times_of
 from mrp_core.plans.plan import Plan
-from mrp_planner.refine.aim import Aim
-from mrp_planner.refine.homotopy import Windings
-from mrp_planner.refine.seeds import RoughSeeds
+from mrp_planner.refine.aim import Aim, ranks
+from mrp_planner.refine.explore.homotopy import HomotopyClass, HomotopyClasses
+from mrp_planner.refine.explore.job import Job, Purpose
+from mrp_planner.refine.explore.seeds import RoughSeeds
+from mrp_planner.refine.explore.variations import Variations
 
 _DRAWS = 60  # rough seeds that are sorted into classes, for each pair of robots
 _DRAWS_A_JOB = 6
 _TRIES = 3  # rough seeds that may fail, before their class is left to chance
 _GAPS_A_POINT = 4
 _NOVEL = 0.03  # a point that beats its class by this much lies at another of its optima
-_RANDOM_EVERY = 5  # jobs
-_PRIORITY = 0.2  # the weight of each robot's time, beside that of the one before it in an order
-_DOUBT = 0.4  # the share of its hope that any job but a GAP is expected to gain
+_MEMORY = 0.99  # how much of what each purpose has gained is remembered after a job
 
 
-class Purpose(enum.Enum):
-    """Why a job is done."""
-
-    OPEN = "the preferred point of a class, from its best seed"
-    ORDER = "a class's optimum for one order in which robots give way"
-    END = "one robot as early as it can be, or the last robot"
-    GAP = "a point between two of one class, or a seed on the front made better"
-    RANDOM = "whatever the others have missed"
-
-
-@dataclass(eq=False)
-class HomotopyClass:
-    """One way of passing.
-
-    refined: its own front. aimed_at: the hopes of its GAP jobs.
-    rough: its best rough seeds that are untried, and tries: how many were tried.
-    orders: those that its seeds have shown. best_seed: the least cost of a seed with no collision.
-    """
-
-    refined: list[Plan] = field(default_factory=list)
-    aimed_at: list[Floats] = field(default_factory=list)
-    rough: list[Plan] = field(default_factory=list)
-    tries: int = 0
-    orders: set[bytes] = field(default_factory=set)
-    best_seed: float = math.inf
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """Optimise `seed` towards `aim`, in the hope of the arrival times `hope`."""
-
-    purpose: Purpose
-    seed: Plan
-    aim: Aim
-    hope: Floats
-    within: HomotopyClass = field(default_factory=HomotopyClass)
+_Heap = list[tuple[float, int, Job]]  # the least first
 
 
 class Agenda:
@@ -75,22 +38,28 @@ class Agenda:
     """
 
     def __init__(self, front: Front, rough: RoughSeeds | None, spread: float) -> None:
-        self.classes: dict[bytes, HomotopyClass] = {}
+        self.classes = HomotopyClasses(front.checker.scenario)
         self.preferred = Aim.preferring(front.preference, front.solo_times)
         self._front, self._rough, self._spread = front, rough, spread
         self._solo_times = front.solo_times
-        self._windings = Windings(front.checker.scenario)
-        self._unopened: list[tuple[float, int, Job]] = []  # heaps, the least first
-        self._hopeful: list[tuple[float, int, Job]] = []
+        self._variations = Variations(front, self.classes, rough, self.preferred)
+        self._unopened: _Heap = []
+        self._hopeful: list[_Heap] = [[] for _ in range(Purpose.RESTART)]
+        self._gained, self._tried = np.zeros(len(Purpose)), np.zeros(len(Purpose))
         self._serial = itertools.count()
         self._draws = _DRAWS * min(math.comb(len(front.solo_times), 2), 10) if rough else 0
         self._turn, self._rng = 0, np.random.default_rng(0)
         if rough:
             self._add_rough(rough.straight())
 
+    @property
+    def worthwhile(self) -> float:
+        """The least gain that matters for now, while other jobs still gain far more."""
+        return float(min(5 * self._gained.sum() / (self._tried.sum() + 1), 0.02))
+
     def add_seed(self, plan: Plan) -> None:
         """Start from a plan that is clear of collisions."""
-        within = self._class_of(plan)
+        within = self.classes.of(plan)
         if self._cost(plan) < within.best_seed:
             within.best_seed = self._cost(plan)
             self._open(within, plan)
@@ -107,16 +76,29 @@ class Agenda:
                 self._add_rough(self._rough.staggered())
         if self._unopened:
             return heapq.heappop(self._unopened)[2]
-        job = None if at_random and self._turn % _RANDOM_EVERY == 0 else self._most_hopeful()
-        return job or (self._random_job() if at_random else None)
+        usual = (self._gained.sum() + self._spread) / (self._tried.sum() + 1)
+        rates = (self._gained + 2 * usual) / (self._tried + 2) + 0.1 * usual
+        for k in np.argsort(self._rng.exponential(size=len(rates)) / rates):
+            if k < len(self._hopeful):
+                job = self._most_hopeful(self._hopeful[k])
+            else:
+                job = self._variations.job(Purpose(k)) if at_random else None
+            if job:
+                return job
+        return None
 
-    def record(self, job: Job, plan: Plan | None) -> None:
-        """Take the result of `job`, and draw up the jobs that follow from it."""
-        reached = None if plan is None else self._class_of(plan)
+    def record(self, job: Job, plan: Plan | None, gained: float) -> None:
+        """Take the result of `job`, which beat the front by `gained`, and draw up what follows."""
+        own = np.arange(len(Purpose)) == job.purpose
+        self._gained = _MEMORY * self._gained + own * min(max(gained - self._spread, 0.0), 0.05)
+        self._tried = _MEMORY * self._tried + own
+        job.within.aimed_at = [hope for hope in job.within.aimed_at if hope is not job.hope]
+        reached = None if plan is None else self.classes.of(plan)
         if job.purpose is Purpose.OPEN and reached is not job.within and not job.within.refined:
             self._try_rough(job.within)
         if plan is None or reached is None:
             return
+        self._variations.record(plan, gained)
         times = times_of(reached.refined)
         if (gain := shortfall(times, plan.times[None])[0]) <= self._spread / 2:
             return
@@ -126,14 +108,11 @@ class Agenda:
             self._stretch(reached, plan)
         reached.refined = [*(p for p in reached.refined if (p.times < plan.times).any()), plan]
 
-    def _class_of(self, plan: Plan) -> HomotopyClass:
-        return self.classes.setdefault(self._windings.of(plan), HomotopyClass())
-
     def _cost(self, plan: Plan) -> float:
         return float(self.preferred.cost(plan.times))
 
     def _add_rough(self, seed: Plan) -> None:
-        within = self._class_of(seed)
+        within = self.classes.of(seed)
         self._try_order(within, seed)
         if not within.refined:
             within.rough = sorted([*within.rough, seed], key=self._cost)[:_TRIES]
@@ -152,20 +131,20 @@ class Agenda:
 
     def _try_order(self, within: HomotopyClass, seed: Plan) -> None:
         """A class can have an optimum for each order in which robots give way to one another."""
-        rank = _ranks(seed.times - self._solo_times)
+        rank = ranks(seed.times - self._solo_times)
         if rank.tobytes() not in within.orders:
             within.orders.add(rank.tobytes())
-            self._hope(Job(Purpose.ORDER, seed, Aim.weighted(_PRIORITY**rank), seed.times, within))
+            self._hope(Job(Purpose.ORDER, seed, Aim.in_order(rank), seed.times, within))
 
     def _stretch(self, within: HomotopyClass, plan: Plan) -> None:
         """Seek the ends of the front, from a plan that lies at a new optimum."""
         solo, close = self._solo_times, 1 + self._spread / 2
         hope = plan.times - (plan.times - solo) / 3
-        rank = _ranks(plan.times - solo)
+        rank = ranks(plan.times - solo)
         for i in np.flatnonzero(plan.times > close * solo + 1e-3):
             own = np.arange(len(solo)) == i
             for place in sorted({0, max(rank[i] - 1, 0)}):  # to the top, or up by one
-                aim = Aim.weighted(_PRIORITY ** _ranks(np.where(own, place - 0.5, rank)))
+                aim = Aim.in_order(ranks(np.where(own, place - 0.5, rank)))
                 best = hope if place else np.where(own, solo, hope)
                 self._hope(Job(Purpose.END, plan, aim, best, within))
         if plan.times.max() > close * solo.max() + 1e-3:
@@ -187,13 +166,13 @@ class Agenda:
         heapq.heappush(self._unopened, (self._cost(seed), next(self._serial), job))
 
     def _hope(self, job: Job, gain: float = math.inf) -> None:
-        heapq.heappush(self._hopeful, (-gain, next(self._serial), job))
+        heapq.heappush(self._hopeful[job.purpose], (-gain, next(self._serial), job))
 
-    def _most_hopeful(self) -> Job | None:
-        while self._hopeful:
-            job = heapq.heappop(self._hopeful)[2]
+    def _most_hopeful(self, heap: _Heap) -> Job | None:
+        while heap:
+            job = heapq.heappop(heap)[2]
             gain = self._expected_gain(job)
-            if gain > 0 and self._hopeful and gain < -0.8 * self._hopeful[0][0]:
+            if gain > 0 and heap and gain < -0.8 * heap[0][0]:
                 self._hope(job, gain)
             elif gain > 0:
                 job.within.aimed_at += [job.hope] * (job.purpose is Purpose.GAP)
@@ -209,25 +188,4 @@ class Agenda:
         if job.purpose is (Purpose.OPEN if within.refined else Purpose.ORDER):
             return 0.0  # the class is open already, or has proved impassable
         gain = shortfall(covered, job.hope[None])[0]
-        return min(_DOUBT * gain, 1.0) if gain > self._spread / 2 else 0.0
-
-    def _random_job(self) -> Job | None:
-        rng, plans, rough = self._rng, self._front.plans, self._rough
-        aim = Aim.weighted(rng.dirichlet(np.full(len(self._solo_times), 0.5)))
-        aim, kind = self.preferred if rng.random() < 0.15 else aim, rng.random()
-        if rough and (kind < 0.25 or not plans):
-            seed = rough.staggered()
-        elif not plans:
-            return None
-        elif rough and kind < 0.6:
-            seed = rough.varied(plans[rng.integers(len(plans))])
-        else:
-            pools = [within.refined for within in self.classes.values() if within.refined]
-            pool = pools[rng.integers(len(pools))] if pools and kind > 0.75 else plans
-            seed = pool[rng.integers(len(pool))]
-        return Job(Purpose.RANDOM, seed, aim, seed.times)
-
-
-def _ranks(values: Floats) -> Ints:
-    """[N] the place of each of `values` in rising order."""
-    return np.argsort(np.argsort(values, kind="stable"))
+        return min(gain, 1.0) if gain > self._spread / 2 else 0.0

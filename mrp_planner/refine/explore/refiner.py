@@ -10,11 +10,11 @@ import shapely
 from mrp_core.arrays import Ints
 from mrp_core.plans.front import Front, shortfall
 from mrp_core.plans.plan import Plan
-from mrp_planner.refine.agenda import Agenda, Job
+from mrp_planner.refine.explore.agenda import Agenda, Job
+from mrp_planner.refine.explore.seeds import RoughSeeds
 from mrp_planner.refine.optimise import optimise
 from mrp_planner.refine.pose import Poser
 from mrp_planner.refine.problem import Problem
-from mrp_planner.refine.seeds import RoughSeeds
 from mrp_planner.run import Run
 from mrp_planner.solo.task import Task
 
@@ -65,8 +65,8 @@ class Refiner:
         jobs, future = self._queue.popleft()
         for job, plan in zip(jobs, future.result(), strict=True):
             self.jobs, self._fruitless = self.jobs + 1, self._fruitless + 1
-            self._agenda.record(job, plan and self._offer(plan))
-        ways = sum(bool(within.refined) for within in self._agenda.classes.values())
+            self._agenda.record(job, *(self._offer(plan) if plan else (None, 0.0)))
+        ways = sum(bool(within.refined) for within in self._agenda.classes)
         self._run.report(
             f"refining: {_counted(self.jobs, 'optimisation')}, {_counted(ways, 'way')} of passing"
         )
@@ -82,11 +82,20 @@ class Refiner:
             if not jobs:
                 return
             self._jobs_left -= len(jobs)
-            problems = [self._poser.pose(job.seed, job.aim) for job in jobs]
+            problems = list(map(self._pose, jobs))
             self._queue.append((jobs, workers.submit(optimise_each, problems, self._run.halt)))
 
-    def _offer(self, plan: Plan) -> Plan:
-        """Offer `plan`, unless it would be clutter. Returns it, timed exactly if it was offered.
+    def _pose(self, job: Job) -> Problem:
+        """Only the preferred point is worth polishing when it would gain next to nothing."""
+        slack = (
+            0.0
+            if job.aim is self._agenda.preferred
+            else max(self._spread / 2, self._agenda.worthwhile)
+        )
+        return self._poser.pose(job.seed, job.aim, rivals=self._front.times / (1 + slack))
+
+    def _offer(self, plan: Plan) -> tuple[Plan, float]:
+        """Offer `plan`, unless it would be clutter. Returns it, and what the front gained.
 
         Clutter gains little, replaces no point, and is not the preferred one.
         """
@@ -98,9 +107,10 @@ class Refiner:
             or cost(plan.times) < cost(front.times).min() - 1e-3
         ):
             plan = front.checker.timed(plan.t, plan.xy, plan.states, plan.controls)
-            if front.offer(plan) and gain > self._spread:
-                self._fruitless = 0
-        return plan
+            if front.offer(plan):
+                self._fruitless *= gain <= self._spread
+                return plan, float(gain)
+        return plan, 0.0
 
 
 def optimise_each(problems: Sequence[Problem], halt: Ints) -> list[Plan | None]:

@@ -6,12 +6,13 @@ those that no order of priority gives, such as a before b, b before c, and c bef
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
-from mrp_core.geometry.plane import distances_along, length
+from mrp_core.geometry.plane import distances_along, grown, length
 from mrp_core.plans.plan import Plan, TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.solo.task import Task
@@ -40,15 +41,15 @@ class RoughSeeds:
     def staggered(self) -> Plan:
         """Each robot on its route, or on a bent one, after a wait."""
         rng, count = self._rng, len(self._tasks)
-        if rng.random() < 0.4:
-            paths, spread = [own[0] for own in self._alone], count * self._passing
-        else:
+        bent = rng.random() < 0.7
+        if bent:
             self._bend_more()
-            paths, spread = [own[rng.integers(len(own))] for own in self._alone], self._passing
+        paths = [own[rng.integers(len(own)) if bent else 0] for own in self._alone]
+        spread = self._passing * (count if rng.random() < 0.6 else 1)
         waits = spread * rng.random() * rng.random(count)
         return _together(list(map(_after, paths, waits - waits.min())))
 
-    def varied(self, plan: Plan) -> Plan:
+    def rerouted(self, plan: Plan) -> Plan:
         """`plan` with one robot on another route, or setting off at another time."""
         rng, paths = self._rng, list(plan.paths)
         i = int(rng.integers(len(paths)))
@@ -58,6 +59,40 @@ class RoughSeeds:
         times = plan.times.copy()
         times[i] = paths[i].t[-1]
         return Plan.from_paths(times, paths)
+
+    def crossed(self, plan: Plan, other: Plan) -> Plan:
+        """Some robots as in `plan`, and the rest as in `other`."""
+        count = len(plan.times)
+        kept = self._rng.permutation(count) <= self._rng.integers(max(count - 1, 1))
+        paths = [(plan if keep else other).paths[i] for i, keep in enumerate(kept)]
+        return Plan.from_paths(np.where(kept, plan.times, other.times), paths)
+
+    def flipped(self, plan: Plan) -> Plan | None:
+        """`plan` with two robots on each other's other side where they meet, if the walls allow."""
+        rng, paths = self._rng, list(plan.paths)
+        if len(paths) < 2:
+            return None
+        i, j = rng.choice(len(paths), 2, replace=False)
+        t = np.linspace(0, plan.times.max(), 100)
+        apart = paths[j].at(t) - paths[i].at(t)
+        k, share = length(apart).argmin(), rng.choice([0.5, 1.0])
+        if length(apart[k]) > 1.5 * self._sigma or self._tasks[i].model or self._tasks[j].model:
+            return None
+        window = t[k] + self._passing * rng.uniform(0.3, 1.0) * np.array([-1, -0.2, 0.2, 1])
+        for robot, shift in ((i, share * apart[k]), (j, (share - 1) * apart[k])):
+            path = paths[robot]
+            clock = np.union1d(path.t, window[window > 0])
+            along = np.interp(clock, window, [0, 1.5, 1.5, 0]) * (clock > 0)
+            paths[robot] = TimedPath(clock, path.at(clock) + along[:, None] * shift)
+            if not self._roomy[robot].covers(shapely.linestrings(paths[robot].xy)):
+                return None
+        return Plan.from_paths(plan.times, paths)
+
+    @cached_property
+    def _roomy(self) -> list[shapely.Geometry]:
+        """The areas, with room for paths that go round corners on true arcs."""
+        radii = [task.robot.radius for task in self._tasks]
+        return [grown(area, 0.03 * r) for area, r in zip(self._areas, radii, strict=True)]
 
     def _bend_more(self) -> None:
         """Give each robot a route that leaves its own for a random point, if that is clear."""
