@@ -16,7 +16,7 @@ import numpy as np
 import report
 
 from mrp_planner import Snapshot, load_scenario, solve
-from mrp_planner.paper.level import Level, Stopping
+from mrp_planner.paper.level import GridIteration, Stopping
 from mrp_planner.paper.resolution import Bounds, Resolution
 from mrp_planner.paper.scheme import warm_up
 from mrp_planner.run import Run
@@ -70,7 +70,7 @@ def level_seconds(h: float) -> float:
     scenario = load_scenario("crossing2")
     with Run() as run:
         resolution = Resolution.of(scenario, Bounds.of(scenario), h)
-        list(Level(scenario, resolution, Stopping(0, None), None, run).iterate())
+        list(GridIteration(scenario, resolution, Stopping(0, None), None, run).iterate())
         return run.elapsed
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from mrp_core.arrays import Ints
+from mrp_core.compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Packing:
         return np.arange(self.robots - 1, -1, -1).astype(np.uint64) * np.uint64(self.bits)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def no_later(a: np.uint64, b: np.uint64, guards: np.uint64) -> bool:
     """Whether packed a <= b in every field: a field of b - a that borrows clears its guard."""
     return ((b | guards) - a) & guards == guards

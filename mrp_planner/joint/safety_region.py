@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.compiled import kernel
 from mrp_planner.run import Run
 
 ONE = np.uint64(1)
@@ -38,13 +39,15 @@ def safety_region(xy: Sequence[Floats], apart: Floats, run: Run) -> tuple[np.nda
         for i in range(j):
             offsets[i, j] = sum(map(len, tables))
             a, b = (np.ascontiguousarray(xy[k], float) for k in (i, j))
-            tables.append(_pair_table(a, b, float(apart[i, j]), run.halt).ravel())
+            table = np.zeros((len(a), words_for(len(b))), np.uint64)
+            _pair_table(a, b, float(apart[i, j]), table, run.halt)
+            tables.append(table.ravel())
     pairs = np.concatenate(tables)
     safe = np.zeros((math.prod(map(len, xy[:-1])), words_for(len(xy[-1]))), np.uint64)
     threads = run.threads_for(safe.size)  # it fills a word at a time
     cuts = np.linspace(0, len(safe), threads + 1).astype(np.int64)
     counts = run.map(
-        lambda k: _fill(safe, cuts[k], cuts[k + 1], shape, pairs, offsets, run.halt),
+        lambda k: _fill(safe, cuts[k], cuts[k + 1], shape, pairs, offsets, 0 * shape, run.halt),
         range(threads),
     )
     run.check()
@@ -65,10 +68,9 @@ def bit_count(_context: object, word: types.Type) -> tuple:
     return types.int64(types.uint64), lambda _c, builder, _s, args: builder.ctpop(args[0])
 
 
-@njit(cache=True, nogil=True)
-def _pair_table(a: Floats, b: Floats, apart: float, halt: Ints) -> np.ndarray:
-    """[len(a), words] bits: whether each node of one robot is far enough from each of another."""
-    table = np.zeros((len(a), (len(b) + 63) // 64), np.uint64)
+@kernel
+def _pair_table(a: Floats, b: Floats, apart: float, table: np.ndarray, halt: Ints) -> None:
+    """Set [len(a), words] bits: whether each node of `a` is far enough from each of `b`."""
     for x in range(len(a)):
         if halt[0]:
             break
@@ -78,10 +80,9 @@ def _pair_table(a: Floats, b: Floats, apart: float, halt: Ints) -> np.ndarray:
                 far = (a[x, 0] - b[y, 0]) ** 2 + (a[x, 1] - b[y, 1]) ** 2 >= apart * apart
                 word |= np.uint64(far) << np.uint64(y & 63)
             table[x, w] = word
-    return table
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill(
     safe: np.ndarray,
     begin: int,
@@ -89,11 +90,14 @@ def _fill(
     shape: Ints,
     pairs: np.ndarray,
     offsets: Ints,
+    x: Ints,
     halt: Ints,
 ) -> int:
-    """Set rows `begin` to `end` of S^p from the pair tables, and count their nodes."""
+    """Set rows `begin` to `end` of S^p from the pair tables, and count their nodes.
+
+    x: [N] scratch space.
+    """
     last, words = len(shape) - 1, safe.shape[1]
-    x = np.zeros(len(shape), np.int64)
     count = 0
     for row in range(begin, end):
         if halt[0]:

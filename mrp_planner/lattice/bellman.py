@@ -18,9 +18,9 @@ Each thread owns the joint nodes of its share of robot 0's nodes, so threads nev
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mrp_core.arrays import Ints
+from mrp_core.compiled import kernel, subroutine
 from mrp_planner.joint.packing import no_later
 from mrp_planner.joint.safety_region import ONE, bit_count, lowest_bit
 
@@ -69,7 +69,7 @@ class Fronts(NamedTuple):
     shift: int
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def sweep(
     moves: Predecessors,
     new: NewVectors,
@@ -94,17 +94,18 @@ def sweep(
     Returns the first vector not done, and how many rows `gained` and `fronts` need to go on.
     """
     last = len(moves.shape) - 1
+    zero = last - last  # a plain 0 would have each callee compiled again, for that constant
     for c in range(begin, len(new.packed)):
         if halt[0]:
             return c, 0, 0
-        count = 0
+        count, allowed = zero, new.allowed[c]
         for k in range(new.source.shape[1]):
             first, end = new.source[c, k, 0], new.source[c, k, 1]
-            count = _step_back(moves, 0, new.allowed[c], frontier, first, end, bitmap, work, count)
+            count = _step_back(moves, zero, allowed, frontier, first, end, bitmap, work, count)
         for axis in range(last, 0, -1):
             _collect(bitmap, work, count)
             work, spare = spare, work
-            count = _step_back(moves, axis, new.allowed[c], spare, 0, count, bitmap, work, 0)
+            count = _step_back(moves, axis, allowed, spare, zero, count, bitmap, work, zero)
         count, nodes = _collect_within(improvable, bitmap, work, count)
         words_needed, rows_needed = ends[c] + count, fronts.used[0] + min(nodes, fronts.used[0])
         if words_needed > len(gained.word) or rows_needed > len(fronts.vector):
@@ -115,7 +116,7 @@ def sweep(
     return len(new.packed), 0, 0
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _step_back(
     moves: Predecessors,
     axis: int,
@@ -156,7 +157,7 @@ def _step_back(
     return count
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _mark(bitmap: np.ndarray, word: int, bits: np.uint64, listed: np.ndarray, count: int) -> int:
     before = bitmap[np.uint64(word)]  # an unsigned index spares the test for a negative one
     bitmap[np.uint64(word)] = before | bits
@@ -164,7 +165,7 @@ def _mark(bitmap: np.ndarray, word: int, bits: np.uint64, listed: np.ndarray, co
     return count + (before == 0)
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _bits_between(low: int, high: int) -> np.uint64:
     """A word with bits `low` to `high` - 1 set."""
     if low >= 64 or high <= 0:
@@ -173,7 +174,7 @@ def _bits_between(low: int, high: int) -> np.uint64:
     return (ones << np.uint64(max(low, 0))) & (ones >> np.uint64(64 - min(high, 64)))
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _collect(bitmap: np.ndarray, nodes: NodeSets, count: int) -> None:
     """Move the listed words out of `bitmap`, which is left clear."""
     words, masks = nodes.word, nodes.mask
@@ -181,7 +182,7 @@ def _collect(bitmap: np.ndarray, nodes: NodeSets, count: int) -> None:
         masks[e], bitmap[words[e]] = bitmap[words[e]], 0
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _collect_within(
     wanted: np.ndarray, bitmap: np.ndarray, nodes: NodeSets, count: int
 ) -> tuple[int, int]:
@@ -197,7 +198,7 @@ def _collect_within(
     return kept, total
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _offer(
     moves: Predecessors,
     new: NewVectors,

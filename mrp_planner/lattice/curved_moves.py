@@ -17,7 +17,7 @@ from mrp_core.errors import InputError
 from mrp_core.geometry.plane import SLACK, length, prepared, within_headings
 from mrp_planner.lattice.moves import (
     Curves,
-    Moves,
+    LatticeMoves,
     in_order_of_solo_time,
     lattice_axes,
     lattice_points,
@@ -70,7 +70,9 @@ def axis_values(task: Task, model: Model, h: float, dt: float) -> list[Floats]:
     return [_values(axis, cells, step) for axis, step in zip(model.axes, change, strict=True)]
 
 
-def curved_moves(task: Task, model: Model, h: float, dt: float, detour: float, run: Run) -> Moves:
+def curved_moves(
+    task: Task, model: Model, h: float, dt: float, detour: float, run: Run
+) -> LatticeMoves:
     """Every move of `dt` seconds between the lattice's states within `detour` of the route."""
     area, cell, turn = task.corridor(detour), spacing(task, h, dt), _turn(task, model)
     values = axis_values(task, model, h, dt)
@@ -99,7 +101,9 @@ def curved_moves(task: Task, model: Model, h: float, dt: float, detour: float, r
     graph, start, kept = in_order_of_solo_time(states, goal, tails, heads, start)
     bulge = float((shapes.bulge + shapes.sag).max(initial=0.0))
     used, of_move = np.unique(shape[kept], return_inverse=True)
-    return Moves(graph, start, Curves(of_move, shapes.offsets[used], shapes.controls[used], bulge))
+    return LatticeMoves(
+        graph, start, Curves(of_move, shapes.offsets[used], shapes.controls[used], bulge)
+    )
 
 
 def _start_state(task: Task, model: Model) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.lattice.grid import node_separations
 from mrp_planner.lattice.iteration import fixed_point
-from mrp_planner.lattice.moves import Moves
+from mrp_planner.lattice.moves import LatticeMoves
 from mrp_planner.run import Run
 
 
-def in_the_way(scenario: Scenario, moves: Sequence[Moves], run: Run) -> str:
+def in_the_way(scenario: Scenario, moves: Sequence[LatticeMoves], run: Run) -> str:
     """The fewest robots that have no plan on these graphs, as a clause."""
     names = scenario.names
     if stuck := [name for name, robot in zip(names, moves, strict=True) if robot.start < 0]:

@@ -11,7 +11,7 @@ import shapely
 from mrp_core.arrays import Floats
 from mrp_core.geometry.plane import SLACK, length
 from mrp_planner.lattice.curved_moves import axis_values, curved_moves, least_step
-from mrp_planner.lattice.moves import Moves, spacing, straight_moves
+from mrp_planner.lattice.moves import LatticeMoves, spacing, straight_moves
 from mrp_planner.run import Run
 from mrp_planner.solo.task import Task
 
@@ -49,14 +49,14 @@ class Grid:
             return places * math.prod(map(len, axis_values(task, task.model, self.h, self.dt)))
         return places + task.distances[-1] / (task.robot.max_speed * self.dt)
 
-    def moves(self, task: Task, run: Run) -> Moves:
+    def moves(self, task: Task, run: Run) -> LatticeMoves:
         """The robot's graph."""
         if task.model:
             return curved_moves(task, task.model, self.h, self.dt, self.detour, run)
         return straight_moves(task, self.h, self.dt, self.detour, run)
 
 
-def node_separations(moves: Sequence[Moves], separations: Floats) -> Floats:
+def node_separations(moves: Sequence[LatticeMoves], separations: Floats) -> Floats:
     """[N, N] distances at nodes that keep robots `separations` apart between nodes too.
 
     If two robots are sqrt(sigma^2 + (L / 2)^2) apart at both ends of a step in which their relative
@@ -73,7 +73,7 @@ def node_separations(moves: Sequence[Moves], separations: Floats) -> Floats:
     return apart
 
 
-def _outermost_steps(moves: Moves) -> Floats:
+def _outermost_steps(moves: LatticeMoves) -> Floats:
     """The corners of the convex hull of a robot's steps, among which the longest L is found."""
     graph = moves.graph
     steps = graph.xy[graph.successors] - graph.xy[graph.tails]

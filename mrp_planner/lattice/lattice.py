@@ -18,7 +18,7 @@ from mrp_core.geometry.plane import length
 from mrp_core.plans.plan import Trajectory, interpolate
 from mrp_planner.joint.graph import RobotGraph
 from mrp_planner.joint.packing import Packing
-from mrp_planner.lattice.moves import Curves, Moves
+from mrp_planner.lattice.moves import Curves, LatticeMoves
 from mrp_planner.lattice.values import Values
 
 
@@ -27,7 +27,7 @@ class Lattice:
     """The robots' moves, each lasting `dt` seconds, and the front at every joint node."""
 
     dt: float
-    robots: tuple[Moves, ...]
+    robots: tuple[LatticeMoves, ...]
     values: Values
 
     @cached_property
@@ -117,7 +117,9 @@ class Lattice:
     def from_content(content: dict[str, Any]) -> "Lattice":
         """The inverse of `content`."""
         robots = tuple(
-            Moves(RobotGraph(**r["graph"]), r["start"], r["curves"] and Curves(**r["curves"]))
+            LatticeMoves(
+                RobotGraph(**r["graph"]), r["start"], r["curves"] and Curves(**r["curves"])
+            )
             for r in content["robots"]
         )
         values = Values(**content["values"])

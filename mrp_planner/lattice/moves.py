@@ -38,7 +38,7 @@ class Curves:
 
 
 @dataclass(frozen=True, eq=False)
-class Moves:
+class LatticeMoves:
     """A graph with nodes in order of solo time, and the node at the start (-1 if it has none)."""
 
     graph: RobotGraph
@@ -54,7 +54,7 @@ def spacing(task: Task, h: float, dt: float) -> float:
     return reach / min(max(1, round(reach / h)), _MAX_CELLS)
 
 
-def straight_moves(task: Task, h: float, dt: float, detour: float, run: Run) -> Moves:
+def straight_moves(task: Task, h: float, dt: float, detour: float, run: Run) -> LatticeMoves:
     """Every straight move of `dt` seconds between points within `detour` of the route."""
     area = task.corridor(detour)
     reach, headings = task.robot.max_speed * dt, task.robot.headings
@@ -73,7 +73,7 @@ def straight_moves(task: Task, h: float, dt: float, detour: float, run: Run) -> 
     waits = np.repeat(np.arange(len(xy))[:, None], 2, axis=1)
     tails, heads = np.vstack([waits, pairs[clear & forth], pairs[clear & back, ::-1]]).T
     graph, start, _ = in_order_of_solo_time(xy, goal, tails, heads)
-    return Moves(graph, start)
+    return LatticeMoves(graph, start)
 
 
 def lattice_axes(cell: float, turn: float) -> Floats:

@@ -15,18 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mrp_core.arrays import Ints
+from mrp_core.compiled import kernel
 from mrp_planner.joint.graph import RobotGraph
-from mrp_planner.paper.fronts import (
-    FULL,
-    STEP,
-    Memo,
-    Store,
-    combine,
-    fetch_add,
-    inline,
-    kernel,
-    slot_of,
-)
+from mrp_planner.paper.fronts import FULL, STEP, Memo, Store, combine, fetch_add, inline, slot_of
 from mrp_planner.run import Run, TooLarge
 
 LANES = 16

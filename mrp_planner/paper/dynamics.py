@@ -23,7 +23,7 @@ _CHUNK = 100_000  # moves found between looks at the clock
 
 
 @dataclass(frozen=True, eq=False)
-class Moves:
+class SetValuedDynamics:
     """One robot's graph, and the control that aims nearest to the end of each move.
 
     graph: a goal node has one move, to itself. controls: [K, m]. choices: a row of `controls`
@@ -51,7 +51,7 @@ class _Stencil(NamedTuple):
 
 def set_valued_dynamics(
     scenario: Scenario, i: int, states: Floats, arrived: Bools, resolution: Resolution, run: Run
-) -> Moves:
+) -> SetValuedDynamics:
     """Equation (2) for robot i, on its nodes `states` [n, d]. Those that have `arrived` stay.
 
     The control of the speed-and-heading model is given as a velocity (vx, vy).
@@ -70,7 +70,7 @@ def set_valued_dynamics(
             found = sampled.moves(states, np.flatnonzero(~arrived))
     first, heads, choices = _assembled(found, arrived, run)
     graph = RobotGraph(states, arrived, first, heads)
-    return Moves(graph, controls, choices, periods_of(scenario, i))
+    return SetValuedDynamics(graph, controls, choices, periods_of(scenario, i))
 
 
 def _assembled(found: Iterable[Found], arrived: Bools, run: Run) -> tuple[Ints, Ints, Ints]:

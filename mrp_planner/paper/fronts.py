@@ -11,6 +11,7 @@ from numba import njit, types
 from numba.extending import intrinsic
 
 from mrp_core.arrays import Ints
+from mrp_core.compiled import kernel
 from mrp_planner.joint.packing import Packing, no_later
 
 BYTES_PER_VECTOR = 16
@@ -23,8 +24,6 @@ _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 _LAST = ~np.uint64(0)  # sorts after every vector
 
-# Without reference counts, which are atomic and would make the threads queue for each array.
-kernel = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
 inline = njit(inline="always")
 
 
@@ -124,7 +123,7 @@ def intern_all(store: Store, memo: Memo, first: Ints, words: np.ndarray, ids: np
 
 
 @kernel
-def _union(store: Store, out: np.ndarray, a: int, b: int) -> int:
+def _union(store: Store, out: np.ndarray, a: np.uint32, b: np.uint32) -> int:
     """Merge two sorted fronts. Only a vector that is already kept can dominate the next."""
     i, j, i_end, j_end = store.first[a], store.first[b], store.first[a + 1], store.first[b + 1]
     count = from_a = from_b = 0
@@ -144,7 +143,7 @@ def _union(store: Store, out: np.ndarray, a: int, b: int) -> int:
 
 
 @kernel
-def _step(store: Store, out: np.ndarray, front: int, parked: np.uint32) -> int:
+def _step(store: Store, out: np.ndarray, front: np.uint32, parked: np.uint32) -> int:
     """`front` one step earlier. If it is empty, no robot that travels arrives."""
     begin, count = store.first[front], store.first[front + 1] - store.first[front]
     for k in range(max(count, 1)):

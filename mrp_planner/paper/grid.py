@@ -76,11 +76,6 @@ def near(shape: Shape, xy: Floats, reach: float) -> Bools:
     return shapely.dwithin(prepared(shape.geometry()), shapely.points(xy), reach)
 
 
-def in_goals(scenario: Scenario, xy: Floats) -> Bools:
-    """[N] whether each robot, at `xy` [N, 2], is in its goal itself."""
-    return shapely.intersects_xy(scenario.goals, xy)
-
-
 def least_distances(scenario: Scenario, h: float) -> Floats:
     """[N, N] how far apart robots are in S^p. A joint shift of h parts two by sqrt(2) h."""
     inflation = math.sqrt(2) * h * scenario.solver.inflate

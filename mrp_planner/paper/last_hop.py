@@ -15,7 +15,7 @@ from mrp_core.arrays import Floats
 from mrp_core.geometry.plane import length
 from mrp_core.scenario.load import TOLERANCE
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.paper.dynamics import Moves, set_valued_dynamics
+from mrp_planner.paper.dynamics import SetValuedDynamics, set_valued_dynamics
 from mrp_planner.paper.grid import near, positions
 from mrp_planner.paper.nearest import NodeTree
 from mrp_planner.paper.resolution import Resolution
@@ -32,7 +32,7 @@ _COVER = 2.0  # coarse cells
 class LastHop:
     """One robot's moves on the finer grid. `h` is the spacing of the coarse one."""
 
-    moves: Moves
+    moves: SetValuedDynamics
     h: float
 
     @staticmethod
@@ -56,7 +56,7 @@ class LastHop:
     def velocities(self, xy: Floats, others: Floats, apart: Floats) -> Floats | None:
         """[K, 2] U^p at the node nearest to `xy`, or None if the goal is out of its reach.
 
-        Without A9, the `others` [J, 2] may be close. Moves that end within `apart` [J] of one,
+        Without A9, the `others` [J, 2] may be close. SetValuedDynamics that end within `apart` [J] of one,
         and nearer to it than now, are left out. If that is all of them, the robot waits.
         """
         graph = self.moves.graph

@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.compiled import kernel
 from mrp_core.scenario.load import TOLERANCE
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.joint.graph import RobotGraph
 from mrp_planner.joint.packing import Packing
 from mrp_planner.joint.safety_region import safety_region
 from mrp_planner.paper.bellman import Bellman
-from mrp_planner.paper.dynamics import Moves, set_valued_dynamics
-from mrp_planner.paper.fronts import BYTES_PER_VECTOR, Store, kernel
+from mrp_planner.paper.dynamics import SetValuedDynamics, set_valued_dynamics
+from mrp_planner.paper.fronts import BYTES_PER_VECTOR, Store
 from mrp_planner.paper.grid import least_distances, near, positions, states_at
 from mrp_planner.paper.resolution import Resolution, nested
 from mrp_planner.paper.sizes import estimate
-from mrp_planner.paper.values import Values, difference, in_parallel
+from mrp_planner.paper.values import ValueFunction, difference, in_parallel
 from mrp_planner.paper.warm_start import Coarser, initial_values
 from mrp_planner.run import Run, TooLarge
 from mrp_planner.solo.free_region import generous_area
@@ -45,7 +46,7 @@ class Stopping:
         return 2 if self.ratio else int(self.sweeps is not None)
 
 
-class Level:
+class GridIteration:
     """The grid X^p with its dynamics, and the estimate v_n on it. Raises TooLarge or Unusable.
 
     moves: each robot's set-valued dynamics. nodes: the size of S^p. sweeps: n.
@@ -92,14 +93,14 @@ class Level:
         return [moves.graph for moves in self.moves]
 
     @property
-    def values(self) -> Values:
+    def values(self) -> ValueFunction:
         """v_n. The next sweep overwrites it."""
-        return Values.of(self._table, self._store, self.resolution.h)
+        return ValueFunction.of(self._table, self._store, self.resolution.h)
 
     @property
-    def previous(self) -> Values:
+    def previous(self) -> ValueFunction:
         """Once `iterate` has ended, v_n-1: the values that the control sets U^p come from."""
-        return Values.of(self._previous, self._store, self.resolution.h)
+        return ValueFunction.of(self._previous, self._store, self.resolution.h)
 
     def as_coarser(self) -> Coarser:
         """What the next grid starts from."""
@@ -143,7 +144,9 @@ def _states(scenario: Scenario, i: int, h: float, run: Run) -> Floats:
     return states_at(scenario, i, h, xy)
 
 
-def _moves(scenario: Scenario, i: int, states: Floats, resolution: Resolution, run: Run) -> Moves:
+def _moves(
+    scenario: Scenario, i: int, states: Floats, resolution: Resolution, run: Run
+) -> SetValuedDynamics:
     arrived = near(scenario.robots[i].goal, states[:, :2], resolution.hop(i) + TOLERANCE)
     return set_valued_dynamics(scenario, i, states, arrived, resolution, run)
 

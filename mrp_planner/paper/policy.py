@@ -10,11 +10,10 @@ from mrp_core.arrays import Bools, Floats, Ints
 from mrp_core.plans.front import minimal
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.joint.graph import RobotGraph
-from mrp_planner.paper.dynamics import Moves
-from mrp_planner.paper.grid import in_goals
+from mrp_planner.paper.dynamics import SetValuedDynamics
 from mrp_planner.paper.last_hop import LastHop
 from mrp_planner.paper.nearest import NodeTree, nearest_safe
-from mrp_planner.paper.values import Values
+from mrp_planner.paper.values import ValueFunction
 from mrp_planner.policy import Policy
 
 _COVER = 2.0  # a robot is covered within this many cells of its grid, or within its radius
@@ -35,8 +34,8 @@ class PaperPolicy(Policy):
         scenario: Scenario,
         times: Floats,
         solo_times: Floats,
-        moves: Sequence[Moves],
-        previous: Values,
+        moves: Sequence[SetValuedDynamics],
+        previous: ValueFunction,
         ticks: int,
         last_hops: Sequence[LastHop],
     ) -> None:
@@ -84,7 +83,7 @@ class PaperPolicy(Policy):
         if not self._last_hops or not np.isfinite(xy).all():
             return None
         scenario, velocities = self.scenario, np.zeros((len(xy), 2))
-        home = in_goals(scenario, xy)
+        home = scenario.in_goals(xy)
         if home.all():
             return velocities
         reach = np.maximum(_COVER * self._previous.h, scenario.radii)
@@ -131,7 +130,11 @@ class PaperPolicy(Policy):
     ) -> "PaperPolicy":
         moves = [_moves_from(one) for one in content["moves"]]
         hops = [LastHop(_moves_from(one["moves"]), float(one["h"])) for one in content["last_hops"]]
-        values, times, team = Values(**content["values"]), content["times"], len(scenario.robots)
+        values, times, team = (
+            ValueFunction(**content["values"]),
+            content["times"],
+            len(scenario.robots),
+        )
         if not (
             values.table.shape == tuple(len(one.graph) for one in moves)
             and len(moves) == times.shape[1] == team
@@ -147,19 +150,19 @@ def _span(graph: RobotGraph, node: int) -> slice:
     return slice(graph.first[node], graph.first[node + 1])
 
 
-def _moves_content(moves: Moves) -> dict[str, Any]:
+def _moves_content(moves: SetValuedDynamics) -> dict[str, Any]:
     graph = moves.graph
     # As offsets, the successors repeat from node to node, and so compress well.
     arrays = graph.states, graph.goal, graph.first, graph.successors - graph.tails
     return {**vars(moves), "graph": arrays}
 
 
-def _moves_from(content: dict[str, Any]) -> Moves:
+def _moves_from(content: dict[str, Any]) -> SetValuedDynamics:
     states, goal, first, offsets = content["graph"]
     if not (len(states) == len(goal) == len(first) - 1 and _is_index(first, len(offsets))):
         raise ValueError
     successors = RobotGraph(states, goal, first, offsets).tails + offsets
-    moves = Moves(**{**content, "graph": RobotGraph(states, goal, first, successors)})
+    moves = SetValuedDynamics(**{**content, "graph": RobotGraph(states, goal, first, successors)})
     in_range = (
         (successors >= 0) & (successors < len(states)) & (moves.choices < len(moves.controls))
     )

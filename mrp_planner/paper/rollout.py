@@ -3,7 +3,6 @@
 import numpy as np
 
 from mrp_core.arrays import Floats
-from mrp_planner.paper.grid import in_goals
 from mrp_planner.policy import Policy
 
 
@@ -14,7 +13,7 @@ def rollout(policy: Policy, seed: int, period: float, limit: float) -> tuple[Flo
     """
     rng, scenario = np.random.default_rng(seed), policy.scenario
     path = [scenario.starts]
-    while len(path) * period <= limit and not in_goals(scenario, path[-1]).all():
+    while len(path) * period <= limit and not scenario.in_goals(path[-1]).all():
         velocities = policy.velocities(path[-1], rng)
         if velocities is None:
             break

@@ -13,7 +13,7 @@ from mrp_core.scenario.models import model_of
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.paper.grid import axes_of
 from mrp_planner.paper.last_hop import LastHop
-from mrp_planner.paper.level import Level, Stopping, Unusable
+from mrp_planner.paper.level import GridIteration, Stopping, Unusable
 from mrp_planner.paper.nearest import NodeTree, nearest_safe
 from mrp_planner.paper.policy import PaperPolicy
 from mrp_planner.paper.resolution import Bounds, Resolution
@@ -48,7 +48,9 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     for h in spacings:
         try:
             run.report(f"h = {h:g}: building the grid")
-            level = Level(scenario, Resolution.of(scenario, bounds, h), stopping, coarser, run)
+            level = GridIteration(
+                scenario, Resolution.of(scenario, bounds, h), stopping, coarser, run
+            )
             for sweeps in level.iterate():
                 run.report(f"h = {h:g}: sweep {sweeps} of {level.nodes:,} nodes")
             policy = policy_of(scenario, level, solo, run)
@@ -69,7 +71,7 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
         yield stage
 
 
-def policy_of(scenario: Scenario, level: Level, solo: Floats, run: Run) -> PaperPolicy:
+def policy_of(scenario: Scenario, level: GridIteration, solo: Floats, run: Run) -> PaperPolicy:
     """The policy of a finished grid, with the front at the node nearest to the start."""
     robots, resolution, values = range(len(scenario.robots)), level.resolution, level.values
     starts = [np.r_[scenario.starts[i], [a.start for a in axes_of(scenario, i)]] for i in robots]
@@ -93,7 +95,7 @@ def _solo_times(scenario: Scenario, run: Run) -> Floats:
         return solo
 
 
-def _note_caveats(scenario: Scenario, level: Level, policy: PaperPolicy, run: Run) -> None:
+def _note_caveats(scenario: Scenario, level: GridIteration, policy: PaperPolicy, run: Run) -> None:
     h, times = level.resolution.h, policy.times
     if (times < policy.solo_times).any():
         run.note("the paper scheme's times are too hopeful: some are below a robot's solo time")

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from mrp_core.arrays import Floats, Ints
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.paper.level import Level, Stopping
+from mrp_planner.paper.level import GridIteration, Stopping
 from mrp_planner.paper.nearest import NodeTree
 from mrp_planner.paper.resolution import Bounds, Resolution
 from mrp_planner.paper.values import difference
@@ -40,12 +40,12 @@ def study(
     bounds = Bounds.of(scenario)
     grids = [Resolution.of(scenario, bounds, h) for h in resolutions]
     run.report(f"h = {grids[-1].h:g}: the benchmark")
-    finest = Level(scenario, grids[-1], Stopping(0.0, None), None, run)
+    finest = GridIteration(scenario, grids[-1], Stopping(0.0, None), None, run)
     list(finest.iterate())
     benchmark, coarser = finest.values, None
     for grid in grids:
         began = time.perf_counter()
-        level = Level(scenario, grid, Stopping(ratio, scenario.solver.sweeps), coarser, run)
+        level = GridIteration(scenario, grid, Stopping(ratio, scenario.solver.sweeps), coarser, run)
         construction = time.perf_counter() - began
         nearest, seconds, errors = nearest_nodes(level, finest), [], []
         began = time.perf_counter()
@@ -62,7 +62,7 @@ def study(
         coarser = level.as_coarser()
 
 
-def nearest_nodes(coarse: Level, fine: Level) -> Ints:
+def nearest_nodes(coarse: GridIteration, fine: GridIteration) -> Ints:
     """For each safe node of `fine`, the flat index of the nearest safe node of `coarse`."""
     table = coarse.values.table
     own = [
@@ -77,5 +77,5 @@ def nearest_nodes(coarse: Level, fine: Level) -> Ints:
     return nearest
 
 
-def _joint_states(level: Level, chosen: np.ndarray) -> Floats:
+def _joint_states(level: GridIteration, chosen: np.ndarray) -> Floats:
     return np.hstack([g.states[x] for g, x in zip(level.graphs, np.nonzero(chosen), strict=True)])

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.compiled import kernel
 from mrp_planner.joint.packing import Packing
-from mrp_planner.paper.fronts import COUNT, Store, kernel
+from mrp_planner.paper.fronts import COUNT, Store
 from mrp_planner.run import Run
 
 _Out = TypeVar("_Out")
@@ -18,7 +19,7 @@ _CHUNK = 1 << 18  # nodes between looks at the clock
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
+class ValueFunction:
     """Theta: joint node x has the front words[first[k]:first[k + 1]], where k = table[x].
 
     table: [n_0, ..., n_N-1]. Front 0 is empty, and marks the nodes outside S^p.
@@ -32,10 +33,10 @@ class Values:
     horizon: int
 
     @staticmethod
-    def of(table: np.ndarray, store: Store, h: float) -> "Values":
+    def of(table: np.ndarray, store: Store, h: float) -> "ValueFunction":
         """The values that `table` has as ids of `store`. Nothing is copied."""
         first = store.first[: store.state[COUNT] + 1]
-        return Values(table, first, store.words[: first[-1]], h, store.horizon)
+        return ValueFunction(table, first, store.words[: first[-1]], h, store.horizon)
 
     def front(self, node: tuple[int, ...]) -> Floats:
         """[P, N] the arrival times at a joint node, in seconds. Never is infinity."""
@@ -47,7 +48,7 @@ class Values:
         ticks = Packing(self.table.ndim).unpack(self.words[rows])
         return np.where(ticks > self.horizon, np.inf, ticks), owner
 
-    def compacted(self, run: Run | None = None) -> "Values":
+    def compacted(self, run: Run | None = None) -> "ValueFunction":
         """The same values, without the fronts that no node holds, in the narrowest table."""
         ids, used = self.table.ravel(), np.zeros(len(self.first) - 1, bool)
         used[0] = True
@@ -89,7 +90,7 @@ def in_parallel(work: Callable[[slice], _Out], count: int, run: Run, size: int =
     return run.map(checked, chunks(count, run, size))
 
 
-def difference(a: Values, b: Values, run: Run) -> float:
+def difference(a: ValueFunction, b: ValueFunction, run: Run) -> float:
     """D = sqrt(sum over b's S^p of d_H(a(x), b(x))^2), on Kruzhkov values 1 - exp(-t)."""
     a_ids, b_ids, bits = a.table.ravel(), b.table.ravel(), Packing(a.table.ndim).bits
     fronts = _Transformed.of(a), _Transformed.of(b), a.table.ndim, bits
@@ -108,7 +109,7 @@ class _Transformed(NamedTuple):
     psi: Floats
 
     @staticmethod
-    def of(values: Values) -> "_Transformed":
+    def of(values: ValueFunction) -> "_Transformed":
         psi = np.r_[-np.expm1(-values.h * np.arange(values.horizon + 1)), 1.0]
         return _Transformed(values.first, values.words, psi)
 

@@ -3,21 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.compiled import kernel
 from mrp_core.scenario.load import TOLERANCE
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.joint.packing import Packing
 from mrp_planner.joint.safety_region import ONE
 from mrp_planner.paper.bellman import parked_masks
-from mrp_planner.paper.dynamics import Moves
-from mrp_planner.paper.fronts import STEP, Memo, Store, combine_all, intern_all, kernel
+from mrp_planner.paper.dynamics import SetValuedDynamics
+from mrp_planner.paper.fronts import STEP, Memo, Store, combine_all, intern_all
 from mrp_planner.paper.grid import near
 from mrp_planner.paper.nearest import NodeTree
 from mrp_planner.paper.resolution import Resolution
-from mrp_planner.paper.values import Values, chunks, in_parallel
+from mrp_planner.paper.values import ValueFunction, chunks, in_parallel
 from mrp_planner.run import Run
 
 _NONE, _ALL_PARKED = 0, 1  # each axis of the inherited table has these before the coarse nodes
@@ -29,12 +31,12 @@ class Coarser:
     """What grid p - 1 leaves behind: each robot's nodes [n_i, d_i], and the last estimate."""
 
     states: Sequence[Floats]
-    values: Values
+    values: ValueFunction
 
 
 def initial_values(
     scenario: Scenario,
-    moves: Sequence[Moves],
+    moves: Sequence[SetValuedDynamics],
     resolution: Resolution,
     safe: np.ndarray,
     coarser: Coarser | None,
@@ -71,14 +73,14 @@ def initial_values(
     table = np.empty((len(safe), len(graphs[-1])), np.uint32)
 
     def fill(part: slice) -> None:
-        some = tuple(array[part] for array in rows)
+        some: Any = tuple(array[part] for array in rows)
         _fill(table[part], safe[part], some, columns, inherited.reshape(-1), unknown)
 
     in_parallel(fill, len(table), run, table.shape[1])
     return table.reshape([len(graph) for graph in graphs])
 
 
-def _translated(values: Values, h: float, store: Store, memo: Memo, run: Run) -> np.ndarray:
+def _translated(values: ValueFunction, h: float, store: Store, memo: Memo, run: Run) -> np.ndarray:
     """The coarse table as ids of `store`, with _EXTRA empty entries at the start of each axis."""
     values = values.compacted(run)
     ids = np.zeros(len(values.first) - 1, np.uint32)

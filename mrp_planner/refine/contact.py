@@ -69,7 +69,7 @@ def find_near(limits: Limits, motion: Floats, near: Ints, taken: Ints) -> None:
 
 
 @subroutine
-def nearest_to_origin(x0: float, y0: float, x1: float, y1: float) -> tuple[float, float]:
+def nearest_on_segment(x0: float, y0: float, x1: float, y1: float) -> tuple[float, float]:
     """The point of a segment that is nearest to the origin."""
     dx, dy = x1 - x0, y1 - y0
     along, squared = -x0 * dx - y0 * dy, dx * dx + dy * dy
@@ -90,7 +90,7 @@ def from_wall(o: Any, move: Move) -> tuple[float, float]:
     ys = (y0 - o.ay, y1 - o.ay, y1 - o.by, y0 - o.by, y0 - o.ay)
     best, least, turns = (0.0, 0.0), np.inf, 0.0
     for k in range(4):
-        x, y = nearest_to_origin(xs[k], ys[k], xs[k + 1], ys[k + 1])
+        x, y = nearest_on_segment(xs[k], ys[k], xs[k + 1], ys[k + 1])
         if x * x + y * y < least:
             best, least = (x, y), x * x + y * y
         turns += np.sign(xs[k] * ys[k + 1] - ys[k] * xs[k + 1])
@@ -129,7 +129,7 @@ def relative(move: Move, other: Move) -> Move:
 def closest(seen: Move) -> tuple[float, float, float]:
     """The least distance of a relative move from the origin, and the direction in which it lies."""
     x0, y0, _, x1, y1, _ = seen
-    x, y = nearest_to_origin(x0, y0, x1, y1)
+    x, y = nearest_on_segment(x0, y0, x1, y1)
     gap = size = np.sqrt(x * x + y * y)
     if gap < 1e-9:  # dead on, neither side is nearer: keep to the right
         x, y = y1 - y0 + 1e-12, x0 - x1

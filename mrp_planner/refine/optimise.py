@@ -15,7 +15,7 @@ from mrp_planner.refine import unicycle
 from mrp_planner.refine.aim import Aim
 from mrp_planner.refine.convex_step import convex_step
 from mrp_planner.refine.mesh import remesh
-from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits, Problem
+from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits, TrajectoryProblem
 
 _NEVER = np.zeros(1, np.uint8)
 _MOST_STEPS = 30
@@ -26,7 +26,7 @@ _COARSE, _FINE, _FINEST = 0.2, 0.1, 0.03  # meshes: at first, at last, and to sq
 _GENTLE, _STRICTEST = 0.15, 1000.0
 
 
-def optimise(problem: Problem, halt: Ints = _NEVER) -> Plan | None:
+def optimise(problem: TrajectoryProblem, halt: Ints = _NEVER) -> Plan | None:
     """The best plan found for the problem's robots, or None if all overlap. It is not yet checked.
 
     halt: [1] the work ends soon after another thread sets this.
@@ -54,7 +54,7 @@ def warm_up() -> None:
     convex_step(limits, *remesh(limits, np.zeros((2, 4)), np.ones(1, np.int64), 1.0), 0.0, 1.0, 1.0)
 
 
-def _until_settled(problem: Problem, halt: Ints) -> tuple[Floats, Ints] | None:
+def _until_settled(problem: TrajectoryProblem, halt: Ints) -> tuple[Floats, Ints] | None:
     """Convex steps, on ever finer meshes, until they gain nothing. Any without overlap will do."""
     limits, motion, arrival = problem.limits, problem.motion, problem.arrival
     aim = Aim(*(limits.robots[name] for name in ("weight", "reference", "stretch")))
@@ -91,7 +91,7 @@ def _until_settled(problem: Problem, halt: Ints) -> tuple[Floats, Ints] | None:
     return best
 
 
-def _under_trust(problem: Problem, halt: Ints) -> tuple[Floats, Ints] | None:
+def _under_trust(problem: TrajectoryProblem, halt: Ints) -> tuple[Floats, Ints] | None:
     """Convex steps in a shrinking trust region. Only the last obeys a unicycle's dynamics."""
     limits, motion, arrival = problem.limits, problem.motion, problem.arrival
     for step, trust in enumerate(unicycle.TRUSTS):
@@ -106,7 +106,7 @@ def _under_trust(problem: Problem, halt: Ints) -> tuple[Floats, Ints] | None:
     return None if overlap > 5 * limits.margin else (motion, arrival)
 
 
-def _without_rounding(problem: Problem, motion: Floats) -> tuple[Floats, Floats]:
+def _without_rounding(problem: TrajectoryProblem, motion: Floats) -> tuple[Floats, Floats]:
     """Seconds [K] and poses [K, N, 3], with the solver's rounding out of headings and speeds."""
     robots, durations = problem.limits.robots, np.diff(motion[:, -1])
     poses = motion[:, :-1].reshape(len(motion), -1, 3).copy()

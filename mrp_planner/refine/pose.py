@@ -14,7 +14,7 @@ from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
 from mrp_planner.refine.aim import Aim
-from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits, Problem
+from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits, TrajectoryProblem
 
 # How far a sample may move in one convex step, in safety distances. In a crowd a short reach leaves
 # far fewer neighbours to mind. A few robots alone may have rough seeds, which have further to go.
@@ -55,7 +55,7 @@ class Poser:
         aim: Aim,
         robots: Sequence[int] | None = None,
         rivals: Floats | None = None,
-    ) -> Problem:
+    ) -> TrajectoryProblem:
         """The problem of improving `plan` towards `aim`, both of which are for the whole team.
 
         robots: those that may be moved; by default all. The rest keep to their paths.
@@ -88,7 +88,7 @@ class Poser:
         margin = self._margin / sigma
         limits = Limits(records, separations, about[:, 0], planes, reach, float(horizon), margin)
         rivals = np.empty((0, len(members))) if rivals is None else rivals / tick
-        return Problem(limits, motion, arrival, rivals, origin, sigma, tick)
+        return TrajectoryProblem(limits, motion, arrival, rivals, origin, sigma, tick)
 
     def _crew(self, members: list[int]) -> _Crew:
         scenario, sigma = self._scenario, self._sigma

@@ -73,7 +73,7 @@ class Limits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class TrajectoryProblem:
     """Improve `motion` within `limits`. `origin`, `sigma` and `tick` give the scenario's units.
 
     rivals: [P, N] arrival times. The work is cut short once one of them is sure to be as good.

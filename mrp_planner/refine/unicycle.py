@@ -17,7 +17,7 @@ from mrp_core.arrays import Floats
 from mrp_core.compiled import subroutine
 from mrp_core.plans.plan import Trajectory, interpolate
 from mrp_planner.refine.cone.program import POSITIVE, SQUARE, add
-from mrp_planner.refine.problem import Problem
+from mrp_planner.refine.problem import TrajectoryProblem
 
 TRUSTS = (*(0.5 * 0.8**n for n in range(14)), 0.01, 0.002, 0.0)  # radians, step by step
 _PIECES = 4  # samples written for each interval, so that straight lines draw the arcs well
@@ -79,7 +79,7 @@ def follow_arcs(
         add(program, SQUARE, 1e-3, 0.0, (q + 2, 1.0), (p + 2, -1.0))
 
 
-def along_arcs(problem: Problem, t: Floats, xy: Floats, theta: Floats) -> Trajectory:
+def along_arcs(problem: TrajectoryProblem, t: Floats, xy: Floats, theta: Floats) -> Trajectory:
     """The trajectory with unicycles driven along their arcs, and then holding still.
 
     t: [K] seconds. xy: [K, N, 2] and theta: [K, N], in the scenario's units.

@@ -5,21 +5,20 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from mrp_core.arrays import Floats
 from mrp_core.errors import NoPlanError
 from mrp_core.plans.check import TOLERANCE, Checker
 from mrp_core.plans.front import Front
+from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.joint.graph import RobotGraph
-from mrp_planner.lattice.iteration import fixed_point
-from mrp_planner.refine import optimise
+from mrp_planner.compiling import meanwhile
 from mrp_planner.run import Run, Settings
+from mrp_planner.safe import whole_front
 from mrp_planner.safe.combinations import MOST_COMBINATIONS, TeamFront
 from mrp_planner.safe.groups import Partition, partitions
 from mrp_planner.safe.policy import Group, SafePolicy
 from mrp_planner.safe.whole_front import WholeFront
+from mrp_planner.search.priorities import plans_by_priority
 from mrp_planner.snapshot import Stage
 from mrp_planner.solo.impossible import refuse_impossible
 from mrp_planner.solo.task import Task
@@ -29,12 +28,9 @@ POLICY = SafePolicy
 
 @functools.cache
 def warm_up() -> None:
-    """Compile or load the kernels, on a problem of two nodes."""
-    moves = np.array([0, 1]), np.array([0, 0])
-    graph = RobotGraph.from_moves(np.eye(2), np.array([True, False]), *moves)
-    with Run(threads=1) as run:
-        fixed_point([graph, graph], np.zeros((2, 2)), run)
-    optimise.warm_up()
+    """Compile or load the kernels."""
+    with meanwhile(whole_front.warm_up):
+        list(plans_by_priority(load_scenario("crossing2")))
 
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:

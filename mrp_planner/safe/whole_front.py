@@ -16,7 +16,7 @@ from mrp_planner.lattice.diagnosis import in_the_way
 from mrp_planner.lattice.grid import Grid, node_separations
 from mrp_planner.lattice.iteration import bytes_needed, fixed_point
 from mrp_planner.lattice.lattice import Lattice
-from mrp_planner.lattice.moves import Moves
+from mrp_planner.lattice.moves import LatticeMoves
 from mrp_planner.lattice.schedule import MAX_ROBOT_NODES, QUICK, building_work, schedule, work
 from mrp_planner.refine import optimise
 from mrp_planner.refine.explore.refiner import Refiner
@@ -69,7 +69,7 @@ class WholeFront:
         self._widest, self._settings, self._run = widest, settings, run
         self._work = partial(work, tasks)
         self._solved: list[Grid] = []
-        self._failed: tuple[Grid, Sequence[Moves]] | None = None
+        self._failed: tuple[Grid, Sequence[LatticeMoves]] | None = None
         self._seconds_a_node = 0.0
         self._useful = [_LEAST_USEFUL] * len(tasks)
 
@@ -133,7 +133,9 @@ class WholeFront:
             return False
         return all(grid.h < other.h or grid.detour > other.detour for other in self._solved)
 
-    def _graphs(self, grid: Grid, sizes: list[float], own_choice: bool) -> list[Moves] | None:
+    def _graphs(
+        self, grid: Grid, sizes: list[float], own_choice: bool
+    ) -> list[LatticeMoves] | None:
         """The robots' graphs; None for a grid of the planner's own that is not worth its time."""
         most = self._affordable() if own_choice else math.inf
         fewest = [size * share for size, share in zip(sizes, self._useful, strict=True)]
@@ -159,7 +161,7 @@ class WholeFront:
             return _WITHOUT_BUDGET
         return min(_WITH_BUDGET, self._run.remaining / max(self._seconds_a_node, 1e-9))
 
-    def _solve(self, grid: Grid, moves: Sequence[Moves]) -> int:
+    def _solve(self, grid: Grid, moves: Sequence[LatticeMoves]) -> int:
         """Run value iteration, and add the plans from the start to the front."""
         run, began = self._run, time.perf_counter()
         if any(robot.start < 0 for robot in moves):

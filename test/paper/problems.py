@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrp_planner import load_scenario, solve
-from mrp_planner.paper.level import Level, Stopping
+from mrp_planner.paper.level import GridIteration, Stopping
 from mrp_planner.paper.resolution import Bounds, Resolution
 from mrp_planner.run import Run
 
@@ -80,11 +80,13 @@ def last(scenario, resolutions, **options):
 
 
 def levels(scenario, resolutions, ratio=0.0, threads=2):
-    """Yield each Level before its first sweep. The caller iterates it."""
+    """Yield each GridIteration before its first sweep. The caller iterates it."""
     bounds, coarser = Bounds.of(scenario), None
     with Run(threads=threads) as run:
         for h in resolutions:
             stopping = Stopping(ratio, scenario.solver.sweeps)
-            level = Level(scenario, Resolution.of(scenario, bounds, h), stopping, coarser, run)
+            level = GridIteration(
+                scenario, Resolution.of(scenario, bounds, h), stopping, coarser, run
+            )
             yield level, run
             coarser = level.as_coarser()

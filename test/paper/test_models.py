@@ -100,7 +100,7 @@ def test_values_rise_towards_the_true_time(keys, truth):
     coarse, fine = (level.front.item() for level in snapshot.levels)
     assert 0 < coarse < fine < truth
     loaded = load_policy(snapshot.policy.to_bytes())
-    assert loaded._velocities(np.zeros((1, 2)), np.random.default_rng(0)) is None
+    assert loaded.velocities(np.zeros((1, 2)), np.random.default_rng(0)) is None
 
 
 @pytest.mark.parametrize("axis", [Axis(-math.pi, math.pi, periodic=True), Axis(-0.13, 0.25)])

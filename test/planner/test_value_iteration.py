@@ -10,7 +10,7 @@ from mrp_core.plans.front import minimal
 from mrp_planner.joint.packing import Packing, no_later
 from mrp_planner.lattice.iteration import fixed_point
 from mrp_planner.lattice.lattice import Lattice
-from mrp_planner.lattice.moves import Moves, in_order_of_solo_time
+from mrp_planner.lattice.moves import LatticeMoves, in_order_of_solo_time
 from mrp_planner.run import Run, TooLarge
 
 
@@ -79,7 +79,7 @@ def test_following_the_policy_realises_each_vector():
     graphs = [random_graph(rng, 30, side) for side in range(3)]
     with Run() as run:
         values, _ = fixed_point(graphs, np.full((3, 3), 0.2), run)
-    lattice = Lattice(1.0, tuple(Moves(graph, 0) for graph in graphs), values)
+    lattice = Lattice(1.0, tuple(LatticeMoves(graph, 0) for graph in graphs), values)
     covered = np.argwhere(values.front_of)
     trade_offs = 0
     for node in covered[rng.integers(len(covered), size=60)]:

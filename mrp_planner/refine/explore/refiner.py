@@ -14,7 +14,7 @@ from mrp_planner.refine.explore.agenda import Agenda, Job
 from mrp_planner.refine.explore.seeds import RoughSeeds
 from mrp_planner.refine.optimise import optimise
 from mrp_planner.refine.pose import Poser
-from mrp_planner.refine.problem import Problem
+from mrp_planner.refine.problem import TrajectoryProblem
 from mrp_planner.run import Run
 from mrp_planner.solo.task import Task
 
@@ -85,7 +85,7 @@ class Refiner:
             problems = list(map(self._pose, jobs))
             self._queue.append((jobs, workers.submit(optimise_each, problems, self._run.halt)))
 
-    def _pose(self, job: Job) -> Problem:
+    def _pose(self, job: Job) -> TrajectoryProblem:
         """Only the preferred point is worth polishing when it would gain next to nothing."""
         slack = (
             0.0
@@ -113,7 +113,7 @@ class Refiner:
         return plan, 0.0
 
 
-def optimise_each(problems: Sequence[Problem], halt: Ints) -> list[Plan | None]:
+def optimise_each(problems: Sequence[TrajectoryProblem], halt: Ints) -> list[Plan | None]:
     """One worker's task."""
     return [optimise(problem, halt) for problem in problems]
 

@@ -40,7 +40,7 @@ class Variations:
         plans, rng = self._front.plans, self._rng
         if not plans:
             seed = self._rough.staggered() if self._rough else None
-            return seed and Job(Purpose.RESTART, seed, self._preferred, seed.times)
+            return Job(Purpose.RESTART, seed, self._preferred, seed.times) if seed else None
         credit = np.cumsum([self._credit.get(plan, 0.0) + _LEAST_CREDIT for plan in plans])
         for k in credit.searchsorted(credit[-1] * rng.random(_DRAWS)):
             if found := self._varied(purpose, plans[k]):
