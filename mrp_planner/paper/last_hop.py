@@ -56,7 +56,7 @@ class LastHop:
     def velocities(self, xy: Floats, others: Floats, apart: Floats) -> Floats | None:
         """[K, 2] U^p at the node nearest to `xy`, or None if the goal is out of its reach.
 
-        Without A9, the `others` [J, 2] may be close. SetValuedDynamics that end within `apart` [J] of one,
+        Without A9, the `others` [J, 2] may be close. Moves that end within `apart` [J] of one,
         and nearer to it than now, are left out. If that is all of them, the robot waits.
         """
         graph = self.moves.graph
