@@ -77,13 +77,7 @@ class Series:
 
     def failures(self) -> list[str]:
         """A line for each run in which robots touched, came too close, or did not all finish."""
-        causes = [
-            ("a contact" if run["contact"] else "")
-            or ("two robots came inside the safety distance" if run["too_close"] else "")
-            or run["reason"] * (None in run["times"] or bool(self._experiment.errands))
-            or "not all arrived" * (None in run["times"])
-            for run in self.runs
-        ]
+        causes = map(self._failure, self.runs)
         return [f"run {index}: {cause}" for index, cause in enumerate(causes) if cause]
 
     def step_time(self, quantile: float) -> float:
@@ -110,6 +104,15 @@ class Series:
             "plan": plan,
             "scenario": experiment.policy.scenario.to_json(),
         }
+
+    def _failure(self, run: dict[str, Any]) -> str:
+        if run["contact"]:
+            return "a contact"
+        if run["too_close"]:
+            return "two robots came inside the safety distance"
+        if None in run["times"]:
+            return run["reason"] or "not all arrived"
+        return run["reason"] if self._experiment.errands else ""
 
     @property
     def _badness(self) -> Badness:
