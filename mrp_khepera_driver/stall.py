@@ -14,7 +14,8 @@ _PLAY = 5  # encoder counts, about 0.2 mm, that are not turning
 class _Wheel:
     name: str
     direction: int = 0  # 0 unless it is told to go fast enough to be regulated
-    driven: float = 0.0  # seconds forwards, less seconds backwards, since it last turned
+    owed: float = 0.0  # seconds forwards, less seconds backwards, since the last reading
+    driven: float = 0.0  # the sizes of those, summed since it last turned
     count: int | None = None  # where it last turned
     is_stalled: bool = False
     is_dead: bool = False
@@ -47,18 +48,19 @@ class StallWatch:
         """The encoders show these counts."""
         self._advance(now)
         for wheel, count in zip(self._wheels, counts, strict=True):
+            wheel.driven, wheel.owed = wheel.driven + abs(wheel.owed), 0.0
             if wheel.count is None or abs(wrap_count(count - wheel.count)) > _PLAY:
                 wheel.count, wheel.driven = count, 0.0
                 wheel.is_stalled = wheel.is_dead = False
-            elif abs(wheel.driven) >= _PATIENCE:
+            elif wheel.driven >= _PATIENCE:
                 wheel.is_stalled = wheel.is_dead = True
 
     def hear_revival(self) -> None:
         """The motors have been initialised again, and so get another chance."""
         for wheel in self._wheels:
-            wheel.driven, wheel.is_dead = 0.0, False
+            wheel.owed, wheel.driven, wheel.is_dead = 0.0, 0.0, False
 
     def _advance(self, now: float) -> None:
         for wheel in self._wheels:
-            wheel.driven += wheel.direction * (now - self._time)
+            wheel.owed += wheel.direction * (now - self._time)
         self._time = now

@@ -166,11 +166,14 @@ def test_the_emulator_has_the_real_servers_traps(khepera, keep):
         (lambda k: (3000, 3000), lambda k: (2**31 - 1 - k % 2 * (2**32 - 1), 45 * k), ("left",)),
         (lambda k: (1999, 0), lambda k: (0, 0), ()),  # too slow to be regulated
         (lambda k: (3000 * (-1) ** k,) * 2, lambda k: (0, 0), ()),  # to and fro between readings
+        # The controller turns a held robot to and fro, more slowly than that.
+        (lambda k: (3000 * (-1) ** (k // 8), 0), lambda k: (0, 0), ("left",)),
     ],
 )
 def test_only_a_wheel_that_should_turn_and_does_not_has_stalled(raw, counts, stalled):
     watch = StallWatch()
     for k in range(30):
-        watch.hear_command(raw(k), 100 + k / 10)
-        watch.hear_counts(counts(k), 100 + k / 10)
+        for step in (2 * k, 2 * k + 1):
+            watch.hear_command(raw(step), 100 + step / 20)
+        watch.hear_counts(counts(k), 100 + step / 20)
     assert watch.stalled == stalled
