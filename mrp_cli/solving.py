@@ -10,6 +10,7 @@ import click
 
 if TYPE_CHECKING:
     from mrp_planner import Scenario, Snapshot
+    from mrp_planner.snapshot import Level
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _UNITS = {"": 1e9, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
@@ -40,7 +41,7 @@ def solving_options(function: _Function) -> _Function:
         click.option("--prefer", default="sum", metavar="P",
                      help="sum (default), makespan, fair, first:NAME or weights:A,B,..."),
         click.option("--refine/--no-refine", default=True,
-                     help="safe: improve lattice plans in continuous space (default: yes)."),
+                     help="safe: improve plans by convex steps (default: yes)."),
         click.option("--refine-at", type=float, default=0.1, metavar="RATIO",
                      help="paper: a grid's stopping ratio (default 0.1); 0 is the fixed point."),
         click.option("--memory", "memory_limit", default="4GB", metavar="SIZE", callback=_size,
@@ -60,19 +61,30 @@ def best_snapshot(scenario: "Scenario", **options: Any) -> "Snapshot":
     from tqdm import tqdm
 
     from mrp_cli.progress import progress_bar, stop_on_interrupt
+    from mrp_core.workers import connect
     from mrp_planner import solve
 
+    if isinstance(options.get("executor"), str):  # a wrong address is told before any compiling
+        options["executor"] = click.get_current_context().with_resource(
+            connect(options["executor"])
+        )
     shown = 0
     with stop_on_interrupt() as stop, progress_bar() as progress:
         for snapshot in solve(scenario, stop=stop, progress=progress, **options):
             for level in snapshot.levels[shown:]:
-                what = "refined" if level.h is None else f"h = {level.h:g}, {level.nodes:,} nodes"
-                points = f"front of {len(level.front)}" if len(level.front) else "no plan yet"
-                tqdm.write(f"{level.elapsed:7.2f} s  {what}: {points}", sys.stderr)
+                tqdm.write(_line(level), sys.stderr)
             shown = len(snapshot.levels)
     for note in [*snapshot.notes, *["stopped early: this is the best so far"] * stop.is_set()]:
         click.echo(f"note: {note}", err=True)
     return snapshot
+
+
+def _line(level: "Level") -> str:
+    what = level.method if level.h is None else f"h = {level.h:g}, {level.nodes:,} nodes"
+    found = "no plan yet"
+    if len(level.front):
+        found = f"front of {len(level.front)}, least sum {level.front.sum(axis=1).min():,.2f} s"
+    return f"{level.elapsed:7.2f} s  {what}: {found.replace('inf s', 'never')}"
 
 
 def _is_number(word: str) -> bool:

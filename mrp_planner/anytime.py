@@ -82,16 +82,13 @@ def _snapshots(
             for stage in scheme.stages(scenario, settings, run):
                 now = run.elapsed
                 front = stage.policy.times if stage.policy else np.empty((0, len(scenario.robots)))
-                levels.append(Level(stage.h, stage.nodes, stage.seconds or now - began, now, front))
+                seconds = stage.seconds or now - began
+                levels.append(Level(stage.h, stage.nodes, seconds, now, front, stage.method))
                 if stage.policy:
                     yield (last := Snapshot(stage.policy, tuple(levels), now, tuple(run.notes)))
                 began = run.elapsed
         except Interrupted:
-            when = (
-                f" within the budget of {run.budget:g} s"
-                if run.remaining <= 0
-                else " before the stop"
-            )
+            when = f" {run.ending}"
         if last is None:
             raise NoPlanError("; ".join([f"no plan was found{when}", *run.notes]))
         if tuple(run.notes) != last.notes:  # such as a last level that was skipped

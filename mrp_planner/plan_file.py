@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 from mrp_core.arrays import Floats
-from mrp_core.plans.plan import Plan
+from mrp_core.plans.plan import Plan, TimedPath
+from mrp_planner.policy import format_for
 from mrp_planner.snapshot import Snapshot
-
-FORMAT = 1
 
 
 def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
@@ -16,9 +15,12 @@ def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
     names = policy.scenario.names
     front: list[dict[str, Any]] = [{"times": _times(row)} for row in policy.times]
     for point, plan in zip(front, policy.plans, strict=False):
-        point["trajectory"] = _trajectory(plan, names)
+        if plan.fits_one_clock:
+            point["trajectory"] = _trajectory(plan, names)
+        if plan.has_own_clocks:
+            point["paths"] = [_path(path) for path in plan.paths]
     return {
-        "format": FORMAT,
+        "format": format_for(policy.scenario, policy.plans),
         "scheme": policy.scheme,
         "robots": names,
         "chosen": policy.choose(prefer),
@@ -26,6 +28,7 @@ def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
         "notes": list(snapshot.notes),
         "levels": [
             {
+                "method": level.method,
                 "h": level.h,
                 "nodes": level.nodes,
                 "seconds": level.seconds,
@@ -41,6 +44,11 @@ def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
 
 def _times(times: Floats) -> list[float | None]:
     return [time if math.isfinite(time) else None for time in times.tolist()]
+
+
+def _path(path: TimedPath) -> dict[str, Any]:
+    parts = {"t": path.t, "xy": path.xy, "states": path.states, "controls": path.controls}
+    return {key: part.tolist() for key, part in parts.items() if part is not None}
 
 
 def _trajectory(plan: Plan, names: list[str]) -> dict[str, Any]:

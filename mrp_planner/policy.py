@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -13,6 +14,16 @@ from mrp_core.files.disk import write_atomically
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
+
+_MOST_IN_FORMAT_1 = (64, 2_000)  # robots, and shapes in one list
+
+
+def format_for(scenario: Scenario, plans: Iterable[Plan]) -> int:
+    """The version of a policy or plan file: 1 if it has all that format 1 needs, and fits it."""
+    workspace = scenario.file.workspace
+    sizes = len(scenario.robots), max(len(workspace.free), len(workspace.obstacles))
+    small = all(size <= most for size, most in zip(sizes, _MOST_IN_FORMAT_1, strict=True))
+    return 1 if small and all(plan.fits_one_clock for plan in plans) else 2
 
 
 class Policy(ABC):
@@ -38,17 +49,19 @@ class Policy(ABC):
         """The row of `times` that is best by sum, makespan, fair, first:NAME or weights:A,B,..."""
         return Preference.parse(prefer, self.scenario.names).choose(self.times, self.solo_times)
 
-    def plans_from(self, xy: Floats) -> list[Plan]:
-        """The Pareto options from the [N, 2] positions `xy`; none if they are not covered.
+    def plans_from(self, xy: Floats, prefer: str = "sum") -> list[Plan]:
+        """Pareto options from the [N, 2] positions `xy`, the preferred among them; or none.
 
-        Each begins with a checked move onto the policy, which may leave a heading range or region.
+        Near a lattice or a plan, each begins with a checked move onto it, which may leave a heading
+        range or region. From anywhere else there is one, by search.
         """
         return []
 
     def to_bytes(self) -> bytes:
         """The policy file's content, which is also the ROS snapshot."""
         shared = {"scheme": self.scheme, "scenario": self.scenario.to_json()}
-        return encode({**shared, "solo_times": self.solo_times, **self._content()})
+        content = {**shared, "solo_times": self.solo_times, **self._content()}
+        return encode(content, format_for(self.scenario, self.plans))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the policy file, atomically."""

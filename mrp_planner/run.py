@@ -3,10 +3,11 @@
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ Progress = Callable[[str, float | None], None]
 _MAX_THREADS = 8  # the kernels are bound by memory beyond this
 _NODES_A_THREAD = 50_000  # with fewer, waking a thread takes longer than its share of the work
 _WATCH_PERIOD = 0.005
+_REPEATABLE_LANES = 2
 
 
 class Interrupted(Exception):
@@ -91,6 +93,13 @@ class Run:
         """Whether work should end now."""
         return bool(self.halt[0]) or self._stop.is_set() or self.remaining <= 0
 
+    @property
+    def ending(self) -> str:
+        """What has ended the run, as words to follow "no plan was found"."""
+        return (
+            f"within the budget of {self.budget:g} s" if self.remaining <= 0 else "before the stop"
+        )
+
     def check(self) -> None:
         """Raise Interrupted if work should end now."""
         if self.over:
@@ -134,6 +143,24 @@ class Run:
         while not wait([future], _WATCH_PERIOD).done:
             self.check()
         return future.result()
+
+    @property
+    def lanes(self) -> int:
+        """How many tasks to keep under way. With no budget it is fixed, so that runs repeat."""
+        if math.isinf(self.budget):
+            return _REPEATABLE_LANES
+        return self.workers.count * (1 if self.workers.local else 2)
+
+    def next_done(self, jobs: deque[_In], future: Callable[[_In], Future[Any]]) -> _In:
+        """Take from `jobs` the first to finish; or, so that runs with no budget repeat, the oldest.
+
+        Raises Interrupted as soon as the run is over.
+        """
+        watched = [jobs[0]] if math.isinf(self.budget) else list(jobs)
+        while not wait(map(future, watched), _WATCH_PERIOD, FIRST_COMPLETED).done:
+            self.check()
+        jobs.remove(job := next(job for job in watched if future(job).done()))
+        return job
 
     def report(self, doing: str, fraction: float | None = None) -> None:
         """Tell the caller what is under way, and how much of it is done."""

@@ -10,16 +10,28 @@ import numpy as np
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import MrpError
+from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.anytime import solve
 from mrp_planner.policy import Policy
-from mrp_planner.replan import replan
+from mrp_planner.replan import guides_from, with_guides
 from mrp_planner.snapshot import Snapshot
 from mrp_ros.status import LevelStatus, PlannerStatus, digest, to_times
 
+_LIMITS = ("threads", "memory_limit", "executor", "refine")  # replanning keeps to these too
+
+
+class _Lane:
+    """Does one job at a time. `stop` is the newest job's, and is set once that has ended."""
+
+    def __init__(self) -> None:
+        self.worker = ThreadPoolExecutor(1, "mrp-planner")
+        self.stop = threading.Event()
+        self.stop.set()
+
 
 class PlanningService:
-    """Does one job at a time, and a new job ends the one before.
+    """Solves one scenario at a time, and beside that plans again for a team that is off course.
 
     `publish` is called, from another thread, with the bytes of each better policy.
     """
@@ -28,8 +40,9 @@ class PlanningService:
         self.status = PlannerStatus(state="planning")
         self._publish = publish
         self._policy: Policy | None = None
-        self._worker = ThreadPoolExecutor(1, "mrp-planner")
-        self._stop = threading.Event()  # of the newest job
+        self._guides: tuple[Plan, ...] = ()  # from the last replanning, for every later policy
+        self._limits: dict[str, Any] = {}
+        self._solving, self._replanning = _Lane(), _Lane()
         self._lock = threading.RLock()
 
     def solve(self, scenario: Scenario, scheme: str, **options: Any) -> None:
@@ -41,9 +54,11 @@ class PlanningService:
 
         snapshots = solve(scenario, scheme=scheme, stop=stop, progress=progress, **options)
         with self._lock:
-            self._policy = None
+            self._replanning.stop.set()
+            self._policy, self._guides = None, ()
+            self._limits = {key: options[key] for key in _LIMITS if key in options}
             self.status = PlannerStatus(state="planning", scheme=scheme, robots=scenario.names)
-            self._begin(stop, lambda: self._offer_each(stop, snapshots))
+            self._begin(self._solving, stop, lambda: self._offer_each(stop, snapshots))
 
     def replan(self, xy: Floats, prefer: str, budget: float) -> None:
         """Refine the latest policy from the [N, 2] positions `xy`, if they belong to it."""
@@ -52,35 +67,46 @@ class PlanningService:
             policy = self._policy
             if policy is None or np.shape(xy) != (len(self.status.robots), 2):
                 return
+            options = {"prefer": prefer, "budget": budget, "stop": stop, **self._limits}
 
             def work() -> None:
-                self._offer(stop, replan(policy, xy, prefer=prefer, budget=budget, stop=stop))
+                guides = guides_from(policy, xy, **options)
+                with self._lock:
+                    if self._policy and not stop.is_set():
+                        self._guides = guides
+                        self._send(stop, self._policy)
 
-            self._begin(stop, work)
+            self._begin(self._replanning, stop, work)
             message = "planning again from where the robots are"
             self._update(stop, state="replanning", message=message, progress=None)
 
     def close(self) -> None:
-        """Ask the job under way to end. Nothing is published after this."""
-        with self._lock:
-            self._stop.set()
-        self._worker.shutdown(wait=False, cancel_futures=True)
+        """Ask the jobs under way to end. Nothing is published after this."""
+        for lane in (self._solving, self._replanning):
+            with self._lock:
+                lane.stop.set()
+            lane.worker.shutdown(wait=False, cancel_futures=True)
 
-    def _begin(self, stop: threading.Event, work: Callable[[], None]) -> None:
+    def _begin(self, lane: _Lane, stop: threading.Event, work: Callable[[], None]) -> None:
         def job() -> None:
+            failure = ""
             try:
                 work()
             except MrpError as error:
-                self._update(stop, state="failed", message=str(error), progress=None)
+                failure = str(error)
             except Exception as error:  # the pool would swallow it, and the team wait for ever
                 traceback.print_exc()
-                self._update(stop, state="failed", message=repr(error), progress=None)
-            else:
-                self._update(stop, state="done", message="", progress=None)
+                failure = repr(error)
+            with self._lock:
+                going = {"replanning": self._replanning, "planning": self._solving}
+                others = [s for s, o in going.items() if o is not lane and not o.stop.is_set()]
+                state = "failed" if failure and not others else [*others, "done"][0]
+                self._update(stop, state=state, message=failure, progress=None)
+                stop.set()
 
-        self._stop.set()
-        self._stop = stop
-        self._worker.submit(job)
+        lane.stop.set()
+        lane.stop = stop
+        lane.worker.submit(job)
 
     def _offer_each(self, stop: threading.Event, snapshots: Iterator[Snapshot]) -> None:
         for snapshot in snapshots:
@@ -92,14 +118,21 @@ class PlanningService:
             self._offer(stop, snapshot.policy, elapsed=snapshot.elapsed, levels=levels, notes=notes)
 
     def _offer(self, stop: threading.Event, policy: Policy, **changes: Any) -> None:
-        data = None if policy is self._policy else policy.to_bytes()
+        if policy is not self._policy:
+            self._send(stop, policy)
+        front = [to_times(row) for row in policy.times]
+        self._update(stop, front=front, solo_times=to_times(policy.solo_times), **changes)
+
+    def _send(self, stop: threading.Event, policy: Policy) -> None:
+        guides = self._guides
+        data = with_guides(policy, guides).to_bytes()
         with self._lock:
-            if data is not None and not stop.is_set():
+            if guides is not self._guides:  # a replanning ended while it was being packed
+                data = with_guides(policy, self._guides).to_bytes()
+            if not stop.is_set():
                 self._policy = policy
                 self._publish(data)
-                changes["digest"] = digest(data)
-            front = [to_times(row) for row in policy.times]
-            self._update(stop, front=front, solo_times=to_times(policy.solo_times), **changes)
+                self._update(stop, digest=digest(data))
 
     def _update(self, stop: threading.Event, **changes: Any) -> None:
         with self._lock:

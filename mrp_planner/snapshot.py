@@ -1,14 +1,17 @@
 """What a scheme hands to the anytime loop, and what the loop hands to its caller."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from mrp_core.arrays import Floats
 from mrp_planner.policy import Policy
 
+Method = Literal["search", "lattice", "refinement"]
+
 
 @dataclass(frozen=True)
 class Stage:
-    """One finished piece of work: a grid, or a spell of refinement if `h` is None.
+    """One finished piece of work: a grid, or a spell of search or refinement if `h` is None.
 
     `policy` is the best so far, or None while there is none. `seconds` is given only where
     it is less than all the time since the stage before.
@@ -18,14 +21,16 @@ class Stage:
     nodes: int
     policy: Policy | None
     seconds: float | None = None
+    method: Method = "lattice"
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
     """The record of one stage.
 
-    h: the grid spacing, or None for refinement. nodes: the size of S^p.
+    h: the grid spacing, or None where there is no grid. nodes: the size of S^p.
     seconds: this stage alone. elapsed: since the run began. front: [P, N] times after it.
+    method: `search`, `lattice` or `refinement`.
     """
 
     h: float | None
@@ -33,6 +38,7 @@ class Level:
     seconds: float
     elapsed: float
     front: Floats
+    method: Method = "lattice"
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,7 @@ class LevelStatus(BaseModel):
     seconds: float
     elapsed: float
     front: list[Times]
+    method: str | None = None
 
 
 class PlannerStatus(Status):

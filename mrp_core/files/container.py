@@ -19,7 +19,7 @@ import zstandard
 
 from mrp_core.errors import InputError
 
-FORMAT = 1
+FORMAT = 2  # the newest. A file that a reader of 1 can take still says 1
 MAX_BYTES = 4_000_000_000
 _MAX_UNPACKED = 64_000_000_000
 _MAGIC = b"\x89MRPPOL\n"
@@ -42,7 +42,7 @@ class Compressed:
         return Compressed(array.dtype.str, array.shape, zstandard.compress(flat.data, 3))
 
 
-def encode(content: Any) -> bytes:
+def encode(content: Any, version: int = 1) -> bytes:
     """The bytes of JSON-like `content`, which may hold numpy arrays and Compressed ones."""
     arrays: list[Compressed] = []
 
@@ -53,7 +53,7 @@ def encode(content: Any) -> bytes:
     text = json.dumps(content, default=refer)
     listing = json.dumps([[array.dtype, array.shape, len(array.data)] for array in arrays])
     header = f'{{"content": {text}, "arrays": {listing}}}'.encode()
-    parts = [_PREFIX.pack(_MAGIC, FORMAT, len(header)), header, *(array.data for array in arrays)]
+    parts = [_PREFIX.pack(_MAGIC, version, len(header)), header, *(array.data for array in arrays)]
     digest = hashlib.sha256()
     for part in parts:
         digest.update(part)
@@ -72,9 +72,9 @@ def decode(data: bytes, source: object) -> Any:
     if len(data) < _PREFIX.size + _DIGEST:
         raise InputError(f"{source}: is cut short")
     _, version, length = _PREFIX.unpack_from(data)
-    if version != FORMAT:
+    if not 1 <= version <= FORMAT:
         raise InputError(
-            f"{source}: has format {version}, and this mrp reads {FORMAT}; upgrade mrp"
+            f"{source}: has format {version}, and this mrp reads up to {FORMAT}; upgrade mrp"
         )
     body = memoryview(data)[:-_DIGEST]
     if hashlib.sha256(body).digest() != data[-_DIGEST:]:

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
-from mrp_core.geometry.plane import cross, grown, length, nearest_to_origin, within_headings
+from mrp_core.geometry.plane import cross, grown, length, within_headings
 from mrp_core.plans.clashes import clashes
 from mrp_core.plans.obedience import dynamics_faults
 from mrp_core.plans.plan import Plan, TimedPath
@@ -21,28 +21,31 @@ _HEADING_TOLERANCE = 1e-4  # in radians
 _PER_SECOND = 1000  # arrival times are rounded up to a millisecond
 
 
-def closest_approach(a: Floats, b: Floats) -> float:
-    """The least distance between two motions [K, 2] that are straight between shared samples."""
-    gap = a - b
-    return float(length(nearest_to_origin(gap, np.concatenate([gap[1:], gap[-1:]]))).min())
-
-
 def faults(scenario: Scenario, plan: Plan) -> list[str]:
     """Every way in which `plan` breaks the rules of `scenario`."""
     return list(Checker(scenario).faults(plan))
+
+
+def least_gaps(scenario: Scenario, xy: Floats) -> Floats:
+    """[N, N] how near robots that are now at `xy` may come: the rule, or their present gap."""
+    return np.minimum(scenario.separations, length(xy[:, None] - xy)) - TOLERANCE
 
 
 class Checker:
     """Times and checks the plans of one scenario.
 
     Of a plan that shares paths with the last one to pass, only the other paths are looked at.
+
+    under_way: paths from where the robots now are, which are taken on trust. Plans must then begin
+    there, in any state, and a robot that already breaks a rule need only get no worse.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario, under_way: Sequence[TimedPath] = ()) -> None:
+        self.scenario, self._under_way = scenario, bool(under_way)
+        self._starts = np.array([path.xy[0] for path in under_way] or scenario.starts)
         self._goal, self._region = cache(self._grown_goal), cache(self._grown_region)
         self._arrivals = [WeakKeyDictionary[TimedPath, float]() for _ in scenario.robots]
-        self._passed: Sequence[TimedPath | None] = [None] * len(scenario.robots)
+        self._passed: Sequence[TimedPath | None] = under_way or [None] * len(scenario.robots)
 
     def timed(
         self,
@@ -84,10 +87,17 @@ class Checker:
 
     def faults(self, plan: Plan) -> Iterator[str]:
         """Every way in which `plan` breaks the rules."""
-        names, paths = self.scenario.names, plan.paths
+        yield from self.motion_faults(plan.paths)
+        late = ~(self._entries(plan.paths) <= plan.times + 1e-9) | np.isinf(plan.times)
+        for i in np.flatnonzero(late):
+            yield f"{self.scenario.names[i]} is not in its goal for good from {plan.times[i]:.3f} s"
+
+    def motion_faults(self, paths: Sequence[TimedPath]) -> Iterator[str]:
+        """Every way in which `paths` break the rules, other than by where they end."""
+        names = self.scenario.names
         is_new = np.array([a is not b for a, b in zip(paths, self._passed, strict=True)])
         new = np.flatnonzero(is_new)
-        for samples in (paths[i].samples for i in new):
+        for samples in (paths[i].samples for i in new.tolist()):
             if (
                 samples[0, 0]
                 or not np.isfinite(samples).all()
@@ -96,17 +106,17 @@ class Checker:
                 yield "its samples are not finite, or their times do not rise from 0"
                 return
         once = ~is_new | (np.arange(len(paths)) > new[:, None])
-        apart = (self.scenario.separations[new] - TOLERANCE) * once
+        now = length(self._starts[new, None] - self._starts)
+        apart = (
+            np.minimum(self.scenario.separations[new], now if self._under_way else np.inf)
+            - TOLERANCE
+        ) * once
         everyone = [path.samples for path in paths]
         for a, j, gap in clashes([everyone[i] for i in new], everyone, apart):
             one, other = sorted((new[int(a)], int(j)))
             yield f"{names[one]} and {names[other]} come within {gap:.6g}"
         for i in new.tolist():
             yield from (f"{names[i]} {fault}" for fault in self._own_faults(i, paths[i]))
-        for i in np.flatnonzero(
-            ~(self._entries(paths) <= plan.times + 1e-9) | np.isinf(plan.times)
-        ):
-            yield f"{names[i]} is not in its goal for good from {plan.times[i]:.3f} s"
 
     def _own_faults(self, i: int, path: TimedPath) -> Iterator[str]:
         scenario, robot, xy = self.scenario, self.scenario.robots[i], path.xy
@@ -115,7 +125,7 @@ class Checker:
             shapely.linestrings(xy) if steps.any() else shapely.points(xy[0]),
             length(steps),
         )
-        if length(xy[0] - scenario.starts[i]) > TOLERANCE:
+        if length(xy[0] - self._starts[i]) > TOLERANCE:
             yield "does not begin at its start"
         if (sizes > robot.max_speed * np.diff(path.t) + TOLERANCE).any():
             yield "is too fast"
@@ -125,10 +135,13 @@ class Checker:
             and not within_headings(moves, robot.headings, _HEADING_TOLERANCE).all()
         ):
             yield "leaves its heading range"
-        room = robot.radius + scenario.wall_margin - TOLERANCE
+        room, here = robot.radius + scenario.wall_margin - TOLERANCE, shapely.points(xy[0])
+        if self._under_way and scenario.walls.dwithin(here, room):
+            room = scenario.walls.distance(here) - TOLERANCE
         if not shapely.intersects_xy(scenario.floor, *xy[0]) or scenario.walls.dwithin(line, room):
             yield "comes too near a wall"
-        if robot.region and not self._region(i).covers(line):
+        region = self._region(i) if robot.region else None
+        if region and not region.covers(line) and (region.covers(here) or not self._under_way):
             yield "leaves its region"
         if scenario.solver.reserve_goals:
             for j, goal in enumerate(scenario.goals):
@@ -137,7 +150,7 @@ class Checker:
         # A stored policy knows that a robot had a model of its own, but not what that was.
         known = robot.model.type != "custom" or robot.name in scenario.models
         if known and (model := model_of(scenario, i)):
-            yield from dynamics_faults(model, path, robot.radius)
+            yield from dynamics_faults(model, path, robot.radius, any_start=self._under_way)
 
     def _times(self, paths: Sequence[TimedPath]) -> Floats:
         return np.ceil(self._entries(paths) * _PER_SECOND - 1e-9) / _PER_SECOND + 0.0  # never -0.0

@@ -12,7 +12,9 @@ _DRIFT = 1e-3  # over the whole path: of the body's radius, or of the span of an
 _ROUNDING = 1e-6
 
 
-def dynamics_faults(model: Model, path: TimedPath, radius: float) -> Iterator[str]:
+def dynamics_faults(
+    model: Model, path: TimedPath, radius: float, *, any_start: bool = False
+) -> Iterator[str]:
     """Every way in which `path` breaks x' = f(x, u), u in U, its start state or its bounds."""
     x, u, steps = path.states, path.controls, len(path.t) - 1
     shapes = (steps + 1, 2 + len(model.axes)), (steps, len(model.controls))
@@ -31,7 +33,7 @@ def dynamics_faults(model: Model, path: TimedPath, radius: float) -> Iterator[st
 
     if abs(x[:, :2] - path.xy).max() > _ROUNDING * radius:
         yield "has states that are not at its positions"
-    if abs(errors(x[0] - np.r_[x[0, :2], start])).max() > _ROUNDING:
+    if not any_start and abs(errors(x[0] - np.r_[x[0, :2], start])).max() > _ROUNDING:
         yield "does not begin in its start state"
     beyond = np.maximum(low - x[:, 2:], x[:, 2:] - high) / scale[2:]
     if (beyond[:, ~wraps[2:]] > _ROUNDING).any():

@@ -9,6 +9,8 @@ import numpy as np
 
 from mrp_core.arrays import Floats
 
+_ALWAYS_FITS, _MOST_POSITIONS = 8, 100_000  # robots, and their positions on one clock
+
 # A plan that is not yet timed: its t, xy, states and controls.
 Trajectory = tuple[Floats, Floats, dict[int, Floats], dict[int, Floats]]
 
@@ -81,6 +83,21 @@ class Plan:
     def duration(self) -> float:
         """The time of the last sample."""
         return max(float(path.t[-1]) for path in self.paths)
+
+    def of(self, members: Sequence[int]) -> "Plan":
+        """The same plan for part of the team."""
+        return Plan.from_paths(self.times[list(members)], [self.paths[i] for i in members])
+
+    @property
+    def has_own_clocks(self) -> bool:
+        """Whether the robots' paths have their samples at different times."""
+        return any(path.t is not self.paths[0].t for path in self.paths)
+
+    @property
+    def fits_one_clock(self) -> bool:
+        """Whether `xy` is small enough for a file. If not, files hold only the paths."""
+        count = len(self.times)
+        return count <= _ALWAYS_FITS or count * len(shared_clock(self.paths)) <= _MOST_POSITIONS
 
     def at(self, t: float | Floats) -> Floats:
         """Positions [..., N, 2] at the times `t`. After the last sample, robots stand still."""

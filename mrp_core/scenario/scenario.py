@@ -120,9 +120,13 @@ class Scenario:
         return self.with_robots([self.robots[i] for i in members])
 
     def starting_at(self, xy: Floats) -> "Scenario":
-        """The same problem from the [N, 2] positions `xy`, which are not checked."""
-        moved = zip(self.robots, np.asarray(xy).tolist(), strict=True)
-        return self.with_robots([r.model_copy(update={"start": tuple(p)}) for r, p in moved])
+        """The same problem from the [N, 2] positions `xy`, which are not checked.
+
+        Where the robots faced at their own starts says nothing of where they face there.
+        """
+        moved = [{"start": tuple(p), "start_heading_deg": None} for p in np.asarray(xy).tolist()]
+        pairs = zip(self.robots, moved, strict=True)
+        return self.with_robots([robot.model_copy(update=keys) for robot, keys in pairs])
 
     def _floor(self, *, generous: bool) -> shapely.Geometry:
         workspace = self.file.workspace

@@ -163,7 +163,8 @@ def _rank_moves(crowd: Crowd, i: int) -> None:
     me.count = list_moves(crowd, i)
     for k in range(me.count):
         site, at = moves[k], k
-        score = to_go(crowd, i, site) + 0.01 * crowd.reach * uniform(crowd.seed)
+        nuisance = _nuisance(crowd, i, int(site)) + uniform(crowd.seed)
+        score = to_go(crowd, i, site) + 0.01 * crowd.reach * nuisance
         while at > 0 and scores[at - 1] > score:
             moves[at], scores[at] = moves[at - 1], scores[at - 1]
             at -= 1
@@ -171,6 +172,18 @@ def _rank_moves(crowd: Crowd, i: int) -> None:
     me.drawn = _must_change_places(crowd, i, int(me.now), int(moves[0]))
     for k in range(me.count // 2 if me.drawn >= 0 else 0):
         moves[k], moves[me.count - 1 - k] = moves[me.count - 1 - k], moves[k]
+
+
+@subroutine
+def _nuisance(crowd: Crowd, i: int, site: int) -> int:
+    """Settles ties: whether someone is on `site`, is at home there, or is about to come by."""
+    here, j = int(crowd.pushers[i].now), crowd.occupant[site]
+    count = 1 + (crowd.pushers[j].goal == site) if j >= 0 and j != i else 0
+    for k in range(crowd.first[here], crowd.first[here + 1]):
+        other = int(crowd.occupant[crowd.heads[k]])
+        if other >= 0 and other != j and crowd.pushers[other].base == crowd.pushers[i].base:
+            count += to_go(crowd, other, site) < to_go(crowd, other, here)
+    return count
 
 
 @subroutine

@@ -1,5 +1,6 @@
 """A roadmap thinned to sites, each with about enough room for one robot."""
 
+import heapq
 import itertools
 from collections import defaultdict
 
@@ -15,7 +16,7 @@ from mrp_planner.roadmap.floorplan import Floorplan
 from mrp_planner.roadmap.graph import Graph, joined, thinned
 from mrp_planner.roadmap.walls import all_clear
 
-_DETOUR = 1.45  # an edge is left out if two others make the trip within this factor
+_DETOUR = 1.9  # an edge is left out if shorter ones make the trip within this factor
 _SAME = 1e-7
 
 
@@ -77,11 +78,25 @@ def _adjacent(matrix: sparse.csr_matrix, sources: Ints) -> tuple[Ints, Ints]:
     near: dict[int, dict[int, float]] = defaultdict(dict)
     links = []
     for link, trip in zip(ends[shortest].tolist(), trips[shortest].tolist(), strict=True):
-        one, other = near[link[0]], near[link[1]]
-        if all(one[via] + other[via] > _DETOUR * trip for via in one.keys() & other.keys()):
-            one[link[1]] = other[link[0]] = trip
+        one, other = link[:2]
+        if not _within(near, one, other, _DETOUR * trip):
+            near[one][other] = near[other][one] = trip
             links.append(link)
     return np.array(links, np.int64).reshape(-1, 4), parent
+
+
+def _within(near: dict[int, dict[int, float]], one: int, other: int, most: float) -> bool:
+    """Whether the edges `near` lead from `one` to `other` in a length of `most`."""
+    queue, seen = [(0.0, one)], set()
+    while queue:
+        so_far, v = heapq.heappop(queue)
+        if so_far + near[v].get(other, np.inf) <= most:
+            return True
+        seen.add(v)
+        for w, step in near[v].items():
+            if w not in seen and so_far + step < most:
+                heapq.heappush(queue, (so_far + step, w))
+    return False
 
 
 def _back(parent: Ints, v: int) -> list[int]:

@@ -68,7 +68,9 @@ def building_work(tasks: Sequence[Task], sizes: Sequence[float]) -> float:
 def level_sizes(scenario: Scenario) -> list[tuple[float, float, float]]:
     """For each spacing h: generous estimates of joint nodes and of bytes, over all groups."""
     tasks = [Task.of(scenario, i) for i in range(len(scenario.robots))]
-    partition, threads = next(partitions(scenario, tasks)), Run().threads
+    partition, threads = next(partitions(scenario, tasks), None), Run().threads
+    if partition is None:
+        return []
     levels: dict[float, tuple[float, float]] = {}
     for members in partition.groups:
         own = [tasks[i] for i in members]

@@ -19,6 +19,7 @@ from mrp_planner.roadmap.outline import QUARTER_TURN, Outline
 from mrp_planner.roadmap.walls import FENCE_ROOM, Walls, clear
 
 REACH = 2.3  # the longest edge, in spacings: a knight's move, which gives 16 directions
+_SHORT_REACH = 1.5  # on the coarsest roadmap, which serves crowds: 8 directions, for speed
 MOST_NEIGHBOURS = 512
 
 
@@ -59,7 +60,8 @@ def roadmaps(floorplan: Floorplan, grain: Grain, halvings: int) -> Roadmaps:
     graphs = []
     for b, spacing in enumerate(spacings):
         xy = vertices(floorplan, b, spacing, np.array(grain.through), QUARTER_TURN / 2**halvings)
-        graphs.append(joined(floorplan, b, xy, cells, REACH * spacing))
+        reach = REACH if halvings else _SHORT_REACH
+        graphs.append(joined(floorplan, b, xy, cells, reach * spacing))
     return end_to_end(graphs)
 
 
@@ -94,7 +96,7 @@ def vertices(floorplan: Floorplan, b: int, spacing: float, through: Floats, turn
     sharp, gentle, along = zip(*(_beside(o, r, spacing, turn) for o, r in outlines), strict=True)
     kinds = [
         (lattice(ends.min(axis=0), ends.max(axis=0), spacing, through), 0.0),
-        (np.concatenate(sharp), min(0.2 * spacing, 0.3 * room * turn)),
+        (np.concatenate(sharp), min(0.25 * spacing, 0.45 * room * turn)),
         (np.concatenate(gentle), 0.45 * spacing),
         (np.concatenate(along), 0.55 * spacing),
     ]

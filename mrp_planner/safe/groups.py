@@ -9,11 +9,12 @@ import numpy as np
 import shapely
 from scipy.sparse import csgraph
 
-from mrp_core.errors import InputError
+from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.solo.task import Task
 
 MAX_GROUP = 8  # a vector of tick counts must fit one word
+_MOST_ROBOTS = 64  # in a team that is split
 
 
 @dataclass(frozen=True)
@@ -33,32 +34,34 @@ def detours(scenario: Scenario, tasks: Sequence[Task]) -> Iterator[float]:
     yield limit
 
 
-def partitions(scenario: Scenario, tasks: Sequence[Task]) -> Iterator[Partition]:
-    """Ever coarser partitions, each with the widest bound under which it holds.
+def may_split(scenario: Scenario, plans: Sequence[Plan], largest: int) -> bool:
+    """A quick test, on any `plans` that there are, of whether `partitions` is worth a try."""
+    count = len(scenario.robots)
+    if count <= largest or not plans or count > _MOST_ROBOTS:
+        return count <= largest
+    lines = [shapely.LineString([*path.xy, path.xy[-1]]) for path in plans[0].paths]
+    return max(map(len, _groups(scenario, lines))) <= largest
 
-    Raises InputError if even the first has a group that is too large.
-    """
-    rungs = ((_groups(scenario, tasks, detour), detour) for detour in detours(scenario, tasks))
-    for number, (groups, same) in enumerate(itertools.groupby(rungs, key=lambda rung: rung[0])):
-        largest = max(groups, key=len)
-        if len(largest) > MAX_GROUP and number:
+
+def partitions(
+    scenario: Scenario, tasks: Sequence[Task], largest: int = MAX_GROUP
+) -> Iterator[Partition]:
+    """Ever coarser partitions into groups of up to `largest`, each with its widest bound."""
+    rungs = (
+        (_groups(scenario, [task.corridor(detour) for task in tasks]), detour)
+        for detour in detours(scenario, tasks)
+    )
+    for groups, same in itertools.groupby(rungs, key=lambda rung: rung[0]):
+        if max(map(len, groups)) > largest:
             return
-        if len(largest) > MAX_GROUP:
-            raise InputError(
-                f"{scenario.source}: robots: {', '.join(scenario.names[i] for i in largest)} can "
-                f"all meet, and the limit is {MAX_GROUP} robots in one group; remove some, or keep "
-                "them apart with region or a small solver.detour"
-            )
         if len(groups) == 1:
             yield Partition(groups, scenario.solver.detour or math.inf)
             return
         yield Partition(groups, max(detour for _, detour in same))
 
 
-def _groups(
-    scenario: Scenario, tasks: Sequence[Task], detour: float
-) -> tuple[tuple[int, ...], ...]:
-    areas = np.array([task.corridor(detour) for task in tasks])
+def _groups(scenario: Scenario, ranges: Sequence[shapely.Geometry]) -> tuple[tuple[int, ...], ...]:
+    areas = np.array(ranges)
     # A copy, since Shapely 2.1 fails when it is given both an array and a view of it.
     meet = shapely.dwithin(areas[:, None].copy(), areas, scenario.separations)
     count, label = csgraph.connected_components(meet, directed=False)

@@ -14,10 +14,9 @@ import shapely
 
 from mrp_core.arrays import Bools, Floats, Ints
 from mrp_core.geometry.plane import length, nearest_to_origin, segments, within_headings
-from mrp_core.plans.check import TOLERANCE, Checker
+from mrp_core.plans.check import TOLERANCE, Checker, least_gaps
 from mrp_core.plans.front import minimal
 from mrp_core.plans.plan import Plan
-from mrp_core.scenario.scenario import Scenario
 from mrp_planner.lattice.lattice import Lattice
 
 _REACH = 1.5  # the longest joining move, in safety distances, beyond a lattice's own step
@@ -46,16 +45,26 @@ class Lookup:
         self._room = np.minimum(scenario.radii + scenario.wall_margin, now) - TOLERANCE / 2
         self._on_floor = bool(shapely.contains_xy(scenario.floor, *xy.T).all())
 
-    def plans(self, lattices: Sequence[Lattice], guides: Sequence[Plan] = ()) -> list[Plan]:
-        """The Pareto options by way of any of `lattices`, or of the trajectories `guides`."""
+    def plans(
+        self,
+        lattices: Sequence[Lattice],
+        guides: Sequence[Plan] = (),
+        choose: Callable[[Floats], int] | None = None,
+    ) -> list[Plan]:
+        """The Pareto options by way of any of `lattices`, or of the trajectories `guides`.
+
+        If they are too many, a spread of them is given, with the row that `choose` picks.
+        """
         if not self._on_floor:
             return []
         options = [option for guide in guides for option in self._onto_plan(guide)]
         for joint_nodes in _JOINT_NODES:
             options += [o for lattice in lattices for o in self._onto_lattice(lattice, joint_nodes)]
             if options:
-                best = minimal(np.array([option.times for option in options]))
+                times = np.array([option.times for option in options])
+                best = minimal(times)
                 picks = np.linspace(0, len(best) - 1, min(len(best), _MOST_OPTIONS)).astype(int)
+                picks = np.union1d(picks, [choose(times[best]) if choose else 0])
                 plans = [options[k].plan() for k in best[picks]]
                 return [plans[k] for k in minimal(np.array([plan.times for plan in plans]))]
         return []
@@ -122,8 +131,3 @@ class Lookup:
         if duration < 1e-9:
             return self._checker.timed(t, np.concatenate([self._xy[None], xy[1:]]))
         return self._checker.timed(np.r_[0.0, t + duration], np.concatenate([self._xy[None], xy]))
-
-
-def least_gaps(scenario: Scenario, xy: Floats) -> Floats:
-    """[N, N] how near robots that are now at `xy` may come: the rule, or their present gap."""
-    return np.minimum(scenario.separations, length(xy[:, None] - xy)) - TOLERANCE

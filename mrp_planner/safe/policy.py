@@ -1,26 +1,29 @@
 """The `safe` policy: each group's lattices and refined plans, and the team's front."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mrp_core.arrays import Floats
-from mrp_core.errors import InputError
+from mrp_core.errors import InputError, NoPlanError
 from mrp_core.geometry.plane import length
-from mrp_core.plans.check import TOLERANCE, Checker
-from mrp_core.plans.front import times_of
-from mrp_core.plans.plan import Plan
+from mrp_core.plans.check import TOLERANCE, Checker, least_gaps
+from mrp_core.plans.front import Front, times_of
+from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.lattice.lattice import Lattice
 from mrp_planner.policy import Policy
 from mrp_planner.safe.combinations import TeamFront
-from mrp_planner.safe.lookup import Lookup, least_gaps
+from mrp_planner.safe.lookup import Lookup
+from mrp_planner.search.reroute import reroute
 
 # These can stop and turn on the spot, so they can make any straight joining move.
 _CAN_REJOIN = ("speed_heading", "unicycle")
+_MOST_GUIDED = 16  # a larger team is seldom near a plan all at once, so it always searches
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,15 @@ class SafePolicy(Policy):
         super().__init__(scenario, times_of(plans), solo_times, plans)
         self.groups = groups
 
-    def plans_from(self, xy: Floats) -> list[Plan]:
+    @staticmethod
+    def of(front: Front) -> "SafePolicy":
+        """The policy of a team that has plans, but no lattices."""
+        scenario = front.checker.scenario
+        everyone = tuple(range(len(scenario.robots)))
+        group = Group(everyone, (), front.plans if len(everyone) <= _MOST_GUIDED else ())
+        return SafePolicy(scenario, front.solo_times, front.plans, (group,))
+
+    def plans_from(self, xy: Floats, prefer: str = "sum") -> list[Plan]:
         xy, scenario = np.array(xy, float), self.scenario
         if xy.shape != scenario.starts.shape:
             raise InputError(f"xy: must have the shape {scenario.starts.shape}, found {xy.shape}")
@@ -57,13 +68,27 @@ class SafePolicy(Policy):
             return list(self.plans)
         if any(robot.model.type not in _CAN_REJOIN for robot in scenario.robots):
             return []
+        preference, groups = Preference.parse(prefer, scenario.names), self.groups
         fronts = [
-            Lookup(checker, xy[list(group.members)]).plans(group.lattices, group.guides)
-            for group, checker in zip(self.groups, self._checkers, strict=True)
+            Lookup(checker, xy[list(group.members)]).plans(
+                group.lattices, group.guides, self._chooser(preference, group.members)
+            )
+            for group, checker in zip(groups, self._checkers, strict=True)
         ]
-        members, evenly = [g.members for g in self.groups], Preference.parse("sum", scenario.names)
-        apart = least_gaps(scenario, xy) - TOLERANCE
-        return list(TeamFront(members, evenly, self.solo_times, apart, most=32).update(fronts))
+        members, apart = [group.members for group in groups], least_gaps(scenario, xy) - TOLERANCE
+        team = TeamFront(members, preference, self.solo_times, apart, most=32)
+        return list(team.update(fronts)) or self._searched(xy, prefer)
+
+    def _chooser(self, preference: Preference, members: Sequence[int]) -> Callable[[Floats], int]:
+        return partial(preference.of(members).choose, solo=self.solo_times[list(members)])
+
+    def _searched(self, xy: Floats, prefer: str) -> list[Plan]:
+        still = [TimedPath.still(point) for point in xy]
+        try:
+            paths = reroute(self.scenario, still, range(len(xy)), prefer=prefer, attempts=3)
+        except NoPlanError:
+            return []
+        return [Checker(self.scenario).timed_paths(paths)]
 
     @cached_property
     def _checkers(self) -> list[Checker]:
@@ -100,13 +125,36 @@ class SafePolicy(Policy):
 
 
 def _stored(plan: Plan) -> dict[str, Any]:
-    motion = {"t": plan.t, "xy": plan.xy, "states": {**plan.states}, "controls": {**plan.controls}}
-    return {"times": plan.times, **motion}
+    """A plan on one clock, unless that is too large, and path by path if each has its own."""
+    stored: dict[str, Any] = {"times": plan.times}
+    if plan.fits_one_clock:
+        stored |= {
+            "t": plan.t,
+            "xy": plan.xy,
+            "states": {**plan.states},
+            "controls": {**plan.controls},
+        }
+    if plan.has_own_clocks:
+        paths = list(enumerate(plan.paths))
+        stored["paths"] = {
+            "samples": np.concatenate([path.samples for path in plan.paths]),
+            "ends": np.cumsum([len(path.t) for path in plan.paths]),
+            "states": {i: path.states for i, path in paths if path.states is not None},
+            "controls": {i: path.controls for i, path in paths if path.controls is not None},
+        }
+    return stored
 
 
 def _restored(stored: dict[str, Any], robots: int) -> Plan:
-    states, controls = ({int(i): x for i, x in stored[k].items()} for k in ("states", "controls"))
-    plan = Plan(stored["times"], stored["t"], stored["xy"], states, controls)
-    if plan.xy.shape != (len(plan.t), robots, 2) or plan.times.shape != (robots,):
+    motion = stored.get("paths", stored)
+    states, controls = ({int(i): x for i, x in motion[k].items()} for k in ("states", "controls"))
+    if "paths" in stored:
+        parts = enumerate(np.split(motion["samples"], motion["ends"][:-1]))
+        paths = [TimedPath(s[:, 0], s[:, 1:], states.get(i), controls.get(i)) for i, s in parts]
+        plan = Plan.from_paths(stored["times"], paths)
+    else:
+        plan = Plan(stored["times"], stored["t"], stored["xy"], states, controls)
+    fits = len(plan.paths) == robots and plan.times.shape == (robots,)
+    if not fits or not all(len(p.t) and p.xy.shape == (len(p.t), 2) for p in plan.paths):
         raise ValueError("a plan does not fit its team")
     return plan

@@ -1,100 +1,95 @@
-"""The `safe` scheme as the anytime loop sees it."""
+"""The `safe` scheme: search first, then whole fronts for small groups, or a sample for the rest."""
 
 import functools
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from mrp_core.arrays import Floats
-from mrp_core.errors import NoPlanError
-from mrp_core.plans.check import TOLERANCE, Checker
+import shapely
+
+from mrp_core.errors import InputError, NoPlanError
+from mrp_core.plans.check import Checker
 from mrp_core.plans.front import Front
-from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.compiling import meanwhile
-from mrp_planner.run import Run, Settings
-from mrp_planner.safe import whole_front
-from mrp_planner.safe.combinations import MOST_COMBINATIONS, TeamFront
-from mrp_planner.safe.groups import Partition, partitions
-from mrp_planner.safe.policy import Group, SafePolicy
-from mrp_planner.safe.whole_front import WholeFront
-from mrp_planner.search.priorities import plans_by_priority
-from mrp_planner.snapshot import Stage
+from mrp_planner.run import Interrupted, Run, Settings
+from mrp_planner.safe.groups import MAX_GROUP, may_split
+from mrp_planner.safe.kernels import warm_up
+from mrp_planner.safe.policy import SafePolicy
+from mrp_planner.safe.sample_front import SampleFront
+from mrp_planner.safe.small_groups import SmallGroups
+from mrp_planner.search.drive import SEARCHABLE
+from mrp_planner.snapshot import Method, Stage
 from mrp_planner.solo.impossible import refuse_impossible
-from mrp_planner.solo.task import Task
+
+__all__ = ["POLICY", "stages", "warm_up"]
 
 POLICY = SafePolicy
 
-
-@functools.cache
-def warm_up() -> None:
-    """Compile or load the kernels."""
-    with meanwhile(whole_front.warm_up):
-        list(plans_by_priority(load_scenario("crossing2")))
+_WHOLE_FRONT = 4  # robots in a group, beyond which lattices are too coarse to be worth their time
+_MOST_CORNERS = 3_000  # of a floor whose free regions are quick to draw
+_ATTEMPTS = (2, 8)  # at a first plan: before lattices have their turn, and in all with no budget
 
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
-    """Solve the groups in turn, a step at a time. They merge only if one has no plan."""
+    """Every method hands its plans to one front. A stage is yielded whenever that has improved."""
     run.report("finding each robot's own route")
     solo_times = run.unless_over(functools.partial(refuse_impossible, scenario))
-    robots = range(len(scenario.robots))
-    tasks = [run.unless_over(functools.partial(Task.of, scenario, i)) for i in robots]
-    for partition in partitions(scenario, tasks):
-        searches = [
-            WholeFront(
-                Front(
-                    Checker(scenario.subset(members)),
-                    settings.preference.of(members),
-                    solo_times[list(members)],
-                ),
-                [tasks[i] for i in members],
-                partition.detour,
-                settings,
-                run,
-            )
-            for members in partition.groups
-        ]
-        yield from _rounds(scenario, solo_times, partition, searches, settings, run)
-        if all(search.front.plans for search in searches):
-            return
-        run.held = 0.0
-    reasons = [search.why_no_plan() for search in searches if not search.front.plans]
-    raise NoPlanError("; ".join([*reasons, *run.notes]))
+    front = Front(Checker(scenario), settings.preference, solo_times)
+    if any(robot.model.type not in SEARCHABLE for robot in scenario.robots):
+        yield from _by_lattices_alone(front, settings, run)
+        return
+    search = SampleFront(front, settings, run)
+    try:
+        yield from _by_search_first(front, search, settings, run)
+    except Interrupted:
+        if front.plans or not search.first.obstacle:
+            raise
+        raise NoPlanError(f"{search.first.obstacle}: no way was found {run.ending}") from None
 
 
-def _rounds(
-    scenario: Scenario,
-    solo_times: Floats,
-    partition: Partition,
-    searches: Sequence[WholeFront],
-    settings: Settings,
-    run: Run,
+def _by_search_first(
+    front: Front, search: SampleFront, settings: Settings, run: Run
 ) -> Iterator[Stage]:
-    members, apart = list(partition.groups), scenario.separations - TOLERANCE
-    team = TeamFront(members, settings.preference, solo_times, apart)
-    for steps in itertools.zip_longest(*(search.steps() for search in searches)):
-        done = [step for step in steps if step]
-        front = team.update([search.front.plans for search in searches])
-        groups = tuple(
-            Group(m, s.lattices, s.front.plans) for m, s in zip(members, searches, strict=True)
-        )
-        _add_notes(searches, run)
-        policy = SafePolicy(scenario, solo_times, front, groups) if front else None
-        h = min((step.h for step in done if step.h), default=None)
-        yield Stage(h, sum(s.nodes for s in done), policy, sum(s.seconds for s in done))
-        run.check()
+    def stage(method: Method) -> Stage:
+        return Stage(None, 0, SafePolicy.of(front), method=method)
+
+    if found := search.find_first(_ATTEMPTS[0]):
+        yield stage("search")
+    if groups := _small_groups(front, settings, run):
+        if found and search.seed():
+            yield stage("search")
+        yield from groups.stages()
+        return
+    if not found:
+        if not search.find_first(math.inf if math.isfinite(run.budget) else _ATTEMPTS[1]):
+            obstacle = search.first.obstacle or "the robots block each other"
+            raise NoPlanError(f"{obstacle}: no way was found; a budget lets search go on")
+        yield stage("search")
+    yield from map(stage, search.steps())
 
 
-def _add_notes(searches: Sequence[WholeFront], run: Run) -> None:
-    bounds = [search.detour for search in searches if search.bounded]
-    bound = min(bounds, default=0.0)
-    bounded = (
-        "this front was computed under a detour bound: the lattices kept robots "
-        f"{f'within {bound:.3g} of' if bound else 'on'} their own shortest routes"
-    )
-    run.note(bounded if bounds else None, topic="detour")
-    if (
-        searches[1:]
-        and math.prod(len(search.front.plans) for search in searches) > MOST_COMBINATIONS
+def _small_groups(front: Front, settings: Settings, run: Run) -> SmallGroups | None:
+    """The team as groups for lattices, unless it or its floor is too large for them."""
+    scenario, asked = front.checker.scenario, bool(settings.resolutions)
+    largest = MAX_GROUP if asked else _WHOLE_FRONT
+    if (asked or shapely.get_num_coordinates(scenario.floor) <= _MOST_CORNERS) and may_split(
+        scenario, front.plans, largest
     ):
-        run.note(f"the front is a sample of the combinations of {len(searches)} groups' own fronts")
+        groups = SmallGroups(front, largest, settings, run)
+        if groups.partitions:
+            return groups
+    if asked:
+        run.note(f"resolutions are not used, since over {MAX_GROUP} robots can meet")
+    return None
+
+
+def _by_lattices_alone(front: Front, settings: Settings, run: Run) -> Iterator[Stage]:
+    scenario = front.checker.scenario
+    groups = SmallGroups(front, MAX_GROUP, settings, run)
+    if not groups.partitions:
+        robot = next(robot for robot in scenario.robots if robot.model.type not in SEARCHABLE)
+        raise InputError(
+            f"{scenario.source}: robots[{robot.name}].model: {robot.model.type} dynamics need "
+            f"lattices, which take at most {MAX_GROUP} robots that can meet; remove some, or keep "
+            "them apart with region or a small solver.detour"
+        )
+    yield from groups.stages()

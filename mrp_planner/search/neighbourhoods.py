@@ -22,19 +22,21 @@ STEEP = 30.0
 
 
 class Walk(NamedTuple):
-    """A random walk among plans. best: [N, K, 3] and best_samples [N] hold the best one met.
+    """The state of a random walk among plans, besides the plan itself, which is the traffic.
 
+    turns: the robots round which to take neighbourhoods, one after another.
     sizes: [LARGEST, 2] what neighbourhoods of each size have lately gained, and their work.
+    group: [LARGEST] the present one, whose old paths are `saved` [LARGEST, K, 3].
+    moved: [N] 1 for each robot that has been given a new path.
     """
 
     stakes: Records
+    turns: Ints
     seed: Ints
     sizes: Floats
     group: Ints
     saved: Floats
     saved_samples: Ints
-    best: Floats
-    best_samples: Ints
     moved: Ints
 
 
@@ -48,32 +50,30 @@ def _arrival(traffic: Traffic, i: int) -> float:
     return traffic.paths[i, traffic.samples[i] - 1, T]
 
 
-@subroutine
-def _copy(source: Floats, samples: int, target: Floats) -> int:
-    for k in range(samples):
-        for column in range(VX):
-            target[k, column] = source[k, column]
-    return samples
-
-
 @kernel
 def improve(
     problem: Problem, traffic: Traffic, labels: Labels, walk: Walk, work: int, heat: float,
     greed: float,
-) -> None:  # fmt: skip
-    """Take steps until `work` is done. One that costs c more is kept with chance exp(-c / heat)."""
+) -> int:  # fmt: skip
+    """Take steps until `work` is done. One that costs c more is kept with chance exp(-c / heat).
+
+    The heat falls evenly to nothing. Each step draws its own greed, up to `greed`. Returns how
+    many steps were taken.
+    """
     counts, stakes, group, seed = labels.counts[0], walk.stakes, walk.group, walk.seed
-    above = 0.0  # the cost now, over the best
+    steps = 0
     while counts.work < work and not labels.halt[0]:
         began, pick = counts.work, _pick_size(walk, len(stakes))
+        group[0], steps = walk.turns[steps % len(walk.turns)], steps + 1
         count = _gather(problem, traffic, labels, walk, pick + 1)
-        if not count:
-            return
-        hold = uniform(seed) * 2
-        allowed = slack = -heat * (1 - began / work) * math.log(uniform(seed)) - 1e-4
+        hold, eager = 2 * uniform(seed), 1.02 + (greed - 1.02) * uniform(seed) ** 2
+        allowed = slack = -heat * (1 - began / work) * math.log(uniform(seed)) + 1e-7
         for k in range(count):
             i, robot = group[k], problem.robots[group[k]]
-            walk.saved_samples[k] = _copy(traffic.paths[i], traffic.samples[i], walk.saved[k])
+            walk.saved_samples[k] = traffic.samples[i]
+            for n in range(traffic.samples[i]):
+                for column in range(VX):
+                    walk.saved[k, n, column] = traffic.paths[i, n, column]
             least = min(stakes[i].solo, _arrival(traffic, i))
             allowed += _cost(stakes[i], _arrival(traffic, i)) - _cost(stakes[i], least)
             place(traffic, i, walk.saved[k, :1], hold * robot.width / robot.speed)
@@ -86,8 +86,8 @@ def improve(
                 deadline = (allowed + least + STEEP * stake.due) / (stake.weight + STEEP)
             place(traffic, i, labels.path[:0], 0.0)
             counts.limit = counts.work + 20 * problem.to_go.shape[1] + 20_000
-            samples = plan_robot(problem, traffic, labels, i, min(deadline, stake.latest), greed)
-            counts.work += 60
+            samples = plan_robot(problem, traffic, labels, i, min(deadline, stake.latest), eager)
+            counts.work += 30 + 4 * samples
             if not samples:
                 break
             place(traffic, i, labels.path[:samples], math.inf)
@@ -97,25 +97,21 @@ def improve(
         for k in range(count):
             if done < count:
                 place(traffic, group[k], walk.saved[k, : walk.saved_samples[k]], math.inf)
-            walk.moved[group[k]] |= done == count
+            else:
+                walk.moved[group[k]] = 1
         walk.sizes[pick, 0] = 0.99 * walk.sizes[pick, 0] + max(gain, 0.0)
         walk.sizes[pick, 1] = 0.99 * walk.sizes[pick, 1] + counts.work - began
-        above -= gain
-        if above < -1e-9:
-            above = 0.0
-            for i in range(len(stakes)):
-                if walk.moved[i]:
-                    walk.best_samples[i] = _copy(traffic.paths[i], traffic.samples[i], walk.best[i])
-                    walk.moved[i] = 0
+    return steps
 
 
 @subroutine
 def _pick_size(walk: Walk, robots: int) -> int:
     """One less than a size of neighbourhood: usually one that has gained much for its work."""
     pick, total = 0, 0.0
-    evenly = uniform(walk.seed) < 0.2
+    evenly = uniform(walk.seed) < 0.1
     for k in range(min(LARGEST, robots)):
-        odds = 1 / (k + 1) if evenly else ((walk.sizes[k, 0] + 1e-6) / walk.sizes[k, 1]) ** 2
+        rate = 1.0 if evenly else (walk.sizes[k, 0] + 1e-6) / (walk.sizes[k, 1] + 20_000)
+        odds = rate**2 / (k + 1) ** 1.5  # since a large one takes longer
         total += odds
         if uniform(walk.seed) * total <= odds:
             pick = k
@@ -124,18 +120,10 @@ def _pick_size(walk: Walk, robots: int) -> int:
 
 @subroutine
 def _gather(problem: Problem, traffic: Traffic, labels: Labels, walk: Walk, size: int) -> int:
-    """Fill `walk.group` with a delayed robot and those in its way, in the order to plan them."""
-    group, seed, total = walk.group, walk.seed, 0.0
-    for i in range(len(walk.stakes)):
-        stake = walk.stakes[i]
-        loss = _cost(stake, _arrival(traffic, i)) - _cost(stake, stake.solo)
-        loss = math.sqrt(loss) if loss > 1e-3 * stake.weight > 0 else 0.0
-        total += loss
-        if loss > 0 and uniform(seed) * total <= loss:
-            group[0] = i
-    count = int(total > 0)
+    """Add those in its way to the first of `walk.group`, in the order to plan them."""
+    group, seed, count = walk.group, walk.seed, 1
     for attempt in range(2 * size):
-        if count == size or not count:
+        if count == size:
             break
         i = group[int(uniform(seed) * count) if attempt else 0]
         count = _add_blockers(problem, traffic, labels, walk, i, count, size)
@@ -191,7 +179,9 @@ def _add_blockers(
 
 
 @kernel
-def meetings(traffic: Traffic, i: int, path: Floats, found: Floats, met: Floats) -> None:
+def meetings(
+    traffic: Traffic, i: int, path: Floats, margin: float, found: Floats, met: Floats
+) -> None:
     """Lower met[j] to about when robot i, on `path` [k, 3] and then still, meets robot j."""
     for k in range(len(path)):
         after = min(k + 1, len(path) - 1)
@@ -201,6 +191,6 @@ def meetings(traffic: Traffic, i: int, path: Floats, found: Floats, met: Floats)
         for piece in range(pieces):
             x, y = path[k, X] + dx * piece / pieces, path[k, Y] + dy * piece / pieces
             time = path[k, T] + (lasts * piece if piece else 0.0)
-            for n in range(visits(traffic, i, x, y, False, traffic.cells.size / 32, found)):
+            for n in range(visits(traffic, i, x, y, False, margin, found)):
                 if found[n, 0] <= time + lasts and found[n, 1] >= time - min(lasts, time):
                     met[int(found[n, 2])] = min(met[int(found[n, 2])], max(time, found[n, 0]))

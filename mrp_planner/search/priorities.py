@@ -64,7 +64,7 @@ class Priorities:
     ) -> bool:
         """Plan `robots` in order, moving any but the `fixed`.
 
-        False if `work` is not enough, or if one of them fails more than `patience` times.
+        False if `work` is not enough, or if one fails more than `patience` times, or too many do.
         """
         queue, failures, limit = deque(robots), Counter[int](), self.work + work
         for i in robots:
@@ -76,11 +76,11 @@ class Priorities:
             if self._plan(i, limit):
                 continue
             failures[i] += 1
-            if failures[i] > patience:
+            if failures[i] > patience or failures.total() > patience * (2 + len(robots) / 150):
                 return False
             blockers = self._in_the_way(i, failures[i], fixed)
             self.clashes.update((min(i, j), max(i, j)) for j in blockers)
-            if all(j in fixed for j in blockers):
+            if blockers and all(j in fixed for j in blockers):
                 return False
             for j in self._rng.permutation([j for j in blockers if j not in fixed]).tolist():
                 if self.paths[j] is not None:
@@ -115,7 +115,8 @@ class Priorities:
             if samples := plan_robot(self._problem, only, labels, i, math.inf, 1.0):
                 break
         met = np.full(len(self.paths), np.inf)
-        meetings(self._traffic, i, labels.path[:samples], labels.visits, met)
+        margin = failures * team.robots["width"][i] / 16
+        meetings(self._traffic, i, labels.path[:samples], margin, labels.visits, met)
         everyone = np.flatnonzero(met < np.inf)
         if failures % 3 == 0:
             return everyone.tolist()

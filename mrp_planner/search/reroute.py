@@ -7,6 +7,7 @@ import shapely
 
 from mrp_core.errors import NoPlanError
 from mrp_core.geometry.plane import length
+from mrp_core.plans.check import Checker
 from mrp_core.plans.plan import TimedPath
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
@@ -52,6 +53,11 @@ def reroute(
         solo[:] = length(np.array([path[-1, 1:] for path in new]) - starts) / scenario.max_speeds
         solo[moved] = team.solo_times(level, moved, halt)
         stakes = stakes_for(Preference.parse(prefer, scenario.names), times, solo, moved)
-        better, _ = walk(team, new, Round(stakes, level, work * len(moved)), halt)
+        better = walk(
+            team, new, [Round(stakes, np.array(moved), level, work * len(moved))], halt
+        ).paths
         new = [better.get(i, path) for i, path in enumerate(new)]
-    return tuple(team.timed_path(i, new[i]) if i in moved else p for i, p in enumerate(paths))
+    found = tuple(team.timed_path(i, new[i]) if i in moved else p for i, p in enumerate(paths))
+    if fault := next(Checker(scenario, paths).motion_faults(found), None):
+        raise NoPlanError(f"no safe way was found from where the robots are: {fault}")
+    return found

@@ -32,7 +32,7 @@ LONGEST_PATH = 1_000  # samples
 _MOST_MOVES = 1_500_000  # in the queue, and also states in one search
 _MOST_VISITS = 100_000
 _STRAIGHTENING = 1.04  # about the most that it gains on a roadmap's path
-_EARLIER = 1e-9
+_EARLIER = _SAME = 1e-9  # seconds, and lengths
 
 _VERTEX = np.dtype([("search", "i8"), ("first", "i4"), ("last", "i4")], align=True)
 _STATE = np.dtype(
@@ -160,7 +160,7 @@ def _search(
                 leave += _turn(robot, states[state].facing, bx - ax, by - ay) / robot.turn_rate
             if vertices[w].search == counts.search:
                 leave = _opening(labels, w, leave, duration)[1]
-            late = leave + duration + to_go
+            late = leave + duration + to_go if distance > _SAME else math.inf
             if late <= deadline and late < math.inf and leave <= states[state].end and may_head(
                 robot, bx - ax, by - ay, distance
             ):  # fmt: skip
@@ -213,6 +213,7 @@ def _find_intervals(moves: Moves, traffic: Traffic, labels: Labels, i: int, v: i
             counts.states += 1
         free = max(free, labels.visits[k, 1]) if k < count else free
     vertex.last = counts.states
+    counts.work += count // 8
 
 
 @subroutine

@@ -19,7 +19,7 @@ from mrp_planner.roadmap.walls import GRAZE, room_at
 from mrp_planner.search.drive import drive_limits, driven
 from mrp_planner.search.moves import ROBOT, Problem, survey
 from mrp_planner.search.sipp import LONGEST_PATH, Labels
-from mrp_planner.search.traffic import Traffic, place
+from mrp_planner.search.traffic import Traffic, place_all
 from mrp_planner.solo.free_region import beside_route, unreserved
 from mrp_planner.solo.route import Tangents
 
@@ -48,6 +48,7 @@ class Team:
         self._routed: set[int] = set()
         self._problems: dict[int, Problem] = {}
         self._lock = threading.Lock()
+        self.scratch = threading.local()  # what each thread keeps from one task to the next
         self.robots = self._robots()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -67,17 +68,17 @@ class Team:
                 self._problems[level] = self._problem(level)
             return self._problems[level]
 
-    def traffic(self, paths: Sequence[Floats | None]) -> Traffic:
-        """The traffic of these [k, 3] paths. A robot with None is not there."""
+    def traffic(self, paths: Sequence[Floats | None], old: Traffic | None = None) -> Traffic:
+        """The traffic of these [k, 3] paths. A robot with None is not there.
+
+        It is quicker made from an `old` one that has most of them, which is then used up.
+        """
         longest = max([LONGEST_PATH, *(len(path) for path in paths if path is not None)])
-        scenario = self.scenario
-        traffic = Traffic.empty(
-            scenario.radii, scenario.safety_distance, scenario.floor.bounds, longest
-        )
-        for i, path in enumerate(paths):
-            if path is not None:
-                place(traffic, i, path, math.inf)
-        return traffic
+        if old is None or longest >= old.paths.shape[1]:
+            old = Traffic.empty(self.scenario, longest)
+        there = [np.empty((0, 3)) if path is None else path for path in paths]
+        place_all(old, np.concatenate(there), np.cumsum([0, *map(len, there)]))
+        return old
 
     def solo_times(self, level: int, robots: Iterable[int], halt: Ints) -> Floats:
         """The times of `robots` on the roadmaps, each alone. Infinity if it has no route."""

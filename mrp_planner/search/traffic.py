@@ -13,39 +13,46 @@ import numpy as np
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.compiled import kernel, subroutine
 from mrp_core.geometry.approach import least_square, while_within
+from mrp_core.scenario.scenario import Scenario
 from mrp_planner.roadmap.cells import Cells, cell_at, cells_near, rows_near
 from mrp_planner.roadmap.walls import GRAZE
 
 T, X, Y, VX, VY = range(5)  # the columns of a path
-_PASSAGE = np.dtype([("t0", "f8"), ("t1", "f8"), ("robot", "i4"), ("k", "i4")], align=True)
+_PASSAGE = np.dtype(
+    [("key", "f8"), ("t0", "f8"), ("t1", "f8"), ("robot", "i4"), ("k", "i4")], align=True
+)
 _SLAB = np.dtype([("first", "i4"), ("count", "i4"), ("size", "i4")], align=True)
 
 
 class Traffic(NamedTuple):
     """paths: [N, K, 5]. Robot i has samples[i] rows, and one more, whose time is when it vanishes.
 
-    Each cell has a slab of `passages`: the segments that come near it, and when. The slab after the
-    last cell's counts what has been given out.
+    Each cell has a slab of `passages`: the segments that come near it, and when. Those that
+    last longer than `brief` come first, and the rest in order of time. The slab after the last
+    cell's counts what has been given out.
     """
 
     paths: Floats
     samples: Ints
     radii: Floats
     sigma: float
+    brief: float
     cells: Cells
     slabs: Records
     passages: Records
 
     @staticmethod
-    def empty(radii: Floats, sigma: float, bounds: tuple[float, ...], longest: int) -> "Traffic":
-        """No traffic yet on a floor with these `bounds`, and room for paths of `longest` rows."""
-        cells = Cells.over(bounds, 2 * max(sigma, 2 * radii.max()))
+    def empty(scenario: Scenario, longest: int) -> "Traffic":
+        """No traffic yet on the scenario's floor, and room for paths of `longest` rows."""
+        radii, sigma = scenario.radii, scenario.safety_distance
+        cells = Cells.over(scenario.floor.bounds, 2 * max(sigma, 2 * radii.max()))
+        brief = 2.5 * cells.size / float(np.median(scenario.max_speeds))
         # Untouched pages cost nothing, so this is far more than any team needs.
         each = 16 * (longest + 4 * (cells.columns + cells.rows))
         passages = np.empty(min(len(radii) * each, 2**24), _PASSAGE)
         slabs = np.zeros(cells.columns * cells.rows + 1, _SLAB)
         paths, samples = np.empty((len(radii), longest + 1, 5)), np.zeros(len(radii), np.int64)
-        return Traffic(paths, samples, radii, sigma, cells, slabs, passages)
+        return Traffic(paths, samples, radii, sigma, brief, cells, slabs, passages)
 
     def path(self, i: int) -> Floats:
         """[k, 3] robot i's samples as (t, x, y)."""
@@ -68,6 +75,19 @@ def place(traffic: Traffic, i: int, path: Floats, until: float) -> None:
     _file(traffic, i, len(path) > 0)
 
 
+@kernel
+def place_all(traffic: Traffic, samples: Floats, first: Ints) -> None:
+    """Give each robot i the path samples[first[i] : first[i + 1]], unless it has that already."""
+    for i in range(len(first) - 1):
+        path = samples[first[i] : first[i + 1]]
+        same = len(path) == traffic.samples[i] and traffic.paths[i, len(path), T] == math.inf
+        for k in range(len(path) if same else 0):
+            for column in range(VX):
+                same &= path[k, column] == traffic.paths[i, k, column]
+        if not same:
+            place(traffic, i, path, math.inf)
+
+
 @subroutine
 def _file(traffic: Traffic, i: int, adding: bool) -> None:
     """Add robot i's segments to the cells that they come near, or take them out."""
@@ -80,10 +100,11 @@ def _file(traffic: Traffic, i: int, adding: bool) -> None:
             for cell in cells_near(cells, row, x, y, own[after, X], own[after, Y], pad):
                 slab = traffic.slabs[cell]
                 if not adding:
-                    for n in range(slab.first + slab.count - 1, slab.first - 1, -1):
-                        if passages[n].robot == i:
-                            slab.count -= 1
-                            passages[n] = passages[slab.first + slab.count]
+                    kept = slab.first
+                    for n in range(slab.first, slab.first + slab.count):
+                        passages[kept] = passages[n]
+                        kept += passages[n].robot != i
+                    slab.count = kept - slab.first
                     continue
                 low, high = _while_near(cells, cell, own[k], own[k + 1, T] - begin, pad)
                 if low > high:
@@ -97,7 +118,14 @@ def _file(traffic: Traffic, i: int, adding: bool) -> None:
                         passages[given.count + n] = passages[slab.first + n]
                     slab.first = given.count
                     given.count += slab.size
-                new = passages[slab.first + slab.count]
+                key = begin + low if high - low <= traffic.brief else -math.inf
+                at = slab.first + slab.count
+                # Ties go by robot, so that the order does not depend on what was here before.
+                while at > slab.first and (passages[at - 1].key, passages[at - 1].robot) > (key, i):
+                    passages[at] = passages[at - 1]
+                    at -= 1
+                new = passages[at]
+                new.key = key
                 new.t0, new.t1, new.robot, new.k = begin + low, begin + high, i, k
                 slab.count += 1
 
@@ -160,9 +188,17 @@ def wait_for_traffic(
     cells, ux, uy = traffic.cells, (bx - ax) / duration, (by - ay) / duration
     for row in rows_near(cells, ay, by, 0.0):
         for cell in cells_near(cells, row, ax, ay, bx, by, 0.0):
-            slab = traffic.slabs[cell]
-            for n in range(slab.first, slab.first + slab.count):
+            n = traffic.slabs[cell].first
+            stop = n + traffic.slabs[cell].count
+            while n < stop and traffic.passages[n].key <= departure + duration:
                 passage = traffic.passages[n]
+                n += 1
+                if -math.inf < passage.key < departure - traffic.brief:
+                    high = stop
+                    while n < high:
+                        middle = (n + high) >> 1
+                        over = traffic.passages[middle].key < departure - traffic.brief
+                        n, high = (middle + 1, high) if over else (n, middle)
                 if (passage.t1 < departure) | (passage.t0 > departure + duration):
                     continue
                 other, k = traffic.paths[passage.robot], passage.k

@@ -1,7 +1,8 @@
-"""One round of neighbourhood search, as a pure function that any worker can run."""
+"""Rounds of neighbourhood search, as a pure function that any worker can run."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +19,25 @@ _TIE_BREAK = 0.01  # every robot's time counts a little
 class Round:
     """What to do: `work` moves on the roadmaps of `level`, for these `stakes` [N].
 
-    heat: in seconds, how much worse a step may be at first. sizes: as in `Walk`, if known.
+    turns, sizes: as in `Walk`. heat: in seconds, how much worse a step may be at first.
     """
 
     stakes: Records
+    turns: Ints
     level: int
     work: int
     seed: int = 0
     heat: float = 0.0
-    greed: float = 1.05
+    greed: float = 1.4
     sizes: Floats | None = None
+
+
+class Walked(NamedTuple):
+    """The `paths` [k, 3] that have changed; and the last round's `sizes` and number of `steps`."""
+
+    paths: dict[int, Floats]
+    sizes: Floats
+    steps: int
 
 
 def stakes_for(
@@ -57,19 +67,21 @@ def costs(stakes: Records, times: Floats) -> Floats:
     return stakes["weight"] * times + STEEP * np.maximum(times - stakes["due"], 0.0)
 
 
-def walk(
-    team: Team, paths: Sequence[Floats], round_: Round, halt: Ints
-) -> tuple[dict[int, Floats], Floats]:
-    """The paths [k, 3] that differ in the best plan met, and what each size of step has gained."""
-    problem, traffic, count = team.problem(round_.level), team.traffic(paths), len(paths)
-    sizes = np.tile([0.0, 1.0], (LARGEST, 1)) if round_.sizes is None else round_.sizes.copy()
-    longest = traffic.paths.shape[1]
-    state = Walk(
-        round_.stakes, np.random.default_rng(round_.seed).integers(2**62, size=1), sizes,
-        np.zeros(LARGEST, np.int64), np.empty((LARGEST, longest, 3)), np.zeros(LARGEST, np.int64),
-        np.empty((count, longest, 3)), np.zeros(count, np.int64), np.zeros(count, np.int64),
-    )  # fmt: skip
-    labels = Labels.for_problem(problem, halt)
-    improve(problem, traffic, labels, state, round_.work, round_.heat, round_.greed)
-    best = {int(i): state.best[i, : state.best_samples[i]] for i in state.best_samples.nonzero()[0]}
-    return {i: new.copy() for i, new in best.items() if not np.array_equal(new, paths[i])}, sizes
+def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Ints) -> Walked:
+    """Do `rounds`, one after another, on the plan of `paths` [k, 3]."""
+    kept = vars(team.scratch)
+    traffic = team.traffic(paths, kept.pop("traffic", None))
+    group, samples = np.zeros((2, LARGEST), np.int64)
+    saved, moved = np.empty((LARGEST, traffic.paths.shape[1], 3)), np.zeros(len(paths), np.int64)
+    for round_ in rounds:
+        problem = team.problem(round_.level)
+        sizes = np.zeros((LARGEST, 2)) if round_.sizes is None else round_.sizes.copy()
+        seed = np.random.default_rng(round_.seed).integers(2**62, size=1)
+        state = Walk(round_.stakes, round_.turns, seed, sizes, group, saved, samples, moved)
+        if kept.get("size", 0) < problem.to_go.shape[1]:
+            kept.update(size=problem.to_go.shape[1], labels=Labels.for_problem(problem, halt))
+        labels = kept["labels"]._replace(halt=halt)
+        labels.counts["work"] = 0
+        steps = improve(problem, traffic, labels, state, round_.work, round_.heat, round_.greed)
+    kept["traffic"] = traffic
+    return Walked({i: traffic.path(i) for i in np.flatnonzero(moved).tolist()}, sizes, steps)

@@ -102,7 +102,7 @@ class Tangents:
         rim = clear_parts(self._walls, graph.owner, graph.room, ring)
         cone = heading_normals(headings) if headings[1] <= math.pi + 1e-9 else np.empty((0, 2))
         middle = (ring.min(axis=0) + ring.max(axis=0)) / 2
-        disc = (*middle.tolist(), float(length(ring - middle).max()))
+        disc = (float(middle[0]), float(middle[1]), float(length(ring - middle).max()))
         x, y = map(float, start)
         found, bend, x, y = _shortest(self._walls, graph, self._heap, x, y, rim, disc, cone)
         if math.isnan(x):

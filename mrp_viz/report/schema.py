@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, PlainValidator, field_validator, model_v
 from mrp_core.arrays import Floats
 from mrp_core.files.schema import NonNegative, Number, Positive, Section
 
-FORMAT = 1
+FORMAT = 2
 
 Times = list[NonNegative | None]
 
@@ -37,8 +37,8 @@ class _File(_Open):
     @model_validator(mode="before")
     @classmethod
     def _readable_format(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
-            raise ValueError(f"format: is {data['format']}, and this mrp reads {FORMAT}")
+        if isinstance(data, dict) and str(data.get("format", FORMAT)) not in ("1", "2"):
+            raise ValueError(f"format: is {data['format']}, and this mrp reads up to {FORMAT}")
         return data
 
 

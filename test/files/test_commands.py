@@ -56,7 +56,8 @@ def test_plan_prints_the_front_and_writes_its_files(mrp):
         ["east", "north"],
         1,
     )
-    assert [level["h"] for level in plan["levels"]][:3] == [0.2, None, 0.1]
+    assert (plan["levels"][0]["method"], plan["levels"][0]["h"]) == ("search", None)
+    assert [level["h"] for level in plan["levels"] if level["method"] == "lattice"] == [0.2, 0.1]
     assert sum(level["seconds"] for level in plan["levels"]) <= plan["levels"][-1]["elapsed"]
     assert plan["front"][0]["trajectory"]["xy"][0] == [[-1.2, 0], [0, -1.2]]
     assert [point["times"] for point in plan["front"]] == load_policy("p.policy").times.tolist()
@@ -80,7 +81,8 @@ def test_ctrl_c_keeps_the_best_so_far(mrp):
         (["lines2", "--json", "no/p.json"], 2, "no folder"),
         (["lines2", "--prefer", "first:west"], 2, "the robots are east, north"),
         (["lines2", "--memory", "lots"], 2, "not a size"),
-        (["lines2", "--memory", "1kB", "--no-refine"], 1, "memory limit is 1 kB"),
+        (["lines2", "--memory", "1kB", "--no-refine"], 0, "memory limit is 1 kB"),
+        (["lines2", "--budget", "1e-5"], 1, "within the budget"),
     ],
 )
 def test_plan_fails_with_the_right_code(mrp, arguments, code, message):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from planner.support import assert_achieved, assert_sound, best, covers, robot, room
 
-from mrp_planner import InputError, load_scenario, solve
+from mrp_planner import InputError, Model, load_scenario, solve
 
 
 def pair(k):
@@ -16,6 +16,11 @@ def pair(k):
         robot(f"east{k}", [x - 1, 2], {"box": [x + 1, 1.9, x + 1.3, 2.1]}, heading_deg=[0, 0]),
         robot(f"north{k}", [x, 1], {"box": [x - 0.1, 3, x + 0.1, 3.3]}, heading_deg=[90, 90]),
     ]
+
+
+def first_with_a_lattice(problem):
+    snapshots = solve(load_scenario(problem), refine=False)
+    return next(snapshot for snapshot in snapshots if snapshot.policy.groups[0].lattices)
 
 
 def test_distant_pairs_give_the_product_of_their_fronts():
@@ -33,8 +38,8 @@ def test_distant_pairs_give_the_product_of_their_fronts():
 
 
 def test_a_large_floor_is_searched_near_the_routes_and_says_so():
-    robots = [robot("a", [1, 15], [29, 15]), robot("b", [29, 15], [1, 15])]
-    first = next(solve(load_scenario(room(robots, (0, 0, 30, 30)))))
+    robots = [robot("a", [14, 15], [16, 15]), robot("b", [16, 15], [14, 15])]
+    first = first_with_a_lattice(room(robots, (0, 0, 30, 30)))
     assert "detour bound" in first.notes[0]
     assert first.levels[-1].nodes < 1e6
     assert_sound(first.policy)
@@ -45,8 +50,8 @@ def test_the_bound_widens_until_there_is_room_to_pass():
     floor = [{"box": [0, 0, 14, 0.3]}, {"box": [6.85, 0, 7.15, 0.9]}, {"box": [-30, -15, 0, 15]}]
     robots = [robot("a", [3, 0.15], [11, 0.15]), robot("b", [11, 0.15], [3, 0.15])]
     problem = room(robots) | {"workspace": {"free": floor}}
-    first = next(solve(load_scenario(problem), refine=False))
-    assert len(first.levels) > 1
+    first = first_with_a_lattice(problem)
+    assert sum(level.method == "lattice" for level in first.levels) > 1
     assert_sound(first.policy)
 
 
@@ -57,8 +62,9 @@ def test_a_given_bound_holds_for_refined_plans_too():
     assert "within 0.3 " in last.notes[0]
 
 
-def test_too_many_robots_in_one_group_are_refused_with_advice():
+def test_too_many_robots_that_only_a_lattice_can_plan_are_refused_with_advice():
     ring = [[math.cos(k * math.tau / 9), math.sin(k * math.tau / 9)] for k in range(9)]
     robots = [robot(f"r{k}", [x, y], [-x, -y]) for k, (x, y) in enumerate(ring)]
-    with pytest.raises(InputError, match="limit is 8 robots in one group; remove some"):
-        best(room(robots, (-2, -2, 2, 2)))
+    boat = Model(lambda x, u: (u[0], u[1]), [(-0.3, 0.3)] * 2, uniform=True)
+    with pytest.raises(InputError, match=r"robots\[r3\].model.*at most 8 robots.*remove some"):
+        best(load_scenario(room(robots, (-2, -2, 2, 2))).with_model("r3", boat))

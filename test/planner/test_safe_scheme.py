@@ -148,7 +148,7 @@ def test_a_stop_in_the_middle_of_a_level_keeps_the_best_so_far():
             stop.set()
 
     last = best("crossing2", refine=False, stop=stop, progress=stop_in_the_fine_level)
-    assert [level.h for level in last.levels] == [0.2, 0.1, 0.05]
+    assert [level.h for level in last.levels if level.method != "search"] == [0.2, 0.1, 0.05]
     assert_sound(last.policy)
 
 
@@ -160,7 +160,7 @@ def test_a_budget_too_short_for_any_plan_says_so():
 
 def test_a_level_that_does_not_fit_is_skipped_with_the_reason():
     last = best("intersection3", resolutions=[0.2, 0.05, 1e-6], refine=False, memory_limit=1e8)
-    assert [level.h for level in last.levels] == [0.2]
+    assert [level.h for level in last.levels if level.method != "search"] == [0.2]
     assert "skipped h = 0.05" in last.notes[0] and "limit is 100 MB" in last.notes[0]
     assert "skipped h = 1e-06" in last.notes[1]
 

@@ -1,0 +1,84 @@
+"""Refining a large team's plan a few robots at a time, with the rest held to their paths."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+
+import numpy as np
+
+from mrp_core.plans.clashes import clashes
+from mrp_core.plans.front import Front
+from mrp_core.plans.plan import Plan, TimedPath
+from mrp_planner.refine.aim import Aim
+from mrp_planner.refine.optimise import optimise
+from mrp_planner.refine.pose import Poser
+from mrp_planner.run import Run
+
+_WHOLE, _GROUP = 16, 6  # robots in a team that is refined all at once, and in a group of any other
+_SETTLED = 2e-4  # a sweep that gains less than this share of the cost is the last of its kind
+_SECONDS = 0.004  # about what one robot alone takes
+
+
+class Polisher:
+    """Improves `plan` for the preference of `front`. `work` counts the seconds that should take."""
+
+    def __init__(self, front: Front, plan: Plan, run: Run) -> None:
+        self.plan, self.work = plan, 0.0
+        self._checker, self._solo_times, self._run = front.checker, front.solo_times, run
+        self._aim = Aim.preferring(front.preference, front.solo_times)
+        self._poser, self._rng = Poser(front.checker.scenario), np.random.default_rng(0)
+
+    def improve(self, going: Callable[[], bool]) -> Iterator[None]:
+        """Yield after each optimisation, until none gains or it is no longer `going()`."""
+        run, groups = self._run, self._groups()
+        jobs: deque[tuple[list[int], Future[Plan | None]]] = deque()
+        try:
+            while True:
+                while len(jobs) <= run.lanes and going() and (group := next(groups, None)):
+                    problem = self._poser.pose(self.plan, self._aim, group)
+                    jobs.append((group, run.workers.submit(optimise, problem, run.halt)))
+                    self.work += _SECONDS * len(group) ** 1.8
+                if not jobs:
+                    return
+                group, future = run.next_done(jobs, lambda job: job[1])
+                if better := future.result():
+                    self._take(dict(zip(group, better.paths, strict=True)))
+                yield
+        finally:
+            for _, future in jobs:
+                future.cancel()
+
+    @property
+    def _cost(self) -> float:
+        return float(self._aim.cost(self.plan.times))
+
+    def _take(self, new: dict[int, TimedPath]) -> None:
+        plan = self._checker.timed_paths([new.get(*old) for old in enumerate(self.plan.paths)])
+        if self._aim.cost(plan.times) <= self._cost and self._checker.passes(plan):
+            self.plan = plan
+
+    def _groups(self) -> Iterator[list[int]]:
+        """Sweeps of single robots, which gain most for their time, and then of neighbours."""
+        if len(self.plan.times) <= _WHOLE:
+            yield list(range(len(self.plan.times)))
+        for size in itertools.chain([1, 1], itertools.cycle([_GROUP, 1])):
+            before, times, done = self._cost, self.plan.times, set[int]()
+            for i in np.argsort(times).tolist():
+                if i not in done and times[i] > 1.001 * self._solo_times[i] + 2e-3:
+                    done.update(group := self._nearest(i, size))
+                    yield group
+            if not done or (size > 1 and before - self._cost < _SETTLED * abs(before)):
+                return
+
+    def _nearest(self, i: int, size: int) -> list[int]:
+        """Robot i, and a choice of those that come close to it."""
+        if size == 1:
+            return [i]
+        paths, apart = [p.samples for p in self.plan.paths], self._checker.scenario.separations[[i]]
+        _, others, gaps = clashes([paths[i]], paths, 1.2 * apart).T
+        return sorted(
+            others[np.argsort(gaps * self._rng.uniform(1, 1.05, len(gaps)))[:size]]
+            .astype(int)
+            .tolist()
+        )

@@ -1,0 +1,163 @@
+"""A sample of the front of a team of any size, by search and then by refinement."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+from mrp_core.arrays import Floats
+from mrp_core.plans.front import Front
+from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.plans.preference import Preference
+from mrp_planner.refine.polisher import Polisher
+from mrp_planner.run import Interrupted, Run, Settings
+from mrp_planner.search.first_plan import FirstPlan
+from mrp_planner.search.improver import MOVES_A_SECOND, Improver
+from mrp_planner.search.team import Team
+from mrp_planner.snapshot import Method
+
+_FEW = 8  # in a team of up to this many, each robot's own best is among the alternatives
+_SEEDING = 10_000  # moves for each robot of a team that goes on to its whole front
+_CYCLES, _SHORTEST_CYCLE = 8, 1.5  # each cycle is this many times the last; seconds of the first
+_REFINED = 0.008  # about the share of the cost that refinement gains
+
+
+class SampleFront:
+    """Offers `front` the preferred plan, ever better, and the plans of other preferences."""
+
+    def __init__(self, front: Front, settings: Settings, run: Run) -> None:
+        self._front, self._settings, self._run = front, settings, run
+        self._scenario = scenario = front.checker.scenario
+        self._team, count = run.unless_over(lambda: Team(scenario)), len(scenario.robots)
+        self.first = FirstPlan(self._team, [None] * count, range(count), run.halt)
+        self._paths: list[Floats] = []
+        self._timed: list[tuple[Floats, TimedPath] | None] = [None] * count
+        self._work = 0.0  # seconds that the work so far should have taken one core
+        self._next_offer = 0.0
+        texts = [
+            "sum",
+            "makespan",
+            "fair",
+            *(f"first:{n}" for n in scenario.names if count <= _FEW),
+        ]
+        self._others = [
+            Preference.parse(text, scenario.names)
+            for text in texts
+            if text != front.preference.text
+        ]
+
+    def find_first(self, attempts: float) -> bool:
+        """Search until the front has a plan, or until this many attempts have been made in all."""
+        while not self._front.plans and self.first.attempts < attempts:
+            self._run.report(f"searching for a first plan: attempt {self.first.attempts + 1}")
+            if paths := self._run.unless_over(self.first.attempt):
+                self._paths = paths
+                self._front.offer(self._plan(paths))
+            else:
+                self._run.check()
+        return bool(self._front.plans)
+
+    def seed(self) -> bool:
+        """Improve the first plan briefly, as a start for a whole front. Whether that gained."""
+        front, count = self._front, len(self._paths)
+        self._run.unless_over(lambda: self._team.add_routes(range(count)))
+        improver = Improver(self._team, self._paths, front.preference, front.solo_times, self._run)
+        deque(improver.improve(lambda: _SEEDING * count - improver.work), 0)
+        return front.offer(self._plan(improver.paths))
+
+    def steps(self) -> Iterator[Method]:
+        """Yield now and then as the front improves, until the budget or a fixed work is spent.
+
+        Refined paths are too tight for search to better. So search keeps a plan of its own, which
+        is refined at the end of ever longer cycles, the last of which ends with the budget.
+        """
+        front, run, count = self._front, self._run, len(self._paths)
+        last = run.budget if math.isfinite(run.budget) else min(1 + count / 10, 30.0)
+        cycles = int(math.log(max(last / max(_SHORTEST_CYCLE, self._now), 1.0), _CYCLES))
+        search = Improver(self._team, self._paths, front.preference, front.solo_times, run)
+        for end in (last / _CYCLES**k for k in range(cycles, -1, -1)):
+            span = max(end - self._now, 0.0)
+            varying = min(0.04 * span, 0.2 + 0.002 * count) if end == last else 0.0
+            refining = min(0.25 * span, 1.2 + 0.008 * count) * self._settings.refine
+            end -= 0.01 * span + varying
+            yield from self._search(search, end - 2 * refining)
+            before = front.preferred.times.sum()
+            yield from self._search(search, end - refining)
+            # In a crowd, search may still be gaining more in that time than refinement would.
+            if refining and front.preferred.times.sum() > (1 - _REFINED) * before:
+                yield from self._refine(self._plan(search.paths), end)
+            else:
+                yield from self._search(search, end)
+            if self._unbeatable:
+                return
+        for k, preference in enumerate(self._others):
+            paths = self._adopt(front.preferred)
+            other = Improver(self._team, paths, preference, front.solo_times, run)
+            share = (last - 0.01 * span - self._now) / (len(self._others) - k)
+            yield from self._search(other, self._now + min(share, max(varying, 0.1)))
+
+    @property
+    def _now(self) -> float:
+        """The clock; or with no budget the work done, so that every machine does the same."""
+        run = self._run
+        return run.elapsed if math.isfinite(run.budget) else self._work / run.lanes
+
+    @property
+    def _unbeatable(self) -> bool:
+        return bool((self._front.times <= self._front.solo_times * 1.001 + 2e-3).all(axis=1).any())
+
+    def _search(self, search: Improver, until: float) -> Iterator[Method]:
+        def left() -> float:
+            self._work, search.work = self._work + search.work / MOVES_A_SECOND, 0
+            return (until - self._now) * MOVES_A_SECOND
+
+        yield from self._offering("search", search.improve(left), lambda: self._plan(search.paths))
+
+    def _refine(self, plan: Plan, until: float) -> Iterator[Method]:
+        def going() -> bool:
+            self._work, polisher.work = self._work + polisher.work, 0.0
+            return self._now < until
+
+        polisher = Polisher(self._front, plan, self._run)
+        yield from self._offering("refinement", polisher.improve(going), lambda: polisher.plan)
+
+    def _offering(
+        self, method: Method, work: Iterator[object], best: Callable[[], Plan]
+    ) -> Iterator[Method]:
+        """Do `work`, and offer its `best` plan ever less often, and when it ends or is ended."""
+        try:
+            for _ in work:
+                if self._now >= self._next_offer:
+                    yield from self._offer(method, best())
+                    self._next_offer = 1.25 * self._now + 0.1
+                total = self._front.preferred.times.sum()
+                self._run.report(f"{method}: {total:,.1f} s in all", self._fraction)
+        except Interrupted:
+            yield from self._offer(method, best())
+            raise
+        yield from self._offer(method, best())
+
+    @property
+    def _fraction(self) -> float | None:
+        run = self._run
+        return min(run.elapsed / run.budget, 1.0) if math.isfinite(run.budget) else None
+
+    def _offer(self, method: Method, plan: Plan) -> Iterator[Method]:
+        before = self._front.plans
+        self._front.offer(plan)
+        self._front.thin(self._others)
+        if self._front.plans != before:
+            yield method
+
+    def _plan(self, paths: Sequence[Floats]) -> Plan:
+        """The plan of these samples. A path seen last time is not made, or checked, again."""
+        timed = []
+        for i, samples in enumerate(paths):
+            known = self._timed[i]
+            if known is None or known[0] is not samples:
+                known = self._timed[i] = samples, self._team.timed_path(i, samples)
+            timed.append(known[1])
+        return self._front.checker.timed_paths(timed)
+
+    def _adopt(self, plan: Plan) -> list[Floats]:
+        self._timed = [(path.samples, path) for path in plan.paths]
+        return [path.samples for path in plan.paths]

@@ -1,0 +1,176 @@
+"""Improving one plan on every worker at once, for as long as the caller likes."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.plans.preference import Preference
+from mrp_planner.run import Run
+from mrp_planner.search.crossover import worth_taking
+from mrp_planner.search.team import Team
+from mrp_planner.search.walk import Round, Walked, costs, stakes_for, walk
+
+MOVES_A_SECOND = 1_500_000  # about what one core does
+_ROUND = (20_000, 150_000)  # moves; rounds shorten while they spoil each other's gains
+_LEAST = 1_000
+_MEMORY = 200_000  # moves after which what a level gained is largely forgotten
+_CURIOSITY = 0.03  # odds of a round on a level that is gaining less than another
+_SHAKE = 400_000  # moves of the first hot round; later ones are longer
+_HEAT = (0.3, 3.0)  # in the times that a robot takes to go its own width
+_EVEN = 1e-5  # seconds by which two times may differ and count as the same
+_REMOTE = 5  # times as many on another machine, which takes 10 ms to reach
+_STALLED = 0.01  # the plan is shaken once a million moves gain less than this share of its delay
+
+
+@dataclass
+class _Level:
+    """What rounds on one level of roadmap have lately gained, for what work, and in what steps."""
+
+    gain: float
+    work: float
+    sizes: Floats | None = None
+    steps: float = 1e-3  # for each move
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    base: list[Floats]
+    rounds: list[Round]
+    future: Future[Walked]
+
+
+class Improver:
+    """Holds the best `paths` [k, 3] of `team` by `preference`, and the `work` done on them so far.
+
+    Rounds go to the roadmaps that are gaining most. When none gains, rounds begin hot instead.
+    """
+
+    def __init__(
+        self, team: Team, paths: Sequence[Floats], preference: Preference, solo_times: Floats,
+        run: Run,
+    ) -> None:  # fmt: skip
+        self.paths, self.work = list(paths), 0
+        self._team, self._preference, self._solo_times, self._run = (
+            team,
+            preference,
+            solo_times,
+            run,
+        )
+        self._shared = run.workers.share(team)
+        self._levels, self._size = self._untried(), float(_ROUND[0])
+        self._turns = np.empty(0, np.int64)
+        self._rng, self._shakes = np.random.default_rng(0), 0
+
+    def improve(self, left: Callable[[], float]) -> Iterator[bool]:
+        """Yield after each round whether it gained, while each worker has moves `left()`."""
+        run, jobs = self._run, deque[_Job]()
+        try:
+            while True:
+                while len(jobs) < run.lanes and left() > _LEAST and self._losses().any():
+                    jobs.append(self._begin(max(left(), _LEAST)))
+                if not jobs:
+                    return
+                job = run.next_done(jobs, lambda job: job.future)
+                yield self._take(job)
+        finally:
+            for job in jobs:
+                job.future.cancel()
+
+    def _stakes(self) -> Records:
+        return stakes_for(self._preference, _arrivals(self.paths), self._solo_times)
+
+    def _losses(self) -> Floats:
+        """[N] what each robot could still gain, beyond what a roadmap's corners must lose."""
+        stakes = self._stakes()
+        lost = costs(stakes, _arrivals(self.paths)) - costs(stakes, 1.001 * self._solo_times + 1e-3)
+        return np.maximum(lost, 0.0)
+
+    def _next_turns(self, count: int) -> Ints:
+        """The next robots of a sweep through those that are delayed, from the last to arrive.
+
+        A late robot crosses the goals of others, who cannot settle until it has gone.
+        """
+        losses, order = self._losses(), np.argsort(-_arrivals(self.paths))
+        odds = np.sqrt(losses[order] / losses.mean())
+        while len(self._turns) < 2 * count:
+            self._turns = np.r_[self._turns, order[self._rng.random(len(order)) < odds]]
+        turns, self._turns = self._turns, self._turns[count:]
+        return turns
+
+    def _begin(self, left: float) -> _Job:
+        rng, stakes, run = self._rng, self._stakes(), self._run
+        size = self._size * (1 if run.workers.local else _REMOTE)
+        rates = np.array([max(level.gain, 1e-9) / level.work for level in self._levels])
+        odds = (rates / rates.max()) ** 2 + _CURIOSITY * (rates > 0.03 * rates.max())
+        pick = int(rng.choice(len(odds), p=odds / odds.sum()))
+        level, work = self._levels[pick], int(min(size, left))
+        turns = self._next_turns(math.ceil(level.steps * work))
+        rounds = [Round(stakes, turns, pick, work, int(rng.integers(2**31)), sizes=level.sizes)]
+        if rates.max() * 1e6 < _STALLED * self._losses().sum() and left > 2 * _SHAKE:
+            rounds = self._shake(rounds[0], left)
+        self.work += sum(round_.work for round_ in rounds)
+        base = list(self.paths)
+        return _Job(base, rounds, run.workers.submit(walk, self._shared, base, rounds, run.halt))
+
+    def _shake(self, like: Round, left: float) -> list[Round]:
+        """A long round that begins hot, and then short ones on the finer roadmaps."""
+        rng, robots, count = self._rng, self._team.robots, len(self._levels)
+        self._shakes += 1
+        work = int(min(_SHAKE * math.sqrt(self._shakes), left / 1.5))
+        heat = np.mean(robots["width"] / robots["speed"]) * np.exp(rng.uniform(*np.log(_HEAT)))
+        level, everyone = int(rng.integers(min(count, 2))), rng.permutation(len(robots))
+        hot = replace(like, turns=everyone, level=level, work=work, heat=float(heat), sizes=None)
+        cool = replace(hot, work=work // 4, heat=0.0)
+        return [hot, *(replace(cool, level=finer) for finer in range(level + 1, count))]
+
+    def _take(self, job: _Job) -> bool:
+        (changed, sizes, steps), first = job.future.result(), job.rounds[0]
+        theirs = [changed.get(i, path) for i, path in enumerate(job.base)]
+        merged = crossed(self.paths, theirs, first.stakes, self._team.scenario.separations)
+        times = np.array([_arrivals(plan) for plan in (self.paths, merged, job.base, theirs)])
+        before, after = self._preference.cost(times[:2], self._solo_times)
+        if after <= before + _EVEN * len(merged):  # a step sideways may open the way for another
+            self.paths = merged
+        kept, _, gain = -np.diff(costs(first.stakes, times).sum(axis=1))
+        if not first.heat:
+            level, fade = self._levels[first.level], math.exp(-first.work / _MEMORY)
+            level.gain, level.work = fade * level.gain + gain, fade * level.work + first.work
+            level.sizes, level.steps = sizes, max(steps, 1) / first.work
+            self._size = np.clip(self._size * (0.8 if kept < 0.7 * gain else 1.1), *_ROUND)
+        elif kept > 0.002 * times[0].sum():
+            self._levels = self._untried()
+        return bool(kept > _EVEN)
+
+    def _untried(self) -> list[_Level]:
+        """A guess for each level: it gains 1% in a sweep, which first surveys its vertices."""
+        gain, vertices = (
+            0.01 * costs(self._stakes(), _arrivals(self.paths)).sum(),
+            self._team.problem(0).to_go.shape[1],
+        )
+        sweeps = [len(self.paths) * (vertices * 4**k + 1_000) for k in range(self._team.levels)]
+        return [
+            _Level(gain * _ROUND[0] / work * (1 if k else 10), _ROUND[0])
+            for k, work in enumerate(sweeps)
+        ]
+
+
+def crossed(
+    ours: Sequence[Floats], theirs: Sequence[Floats], stakes: Records, separations: Floats
+) -> list[Floats]:
+    """The cheapest plan whose every path is from `ours` or from `theirs`."""
+    differ = np.flatnonzero([a is not b for a, b in zip(ours, theirs, strict=True)])
+    gains = (costs(stakes, _arrivals(ours)) - costs(stakes, _arrivals(theirs)))[differ] + _EVEN
+    one, other = ([plan[i] for i in differ.tolist()] for plan in (ours, theirs))
+    taken = set(
+        differ[worth_taking(one, other, gains, separations[np.ix_(differ, differ)])].tolist()
+    )
+    return [theirs[i] if i in taken else path for i, path in enumerate(ours)]
+
+
+def _arrivals(paths: Sequence[Floats]) -> Floats:
+    return np.array([path[-1, 0] for path in paths])
