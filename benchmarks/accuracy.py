@@ -1,35 +1,43 @@
-"""How near the `safe` scheme comes to the best-known fronts. Takes about half an hour.
+"""How soon the `safe` scheme comes near the best-known fronts. Takes about six minutes.
 
-python benchmarks/accuracy.py [--family 6] [--long 40]
+    python benchmarks/accuracy.py [--only examples|threads|junction3|junction4|door4]
+    python benchmarks/accuracy.py --renew 60    # improve the seeded families' known fronts
 
 The gap is the least factor, less one, by which our front covers every point of the other.
 """
 
 import itertools
 import json
-from collections.abc import Iterator
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
-from family import junction
+from family import door, junction
 from report import header, row
 
 from mrp_core.arrays import Floats
 from mrp_core.plans.check import faults
-from mrp_core.plans.front import shortfall
+from mrp_core.plans.front import minimal, shortfall
 from mrp_planner import Scenario, Snapshot, load_scenario, solve
 
-REFERENCES = (
-    ("lines2", 5),
-    ("crossing2", 5),
-    ("intersection3", 10),
-    ("intersection3", 30),
-    ("straight4", 60),
-)
+FRONTS = Path(__file__).parent / "fronts"
+EXAMPLES = ("lines2", "crossing2", "intersection3", "straight4")
+FAMILIES: dict[str, tuple[Callable[[int], dict[str, Any]], float]] = {  # and each one's budget
+    "junction3": (partial(junction, robots=3), 3.0),
+    "junction4": (partial(junction, robots=4), 10.0),
+    "door4": (door, 10.0),
+}
+MEMBERS = 12
+METHOD = "mrp's own runs, longer and with another preference; not an independent reference"
 
 
-def final(scenario: Scenario, **options: object) -> Snapshot:
+def final(scenario: Scenario, **options: Any) -> Snapshot:
     *_, last = solve(scenario, **options)
     return last
 
@@ -38,78 +46,122 @@ def gap(front: Floats, best: Floats) -> float:
     return float(shortfall(front, best).max())
 
 
+def gap_at(snapshot: Snapshot, seconds: float, best: Floats) -> float:
+    """The gap of the last front that was published by then."""
+    fronts = [level.front for level in snapshot.levels if level.elapsed <= 1.01 * seconds]
+    return gap(fronts[-1], best) if fronts else np.inf
+
+
 def fault_count(snapshot: Snapshot) -> int:
     return sum(len(faults(snapshot.policy.scenario, plan)) for plan in snapshot.policy.plans)
 
 
-def references() -> None:
-    header(
-        "Scenario",
-        "Budget",
-        "Gap",
-        "Within 2% after",
-        "Lattices alone",
-        "Best gain on the known front",
-        "Points",
-        "Faults",
-    )
-    for name, budget in REFERENCES:
-        best = np.array(
-            json.loads((Path(__file__).parent / "fronts" / f"{name}.json").read_text())["front"]
-        )
-        last = final(load_scenario(name), budget=budget)
-        lattices = final(load_scenario(name), budget=budget, refine=False).policy.times
-        front = last.policy.times
-        soon = next(
-            (f"{x.elapsed:.2f} s" for x in last.levels if gap(x.front, best) <= 0.02), "never"
-        )
-        gaps = (
-            f"{gap(front, best):.2%}",
-            soon,
-            f"{gap(lattices, best):.1%}",
-            f"{gap(best, front):.2%}",
-        )
-        row(f"`{name}`", f"{budget} s", *gaps, len(front), fault_count(last))
+def examples() -> None:
+    header("Scenario", "Known front", "Gap at 1 s", "At 5 s", "Gain", "Points", "Faults")
+    for name in EXAMPLES:
+        known = json.loads((FRONTS / f"{name}.json").read_text())
+        best, last = np.array(known["front"]), final(load_scenario(name), budget=5)
+        front, soon = last.policy.times, final(load_scenario(name), budget=1).policy.times
+        gaps = (f"{x:.2%}" for x in (gap(soon, best), gap(front, best), gap(best, front)))
+        row(f"`{name}`", known["method"], *gaps, len(front), fault_count(last))
 
 
-def contested(robots: int) -> Iterator[Scenario]:
-    """The junctions in which yielding costs over 1% of the total time, after 2 s of planning."""
+def threads() -> None:
+    """Optimisations a second. The thread that hands them out can use a spare core, so deny it."""
+    header("Scenario", "One thread, one core", "Two threads, two cores", "Ratio")
+    cores = sorted(os.sched_getaffinity(0))
+    for scenario in map(load_scenario, ("intersection3", junction(2, 4))):
+        rates = []
+        for count in (1, 2):
+            os.sched_setaffinity(0, cores[:count])  # new threads inherit it
+            rates.append(_rate(scenario, count))
+        os.sched_setaffinity(0, cores)
+        ratio = f"{rates[1] / rates[0]:.2f}"
+        row(f"`{scenario.name}`", *(f"{rate:.0f} a second" for rate in rates), ratio)
+
+
+def _rate(scenario: Scenario, count: int, jobs: int = 250) -> float:
+    """With no budget, the same optimisations are done whatever the threads."""
+    stop, moments = threading.Event(), []
+
+    def progress(doing: str, _: float | None) -> None:
+        if doing.startswith("refining"):
+            moments.append(time.perf_counter())
+        if len(moments) >= jobs:
+            stop.set()
+
+    coarse = [scenario.safety_distance]
+    final(scenario, resolutions=coarse, threads=count, stop=stop, progress=progress)
+    return (len(moments) - 1) / (moments[-1] - moments[0])
+
+
+def known_fronts(family: str) -> dict[int, Floats]:
+    """The family's seeds, each with its best-known front."""
+    path = FRONTS / f"{family}.json"
+    fronts = json.loads(path.read_text())["fronts"] if path.exists() else {}
+    return {int(seed): np.array(front) for seed, front in fronts.items()}
+
+
+def measure(family: str) -> None:
+    make, budget = FAMILIES[family]
+    gaps, points, found = [], [], 0
+    for seed, best in known_fronts(family).items():
+        last = final(load_scenario(make(seed)), budget=budget)
+        best = np.vstack([best, last.policy.times])
+        gaps.append([gap_at(last, budget / 3, best), gap(last.policy.times, best)])
+        points.append(len(last.policy.times))
+        found += fault_count(last)
+    early, late = (f"{np.median(own):.1%} ({own.max():.1%})" for own in np.transpose(gaps))
+    row(f"{len(gaps)} of `{family}`", f"{budget:g} s", early, late, int(np.median(points)), found)
+
+
+def contested(family: str) -> Iterator[int]:
+    """The seeds for which yielding costs over 1% of the total time, after a second of work."""
     for seed in itertools.count():
-        policy = final(load_scenario(junction(seed, robots)), budget=2).policy
+        policy = worked_on(load_scenario(FAMILIES[family][0](seed)), 1.0).policy
         if policy.times.sum(axis=1).min() > 1.01 * policy.solo_times.sum():
-            yield policy.scenario
+            yield seed
 
 
-def family(count: int, long: float) -> None:
-    header("Junctions", "Budget", "Median gap", "Worst gap", "Median points", "Faults")
-    for robots, budgets in ((2, [5]), (3, [10, 30]), (4, [60])):
-        gaps, points, found = [], [], 0
-        for scenario in itertools.islice(contested(robots), count if robots < 4 else count // 2):
-            run = final(scenario, budget=budgets[-1])
-            # Another preference takes another course, so these are not the same run made longer.
-            others = [
-                final(scenario, budget=max(long, budgets[-1]), prefer=prefer).policy.times
-                for prefer in ("makespan", f"first:{scenario.names[-1]}")
-            ]
-            best = np.vstack([run.policy.times, *others])
-            fronts = [[x.front for x in run.levels if x.elapsed <= 1.01 * b][-1] for b in budgets]
-            gaps.append([gap(front, best) for front in fronts])
-            points.append([len(front) for front in fronts])
-            found += fault_count(run)
-        for budget, own, sizes in zip(
-            budgets, np.transpose(gaps), np.transpose(points), strict=True
-        ):
-            spread = (f"{np.median(own):.2%}", f"{own.max():.2%}", f"{np.median(sizes):.0f}")
-            row(f"{len(own)} of {robots} robots", f"{budget} s", *spread, found)
+def worked_on(scenario: Scenario, seconds: float, prefer: str = "sum") -> Snapshot:
+    """A run that is bounded by processor time, so that a busy machine does it as well."""
+    stop, began = threading.Event(), time.process_time()
+
+    def progress(*_: object) -> None:
+        if time.process_time() - began > seconds:
+            stop.set()
+
+    return final(scenario, budget=1e6, prefer=prefer, stop=stop, progress=progress)
+
+
+def renew(family: str, seconds: float) -> None:
+    """Add a long run to each known front."""
+    fronts = known_fronts(family)
+    for seed in list(fronts) or list(itertools.islice(contested(family), MEMBERS)):
+        found = worked_on(load_scenario(FAMILIES[family][0](seed)), seconds, "fair").policy.times
+        found = np.vstack([fronts.get(seed, found), found])
+        fronts[seed] = found[minimal(found)]
+        content = {"method": METHOD, "fronts": {k: front.tolist() for k, front in fronts.items()}}
+        (FRONTS / f"{family}.json").write_text(json.dumps(content, separators=",:") + "\n")
 
 
 @click.command()
-@click.option("--family", "count", default=6, help="Junctions of each team size; 0 for none.")
-@click.option("--long", default=40.0, help="Least budget of the long runs.")
-def main(count: int, long: float) -> None:
-    references()
-    if count:
-        family(count, long)
+@click.option("--only", type=click.Choice(["examples", "threads", *FAMILIES]))
+@click.option("--renew", "seconds", type=float, help="Processor seconds for each known front.")
+def main(only: str | None, seconds: float | None) -> None:
+    final(load_scenario("lines2"), resolutions=[0.2])  # loads the kernels
+    families = [family for family in FAMILIES if only in (None, family)]
+    if seconds:
+        for family in families:
+            renew(family, seconds)
+        return
+    for part in (examples, threads):
+        if only in (None, part.__name__):
+            part()
+    if families:
+        header("Problems", "Budget", "Gap at a third of it", "At the end", "Points", "Faults")
+    for family in families:
+        measure(family)
 
 
 if __name__ == "__main__":

@@ -22,3 +22,8 @@ def kernel(function: _Function) -> _Function:
 def subroutine(function: _Function) -> _Function:
     """Compile a function that only kernels call, which is far quicker without a way in."""
     return _jit(no_cpython_wrapper=True)(function)
+
+
+def allocating(function: _Function) -> _Function:
+    """A `kernel` that may make arrays, for work whose sizes are not known until it is under way."""
+    return _jit(_nrt=True, cache=True, nogil=True)(function)

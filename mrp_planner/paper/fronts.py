@@ -123,7 +123,7 @@ def intern_all(store: Store, memo: Memo, first: Ints, words: np.ndarray, ids: np
 
 
 @kernel
-def _union(store: Store, out: np.ndarray, a: np.uint32, b: np.uint32) -> np.uint32:
+def _union(store: Store, out: np.ndarray, a: np.uint32, b: np.uint32) -> int | np.uint32:
     """Merge two sorted fronts. Only a vector that is already kept can dominate the next."""
     i, j, i_end, j_end = store.first[a], store.first[b], store.first[a + 1], store.first[b + 1]
     count = from_a = from_b = 0
@@ -143,7 +143,7 @@ def _union(store: Store, out: np.ndarray, a: np.uint32, b: np.uint32) -> np.uint
 
 
 @kernel
-def _step(store: Store, out: np.ndarray, front: np.uint32, parked: np.uint32) -> np.uint32:
+def _step(store: Store, out: np.ndarray, front: np.uint32, parked: np.uint32) -> int | np.uint32:
     """`front` one step earlier. If it is empty, no robot that travels arrives."""
     begin, count = store.first[front], store.first[front + 1] - store.first[front]
     for k in range(max(count, 1)):

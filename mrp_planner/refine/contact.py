@@ -47,10 +47,12 @@ def out_of_reach(o: Any, move: Move, space: float, time: float) -> bool:
 def find_near(limits: Limits, motion: Floats, near: Ints, taken: Ints) -> None:
     """List the obstacles that one step could bring each robot to.
 
-    near: [N, 1 + E] receives a count, and then their indices. taken: [E] zeros, as scratch space.
+    near: [N, 1 + E] receives a count, and then their indices. taken: [E] scratch space.
     """
     robots, obstacles, reach = limits.robots, limits.obstacles, 2 * limits.reach
     for i in range(len(robots)):
+        for e in range(len(obstacles)):
+            taken[e] = 0
         count = 0
         for first in range(0, len(motion), _CHUNK):
             x0, y0, t0, x1, y1, t1 = move_of(motion, i, first, first, limits.horizon)
@@ -60,11 +62,11 @@ def find_near(limits: Limits, motion: Floats, near: Ints, taken: Ints) -> None:
             for e in range(len(obstacles)):
                 o = obstacles[e]
                 space = clearance(o, robots[i]) + reach
-                if out_of_reach(o, (x0, y0, t0, x1, y1, t1), space, reach) or taken[e] > i:
+                if out_of_reach(o, (x0, y0, t0, x1, y1, t1), space, reach) or taken[e]:
                     continue
                 if o.binds < 0 or o.binds == i:
                     count += 1
-                    near[i, count], taken[e] = e, i + 1
+                    near[i, count], taken[e] = e, 1
         near[i, 0] = count
 
 

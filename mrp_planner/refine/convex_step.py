@@ -15,11 +15,10 @@ from typing import Any
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints, Records
-from mrp_core.compiled import kernel, subroutine
-from mrp_planner.refine.cone.interior_point import minimise
-from mrp_planner.refine.cone.program import CONE, COST, POSITIVE, SQUARE, add, written
+from mrp_core.compiled import subroutine
+from mrp_planner.refine.cone.program import CONE, COST, POSITIVE, SQUARE, add
 from mrp_planner.refine.problem import Limits
-from mrp_planner.refine.separation import LINK, avoid_traffic, avoid_walls, keep_apart
+from mrp_planner.refine.separation import avoid_traffic, avoid_walls, keep_apart
 from mrp_planner.refine.unicycle import follow_arcs
 
 _SMOOTHING = 1e-3  # keeps robots with time to spare from wandering
@@ -27,51 +26,57 @@ _OVERLAP_PRICE = 10.0  # for up to four robots of one speed
 _DEARER = 300.0  # times that, for any other constraint
 
 
-def convex_step(
-    limits: Limits,
-    motion: Floats,
-    arrival: Ints,
-    near: Ints,
-    trust: float,
-    strictness: float,
-    far: float,
-) -> tuple[Floats, float] | None:
-    """The improved motion, and by how much it breaks a constraint; None if the solver fails.
+@subroutine
+def set_unknowns(
+    robots: Records, motion: Floats, arrival: Ints, trust: float, x: Floats, column: Ints
+) -> None:
+    """Fill in the unknowns' present values, and their order of elimination (-1 if one is fixed).
 
-    near: as `remesh` gives it. trust: how far, in radians, a unicycle's headings may move.
-    strictness: a factor on the price of overlap.
-    far: constraints with this much slack are not expected to matter.
+    One more follows the motion's own: the largest term of Chebyshev's cost.
     """
-    robots = limits.robots
-    price = strictness * _OVERLAP_PRICE * max(len(robots) / 4, 1.0) / robots["speed"].min()
-
-    def write(program: Floats) -> None:
-        links = np.zeros(len(limits.obstacles), LINK)
-        _write(program, limits, motion, arrival, near, trust, price, links)
-
-    # One more unknown follows the motion's own: the largest term of Chebyshev's cost.
-    x, free = np.append(motion, 0.0), np.ones(motion.size + 1, bool)
-    samples = free[:-1].reshape(motion.shape)
-    samples[:, 2::3], samples[0] = trust * robots["turn_rate"] > 0, False
-    free[-1] = robots["stretch"][0] > 0
-    if free[-1]:
-        x[-1] = ((motion[arrival, -1] - robots["reference"]) / robots["stretch"]).max()
-    found = minimise(written(write, 12 * motion.size), x, free, far)
-    return found and (found[0][:-1].reshape(motion.shape), found[1])
+    width, count = motion.shape[1], 0
+    for k in range(len(motion)):
+        for c in range(width):
+            free = k > 0 and (c % 3 < 2 or trust * robots[c // 3].turn_rate > 0)
+            x[k * width + c], column[k * width + c] = motion[k, c], count if free else -1
+            count += free
+    x[motion.size] = costs(robots, motion, arrival)[1]
+    column[motion.size] = count if robots[0].stretch else -1
 
 
-@kernel
-def _write(
+@subroutine
+def costs(robots: Records, motion: Floats, arrival: Ints) -> tuple[float, float]:
+    """The two parts of the aim: the weighted sum, and Chebyshev's term or else 0."""
+    total, worst = 0.0, -np.inf
+    for i in range(len(robots)):
+        robot, time = robots[i], motion[arrival[i], motion.shape[1] - 1]
+        total += robot.weight * time
+        worst = max(worst, (time - robot.reference) / robot.stretch if robot.stretch else 0.0)
+    return total, worst
+
+
+@subroutine
+def write_step(
     program: Floats,
     limits: Limits,
     motion: Floats,
     arrival: Ints,
     near: Ints,
     trust: float,
-    price: float,
+    strictness: float,
     links: Records,
 ) -> None:
-    worst, width, dear = motion.size, motion.shape[1], _DEARER * price
+    """Write the step's cone program.
+
+    near: as `find_near` gives it. trust: how far, in radians, a unicycle's headings may move.
+    strictness: a factor on the price of overlap. links: [E] of LINK, as scratch space.
+    """
+    slowest = 1.0
+    for robot in limits.robots:
+        slowest = min(slowest, robot.speed)
+    price = strictness * _OVERLAP_PRICE * max(len(limits.robots) / 4, 1.0) / slowest
+    worst, width, dear = motion.size, motion.shape[1], _DEARER * price / min(strictness, 1.0)
+    program[0, 0] = 0.0
     add(program, COST, 1.0, 0.0, (worst, 1.0))
     _limit_moves(program, limits, motion, dear)
     keep_apart(program, limits, motion, price)

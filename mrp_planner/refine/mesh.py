@@ -8,12 +8,11 @@ each interval that lies along a tangent is cut short near the point that it touc
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
-from mrp_core.compiled import kernel, subroutine
+from mrp_core.compiled import allocating, subroutine
 from mrp_planner.refine.contact import (
     Move,
     clearance,
     closest,
-    find_near,
     from_traffic,
     from_wall,
     move_of,
@@ -31,38 +30,18 @@ _NEAR_ROBOT, _NEAR_CORNER = 0.3, 0.05  # room to spare that still counts as cont
 _MOST_TURN = 0.3  # radians that a unicycle turns in one interval
 
 
-def remesh(
-    limits: Limits, motion: Floats, arrival: Ints, fineness: float
-) -> tuple[Floats, Ints, Ints]:
-    """The same motion with other samples, its arrival, and the obstacles near it.
+@allocating
+def remesh(limits: Limits, near: Ints, motion: Floats, arrival: Ints, fineness: float) -> Floats:
+    """The same motion with other samples. `arrival` is changed to match.
 
     fineness: half the angle, in radians, through which one interval wraps round a contact.
     """
-    count, arrival = len(limits.obstacles), arrival.copy()
-    near, taken = np.empty((len(arrival), count + 1), np.int64), np.zeros(count, np.int64)
-    result = np.empty((len(motion) + _MOST_CUTS, motion.shape[1]))
-    result[0], marks = motion[0], np.zeros(len(motion), np.int64)
-    size = _remesh(limits, motion, arrival, fineness, near, taken, marks, result)
-    return result[:size], marks[arrival], near
-
-
-@kernel
-def _remesh(
-    limits: Limits,
-    motion: Floats,
-    arrival: Ints,
-    fineness: float,
-    near: Ints,
-    taken: Ints,
-    marks: Ints,
-    result: Floats,
-) -> int:
-    """Fill `result`, and count its samples. `marks` receives the new index of each one kept."""
-    count, clock = len(motion), motion.shape[1] - 1
-    longest = max(motion[count - 1, clock], 1.0) / _LEAST_INTERVALS
-    find_near(limits, motion, near, taken)
+    count, width = motion.shape
+    clock, longest = width - 1, max(motion[count - 1, width - 1], 1.0) / _LEAST_INTERVALS
+    result, marks = np.empty((count + _MOST_CUTS, width)), np.empty(count, np.int64)
     _mark_arrivals(motion, arrival, marks)
     kept = count - count  # a plain 0 would have each callee compiled again, for that constant
+    _blend(motion, kept, kept, 0.0, result, kept)
     size = kept + 1
     for k in range(1, count):
         spare = not marks[k] and (kept > 0 or k + 1 < count)
@@ -78,8 +57,9 @@ def _remesh(
                 _blend(motion, kept, k, share, result, size)
             size += 1
         marks[k], kept = size - 1, k
-    marks[0] = 0
-    return size
+    for i in range(len(arrival)):
+        arrival[i] = marks[arrival[i]] if arrival[i] else 0
+    return result[:size]
 
 
 @subroutine
@@ -95,6 +75,8 @@ def _mark_arrivals(motion: Floats, arrival: Ints, needed: Ints) -> None:
     The order of samples is fixed within a step, so only thus can one robot's arrival overtake
     another's, or a contact. `needed` [K + 1] receives which samples must be kept.
     """
+    for k in range(len(motion)):
+        needed[k] = 0
     clock, k = motion.shape[1] - 1, 1
     while k + 1 < len(motion):
         if motion[k + 1, clock] - motion[k, clock] < _INSTANT:

@@ -4,7 +4,6 @@
 """
 
 import functools
-import math
 
 import numpy as np
 
@@ -12,18 +11,10 @@ from mrp_core.arrays import Floats, Ints
 from mrp_core.geometry.plane import direction, length, within_headings
 from mrp_core.plans.plan import Plan
 from mrp_planner.refine import unicycle
-from mrp_planner.refine.aim import Aim
-from mrp_planner.refine.convex_step import convex_step
-from mrp_planner.refine.mesh import remesh
+from mrp_planner.refine.descent import descend
 from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits, TrajectoryProblem
 
 _NEVER = np.zeros(1, np.uint8)
-_MOST_STEPS = 30
-_SETTLED = 2e-4  # a step that gains less than this share of the cost has stalled
-_TO_COME = 2.0  # about this many times its last gain may be still to come, for each robot
-_COARSE, _FINE, _FINEST = 0.2, 0.1, 0.03  # meshes: at first, at last, and to squeeze by
-# Factors on the price of overlap. A hard push at first would throw a rough seed far off.
-_GENTLE, _STRICTEST = 0.15, 1000.0
 
 
 def optimise(problem: TrajectoryProblem, halt: Ints = _NEVER) -> Plan | None:
@@ -31,11 +22,9 @@ def optimise(problem: TrajectoryProblem, halt: Ints = _NEVER) -> Plan | None:
 
     halt: [1] the work ends soon after another thread sets this.
     """
-    descend = _under_trust if problem.limits.robots["turn_rate"].any() else _until_settled
-    best = descend(problem, halt)
-    if best is None:
+    motion, arrival = descend(problem.limits, problem.motion, problem.arrival, problem.rivals, halt)
+    if not len(motion):
         return None
-    motion, arrival = best
     t, poses = _without_rounding(problem, motion)
     times = np.ceil(t[arrival] * 1000 + 1e-6 * (arrival > 0)) / 1000
     distinct = np.diff(t, prepend=-1.0) > 1e-11 * max(t[-1], 1.0)
@@ -49,61 +38,8 @@ def optimise(problem: TrajectoryProblem, halt: Ints = _NEVER) -> Plan | None:
 def warm_up() -> None:
     """Compile or load the kernels."""
     robots, obstacles = np.zeros(1, ROBOT), np.zeros(0, OBSTACLE)
-    robots["speed"] = robots["weight"] = robots["goal_radius"] = 1.0
     limits = Limits(robots, np.ones((1, 1)), obstacles, np.zeros((0, 4)), 1.0, 1.0, 0.0)
-    convex_step(limits, *remesh(limits, np.zeros((2, 4)), np.ones(1, np.int64), 1.0), 0.0, 1.0, 1.0)
-
-
-def _until_settled(problem: TrajectoryProblem, halt: Ints) -> tuple[Floats, Ints] | None:
-    """Convex steps, on ever finer meshes, until they gain nothing. Any without overlap will do."""
-    limits, motion, arrival = problem.limits, problem.motion, problem.arrival
-    aim = Aim(*(limits.robots[name] for name in ("weight", "reference", "stretch")))
-    best, least_cost, least_overlap, stalls = None, math.inf, math.inf, 0
-    fineness, strictness, far = _COARSE, _GENTLE, math.inf
-    for step in range(_MOST_STEPS):
-        motion, arrival, near = remesh(limits, motion, arrival, fineness)
-        result = (
-            None if halt[0] else convex_step(limits, motion, arrival, near, 0.0, strictness, far)
-        )
-        if result is None:
-            break
-        before, far = motion[arrival, -1], 0.25 + 0.75 * abs(result[0] - motion).max()
-        (motion, overlap), times = result, result[0][arrival, -1]
-        if overlap > 5 * limits.margin:
-            gained, least_overlap = overlap < 0.8 * least_overlap, min(overlap, least_overlap)
-            fineness = max(0.7 * fineness, _FINEST)
-            if strictness < 1:
-                gained, strictness = True, min(3 * strictness, 1.0)
-            elif overlap < 0.02:  # where robots only just fit, no finite price is enough
-                strictness = min(5 * strictness, _STRICTEST)
-        else:
-            cost = float(aim.cost(times))
-            scale = times @ aim.weights + times @ aim.stretch / len(times)
-            gained, least_overlap = cost < least_cost - _SETTLED * scale, math.inf
-            stalls += fineness <= _FINE  # one stall on the fine mesh is enough
-            fineness = min(fineness, max(0.7 * fineness, _FINE))
-            if cost < least_cost:
-                best, least_cost = (motion, arrival), cost
-        at_best = times - _TO_COME * np.maximum(before - times, 0.0)
-        beaten = step > 0 and (problem.rivals <= at_best).all(axis=1).any()
-        if (stalls := 0 if gained else stalls + 1) >= 2 or (beaten and best):
-            break
-    return best
-
-
-def _under_trust(problem: TrajectoryProblem, halt: Ints) -> tuple[Floats, Ints] | None:
-    """Convex steps in a shrinking trust region. Only the last obeys a unicycle's dynamics."""
-    limits, motion, arrival = problem.limits, problem.motion, problem.arrival
-    for step, trust in enumerate(unicycle.TRUSTS):
-        if step <= len(unicycle.TRUSTS) // 2:  # merging arcs bends them, which takes room to mend
-            motion, arrival, near = remesh(limits, motion, arrival, _FINE)
-        result = (
-            None if halt[0] else convex_step(limits, motion, arrival, near, trust, 3.0, math.inf)
-        )
-        if result is None:
-            return None
-        motion, overlap = result
-    return None if overlap > 5 * limits.margin else (motion, arrival)
+    descend(limits, np.zeros((2, 4)), np.ones(1, np.int64), np.zeros((0, 1)), np.ones(1, np.uint8))
 
 
 def _without_rounding(problem: TrajectoryProblem, motion: Floats) -> tuple[Floats, Floats]:

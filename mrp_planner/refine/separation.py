@@ -76,6 +76,8 @@ def avoid_walls(
     on, so that a cell has only a few sides. links: [E] of LINK, as scratch space.
     """
     robot, obstacles = limits.robots[i], limits.obstacles
+    for n in range(near[i, 0]):
+        links[near[i, n + 1]].held = 0
     for k in range(len(motion) - 1):
         move, extra = move_of(motion, i, k, k + 1, 0.0), sag(motion, i, k) + limits.margin
         count = 0

@@ -7,18 +7,17 @@ import pytest
 from scipy import optimize
 
 from mrp_planner.refine.cone.interior_point import minimise
-from mrp_planner.refine.cone.program import CONE, COST, POSITIVE, SQUARE, add, written
+from mrp_planner.refine.cone.program import COLUMNS, CONE, COST, POSITIVE, SQUARE, add
 
 HARD = 1e4
 
 
 def solved(rows, x, free=None, far=math.inf):
-    def write(program):
-        for kind, price, constant, terms in rows:
-            add.py_func(program, kind, price, constant, *terms)
-
+    program = np.zeros((len(rows) + 1, COLUMNS))
+    for kind, price, constant, terms in rows:
+        add.py_func(program, kind, price, constant, *terms)
     free = np.ones(len(x), bool) if free is None else np.array(free)
-    return minimise(written(write, 2), np.array(x, float), free, far)
+    return minimise(program, np.array(x, float), np.cumsum(free) * free - 1, far)
 
 
 def value(row, x):

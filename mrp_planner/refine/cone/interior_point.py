@@ -9,14 +9,12 @@ Newton's method follows these as mu falls to zero. All but dx is eliminated row 
 dz = -D (A dx + pull), which leaves the normal equations in A' D A.
 """
 
-import math
-
 import numpy as np
 
-from mrp_core.arrays import Bools, Floats, Ints, Records
-from mrp_core.compiled import kernel, subroutine
+from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.compiled import allocating, subroutine
 from mrp_planner.refine.cone.lorentz import corrector, determinant, overshoot, scaling
-from mrp_planner.refine.cone.program import ENTRY, POSITIVE, compress, evaluated
+from mrp_planner.refine.cone.program import ENTRY, compress, violation
 from mrp_planner.refine.cone.skyline import PROFILE, factor, find_pattern, substitute
 
 _MOST_ITERATIONS = 80
@@ -33,59 +31,36 @@ _ROW = np.dtype(
 )
 
 
-def minimise(program: Floats, x: Floats, free: Bools, far: float) -> tuple[Floats, float] | None:
-    """The optimal x, and by how much it breaks a linear constraint; None if the method fails.
+@allocating
+def minimise(program: Floats, x: Floats, column: Ints, far: float) -> tuple[Floats, float]:
+    """The optimal x, and by how much it breaks a linear constraint: infinity if the method fails.
 
-    free: which of x may move. They are eliminated in the order given, so each row should join only
-        near neighbours, or the last few.
+    column: for each of x, its place in the order of elimination, or -1 if it is held fixed. Each
+        row should join only near neighbours in that order, or the last few.
     far: linear constraints with more slack than this are left out, unless they prove to matter.
     """
-    values, kinds = evaluated(program, x)
-    linear = kinds == POSITIVE
-    left_out = linear & (values > far)
-    chosen = np.flatnonzero(~left_out)
-    chosen = chosen[np.argsort(kinds[chosen], kind="stable")]
-    change = _solve(program, chosen, values, kinds[chosen].searchsorted([1, 2, 3]), free)
-    if change is None:
-        return None
-    best = x.copy()
-    best[free] += change
-    values = evaluated(program, best)[0]
-    if values.min(where=left_out, initial=0.0) < 0:
-        return minimise(program, x, free, math.inf)
-    return best, -float(values.min(where=linear, initial=0.0))
-
-
-def _solve(program: Floats, chosen: Ints, values: Floats, ends: Ints, free: Bools) -> Floats | None:
-    """The best change in the free unknowns. ends: [3] where linear rows, cones and squares end."""
-    count, size = len(chosen), np.count_nonzero(free)
-    rows, profile = np.zeros(count, _ROW), np.empty(size, PROFILE)
-    rows["value"], column = values[chosen], np.cumsum(free) * free - 1
+    count, size = int(program[0, 0]), 0
+    for place in column:
+        size = max(size, place + 1)
+    rows, profile = np.empty(count + 1, _ROW), np.empty(size, PROFILE)
     a, products = np.empty(6 * count + 1, ENTRY), np.empty(21 * count + 1, ENTRY)
-    in_a, in_products = _lay_out(program, chosen, column, a, rows, ends, profile, products)
-    vectors, d = np.zeros((3, size)), np.zeros(3 * count)
-    entries = np.empty(profile["base"][-1] + size)
-    solved = _iterate(a[:in_a], rows, ends, profile, products[:in_products], d, entries, vectors)
-    return vectors[0] if solved else None
+    ends, d, best = np.empty(4, np.int64), np.empty(3 * count), np.empty(len(x))
+    change, dx, unbalanced = np.empty(size), np.empty(size), np.empty(size)
+    while True:
+        terms = a[: compress(program, x, column, far, a, rows, ends)]
+        pattern = products[: find_pattern(terms, ends[0], ends[1], profile, products)]
+        entries = np.empty(profile[size - 1].base + size)
+        if not _iterate(terms, rows, ends, profile, pattern, d, entries, change, dx, unbalanced):
+            return x, np.inf
+        for i in range(len(x)):
+            best[i] = x[i] + (change[column[i]] if column[i] >= 0 else 0.0)
+        broken, surprise = violation(program, best, x, far)
+        if not surprise:
+            return best, broken
+        far = np.inf
 
 
-@kernel
-def _lay_out(
-    program: Floats,
-    chosen: Ints,
-    column: Ints,
-    a: Records,
-    rows: Records,
-    ends: Ints,
-    profile: Records,
-    products: Records,
-) -> tuple[int, int]:
-    """Returns the number of entries in A, and in the products."""
-    in_a = compress(program, chosen, column, a, rows)
-    return in_a, find_pattern(a[:in_a], ends[0], ends[1], profile, products)
-
-
-@kernel
+@subroutine
 def _iterate(
     a: Records,
     rows: Records,
@@ -94,12 +69,16 @@ def _iterate(
     products: Records,
     d: Floats,
     entries: Floats,
-    vectors: Floats,
+    change: Floats,
+    dx: Floats,
+    unbalanced: Floats,
 ) -> bool:
-    """Leave the change in x in vectors[0]. Returns whether the method converged."""
-    linear, conic, change, dx, unbalanced = ends[0], ends[1], vectors[0], vectors[1], vectors[2]
+    """Find the `change` in x. Returns whether the method converged."""
+    linear, conic = ends[0], ends[1]
+    for i in range(len(change)):
+        change[i] = unbalanced[i] = 0.0
     degree = 2 * linear + (conic - linear) // 3
-    _start(rows, linear, conic, ends[2], d)
+    _start(rows[: ends[3]], linear, conic, ends[2], d)
     for entry in a:
         unbalanced[entry.column] += entry.weight * rows[entry.row].z
     a = a[: rows[conic].first]  # the rest are costs
@@ -143,7 +122,7 @@ def _start(rows: Records, linear: int, conic: int, squares: int, d: Floats) -> N
         row = rows[r]
         row.s = max(row.value, 0.0) + _FIRST_SLACK
         row.z = min(_FIRST_MU / row.s, row.price / 2)
-        row.e = _FIRST_MU / (row.price - row.z)
+        row.e, row.ds, row.de = _FIRST_MU / (row.price - row.z), 0.0, 0.0
         constant = rows[r + 1].first == row.first  # if it is broken, it is past help
         row.residual = 0.0 if constant else row.value + row.e - row.s
     for r in range(linear, conic, 3):
@@ -152,7 +131,7 @@ def _start(rows: Records, linear: int, conic: int, squares: int, d: Floats) -> N
         for k in range(3):
             row = rows[r + k]
             row.s, row.z = s[k], (-s[k] if k else s[k]) * _FIRST_MU / determinant(s)
-            row.residual = row.value - row.s
+            row.residual, row.e, row.de = row.value - row.s, 0.0, 0.0
     for r in range(conic, len(rows)):
         row = rows[r]
         d[3 * r] = 2 * row.price if r < squares else 0.0

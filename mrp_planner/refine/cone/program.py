@@ -11,37 +11,27 @@ what is asked of it:
 Since every linear constraint may be broken at a price, a program always has a solution.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints, Records
-from mrp_core.compiled import kernel, subroutine
+from mrp_core.compiled import subroutine
 
 POSITIVE, CONE, SQUARE, COST = 0.0, 1.0, 2.0, 3.0
 
-# A program is an array of rows: these columns, then an index and a weight for each term.
+# A program is an array. Its entry [0, 0] counts the rows that follow, each of which has these
+# columns, and then an index and a weight for each term.
 _KIND, _PRICE, _CONSTANT, _TERMS, _FIRST_TERM = 0, 1, 2, 3, 4
-_COLUMNS = _FIRST_TERM + 2 * 6
+COLUMNS = _FIRST_TERM + 2 * 6
 
 # An entry of a sparse matrix. Its indices are unsigned, which spares a test on each use.
 ENTRY = np.dtype([("row", "u4"), ("column", "u4"), ("weight", "f8")], align=True)
-
-
-def written(write: Callable[[Floats], None], capacity: int) -> Floats:
-    """The rows that `write` adds to a program. If `capacity` is too few, it is called again."""
-    program = np.empty((capacity + 1, _COLUMNS))
-    program[0, 0] = 0.0  # the first row counts the others
-    write(program)
-    count = int(program[0, 0])
-    return program[1 : count + 1] if count <= capacity else written(write, count)
 
 
 @subroutine
 def add(
     program: Floats, kind: float, price: float, constant: float, *terms: tuple[int, float]
 ) -> None:
-    """Append a row with up to six terms (index, weight)."""
+    """Append a row of up to six terms (index, weight). With no room, it is only counted."""
     r = int(program[0, 0]) + 1
     program[0, 0] = r
     if r < len(program):
@@ -51,36 +41,52 @@ def add(
             row[_FIRST_TERM + 2 * k], row[_FIRST_TERM + 2 * k + 1] = terms[k]
 
 
-def evaluated(program: Floats, x: Floats) -> tuple[Floats, Ints]:
-    """[M] each row's value at x, and [M] its kind."""
-    values = np.empty(len(program))
-    _evaluate(program, x, values)
-    return values, program[:, _KIND].astype(np.int8)
-
-
-@kernel
-def _evaluate(program: Floats, x: Floats, values: Floats) -> None:
-    for r in range(len(program)):
-        given = program[r]
-        value = given[_CONSTANT]
-        for k in range(_FIRST_TERM, _FIRST_TERM + 2 * int(given[_TERMS]), 2):
-            value += given[k + 1] * x[int(given[k])]
-        values[r] = value
+@subroutine
+def value_of(program: Floats, r: int, x: Floats) -> float:
+    """The value of row r at x."""
+    given = program[r]
+    value = given[_CONSTANT]
+    for k in range(_FIRST_TERM, _FIRST_TERM + 2 * int(given[_TERMS]), 2):
+        value += given[k + 1] * x[int(given[k])]
+    return value
 
 
 @subroutine
-def compress(program: Floats, chosen: Ints, column: Ints, a: Records, rows: Records) -> int:
-    """Put the terms of the rows `chosen` into the sparse matrix `a`, and count its entries.
+def violation(program: Floats, x: Floats, before: Floats, far: float) -> tuple[float, bool]:
+    """How far x breaks any linear constraint, and whether one whose slack `before` was `far`."""
+    worst, surprise = 0.0, False
+    for r in range(1, int(program[0, 0]) + 1):
+        value = value_of(program, r, x) if program[r, _KIND] == POSITIVE else 0.0
+        if value < 0:
+            worst, surprise = max(worst, -value), surprise or value_of(program, r, before) > far
+    return worst, surprise
 
-    column: for each unknown, its column in `a`, or -1 if it is held fixed.
-    rows: receive each one's price, and where its entries begin.
+
+@subroutine
+def compress(
+    program: Floats, x: Floats, column: Ints, far: float, a: Records, rows: Records, ends: Ints
+) -> int:
+    """Restate the program as g = A dx + value, for a change dx from x, with rows sorted by kind.
+
+    column: for each of x, its column in A, or -1 if it is held fixed.
+    far: linear constraints with more slack than this are left out.
+    a: receives A's entries, whose number is returned.
+    rows: receive each one's value and price, and where its entries begin.
+    ends: [4] receives where the rows of each kind end.
     """
-    count = 0
-    for r in range(len(chosen)):
-        given = program[chosen[r]]
-        rows[r].price, rows[r].first = given[_PRICE], count
-        for k in range(_FIRST_TERM, _FIRST_TERM + 2 * int(given[_TERMS]), 2):
-            entry, place = a[count], column[int(given[k])]
-            entry.row, entry.column, entry.weight = r, place, given[k + 1]
-            count += place >= 0 and given[k + 1] != 0.0
+    placed = count = 0
+    for kind in range(4):
+        for r in range(1, int(program[0, 0]) + 1):
+            given, row = program[r], rows[placed]
+            if given[_KIND] != kind:
+                continue
+            row.value, row.price, row.first = value_of(program, r, x), given[_PRICE], count
+            if kind == POSITIVE and row.value > far:
+                continue
+            for k in range(_FIRST_TERM, _FIRST_TERM + 2 * int(given[_TERMS]), 2):
+                entry, place = a[count], column[int(given[k])]
+                entry.row, entry.column, entry.weight = placed, place, given[k + 1]
+                count += place >= 0 and given[k + 1] != 0.0
+            placed += 1
+        ends[kind] = placed
     return count

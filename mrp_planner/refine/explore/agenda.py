@@ -20,10 +20,11 @@ from mrp_planner.refine.explore.job import Job, Purpose
 from mrp_planner.refine.explore.seeds import RoughSeeds
 from mrp_planner.refine.explore.variations import Variations
 
-_DRAWS = 60  # rough seeds that are sorted into classes, for each pair of robots
+_DRAWS, _DRAWS_A_CLASS = 20, 7  # rough seeds to sort into classes: for each robot, and each class
 _DRAWS_A_JOB = 6
+_MOST_CLASSES = 100
 _TRIES = 3  # rough seeds that may fail, before their class is left to chance
-_GAPS_A_POINT = 4
+_WIDEST_GAPS, _NEAREST_GAPS = 2, 3  # that are aimed at, round each new point
 _NOVEL = 0.03  # a point that beats its class by this much lies at another of its optima
 _MEMORY = 0.99  # how much of what each purpose has gained is remembered after a job
 
@@ -47,7 +48,7 @@ class Agenda:
         self._hopeful: list[_Heap] = [[] for _ in range(Purpose.RESTART)]
         self._gained, self._tried = np.zeros(len(Purpose)), np.zeros(len(Purpose))
         self._serial = itertools.count()
-        self._draws = _DRAWS * min(math.comb(len(front.solo_times), 2), 10) if rough else 0
+        self._draws = _DRAWS * len(front.solo_times)
         self._turn, self._rng = 0, np.random.default_rng(0)
         if rough:
             self._add_rough(rough.straight())
@@ -72,8 +73,9 @@ class Agenda:
         self._turn += 1
         for _ in range(_DRAWS_A_JOB if self._unopened else 4 * _DRAWS_A_JOB):
             if self._rough and self._draws > 0 and (self._turn > 1 or not self._unopened):
-                self._draws -= 1
+                known = len(self.classes)
                 self._add_rough(self._rough.staggered())
+                self._draws += _DRAWS_A_CLASS * (known < len(self.classes) <= _MOST_CLASSES) - 1
         if self._unopened:
             return heapq.heappop(self._unopened)[2]
         usual = (self._gained.sum() + self._spread) / (self._tried.sum() + 1)
@@ -83,6 +85,7 @@ class Agenda:
                 job = self._most_hopeful(self._hopeful[k])
             else:
                 job = self._variations.job(Purpose(k)) if at_random else None
+                self._tried[k] += at_random and job is None  # looking takes time too
             if job:
                 return job
         return None
@@ -155,11 +158,13 @@ class Agenda:
         """Aim between a new point and those others `times` of its class that leave wide gaps."""
         hopes = np.minimum(times, plan.times) + 0.4 * abs(times - plan.times)  # fronts bulge
         gains = shortfall(self._front.times, hopes)
-        for k in np.argsort(-gains, kind="stable")[:_GAPS_A_POINT]:
-            if gains[k] > self._spread:
-                seed = plan if self._rng.random() < 0.5 else within.refined[k]
-                job = Job(Purpose.GAP, seed, Aim.beating(hopes[k]), hopes[k], within)
-                self._hope(job, gains[k])
+        wide = np.flatnonzero(gains > self._spread)
+        widest = wide[np.argsort(-gains[wide], kind="stable")[:_WIDEST_GAPS]]
+        # The widest often lie between two optima, where there is nothing to find.
+        apart = np.linalg.norm(times[wide] - plan.times, axis=1)
+        for k in np.union1d(widest, wide[np.argsort(apart, kind="stable")[:_NEAREST_GAPS]]):
+            seed = plan if self._rng.random() < 0.5 else within.refined[k]
+            self._hope(Job(Purpose.GAP, seed, Aim.beating(hopes[k]), hopes[k], within), gains[k])
 
     def _open(self, within: HomotopyClass, seed: Plan) -> None:
         job = Job(Purpose.OPEN, seed, self.preferred, seed.times, within)

@@ -49,6 +49,9 @@ class HomotopyClasses:
         self._pairs = i[i < len(scenario.robots)], j[i < len(scenario.robots)]
         self._known: dict[bytes, HomotopyClass] = {}
 
+    def __len__(self) -> int:
+        return len(self._known)
+
     def __iter__(self) -> Iterator[HomotopyClass]:
         return iter(self._known.values())
 
@@ -62,4 +65,6 @@ class HomotopyClasses:
         swept = np.angle(apart[:, 1:] * apart[:, :-1].conj()).sum(axis=1)
         direct = np.angle(apart[:, -1] * apart[:, 0].conj() * np.exp(-0.01j))  # never a half turn
         windings = np.rint((swept - direct) / math.tau).astype(np.int8)
-        return self._known.setdefault(windings.tobytes(), HomotopyClass())
+        if (key := windings.tobytes()) not in self._known:
+            self._known[key] = HomotopyClass()
+        return self._known[key]

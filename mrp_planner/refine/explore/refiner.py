@@ -94,8 +94,8 @@ class Refiner:
         )
         return self._poser.pose(job.seed, job.aim, rivals=self._front.times / (1 + slack))
 
-    def _offer(self, plan: Plan) -> tuple[Plan, float]:
-        """Offer `plan`, unless it would be clutter. Returns it, and what the front gained.
+    def _offer(self, plan: Plan) -> tuple[Plan | None, float]:
+        """Offer `plan`, unless it would be clutter. Returns it if sound, and the gain.
 
         Clutter gains little, replaces no point, and is not the preferred one.
         """
@@ -107,9 +107,10 @@ class Refiner:
             or cost(plan.times) < cost(front.times).min() - 1e-3
         ):
             plan = front.checker.timed(plan.t, plan.xy, plan.states, plan.controls)
-            if front.offer(plan):
-                self._fruitless *= gain <= self._spread
-                return plan, float(gain)
+            if not front.offer(plan):
+                return None, 0.0
+            self._fruitless *= gain <= self._spread
+            return plan, float(gain)
         return plan, 0.0
 
 

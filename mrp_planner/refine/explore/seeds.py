@@ -15,6 +15,7 @@ from mrp_core.arrays import Floats
 from mrp_core.geometry.plane import distances_along, grown, length
 from mrp_core.plans.plan import Plan, TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import union
 from mrp_planner.solo.task import Task
 
 _BENDS = 40  # tried for each robot
@@ -91,8 +92,12 @@ class RoughSeeds:
     @cached_property
     def _roomy(self) -> list[shapely.Geometry]:
         """The areas, with room for paths that go round corners on true arcs."""
-        radii = [task.robot.radius for task in self._tasks]
-        return [grown(area, 0.03 * r) for area, r in zip(self._areas, radii, strict=True)]
+        roomy = []
+        for area, task in zip(self._areas, self._tasks, strict=True):
+            wider = area.buffer(0.03 * task.robot.radius) if area is task.area else area
+            region = task.robot.region
+            roomy.append(grown(wider.intersection(union(region)) if region else wider))
+        return roomy
 
     def _bend_more(self) -> None:
         """Give each robot a route that leaves its own for a random point, if that is clear."""

@@ -13,7 +13,7 @@ from mrp_planner.refine.explore.homotopy import HomotopyClasses
 from mrp_planner.refine.explore.job import Job, Purpose
 from mrp_planner.refine.explore.seeds import RoughSeeds
 
-_DRAWS = 8  # seeds drawn in search of a new one
+_DRAWS = 4  # seeds drawn in search of a new one
 _REPEAT = 0.03  # the chance that one which is not new is taken all the same
 _LEAST_CREDIT = 0.002
 
