@@ -15,7 +15,7 @@ from mrp_sim.trial import Experiment
 FORMAT = 1
 
 _WORTH_PROCESSES = 4.0  # seconds of trials, beside the one or two that a process takes to start
-_BATCH = 0.25  # seconds of trials in a task, beside the few milliseconds that it costs
+_BATCH = 1.0  # seconds of trials in a task, beside the few milliseconds that it costs
 _MOST_TASKS = 50  # a second, so that neither the scheduler nor this process holds the workers up
 _POLL = 0.1
 
