@@ -31,9 +31,9 @@ def waiting_for(names: Iterable[str], tracks: Records, navigator: Navigator) -> 
         ):
             if which.any():
                 return State.WAITING, text.format(_listed(names, which))
-    if navigator.trouble:
+    if navigator.repairs.trouble:
         standing = guide is None or guide.idle >= STANDING
-        return State.BLOCKED if standing else State.WAITING, navigator.trouble
+        return State.BLOCKED if standing else State.WAITING, navigator.repairs.trouble
     if isinstance(guide, Tracker) and guide.progress["lost"].any():
         return State.WAITING, f"finding a new path for {_listed(names, guide.progress['lost'])}"
     return (State.RUNNING, "") if guide else (State.WAITING, "finding a plan")
@@ -50,8 +50,8 @@ def standstill(
     """Why the robots must stop until they are started again, or "" while there is hope."""
     if (guide := navigator.guide) is None:
         return ""
-    if navigator.setbacks.max() > _MOST_SETBACKS:
-        name = _listed(names, navigator.setbacks > _MOST_SETBACKS)
+    if navigator.repairs.setbacks.max() > _MOST_SETBACKS:
+        name = _listed(names, navigator.repairs.setbacks > _MOST_SETBACKS)
         causes = _obstructions(list(names), stopped_by) or ["try `mrp doctor --move`"]
         return "; ".join([f"{name} cannot keep to any path that it is given", *causes])
     if guide.idle < patience:
@@ -67,7 +67,7 @@ def standstill(
     elif guide.idle < patience + math.pi / (robots["max_turn_rate"] * tracks["pace"]).min():
         return ""
     else:
-        causes = [*_obstructions(list(names), stopped_by), navigator.trouble]
+        causes = [*_obstructions(list(names), stopped_by), navigator.repairs.trouble]
         causes.append(f"still to arrive: {_listed(names, ~guide.parked)}")
     return f"no progress for {guide.idle:.0f} s: " + "; ".join(filter(None, causes))
 

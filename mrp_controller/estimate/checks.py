@@ -52,7 +52,7 @@ def check_stall(robot: Record, track: Record, length: float, turn: float, dt: fl
     turned = abs(wrapped(track.heading - track.still_heading))
     visible_turn = max(_VISIBLE_TURN, 6 * math.sqrt(track.heading_variance))
     if moved or turned > visible_turn:
-        if track.held or (moved and track.pause > 0):
+        if moved and (track.held or track.pause > 0):
             track.pause = max(track.pause, SETTLE)
         track.still_x, track.still_y, track.still_heading = track.x, track.y, track.heading
         track.owed, track.owed_turn, track.owed_for, track.held = 0.0, 0.0, 0.0, False

@@ -68,7 +68,7 @@ def ease(
             kept = min(play[i] / max(math.hypot(end.x - x, end.y - y), 1e-300), 1.0)
             end.x, end.y = x + kept * (end.x - x), y + kept * (end.y - y)
     for i in range(len(robots)):
-        mark_cusps(nodes[first[i] : first[i + 1]], 1)
+        mark_cusps(nodes[first[i] : first[i + 1]])
     measure_arcs(nodes)
     return tightest(robots, walls, nodes, pairs, beside)
 

@@ -63,7 +63,7 @@ def place_nodes(robots: Records, t: Floats, xy: Floats, ends: Ints) -> tuple[Rec
                     nodes[n].x, nodes[n].y = x, y
                 nodes[n].leave = time
         nodes[n].leave, nodes[n].cusp, first[i + 1] = math.inf, True, n + 1
-        mark_cusps(nodes[first[i] : n + 1], _HAIRPIN)
+        mark_cusps(nodes[first[i] : n + 1])
     return nodes[: n + 1], first
 
 
@@ -76,13 +76,13 @@ def _cosine(path: Records, a: int, b: int, c: int) -> float:
 
 
 @subroutine
-def mark_cusps(path: Records, span: int) -> None:
-    """Mark the tip of each sharp corner of one path, judged over one node and over `span`."""
+def mark_cusps(path: Records) -> None:
+    """Mark the tip of each sharp corner of one path, judged over one node and over a few."""
     tip, sharpest = 0, math.inf
     for k in range(1, len(path)):
         wide = close = 1.0
         if k < len(path) - 1:
-            wide = _cosine(path, max(k - span, 0), k, min(k + span, len(path) - 1))
+            wide = _cosine(path, max(k - _HAIRPIN, 0), k, min(k + _HAIRPIN, len(path) - 1))
             close, path[k].cusp = _cosine(path, k - 1, k, k + 1), False
         if close < _CUSP:
             path[k].cusp, tip, sharpest = True, 0, -math.inf

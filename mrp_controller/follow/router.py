@@ -5,53 +5,27 @@ bounded by work and not by the clock, so a trial repeats exactly.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
 from mrp_controller.follow.course import Course, fit
 from mrp_controller.follow.goal import Goal, depths, least_depth
+from mrp_controller.follow.situation import Situation
 from mrp_controller.robots import Walls
 from mrp_core.arrays import Floats, Records
 from mrp_core.errors import NoPlanError
 from mrp_core.geometry.plane import length
 from mrp_core.plans.plan import Plan, TimedPath
-from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import ModelChoice, Solver
 from mrp_planner.policy import Policy
 from mrp_planner.search.reroute import reroute
 
+_ATTEMPTS = 4
+_WORTH_A_DETOUR = 2.0  # times as long as robots have waited
 _WORTH_A_SWITCH = 0.98  # of the time left; a plan's own times are a little kinder than a course's
-
-
-@dataclass(frozen=True)
-class Situation:
-    """The robots at one moment.
-
-    paths: how each would go on from now. A new course keeps the first `head_start` seconds of
-        them, in which it is worked out.
-    aside: robots that cannot move, which the rest must go round.
-    so_far: [N] when each robot arrived, or the present time of the run if it has not.
-    """
-
-    robots: Records
-    goals: list[Goal]
-    paths: list[TimedPath]
-    head_start: float
-    aside: frozenset[int]
-    preference: Preference
-    so_far: Floats
-
-    @property
-    def xy(self) -> Floats:
-        """[N, 2] where the robots are after the head start."""
-        return np.array([path.at(self.head_start) for path in self.paths])
-
-    def arrivals(self, to_go: Floats) -> Floats:
-        """[N] arrival times in the run, of robots that have `to_go` seconds left."""
-        return np.where(to_go > 0, self.so_far.max() + to_go, self.so_far)
 
 
 class Router:
@@ -73,27 +47,24 @@ class Router:
             except NoPlanError as error:
                 undrivable = error
         try:
-            return self.reroute(now, range(len(now.paths)))
+            return self._reroute(now, range(len(now.paths)))
         except NoPlanError as error:
             raise undrivable or error from None
 
-    def switch(self, now: Situation, policy: Policy, to_go: Floats, keen: bool) -> Course:
-        """The policy's preferred option, if it beats the present course with `to_go` [N] left.
-
-        Unless `keen`, it must do so clearly.
-        """
+    def switch(self, now: Situation, policy: Policy, keen: bool) -> Course:
+        """The policy's preferred option, if it beats the present course: clearly, unless `keen`."""
         plans = [self._after(now, plan) for plan in policy.plans_from(now.xy)]
-        to_go = to_go * (1.0 if keen else _WORTH_A_SWITCH)
+        to_go = now.to_go * (1.0 if keen else _WORTH_A_SWITCH)
         times = np.array([*(now.arrivals(plan.times) for plan in plans), now.arrivals(to_go)])
         if (best := now.preference.choose(times, policy.solo_times)) == len(plans):
             raise NoPlanError("the present course is as good")
         return self._fit(now, plans[best])
 
-    def repair(self, now: Situation, movers: Sequence[int], policy: Policy | None) -> Course:
+    def mend(self, now: Situation, movers: Sequence[int], policy: Policy | None) -> Course:
         """Plan `movers` again. If the search cannot, the policy may, by moving every robot."""
         self._check_on_floor(now)
         try:
-            return self.reroute(now, movers)
+            return self._reroute(now, movers)
         except NoPlanError:
             if policy is None or now.aside or not (plans := policy.plans_from(now.xy)):
                 raise
@@ -101,36 +72,45 @@ class Router:
         best = plans[now.preference.choose(times, policy.solo_times)]
         return self._fit(now, self._after(now, best))
 
+    def go_round(self, now: Situation, waited: float) -> Course:
+        """Take robots round those that are aside, if that costs none much more than `waited`.
+
+        So a short hold is sat out, and a long one costs a few times the detour at worst.
+        """
+        course = self._search(now, (), roomy=True)
+        if (course.plan.times - now.to_go).max() > _WORTH_A_DETOUR * waited:
+            raise NoPlanError("the way round is long")
+        return course
+
     def send(self, now: Situation, goals: dict[int, Goal]) -> Course:
         """Give the robots of these indices new goals."""
         now = replace(now, goals=[goals.get(i, goal) for i, goal in enumerate(now.goals)])
         for i, goal in goals.items():
             self._check_goal(now, i, goal)
-        return self.reroute(now, list(goals))
+        return self._reroute(now, list(goals))
 
-    def reroute(self, now: Situation, movers: Sequence[int]) -> Course:
-        """Plan afresh for `movers`, and for any whose path falls short or meets a robot aside.
+    def _reroute(self, now: Situation, movers: Sequence[int]) -> Course:
+        """Search with room to drive at full speed, and then harder with room to drive at all."""
+        try:
+            return self._search(now, movers, roomy=True)
+        except NoPlanError:
+            return self._search(now, movers, roomy=False)
 
-        It is tried with room to drive at full speed, and then with room to drive at all.
-        """
-        robots, paths = now.robots, [_from(path, now.head_start) for path in now.paths]
+    def _search(self, now: Situation, movers: Sequence[int], *, roomy: bool) -> Course:
+        """Plan afresh for `movers`, and for any whose path falls short or meets a robot aside."""
+        paths = [_from(path, now.head_start) for path in now.paths]
         short = depths(now.goals, np.array([path.xy[-1] for path in paths])) < 0
         movers = sorted({*movers, *np.flatnonzero(short).tolist(), *self._meeting(now)} - now.aside)
+        problem, attempts = self._problem(now, roomy), 1 if roomy else _ATTEMPTS
+        prefer, fixed = now.preference.text, sorted(now.aside)
+        new = reroute(problem, paths, movers, fixed=fixed, prefer=prefer, attempts=attempts)
+        times = np.array([path.t[-1] for path in new])
+        return self._fit(now, self._after(now, Plan.from_paths(times, new)))
 
-        def attempt(room: Floats) -> Course:
-            problem, prefer = self._problem(now, room), now.preference.text
-            new = reroute(problem, paths, movers, fixed=sorted(now.aside), prefer=prefer)
-            times = np.array([path.t[-1] for path in new])
-            return self._fit(now, self._after(now, Plan.from_paths(times, new)))
-
-        try:
-            return attempt(robots["margin"] + robots["leeway"])
-        except NoPlanError:
-            return attempt(robots["margin"] + 0.4 * robots["tolerance"])
-
-    def _problem(self, now: Situation, room: Floats) -> Scenario:
-        """The scenario with the present goals, [N] `room` round the robots, and no other rules."""
-        scenario = self._scenario
+    def _problem(self, now: Situation, roomy: bool) -> Scenario:
+        """The scenario with the present goals, room round the robots, and no other rules."""
+        scenario, limits = self._scenario, now.robots
+        room = limits["margin"] + (limits["leeway"] if roomy else 0.3 * limits["tolerance"])
         free = {"heading_deg": None, "region": None, "model": ModelChoice()}
         aside, radii = sorted(now.aside), scenario.radii + room
         usual = float(np.delete(room, aside).max(initial=0.0))
@@ -142,7 +122,7 @@ class Router:
         ]
         rules = {
             "safety_distance": scenario.safety_distance + 2 * usual,
-            "wall_margin": max(scenario.wall_margin - float(room.min()), 0.0),
+            "wall_margin": max(scenario.wall_margin - float(room.min()), 0.0) * roomy,
             "solver": Solver(),
         }
         problem = scenario.with_robots(robots)

@@ -28,7 +28,8 @@ PROGRESS = np.dtype(
         ("parking", float),
         ("final_heading", float),
         ("lost", bool),  # it is off the course, and stands until it has another
-        ("turned_back", bool),
+        ("turned_back", bool),  # it has passed a cusp, and so may drive backwards
+        ("off_station", bool),  # it must wait, and is not quite where it should
         ("parked", bool),
     ],
     align=True,
@@ -36,6 +37,7 @@ PROGRESS = np.dtype(
 
 STANDING = 1.0  # seconds since any robot got on, from which all count as standing
 
+_STOPPING = 2.5  # control steps in which the way to a stop would be covered
 _WAIT = 0.3  # seconds: a longer delay at a node is shown in a schedule as standing there
 _STRIDE = 3  # nodes to a sample of a schedule
 
@@ -121,42 +123,62 @@ def _pursue(
         if tracks[i].fresh and not progress[i].lost:
             _locate(robots[i], tracks[i], nodes, progress[i])
     for i in range(len(robots)):
-        robot, track, own = robots[i], tracks[i], progress[i]
+        robot, track, own, last = robots[i], tracks[i], progress[i], first[i + 1] - 1
         wanted[i, 2], own.waits_for = math.nan, -1
-        if own.lost or not track.ready:
-            own.parked &= not own.lost
-            continue
-        look = LOOK_AHEAD * min(abs(track.v), nodes[own.place].speed) / (robot.kp * track.pace)
-        look = max(look, 3 * robot.tolerance, 4 * own.error)
-        last, braking = first[i + 1] - 1, robot.max_speed**2 / robot.max_acceleration
-        horizon = own.arc + max(look, 7 * robot.period * robot.max_speed + braking)
-        blocker = _extend_permit(nodes, gates, progress, i, last, horizon)
-        stop = min(own.place + 1, last)  # the next cusp, if it is in sight
-        while not nodes[stop].cusp and nodes[stop].arc < horizon:
-            stop += 1
-        aim = min(own.arc + look, nodes[own.permit].arc + max(robot.leeway, 2 * own.error))
-        x, y = _point_at(nodes, own.place, stop, aim)
-        dx, dy = x - track.rest_x, y - track.rest_y
-        distance = max(math.hypot(dx, dy), 1e-12)
-        free = nodes[min(stop, own.permit)].arc - own.arc
-        if own.permit == last and stop == last and free <= look:
-            level = own.parked or free < 0.3 * own.parking
-            own.parked, free = distance < own.parking * (1.0 if level else 0.4), distance
-        own.turned_back |= nodes[own.place].cusp or track.v < -robot.min_speed
-        wanted[i, 3] = robot.reverses or (robot.backs_up and own.turned_back)
-        if own.parked:
-            wanted[i, 2], wanted[i, 3] = own.final_heading, False
-        elif blocker >= 0 and own.permit <= stop and free < robot.tolerance / 2:
-            own.waits_for = blocker
-            x, y = _point_at(nodes, own.place, stop, own.arc + 2 * robot.leeway + look)
-            wanted[i, 2] = math.atan2(y - track.rest_y, x - track.rest_x)
-        else:
-            limit = min(nodes[own.place].speed, nodes[min(own.place + 1, last)].speed)
-            speed = min(free * track.pace / (2.5 * robot.period), braking_speed(robot, free), limit)
-            speed = max(speed, robot.min_speed) / distance
-            wanted[i, 0], wanted[i, 1], wanted[i, 2] = speed * dx, speed * dy, math.atan2(dy, dx)
-            own.hindered += dt * track.pace
+        own.parked &= not own.lost
+        if track.ready and not own.lost:
+            look = LOOK_AHEAD * min(abs(track.v), nodes[own.place].speed) / (robot.kp * track.pace)
+            look = max(look, 3 * robot.tolerance, 4 * own.error)
+            braking = robot.max_speed * (
+                7 * robot.period + robot.max_speed / robot.max_acceleration
+            )
+            blocker = _extend_permit(nodes, gates, progress, i, last, own.arc + max(look, braking))
+            _want(robot, track, nodes, own, last, look, blocker, wanted[i])
+            own.hindered += dt * track.pace * (own.waits_for < 0 and not own.parked)
     return wanted
+
+
+@subroutine
+def _want(
+    robot: Record,
+    track: Record,
+    nodes: Records,
+    own: Record,
+    last: int,
+    look: float,
+    blocker: int,
+    wanted: Floats,
+) -> None:
+    """Pursue the point `look` ahead, but stop at the next cusp, the permit or the `last` node."""
+    stop = min(own.place + 1, own.permit)
+    while stop < own.permit and not nodes[stop].cusp:
+        stop += 1
+    x, y = _point_at(nodes, own.place, stop, own.arc + look)
+    dx, dy, free = x - track.rest_x, y - track.rest_y, nodes[stop].arc - own.arc
+    distance = max(math.hypot(dx, dy), 1e-12)
+    own.turned_back |= nodes[own.place].cusp or (own.arc < look and track.v < -robot.min_speed)
+    wanted[3] = robot.reverses or (robot.backs_up and own.turned_back)
+    if stop == last and free <= look:
+        level = own.parked or free < 0.3 * own.parking
+        own.parked, free = distance < own.parking * (1.0 if level else 0.4), distance
+        if own.parked:
+            wanted[2], wanted[3] = own.final_heading, False
+            return
+    elif blocker >= 0 and stop == own.permit and free < robot.tolerance / 2:
+        # Others pass close by where it should wait, so it must really be there.
+        own.waits_for, free = blocker, distance
+        own.off_station = distance > robot.tolerance + robot.leeway * (
+            0.2 if own.off_station else 0.7
+        )
+        if not own.off_station:
+            onward = min(stop + 1, last)
+            wanted[2] = math.atan2(nodes[onward].y - y, nodes[onward].x - x)
+            return
+        wanted[3] = robot.reverses or robot.backs_up
+    limit = min(nodes[own.place].speed, nodes[min(own.place + 1, last)].speed)
+    speed = min(free * track.pace / (_STOPPING * robot.period), braking_speed(robot, free), limit)
+    speed = max(speed, robot.min_speed) / distance
+    wanted[0], wanted[1], wanted[2] = speed * dx, speed * dy, math.atan2(dy, dx)
 
 
 @subroutine
@@ -164,6 +186,13 @@ def _locate(robot: Record, track: Record, nodes: Records, own: Record) -> None:
     """Move a robot's place on to the nearest point of its path, up to its permit or a cusp."""
     x, y, k = track.rest_x, track.rest_y, own.place
     own.error = math.hypot(nodes[k].x - x, nodes[k].y - y)
+    while nodes[k].arc > 0 and not nodes[k].cusp and (track.held or own.error > robot.stray / 2):
+        # It was foreseen to go further than it did, or has been pushed back.
+        behind = math.hypot(nodes[k - 1].x - x, nodes[k - 1].y - y)
+        if behind >= own.error or nodes[k - 1].arc < own.mark - robot.stray:
+            break
+        k -= 1
+        own.error, own.place, own.arc = behind, k, nodes[k].arc
     while k < own.permit:
         a, b = nodes[k], nodes[k + 1]
         distance, nx, ny = away_from(x, y, a.x, a.y, b.x, b.y)
