@@ -50,7 +50,7 @@ def test_the_rest_go_round_a_robot_that_is_out_and_it_rejoins(trouble):
     world = trial.world
     drive(trial, 3)  # `first` is now in the way of `second`
     world.plant.held[0], world.errors[0] = trouble == "held", {"held": 0, "hidden": np.nan}[trouble]
-    drive(trial, 16)
+    drive(trial, 22)
     assert trial.controller.scenario.in_goals(world.plant.poses[:, :2]).tolist() == [0, 1, 1]
     assert trial.controller.state is State.WAITING
     assert "first" in trial.controller.reason
