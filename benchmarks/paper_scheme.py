@@ -78,18 +78,18 @@ def speeds() -> Iterable[list[str]]:
     h, slow = next((h, seconds) for h in LITERAL_GRIDS if (seconds := literal_seconds(h)))
     whole = fastest(5, [h])
     label = f"Against the literal transcription, h = {h:g} ({whole.levels[0].nodes:,} nodes)"
-    for text, target, quick in (
-        (label, "1,000 times", min(level_seconds(h) for _ in range(5))),
-        ("The same, with the solo times and last hops that it leaves out", "", whole.elapsed),
+    for text, quick in (
+        (label, min(level_seconds(h) for _ in range(5))),
+        ("The same, with the solo times and last hops that it leaves out", whole.elapsed),
     ):
-        yield [text, target, f"{slow / quick:,.0f} times ({quick:.4f} s against {slow:.1f} s)"]
+        yield [text, f"{slow / quick:,.0f} times ({quick:.4f} s against {slow:.1f} s)"]
     two, one = (fastest(3, GRIDS[-1:], threads=threads) for threads in (2, 1))
     nodes = f"{two.levels[0].nodes:,} nodes"
-    yield [f"h = 0.025 alone, to the fixed point ({nodes})", "1.75 s", f"{two.elapsed:.2f} s"]
+    yield [f"h = 0.025 alone, to the fixed point ({nodes})", f"{two.elapsed:.2f} s"]
     measured = f"{one.elapsed / two.elapsed:.2f} times ({one.elapsed:.2f} s on one)"
-    yield ["The same, two threads against one", "1.6 times", measured]
-    yield ["All four grids, 10% rule", "20 s", f"{fastest(2, GRIDS, refine_at=0.1).elapsed:.2f} s"]
-    yield ["All four grids, each to its fixed point", "20 s", f"{fastest(1, GRIDS).elapsed:.2f} s"]
+    yield ["The same, two threads against one", measured]
+    yield ["All four grids, 10% rule", f"{fastest(2, GRIDS, refine_at=0.1).elapsed:.2f} s"]
+    yield ["All four grids, each to its fixed point", f"{fastest(1, GRIDS).elapsed:.2f} s"]
 
 
 def hopes() -> Iterable[list[str]]:
@@ -114,7 +114,7 @@ def main() -> None:
     began = time.perf_counter()
     warm_up()
     print(f"Kernels compiled or loaded in {time.perf_counter() - began:.1f} s, which is left out.")
-    show("The paper scheme on crossing2", ["Measure", "Target", "Measured"], speeds())
+    show("The paper scheme on crossing2", ["Measure", "Measured"], speeds())
     header = ["Scenario", "h", "`paper`", "Share of the best sum", "`safe`, 3 s", "Best known"]
     show("Arrival times in seconds, at the point with the least sum", header, hopes())
 

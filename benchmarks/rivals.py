@@ -141,7 +141,7 @@ def main() -> None:
     if options.only in (None, "hj"):
         header = ["h", "Accuracy", "Its makespan (error)", "Its time", "`safe`: a smaller error"]
         rows = level_set_rows(options.python)
-        show("hj-reachability on crossing2", [*header, "after", "Times sooner (target 20)"], rows)
+        show("hj-reachability on crossing2", [*header, "after", "Times sooner"], rows)
     if options.only in (None, "ompl"):
         header = ["Scenario", "Planner", "First plan", "Makespan at 1 s", "Makespan at 10 s"]
         title = f"OMPL, in seconds: the median (and the best) of {options.runs} runs"
