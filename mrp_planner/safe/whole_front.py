@@ -30,7 +30,8 @@ from mrp_planner.solo.task import Task
 _WITHOUT_BUDGET = 3e7
 _WITH_BUDGET = 2e8  # a larger snapshot is too slow to publish and to load
 _WITHOUT_PLAN = 6e8
-_JOB = 1e3  # before a lattice, refinement gets a job for this much of its work, times N squared
+_JOB = 600  # before a lattice, refinement gets a job for this much of its work, times N squared
+_FIRST_JOBS = 4  # before any lattice is thought of
 _MOST_UNTOLD = 64  # optimisations between two steps
 _MOST_IN_EVERY_ORDER = 4  # robots
 _LEAST_USEFUL = 0.25  # share of a robot's estimated nodes that are not dead ends, until it is known
@@ -75,13 +76,17 @@ class WholeFront:
 
     def steps(self) -> Iterator[Step]:
         """Yield after each lattice, and after each spell of refinement that improves the front."""
-        own_choice = not self._settings.resolutions
-        for grid in schedule(self._scenario, self._tasks, self._settings.resolutions, self._widest):
+        own_choice, paid = not self._settings.resolutions, 0.0
+        if self.front.plans:
+            yield from self._refine(jobs=_FIRST_JOBS)
+        grids = partial(schedule, self._scenario, self._tasks, self._settings.resolutions)
+        for grid in self._run.unless_over(partial(grids, self._widest)):
             if own_choice and not self._adds_something(grid):
                 continue
             sizes = [grid.estimated_nodes(task) for task in self._tasks]
+            owed = paid + self._work(sizes) / (_JOB * len(sizes) ** 2)
             if self.front.plans or self._work(sizes) > QUICK:  # refinement gains more, and sooner
-                yield from self._refine(jobs=self._work(sizes) / (_JOB * len(sizes) ** 2))
+                yield from self._refine(jobs=owed)
             if own_choice and self.lattices and self._unbeatable():
                 break
             began = time.perf_counter()
@@ -97,6 +102,7 @@ class WholeFront:
                     break
                 continue
             self._solved.append(grid)
+            paid = owed
             yield Step(grid.h, nodes, time.perf_counter() - began)
         yield from self._refine(jobs=math.inf)
 
