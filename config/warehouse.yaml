@@ -1,0 +1,84 @@
+# A shift in a warehouse: 30 robots leave the docks for the shelves, while 30 come back.
+name: warehouse
+safety_distance: 0.45
+wall_margin: 0.03
+workspace:
+  free:
+    - box: [0, 0, 22, 12.8]
+  obstacles:
+    - box: [3.5, 1.4, 7.5, 2.2]
+    - box: [3.5, 3.6, 7.5, 4.4]
+    - box: [3.5, 5.8, 7.5, 6.6]
+    - box: [3.5, 8.0, 7.5, 8.8]
+    - box: [3.5, 10.2, 7.5, 11.0]
+    - box: [9, 1.4, 13, 2.2]
+    - box: [9, 3.6, 13, 4.4]
+    - box: [9, 5.8, 13, 6.6]
+    - box: [9, 8.0, 13, 8.8]
+    - box: [9, 10.2, 13, 11.0]
+    - box: [14.5, 1.4, 18.5, 2.2]
+    - box: [14.5, 3.6, 18.5, 4.4]
+    - box: [14.5, 5.8, 18.5, 6.6]
+    - box: [14.5, 8.0, 18.5, 8.8]
+    - box: [14.5, 10.2, 18.5, 11.0]
+robots:
+  - {name: out1, radius: 0.16, max_speed: 0.5, start: [0.6, 0.9], goal: {circle: [10.5, 5.5, 0.1]}}
+  - {name: out2, radius: 0.16, max_speed: 0.5, start: [0.6, 1.7], goal: {circle: [18.0, 7.7, 0.1]}}
+  - {name: out3, radius: 0.16, max_speed: 0.5, start: [0.6, 2.5], goal: {circle: [5.0, 6.9, 0.1]}}
+  - {name: out4, radius: 0.16, max_speed: 0.5, start: [0.6, 3.3], goal: {circle: [6.0, 7.7, 0.1]}}
+  - {name: out5, radius: 0.16, max_speed: 0.5, start: [0.6, 4.1], goal: {circle: [17.0, 9.9, 0.1]}}
+  - {name: out6, radius: 0.16, max_speed: 0.5, start: [0.6, 4.9], goal: {circle: [11.5, 7.7, 0.1]}}
+  - {name: out7, radius: 0.16, max_speed: 0.5, start: [0.6, 5.7], goal: {circle: [5.0, 1.1, 0.1]}}
+  - {name: out8, radius: 0.16, max_speed: 0.5, start: [0.6, 6.5], goal: {circle: [9.5, 7.7, 0.1]}}
+  - {name: out9, radius: 0.16, max_speed: 0.5, start: [0.6, 7.3], goal: {circle: [15.0, 5.5, 0.1]}}
+  - {name: out10, radius: 0.16, max_speed: 0.5, start: [0.6, 8.1], goal: {circle: [11.5, 2.5, 0.1]}}
+  - {name: out11, radius: 0.16, max_speed: 0.5, start: [0.6, 8.9], goal: {circle: [15.0, 1.1, 0.1]}}
+  - {name: out12, radius: 0.16, max_speed: 0.5, start: [0.6, 9.7], goal: {circle: [16.0, 3.3, 0.1]}}
+  - {name: out13, radius: 0.16, max_speed: 0.5, start: [0.6, 10.5], goal: {circle: [9.5, 5.5, 0.1]}}
+  - {name: out14, radius: 0.16, max_speed: 0.5, start: [0.6, 11.3], goal: {circle: [6.0, 11.3, 0.1]}}
+  - {name: out15, radius: 0.16, max_speed: 0.5, start: [0.6, 12.1], goal: {circle: [4.0, 9.9, 0.1]}}
+  - {name: out16, radius: 0.16, max_speed: 0.5, start: [21.4, 0.9], goal: {circle: [5.0, 11.3, 0.1]}}
+  - {name: out17, radius: 0.16, max_speed: 0.5, start: [21.4, 1.7], goal: {circle: [6.0, 5.5, 0.1]}}
+  - {name: out18, radius: 0.16, max_speed: 0.5, start: [21.4, 2.5], goal: {circle: [18.0, 5.5, 0.1]}}
+  - {name: out19, radius: 0.16, max_speed: 0.5, start: [21.4, 3.3], goal: {circle: [18.0, 9.1, 0.1]}}
+  - {name: out20, radius: 0.16, max_speed: 0.5, start: [21.4, 4.1], goal: {circle: [4.0, 2.5, 0.1]}}
+  - {name: out21, radius: 0.16, max_speed: 0.5, start: [21.4, 4.9], goal: {circle: [12.5, 3.3, 0.1]}}
+  - {name: out22, radius: 0.16, max_speed: 0.5, start: [21.4, 5.7], goal: {circle: [11.5, 9.9, 0.1]}}
+  - {name: out23, radius: 0.16, max_speed: 0.5, start: [21.4, 6.5], goal: {circle: [15.0, 11.3, 0.1]}}
+  - {name: out24, radius: 0.16, max_speed: 0.5, start: [21.4, 7.3], goal: {circle: [4.0, 5.5, 0.1]}}
+  - {name: out25, radius: 0.16, max_speed: 0.5, start: [21.4, 8.1], goal: {circle: [10.5, 9.9, 0.1]}}
+  - {name: out26, radius: 0.16, max_speed: 0.5, start: [21.4, 8.9], goal: {circle: [7.0, 6.9, 0.1]}}
+  - {name: out27, radius: 0.16, max_speed: 0.5, start: [21.4, 9.7], goal: {circle: [5.0, 3.3, 0.1]}}
+  - {name: out28, radius: 0.16, max_speed: 0.5, start: [21.4, 10.5], goal: {circle: [15.0, 3.3, 0.1]}}
+  - {name: out29, radius: 0.16, max_speed: 0.5, start: [21.4, 11.3], goal: {circle: [6.0, 1.1, 0.1]}}
+  - {name: out30, radius: 0.16, max_speed: 0.5, start: [21.4, 12.1], goal: {circle: [6.0, 9.9, 0.1]}}
+  - {name: in1, radius: 0.16, max_speed: 0.5, start: [9.5, 3.3], goal: {circle: [21.4, 0.9, 0.1]}}
+  - {name: in2, radius: 0.16, max_speed: 0.5, start: [16.0, 9.9], goal: {circle: [21.4, 6.5, 0.1]}}
+  - {name: in3, radius: 0.16, max_speed: 0.5, start: [17.0, 2.5], goal: {circle: [0.6, 2.5, 0.1]}}
+  - {name: in4, radius: 0.16, max_speed: 0.5, start: [6.0, 3.3], goal: {circle: [21.4, 4.9, 0.1]}}
+  - {name: in5, radius: 0.16, max_speed: 0.5, start: [7.0, 3.3], goal: {circle: [21.4, 1.7, 0.1]}}
+  - {name: in6, radius: 0.16, max_speed: 0.5, start: [4.0, 7.7], goal: {circle: [0.6, 8.9, 0.1]}}
+  - {name: in7, radius: 0.16, max_speed: 0.5, start: [11.5, 4.7], goal: {circle: [0.6, 11.3, 0.1]}}
+  - {name: in8, radius: 0.16, max_speed: 0.5, start: [9.5, 9.1], goal: {circle: [0.6, 9.7, 0.1]}}
+  - {name: in9, radius: 0.16, max_speed: 0.5, start: [12.5, 1.1], goal: {circle: [21.4, 2.5, 0.1]}}
+  - {name: in10, radius: 0.16, max_speed: 0.5, start: [15.0, 6.9], goal: {circle: [21.4, 11.3, 0.1]}}
+  - {name: in11, radius: 0.16, max_speed: 0.5, start: [11.5, 1.1], goal: {circle: [21.4, 5.7, 0.1]}}
+  - {name: in12, radius: 0.16, max_speed: 0.5, start: [11.5, 11.3], goal: {circle: [0.6, 5.7, 0.1]}}
+  - {name: in13, radius: 0.16, max_speed: 0.5, start: [9.5, 1.1], goal: {circle: [0.6, 6.5, 0.1]}}
+  - {name: in14, radius: 0.16, max_speed: 0.5, start: [10.5, 11.3], goal: {circle: [21.4, 3.3, 0.1]}}
+  - {name: in15, radius: 0.16, max_speed: 0.5, start: [7.0, 5.5], goal: {circle: [21.4, 8.9, 0.1]}}
+  - {name: in16, radius: 0.16, max_speed: 0.5, start: [10.5, 1.1], goal: {circle: [21.4, 10.5, 0.1]}}
+  - {name: in17, radius: 0.16, max_speed: 0.5, start: [7.0, 1.1], goal: {circle: [21.4, 12.1, 0.1]}}
+  - {name: in18, radius: 0.16, max_speed: 0.5, start: [9.5, 11.3], goal: {circle: [0.6, 10.5, 0.1]}}
+  - {name: in19, radius: 0.16, max_speed: 0.5, start: [12.5, 7.7], goal: {circle: [0.6, 0.9, 0.1]}}
+  - {name: in20, radius: 0.16, max_speed: 0.5, start: [10.5, 3.3], goal: {circle: [0.6, 7.3, 0.1]}}
+  - {name: in21, radius: 0.16, max_speed: 0.5, start: [15.0, 9.9], goal: {circle: [0.6, 1.7, 0.1]}}
+  - {name: in22, radius: 0.16, max_speed: 0.5, start: [17.0, 11.3], goal: {circle: [0.6, 12.1, 0.1]}}
+  - {name: in23, radius: 0.16, max_speed: 0.5, start: [16.0, 7.7], goal: {circle: [0.6, 3.3, 0.1]}}
+  - {name: in24, radius: 0.16, max_speed: 0.5, start: [12.5, 9.9], goal: {circle: [0.6, 4.9, 0.1]}}
+  - {name: in25, radius: 0.16, max_speed: 0.5, start: [17.0, 1.1], goal: {circle: [21.4, 9.7, 0.1]}}
+  - {name: in26, radius: 0.16, max_speed: 0.5, start: [4.0, 1.1], goal: {circle: [21.4, 8.1, 0.1]}}
+  - {name: in27, radius: 0.16, max_speed: 0.5, start: [7.0, 11.3], goal: {circle: [21.4, 4.1, 0.1]}}
+  - {name: in28, radius: 0.16, max_speed: 0.5, start: [17.0, 7.7], goal: {circle: [0.6, 4.1, 0.1]}}
+  - {name: in29, radius: 0.16, max_speed: 0.5, start: [12.5, 11.3], goal: {circle: [0.6, 8.1, 0.1]}}
+  - {name: in30, radius: 0.16, max_speed: 0.5, start: [16.0, 4.7], goal: {circle: [21.4, 7.3, 0.1]}}
