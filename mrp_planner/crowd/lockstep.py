@@ -67,7 +67,7 @@ def _spots(team: Team, fixed: Collection[int], order: Ints) -> Floats:
         points = team.points[i][team.points[i][:, IN_GOAL] > 0, :IN_GOAL][::-1]
         if i not in fixed:
             points = points if len(points) else team.starts[i, None]
-            spare = (length(points[:, None] - spots) - team.scenario.separations[i]).min(axis=1)
+            spare = (length(points[:, None] - spots) - team.separations[i]).min(axis=1)
             spots[i] = points[np.argmax(np.minimum(spare, -GRAZE))]
     return spots
 
@@ -91,7 +91,7 @@ def _site_maps(team: Team, spots: Floats, attempt: int, rng: np.random.Generator
 def _crowd(team: Team, maps: Roadmaps, spots: Floats, fixed: Collection[int], halt: Ints) -> Crowd:
     count, whole, robots = len(spots), maps.whole, team.robots.copy()
     pushers = np.zeros(count, PUSHER)
-    pushers["radius"], pushers["base"] = team.scenario.radii, maps.offset[robots["body"]]
+    pushers["radius"], pushers["base"] = team.radii, maps.offset[robots["body"]]
     pushers["fixed"][list(fixed)] = 1
     for b, base in enumerate(maps.offset[:-1]):
         tree, own = KDTree(whole.xy[base : maps.offset[b + 1]]), robots["body"] == b
@@ -113,7 +113,7 @@ def _crowd(team: Team, maps: Roadmaps, spots: Floats, fixed: Collection[int], ha
     tails = np.repeat(np.arange(len(whole.xy)), np.diff(whole.first))
     heads = whole.heads + np.repeat(maps.offset[:-1], np.diff(maps.offset))[tails]
     longest = length(whole.xy[heads] - whole.xy[tails]).max(initial=0.0)
-    reach = float(robots["width"].max() + 2 * longest)
+    reach = float(team.separations.max() + 2 * longest)
     cells = Cells.over(team.scenario.floor.bounds, reach / 1.5)
     return Crowd(
         pushers, robots, whole.xy, whole.first, heads, to_go, team.scenario.safety_distance, reach,
@@ -135,6 +135,7 @@ def _timed(team: Team, xy: Floats) -> list[Floats]:
             (turn / robots["turn_rate"]).max(),
             (length(step) / robots["speed"]).max(),
         )
+        turning = max(turning, robots["ready"].max() * (k == 0))
         for row, duration in ((k, turning), (k + 1, driving)):
             if duration > 1e-9:
                 t.append(t[-1] + duration)

@@ -13,6 +13,7 @@ from mrp_core.plans.plan import Plan, TimedPath
 from mrp_planner.refine.aim import Aim
 from mrp_planner.refine.optimise import optimise
 from mrp_planner.refine.pose import Poser
+from mrp_planner.refine.problem import REFINABLE
 from mrp_planner.run import Run
 
 _WHOLE, _GROUP = 16, 6  # robots in a team that is refined all at once, and in a group of any other
@@ -26,6 +27,7 @@ class Polisher:
     def __init__(self, front: Front, plan: Plan, run: Run) -> None:
         self.plan, self.work = plan, 0.0
         self._checker, self._solo_times, self._run = front.checker, front.solo_times, run
+        self._movable = np.array([r.model.type in REFINABLE for r in front.checker.scenario.robots])
         self._aim = Aim.preferring(front.preference, front.solo_times)
         self._poser, self._rng = Poser(front.checker.scenario), np.random.default_rng(0)
 
@@ -60,12 +62,16 @@ class Polisher:
 
     def _groups(self) -> Iterator[list[int]]:
         """Sweeps of single robots, which gain most for their time, and then of neighbours."""
-        if len(self.plan.times) <= _WHOLE:
+        if len(self.plan.times) <= _WHOLE and self._movable.all():
             yield list(range(len(self.plan.times)))
         for size in itertools.chain([1, 1], itertools.cycle([_GROUP, 1])):
             before, times, done = self._cost, self.plan.times, set[int]()
             for i in np.argsort(times).tolist():
-                if i not in done and times[i] > 1.001 * self._solo_times[i] + 2e-3:
+                if (
+                    i not in done
+                    and self._movable[i]
+                    and times[i] > 1.001 * self._solo_times[i] + 2e-3
+                ):
                     done.update(group := self._nearest(i, size))
                     yield group
             if not done or (size > 1 and before - self._cost < _SETTLED * abs(before)):
@@ -76,7 +82,7 @@ class Polisher:
         if size == 1:
             return [i]
         paths, apart = [p.samples for p in self.plan.paths], self._checker.scenario.separations[[i]]
-        _, others, gaps = clashes([paths[i]], paths, 1.2 * apart).T
+        _, others, gaps = clashes([paths[i]], paths, 1.2 * apart * self._movable).T
         return sorted(
             others[np.argsort(gaps * self._rng.uniform(1, 1.05, len(gaps)))[:size]]
             .astype(int)

@@ -77,14 +77,15 @@ def lattice(low: Floats, high: Floats, spacing: float, through: Floats | None = 
 
 
 def floorplan_of(
-    scenario: Scenario, floor: shapely.Geometry, fences: Sequence[shapely.Geometry | None]
+    scenario: Scenario,
+    floor: shapely.Geometry,
+    fences: Sequence[shapely.Geometry | None],
+    leeway: Floats | float = 0.0,
 ) -> tuple[Floorplan, Ints]:
-    """The floorplan for robots with these fences, and [N] which of its bodies each one is."""
-    margin, sigma = scenario.wall_margin, scenario.safety_distance
-    each = [
-        Body(robot.radius + margin, max(sigma, 2 * robot.radius), fence)
-        for robot, fence in zip(scenario.robots, fences, strict=True)
-    ]
+    """The floorplan for robots with these fences and [N] `leeway`, and [N] each one's body."""
+    radii = scenario.radii + leeway
+    rooms, widths = radii + scenario.wall_margin, np.maximum(scenario.safety_distance, 2 * radii)
+    each = [Body(*facts) for facts in zip(rooms.tolist(), widths.tolist(), fences, strict=True)]
     number = {body: b for b, body in enumerate(dict.fromkeys(each))}
     return _shared(floor, tuple(number)), np.array([number[body] for body in each])
 

@@ -1,18 +1,50 @@
-"""From a path of straight moves and waits to the states and controls that drive it."""
+"""From a path of straight moves and waits to the states and controls that drive it.
+
+A unicycle turns on the spot while it waits. A double integrator drives the path's moving average
+over tau = 2 v / a, whose acceleration is at most a, and which stays within v tau / 4 of the path.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
+import shapely
 
 from mrp_core.arrays import Floats
 from mrp_core.geometry.plane import length
-from mrp_core.plans.plan import TimedPath
+from mrp_core.plans.plan import TimedPath, interpolate
 from mrp_core.scenario.models import model_of
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import union
 
-# These can stop and turn on the spot, so they can drive any path that leaves them time to turn.
-SEARCHABLE = ("speed_heading", "unicycle")
+SEARCHABLE = ("speed_heading", "unicycle", "double_integrator")
+_PIECES = 4  # samples of each parabola
+
+
+def leeways(scenario: Scenario) -> tuple[Floats, Floats]:
+    """[N] how far each robot may be from its path, and [N] the speed at which that holds.
+
+    It is no more than half its radius, nor than it has to spare at the start.
+    """
+    leeway, speeds, starts = (
+        np.zeros(len(scenario.robots)),
+        scenario.max_speeds.copy(),
+        scenario.starts,
+    )
+    for i, robot in enumerate(scenario.robots):
+        if push := robot.model.max_acceleration:
+            here, gaps = (
+                shapely.Point(robot.start),
+                length(starts - starts[i]) - scenario.separations[i],
+            )
+            spare = [robot.radius / 2, np.delete(gaps, i).min(initial=np.inf) / 2]
+            spare.append(scenario.walls.distance(here) - robot.radius - scenario.wall_margin)
+            spare += [union(robot.region).boundary.distance(here)] if robot.region else []
+            leeway[i] = min(
+                max(0.99 * min(spare), 1e-4 * robot.radius), speeds[i] ** 2 / (2 * push)
+            )
+            speeds[i] = min(speeds[i], math.sqrt(2 * push * leeway[i]))
+    return leeway, speeds
 
 
 def drive_limits(scenario: Scenario, i: int) -> tuple[float, float, bool]:
@@ -24,7 +56,9 @@ def drive_limits(scenario: Scenario, i: int) -> tuple[float, float, bool]:
 
 
 def driven(robot: Any, t: Floats, xy: Floats) -> TimedPath:
-    """A ROBOT's motion through `xy` [k, 2] at the times `t`. A unicycle turns while it waits."""
+    """A ROBOT's motion through `xy` [k, 2] at the times `t`."""
+    if robot["ready"]:
+        return _averaged(t, xy, robot["ready"])
     facing, turn_rate, reverse = robot["facing"], robot["turn_rate"], robot["reverse"]
     if math.isinf(turn_rate):
         return TimedPath(t, xy)
@@ -41,3 +75,16 @@ def driven(robot: Any, t: Floats, xy: Floats) -> TimedPath:
             theta[k:] += turn
     controls = np.column_stack([speeds, np.diff(theta) / np.diff(t)])
     return TimedPath(t, xy, np.column_stack([xy, theta]), controls)
+
+
+def _averaged(t: Floats, xy: Floats, half: float) -> TimedPath:
+    """The mean of a path over `half` seconds either way. It must first stand for that long."""
+    knots = np.r_[
+        0.0, t[-1] + 2 * half, (t[:, None] + np.linspace(-half, half, 2 * _PIECES + 1)).ravel()
+    ]
+    knots = np.unique(knots[knots >= 0])
+    knots = knots[np.diff(knots, prepend=-1.0) > 1e-7 * half]
+    velocity = (interpolate(t, xy, knots + half) - interpolate(t, xy, knots - half)) / (2 * half)
+    spans = np.diff(knots)[:, None]
+    path = np.cumsum(np.vstack([xy[0], (velocity[1:] + velocity[:-1]) / 2 * spans]), axis=0)
+    return TimedPath(knots, path, np.hstack([path, velocity]), np.diff(velocity, axis=0) / spans)

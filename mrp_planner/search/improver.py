@@ -13,18 +13,19 @@ from mrp_core.plans.preference import Preference
 from mrp_planner.run import Run
 from mrp_planner.search.crossover import worth_taking
 from mrp_planner.search.team import Team
-from mrp_planner.search.walk import Round, Walked, costs, stakes_for, walk
+from mrp_planner.search.walk import Round, Walked, arrivals, costs, stakes_for, walk
 
 MOVES_A_SECOND = 1_500_000  # about what one core does
 _ROUND = (20_000, 150_000)  # moves; rounds shorten while they spoil each other's gains
 _LEAST = 1_000
 _MEMORY = 200_000  # moves after which what a level gained is largely forgotten
 _CURIOSITY = 0.03  # odds of a round on a level that is gaining less than another
-_SHAKE = 400_000  # moves of the first hot round; later ones are longer
-_HEAT = (0.3, 3.0)  # in the times that a robot takes to go its own width
+_SHAKE = 12_000  # moves for each robot in the first hot round; later ones are longer
+_MOST_AFRESH = 40  # robots in a team that a shake may plan again from nothing
+_HEAT = (0.2, 2.0)  # in the times that a robot takes to go its own width
 _EVEN = 1e-5  # seconds by which two times may differ and count as the same
 _REMOTE = 5  # times as many on another machine, which takes 10 ms to reach
-_STALLED = 0.01  # the plan is shaken once a million moves gain less than this share of its delay
+_STALLED = 0.05  # the plan is shaken once a million moves gain less than this share of its delay
 
 
 @dataclass
@@ -82,12 +83,12 @@ class Improver:
                 job.future.cancel()
 
     def _stakes(self) -> Records:
-        return stakes_for(self._preference, _arrivals(self.paths), self._solo_times)
+        return stakes_for(self._preference, arrivals(self.paths), self._solo_times)
 
     def _losses(self) -> Floats:
         """[N] what each robot could still gain, beyond what a roadmap's corners must lose."""
         stakes = self._stakes()
-        lost = costs(stakes, _arrivals(self.paths)) - costs(stakes, 1.001 * self._solo_times + 1e-3)
+        lost = costs(stakes, arrivals(self.paths)) - costs(stakes, 1.001 * self._solo_times + 1e-3)
         return np.maximum(lost, 0.0)
 
     def _next_turns(self, count: int) -> Ints:
@@ -95,7 +96,7 @@ class Improver:
 
         A late robot crosses the goals of others, who cannot settle until it has gone.
         """
-        losses, order = self._losses(), np.argsort(-_arrivals(self.paths))
+        losses, order = self._losses(), np.argsort(-arrivals(self.paths))
         odds = np.sqrt(losses[order] / losses.mean())
         while len(self._turns) < 2 * count:
             self._turns = np.r_[self._turns, order[self._rng.random(len(order)) < odds]]
@@ -111,7 +112,7 @@ class Improver:
         level, work = self._levels[pick], int(min(size, left))
         turns = self._next_turns(math.ceil(level.steps * work))
         rounds = [Round(stakes, turns, pick, work, int(rng.integers(2**31)), sizes=level.sizes)]
-        if rates.max() * 1e6 < _STALLED * self._losses().sum() and left > 2 * _SHAKE:
+        if rates.max() * 1e6 < _STALLED * self._losses().sum() and left > _SHAKE * len(stakes):
             rounds = self._shake(rounds[0], left)
         self.work += sum(round_.work for round_ in rounds)
         base = list(self.paths)
@@ -121,18 +122,20 @@ class Improver:
         """A long round that begins hot, and then short ones on the finer roadmaps."""
         rng, robots, count = self._rng, self._team.robots, len(self._levels)
         self._shakes += 1
-        work = int(min(_SHAKE * math.sqrt(self._shakes), left / 1.5))
+        work = int(min(_SHAKE * len(robots) * self._shakes**0.25, left / 1.5))
         heat = np.mean(robots["width"] / robots["speed"]) * np.exp(rng.uniform(*np.log(_HEAT)))
         level, everyone = int(rng.integers(min(count, 2))), rng.permutation(len(robots))
         hot = replace(like, turns=everyone, level=level, work=work, heat=float(heat), sizes=None)
         cool = replace(hot, work=work // 4, heat=0.0)
+        if len(robots) <= _MOST_AFRESH and rng.random() < 0.5:
+            hot = replace(hot, heat=hot.heat / 2, afresh=True)
         return [hot, *(replace(cool, level=finer) for finer in range(level + 1, count))]
 
     def _take(self, job: _Job) -> bool:
         (changed, sizes, steps), first = job.future.result(), job.rounds[0]
         theirs = [changed.get(i, path) for i, path in enumerate(job.base)]
-        merged = crossed(self.paths, theirs, first.stakes, self._team.scenario.separations)
-        times = np.array([_arrivals(plan) for plan in (self.paths, merged, job.base, theirs)])
+        merged = crossed(self.paths, theirs, first.stakes, self._team.separations)
+        times = np.array([arrivals(plan) for plan in (self.paths, merged, job.base, theirs)])
         before, after = self._preference.cost(times[:2], self._solo_times)
         if after <= before + _EVEN * len(merged):  # a step sideways may open the way for another
             self.paths = merged
@@ -149,7 +152,7 @@ class Improver:
     def _untried(self) -> list[_Level]:
         """A guess for each level: it gains 1% in a sweep, which first surveys its vertices."""
         gain, vertices = (
-            0.01 * costs(self._stakes(), _arrivals(self.paths)).sum(),
+            0.01 * costs(self._stakes(), arrivals(self.paths)).sum(),
             self._team.problem(0).to_go.shape[1],
         )
         sweeps = [len(self.paths) * (vertices * 4**k + 1_000) for k in range(self._team.levels)]
@@ -164,13 +167,9 @@ def crossed(
 ) -> list[Floats]:
     """The cheapest plan whose every path is from `ours` or from `theirs`."""
     differ = np.flatnonzero([a is not b for a, b in zip(ours, theirs, strict=True)])
-    gains = (costs(stakes, _arrivals(ours)) - costs(stakes, _arrivals(theirs)))[differ] + _EVEN
+    gains = (costs(stakes, arrivals(ours)) - costs(stakes, arrivals(theirs)))[differ] + _EVEN
     one, other = ([plan[i] for i in differ.tolist()] for plan in (ours, theirs))
     taken = set(
         differ[worth_taking(one, other, gains, separations[np.ix_(differ, differ)])].tolist()
     )
     return [theirs[i] if i in taken else path for i, path in enumerate(ours)]
-
-
-def _arrivals(paths: Sequence[Floats]) -> Floats:
-    return np.array([path[-1, 0] for path in paths])

@@ -17,9 +17,10 @@ from mrp_planner.roadmap.walls import Walls, clear
 
 # room, start_room: kept from walls, and while leaving the start. facing, turn_rate: a unicycle's.
 # Directions d with d . (ahead_x, ahead_y) >= |d| cosine are allowed. Its points are first to last.
+# ready: when it may first move.
 ROBOT = np.dtype(
     [(name, "f8") for name in ("speed", "width", "room", "start_room", "facing", "turn_rate")]
-    + [(name, "f8") for name in ("ahead_x", "ahead_y", "cosine")]
+    + [(name, "f8") for name in ("ahead_x", "ahead_y", "cosine", "ready")]
     + [(name, "i4") for name in ("reverse", "body", "first", "last")],
     align=True,
 )

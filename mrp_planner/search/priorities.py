@@ -76,7 +76,7 @@ class Priorities:
             if self._plan(i, limit):
                 continue
             failures[i] += 1
-            if failures[i] > patience or failures.total() > patience * (2 + len(robots) / 150):
+            if failures[i] > patience or failures.total() > patience * (2 + len(robots) / 800):
                 return False
             blockers = self._in_the_way(i, failures[i], fixed)
             self.clashes.update((min(i, j), max(i, j)) for j in blockers)

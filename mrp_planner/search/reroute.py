@@ -13,7 +13,7 @@ from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.search.first_plan import FirstPlan
 from mrp_planner.search.team import Team
-from mrp_planner.search.walk import Round, stakes_for, walk
+from mrp_planner.search.walk import Round, arrivals, stakes_for, walk
 
 _FEW = 16  # more robots than this are planned on the coarsest roadmaps
 
@@ -49,8 +49,8 @@ def reroute(
             raise NoPlanError(first.obstacle or "no plan was found from where the robots are")
     moved = [i for i, path in enumerate(new) if path is not old[i] and i not in fixed]
     if len(moved) > 1 and work:
-        times, solo = np.array([path[-1, 0] for path in new]), np.zeros(len(new))
-        solo[:] = length(np.array([path[-1, 1:] for path in new]) - starts) / scenario.max_speeds
+        times = arrivals(new)
+        solo = length(np.array([path[-1, 1:] for path in new]) - starts) / scenario.max_speeds
         solo[moved] = team.solo_times(level, moved, halt)
         stakes = stakes_for(Preference.parse(prefer, scenario.names), times, solo, moved)
         better = walk(

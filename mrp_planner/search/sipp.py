@@ -156,6 +156,7 @@ def _search(
             distance = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
             duration, to_go = distance * pace, moves.to_go[w] * pace
             leave = states[state].arrival if k < count else time
+            leave = max(leave, robot.ready)
             if k < count and robot.turn_rate < math.inf:
                 leave += _turn(robot, states[state].facing, bx - ax, by - ay) / robot.turn_rate
             if vertices[w].search == counts.search:

@@ -16,7 +16,7 @@ from mrp_core.scenario.shapes import union
 from mrp_planner.roadmap.floorplan import Floorplan, floorplan_of
 from mrp_planner.roadmap.graph import Grain, roadmaps
 from mrp_planner.roadmap.walls import GRAZE, room_at
-from mrp_planner.search.drive import drive_limits, driven
+from mrp_planner.search.drive import drive_limits, driven, leeways
 from mrp_planner.search.moves import ROBOT, Problem, survey
 from mrp_planner.search.sipp import LONGEST_PATH, Labels
 from mrp_planner.search.traffic import Traffic, place_all
@@ -33,6 +33,7 @@ class Team:
     """The robots of `scenario`, setting off from `starts` [N, 2] or from its own.
 
     A robot that starts elsewhere may stand where no plan could begin, and may leave from there.
+    radii, separations: the scenario's, with room for any robot that does not keep to its path.
     facings: [N] where the unicycles among them then face, or NaN for along their first move.
     """
 
@@ -41,7 +42,12 @@ class Team:
     ) -> None:
         self.scenario, self._facings = scenario, facings
         self.starts = scenario.starts if starts is None else starts
-        self.floorplan, self._bodies = _floorplan(scenario)
+        self._leeway, self._speeds = leeways(scenario)
+        self.radii, sigma = scenario.radii, scenario.safety_distance
+        if self._leeway.any():
+            self.radii = np.maximum(self.radii, sigma / 2) + self._leeway
+        self.separations = np.maximum(sigma, self.radii[:, None] + self.radii)
+        self.floorplan, self._bodies = _floorplan(scenario, self._leeway)
         self.grain, self.levels = _grain(scenario, self.floorplan)
         self._tangents: dict[int, Tangents] = {}
         self.points = [self._own_points(i) for i in range(len(self.starts))]
@@ -75,7 +81,7 @@ class Team:
         """
         longest = max([LONGEST_PATH, *(len(path) for path in paths if path is not None)])
         if old is None or longest >= old.paths.shape[1]:
-            old = Traffic.empty(self.scenario, longest)
+            old = Traffic.empty(self.scenario, self.radii, longest)
         there = [np.empty((0, 3)) if path is None else path for path in paths]
         place_all(old, np.concatenate(there), np.cumsum([0, *map(len, there)]))
         return old
@@ -102,7 +108,8 @@ class Team:
     def _robots(self) -> Any:
         scenario, robots = self.scenario, np.zeros(len(self.starts), ROBOT)
         bodies = np.array([body[:2] for body in self.floorplan.bodies])[self._bodies]
-        robots["speed"], robots["body"] = scenario.max_speeds, self._bodies
+        robots["speed"], robots["body"] = self._speeds, self._bodies
+        robots["ready"] = 2 * self._leeway / self._speeds
         robots["room"], robots["width"] = bodies.T
         limits = np.array([drive_limits(scenario, i) for i in range(len(robots))])
         robots["facing"], robots["turn_rate"], robots["reverse"] = limits.T
@@ -156,13 +163,14 @@ class Team:
         return Problem(robots, points, self.floorplan.walls, maps, to_go, surveyed)
 
 
-def _floorplan(scenario: Scenario) -> tuple[Floorplan, Ints]:
+def _floorplan(scenario: Scenario, leeway: Floats) -> tuple[Floorplan, Ints]:
     """The floorplan with each robot fenced in by its region, others' goals and a detour bound."""
     fences = [union(robot.region) if robot.region else None for robot in scenario.robots]
     if scenario.solver.reserve_goals:
         whole = shapely.box(*scenario.floor.bounds)
         fences = [unreserved(scenario, i, fence or whole) for i, fence in enumerate(fences)]
-    floorplan, bodies = floorplan_of(scenario, scenario.floor, fences)
+    fences = [f.buffer(-by) if f and by else f for f, by in zip(fences, leeway, strict=True)]
+    floorplan, bodies = floorplan_of(scenario, scenario.floor, fences, leeway)
     if scenario.solver.detour is None:
         return floorplan, bodies
     tangents = [Tangents.of(floorplan, b, generous=False) for b in range(len(floorplan.bodies))]
@@ -171,7 +179,7 @@ def _floorplan(scenario: Scenario) -> tuple[Floorplan, Ints]:
         if route.corners is not None:
             tube = beside_route(route.corners, scenario.solver.detour)
             fences[i] = tube if fences[i] is None else tube.intersection(fences[i])
-    return floorplan_of(scenario, scenario.floor, fences)
+    return floorplan_of(scenario, scenario.floor, fences, leeway)
 
 
 def _grain(scenario: Scenario, floorplan: Floorplan) -> tuple[Grain, int]:

@@ -42,9 +42,9 @@ class Traffic(NamedTuple):
     passages: Records
 
     @staticmethod
-    def empty(scenario: Scenario, longest: int) -> "Traffic":
+    def empty(scenario: Scenario, radii: Floats, longest: int) -> "Traffic":
         """No traffic yet on the scenario's floor, and room for paths of `longest` rows."""
-        radii, sigma = scenario.radii, scenario.safety_distance
+        sigma = scenario.safety_distance
         cells = Cells.over(scenario.floor.bounds, 2 * max(sigma, 2 * radii.max()))
         brief = 2.5 * cells.size / float(np.median(scenario.max_speeds))
         # Untouched pages cost nothing, so this is far more than any team needs.

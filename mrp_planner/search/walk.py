@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.geometry.plane import length
 from mrp_core.plans.preference import Preference
 from mrp_planner.search.neighbourhoods import LARGEST, STAKE, STEEP, Walk, improve
+from mrp_planner.search.priorities import Priorities
 from mrp_planner.search.sipp import Labels
 from mrp_planner.search.team import Team
 
@@ -20,6 +22,7 @@ class Round:
     """What to do: `work` moves on the roadmaps of `level`, for these `stakes` [N].
 
     turns, sizes: as in `Walk`. heat: in seconds, how much worse a step may be at first.
+    afresh: whether to begin from a new plan by priority, with another order of passing.
     """
 
     stakes: Records
@@ -30,6 +33,7 @@ class Round:
     heat: float = 0.0
     greed: float = 1.4
     sizes: Floats | None = None
+    afresh: bool = False
 
 
 class Walked(NamedTuple):
@@ -69,10 +73,12 @@ def costs(stakes: Records, times: Floats) -> Floats:
 
 def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Ints) -> Walked:
     """Do `rounds`, one after another, on the plan of `paths` [k, 3]."""
-    kept = vars(team.scratch)
+    kept, moved = vars(team.scratch), np.zeros(len(paths), np.int64)
+    if rounds[0].afresh and (others := _by_convoys(team, rounds[0], halt)):
+        paths, moved[:] = others, 1
     traffic = team.traffic(paths, kept.pop("traffic", None))
     group, samples = np.zeros((2, LARGEST), np.int64)
-    saved, moved = np.empty((LARGEST, traffic.paths.shape[1], 3)), np.zeros(len(paths), np.int64)
+    saved = np.empty((LARGEST, traffic.paths.shape[1], 3))
     for round_ in rounds:
         problem = team.problem(round_.level)
         sizes = np.zeros((LARGEST, 2)) if round_.sizes is None else round_.sizes.copy()
@@ -85,3 +91,26 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
         steps = improve(problem, traffic, labels, state, round_.work, round_.heat, round_.greed)
     kept["traffic"] = traffic
     return Walked({i: traffic.path(i) for i in np.flatnonzero(moved).tolist()}, sizes, steps)
+
+
+def _by_convoys(team: Team, round_: Round, halt: Ints) -> list[Floats] | None:
+    """The best of some plans by priority, in each of which those going one way have right of way.
+
+    Small steps seldom change which stream of robots takes a door or a junction first.
+    """
+    rng, count = np.random.default_rng(round_.seed), len(team.starts)
+    trips = np.array([points[-1, :2] for points in team.points]) - team.starts
+    ahead = trips / np.maximum(length(trips), 1e-12)[:, None]
+    lead = ((team.starts - team.starts.mean(axis=0)) * ahead).sum(axis=1)
+    priorities, plans = Priorities(team, round_.level, [None] * count, halt, 1.2, round_.seed), []
+    while priorities.work < round_.work / 3 and not halt[0]:
+        ranks = ahead @ rng.normal(size=2) + rng.exponential() * lead / max(np.ptp(lead), 1e-12)
+        order = np.argsort(-ranks + rng.normal(0.0, 0.05, count)).tolist()
+        if priorities.insert(order, round_.work / 3, patience=2):
+            plans.append(priorities.found)
+    return min(plans, key=lambda plan: costs(round_.stakes, arrivals(plan)).sum(), default=None)
+
+
+def arrivals(paths: Sequence[Floats]) -> Floats:
+    """[N] when each of `paths` [k, 3] ends."""
+    return np.array([path[-1, 0] for path in paths])
