@@ -6,9 +6,9 @@ from enum import Enum, auto
 
 import numpy as np
 
+from mrp_bringup.launcher import Launcher
 from mrp_bringup.nodes import own_names
-from mrp_bringup.processes import Processes
-from mrp_bringup.trace import Trace
+from mrp_bringup.run_log import RunLog
 from mrp_core.errors import InputError, MrpError
 from mrp_core.plans.preference import Preference
 from mrp_core.plans.table import front_table
@@ -40,16 +40,16 @@ class Conductor:
 
     def __init__(
         self,
-        processes: Processes,
+        launcher: Launcher,
         *,
         runs: int,
         budgeted: bool,
         show: Callable[[str], None],
-        on_arrival: Callable[[Trace], None],
+        on_arrival: Callable[[RunLog], None],
         everything: bool = False,
     ) -> None:
-        self.trace = Trace()
-        self._processes, self._runs_left = processes, runs
+        self.log = RunLog()
+        self._launcher, self._runs_left = launcher, runs
         self._phase = _Phase.TO_START if runs else None
         self._started = self._interrupted = False
         self._head_start = math.inf if budgeted else _HEAD_START
@@ -83,7 +83,7 @@ class Conductor:
 
     def receive_controller(self, status: ControllerStatus) -> None:
         """Take the controller's status. Raises MrpError if it is not the one that we started."""
-        pid = self._processes.pid("controller")
+        pid = self._launcher.pid("controller")
         if pid is not None and status.source != process_name(pid):
             if self._phase and not self._started:
                 raise MrpError(
@@ -94,14 +94,14 @@ class Conductor:
         before, self._controller = self._controller, status
         self._started |= status.state not in ("idle", "estopped")
         self._interrupted |= status.state == "estopped"
-        self.trace.follow(status)
+        self.log.follow(status)
         self._advance(status, before)
 
     def receive_goal(self, event: GoalEvent) -> None:
         """Raises MrpError if a trip home that was wanted is refused."""
         is_ours = self._phase in (_Phase.TO_SEND_HOME, _Phase.HOMING) and not event.request
         if is_ours and event.event == "refused":
-            raise MrpError(f"the team cannot go home: {event.summary}")
+            raise MrpError(f"the team cannot go home: {event.reason}")
 
     def interrupt(self) -> None:
         """An emergency stop was asked for. It is for a person to start the team after that."""
@@ -109,9 +109,9 @@ class Conductor:
 
     def tick(self, now: float) -> bool:
         """Whether the run goes on. Raises MrpError if it has failed."""
-        if not self._processes.tend() or self.is_done:
+        if not self._launcher.tend() or self.is_done:
             return False
-        if self._settled(now) or self.trace.began is not None:
+        if self._settled(now) or self.log.began is not None:
             self._show_front()
         if self._phase:
             self._check(now)
@@ -120,9 +120,9 @@ class Conductor:
     def wanted_service(self, now: float) -> str | None:
         """The service to call, for as long as its order has not taken effect."""
         if self._phase is _Phase.TO_SEND_HOME:
-            return topics.HOME
-        ours = own_names(self._processes.nodes.values())
-        up = all(name in self._heard or self._processes.has_lost(name) for name in ours)
+            return None if self._controller.pending else topics.HOME
+        ours = own_names(self._launcher.nodes.values())
+        up = all(name in self._heard or self._launcher.has_lost(name) for name in ours)
         latest = self._controller.digest == self._planner.digest or self._planner.state != "done"
         ready = self._controller.ready and up and latest and self._settled(now)
         is_due = self._phase is _Phase.TO_START and ready and not self._interrupted
@@ -150,13 +150,13 @@ class Conductor:
 
     def _report_arrival(self) -> None:
         self._show_front()
-        self._show(self.trace.arrival_table())
-        self._on_arrival(self.trace)
+        self._show(self.log.arrival_table())
+        self._on_arrival(self.log)
 
     def _planning(self, now: float) -> bool:
         """Whether a planner is at work. One on another machine is judged by its diagnostics."""
-        if "planner" in self._processes.nodes:
-            alive = not self._processes.has_lost("planner")
+        if "planner" in self._launcher.nodes:
+            alive = not self._launcher.has_lost("planner")
         else:
             alive = now < self._heard.get("planner", now) + _SILENCE
         return alive and self._planner.state in ("planning", "replanning")
@@ -168,9 +168,9 @@ class Conductor:
         planner, controller = self._planner, self._controller
         if planner.state == "failed" and not planner.digest:
             raise MrpError(planner.message)
-        if self._processes.has_lost("planner") and not controller.digest:
+        if self._launcher.has_lost("planner") and not controller.digest:
             raise MrpError("the planner ended before the controller had a policy")
-        if self._processes.has_lost("recorder") and not self._started:
+        if self._launcher.has_lost("recorder") and not self._started:
             raise MrpError("the recorder ended before the start")
         hopeless = controller.state == "blocked" and not self._planning(now)
         self._blocked_since = min(self._blocked_since, controller.stamp) if hopeless else math.inf

@@ -1,8 +1,11 @@
 """Which nodes a run or a replay has. Bad input is refused here, before any process starts."""
 
+import atexit
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal
 
 from mrp_bringup.options import ReplayOptions, RunOptions
@@ -13,11 +16,13 @@ from mrp_core.files.strict_yaml import read_yaml
 from mrp_core.lab import Lab, load_lab
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.load import find_scenario, load_scenario
+from mrp_core.scenario.scenario import Scenario
 from mrp_ros.bag.reader import open_bag
 from mrp_ros.bag.writer import check_new_bag
 from mrp_ros.process import ros_arguments
 from mrp_ros.topics import check_names, robot_topic, ros_name
 from mrp_ros.wiring import Wiring
+from mrp_viz.markers.config import fitted_config
 
 # Each executable in nodes/, and the module that it runs.
 MODULES = {
@@ -31,7 +36,7 @@ MODULES = {
     "player": "mrp_ros.player",
 }
 _SOLVING = ("scheme", "budget", "resolutions", "refine", "refine_at", "memory_limit", "threads")
-_RVIZ_GOAL = "robot1"  # the robot to which config/mrp.rviz sends its goals
+_RVIZ_GOAL = "/robot1/goal_pose"  # in config/mrp.rviz
 
 
 @dataclass(frozen=True)
@@ -77,8 +82,7 @@ def run_nodes(options: RunOptions) -> list[NodeSpec]:
         read_yaml(options.params)
         file = ("--ros-args", "--params-file", str(options.params.absolute()), "--")
         nodes = [replace(node, arguments=file) for node in nodes]
-    goal = _RVIZ_GOAL if _RVIZ_GOAL in team.names else team.names[0]
-    return nodes + _rviz(options.rviz, sim_time=sim_time, goal=goal)
+    return nodes + _rviz(options.rviz, sim_time=sim_time, scenario=team)
 
 
 def replay_nodes(options: ReplayOptions) -> list[NodeSpec]:
@@ -118,11 +122,17 @@ def _chosen(
         yield NodeSpec("recorder", "recorder", "carry on", {"bag": str(options.record.absolute())})
 
 
-def _rviz(wanted: bool, *, sim_time: bool, goal: str = _RVIZ_GOAL) -> list[NodeSpec]:
+def _rviz(wanted: bool, *, sim_time: bool, scenario: Scenario | None = None) -> list[NodeSpec]:
     if not wanted:
         return []
     if shutil.which("rviz2") is None:
         raise InputError("rviz: there is no rviz2 on PATH; install it, and source ROS's setup.bash")
-    remap = ":=".join(robot_topic(robot, "goal_pose") for robot in (_RVIZ_GOAL, goal))
-    config = ("-d", str(share_directory() / "config" / "mrp.rviz"), "--ros-args", "-r", remap, "--")
-    return [NodeSpec("rviz2", "rviz2", "carry on", {"use_sim_time": sim_time}, config, "rviz2")]
+    config = share_directory() / "config" / "mrp.rviz"
+    if scenario is not None:
+        text = fitted_config(config, scenario)
+        config = Path(tempfile.mkdtemp(prefix="mrp-"), config.name)
+        atexit.register(shutil.rmtree, config.parent, ignore_errors=True)
+        goal = robot_topic(scenario.names[0], "goal_pose")
+        config.write_text(text.replace(_RVIZ_GOAL, goal), encoding="utf-8")
+    arguments = ("-d", str(config))
+    return [NodeSpec("rviz2", "rviz2", "carry on", {"use_sim_time": sim_time}, arguments, "rviz2")]

@@ -29,13 +29,13 @@ class WatcherNode(MrpNode):
     def __init__(self, conductor: Conductor) -> None:
         super().__init__(f"run_{os.getpid()}")
         self._conductor = conductor
-        self._poses = PoseListener(self, conductor.trace.receive_pose, qos.BACKLOG)
+        self._poses = PoseListener(self, conductor.log.receive_pose, qos.BACKLOG)
         services = (topics.START, topics.HOME, topics.ESTOP)
         self._orders = {service: self.create_client(Trigger, service) for service in services}
         self._asked = dict.fromkeys(services, -math.inf)
         self._estops: list[Future] = []  # calls, none of which has been answered yet
         self.follow_text(topics.SCENARIO, self._on_scenario)
-        self.follow(topics.PLAN, FollowedPlan, conductor.trace.receive_plan)
+        self.follow(topics.PLAN, FollowedPlan, conductor.log.receive_plan)
         self.follow(topics.PLANNER_STATUS, PlannerStatus, self._on_planner)
         self.follow(topics.CONTROLLER_STATUS, ControllerStatus, self._on_controller)
         self.follow(topics.GOAL_EVENTS, GoalEvent, conductor.receive_goal, qos.QUEUED)
@@ -52,7 +52,7 @@ class WatcherNode(MrpNode):
         self._keyboard.close()
 
     def _on_scenario(self, text: str) -> None:
-        scenario = self._conductor.trace.scenario = Scenario.from_json(text, topics.SCENARIO)
+        scenario = self._conductor.log.scenario = Scenario.from_json(text, topics.SCENARIO)
         self._poses.listen(scenario.names)
 
     def _on_planner(self, status: PlannerStatus) -> None:

@@ -5,12 +5,15 @@ import signal
 from collections.abc import Callable
 from functools import partial
 
+from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Bool, String, UInt8MultiArray
 
 from mrp_controller.controller import Controller
+from mrp_controller.goal_requests import GoalRequests
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.supervision import Supervisor
 from mrp_controller.warm_up import load_kernels
+from mrp_core.errors import MrpError
 from mrp_core.files.schema import validate
 from mrp_core.lab import load_lab
 from mrp_core.plans.plan import Plan
@@ -20,12 +23,12 @@ from mrp_ros import mistakes, qos, topics
 from mrp_ros.commands import CommandPublisher
 from mrp_ros.followed_plan import to_followed
 from mrp_ros.inbox import Inbox
-from mrp_ros.messages import to_text
+from mrp_ros.messages import to_nanoseconds, to_text
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
 from mrp_ros.poses import PoseListener
 from mrp_ros.process import process_name
 from mrp_ros.status import ControllerStatus, ReplanRequest
-from mrp_ros.wiring import Pose, Wiring
+from mrp_ros.wiring import PlanarPose, Wiring, to_world
 
 _STATUS_PERIOD = 0.2
 _LEVELS = {"waiting": WARN, "blocked": ERROR, "estopped": ERROR}
@@ -43,6 +46,8 @@ class ControllerNode(MrpNode):
         self._inbox = Inbox(self)
         self._poses = PoseListener(self, self._on_pose, wiring=self._wiring)
         self._commands = CommandPublisher(self, self._wiring)
+        events = self.create_publisher(String, topics.GOAL_EVENTS, qos.HISTORY)
+        self._goals = GoalRequests(lambda event: events.publish(to_text(event)))
         self._connect_robots()
 
         self.create_publisher(String, topics.WIRING, qos.LATCHED).publish(to_text(self._wiring))
@@ -57,6 +62,7 @@ class ControllerNode(MrpNode):
         self.serve(topics.STOP, partial(self._order, Controller.stop))
         self.serve(topics.ESTOP, partial(self._order, Controller.estop, latch=True))
         self.serve(topics.RESET, partial(self._order, Controller.reset, latch=False))
+        self.serve(topics.HOME, self._home)
         self._check_wiring()
         self.create_timer(1 / rate, self._step)
         self.every(_STATUS_PERIOD, self._report)
@@ -93,6 +99,8 @@ class ControllerNode(MrpNode):
         settings = validate(ControllerSettings, values, "parameters")
         scenario, lab = load_scenario(source), load_lab(path) if path else None
         wiring = Wiring.of(lab, scenario.names) if lab and not simulated else Wiring()
+        if lab and lab.use_sim_time and not simulated:
+            self.use_simulated_time()
         supervisor = Supervisor(
             lab.enabled(scenario) if lab else scenario,
             settings,
@@ -111,6 +119,8 @@ class ControllerNode(MrpNode):
         for robot in robots:
             topic = partial(topics.robot_topic, robot)
             self._inbox.subscribe(Bool, topic("link_ok"), partial(self._on_link, robot))
+            on_goal = partial(self._on_goal, robot)
+            self._inbox.subscribe(PoseStamped, topic("goal_pose"), on_goal, qos.QUEUED)
 
     def _prefer(self, text: str) -> None:
         self._supervisor.set_preference(text)
@@ -123,6 +133,23 @@ class ControllerNode(MrpNode):
         self._publish_status()
         return self._status.summary
 
+    def _home(self) -> str:
+        if fault := self._supervisor.why_lost(self.now()):
+            raise MrpError(fault)
+        return self._order(self._goals.home)
+
+    def _on_goal(self, robot: str, message: PoseStamped, _: int) -> None:
+        goal = message.pose.position.x, message.pose.position.y, 0.0
+        frame, fault = message.header.frame_id.removeprefix("/"), ""
+        if frame not in ("", topics.FRAME):
+            if frame == self._poses.frames.get(robot, "").removeprefix("/"):
+                goal = to_world(goal, self._wiring.pose(robot))
+            else:
+                fault = f"its frame {frame!r} is neither {topics.FRAME!r} nor that of the poses"
+        fault = fault or self._supervisor.why_lost(self.now())
+        stamp = to_nanoseconds(message.header.stamp)
+        self._goals.go_to(self._controller, robot, goal[:2], stamp, fault)
+
     def _on_policy(self, message: UInt8MultiArray) -> None:
         self._supervisor.receive_policy(message.data.tobytes())
 
@@ -130,13 +157,14 @@ class ControllerNode(MrpNode):
         before = self._controller
         self._supervisor.receive_scenario(Scenario.from_json(text, topics.SCENARIO))
         if self._controller is not before:
+            self._goals.abandon("the scenario was reloaded")
             self._connect_robots()
 
     def _on_status(self, status: ControllerStatus) -> None:
         if status.source != self._source:
             self._supervisor.receive_rival(self.now())
 
-    def _on_pose(self, robot: str, pose: Pose, stamp: float) -> None:
+    def _on_pose(self, robot: str, pose: PlanarPose, stamp: float) -> None:
         if not self.awaits_clock:
             self._supervisor.receive_pose(robot, pose, stamp, self.now())
 
@@ -169,7 +197,11 @@ class ControllerNode(MrpNode):
         self._commands.publish(self._controller.step(self.now()).tolist())
         if (xy := self._controller.take_replan_request()) is not None:
             self._replans.publish(to_text(ReplanRequest(xy=xy.tolist())))
-        if self._controller.state.value != self._status.state:
+        self._goals.report(events := self._controller.take_events())
+        for event in events:
+            if event.kind in ("warning", "refused"):
+                self.warn(event.message)
+        if events or self._controller.state.value != self._status.state:
             self._publish_status()
 
     def _report(self) -> None:
@@ -182,7 +214,8 @@ class ControllerNode(MrpNode):
         if (plan := self._supervisor.plan) is not self._plan:
             self._plan = plan
             self._plans.publish(to_text(to_followed(plan, self._supervisor.scenario.names)))
-        before, self._status = self._status, self._supervisor.status(self.now(), self._source)
+        status = self._supervisor.status(self.now(), self._source, self._goals.is_pending)
+        before, self._status = self._status, status
         self._statuses.publish(to_text(self._status))
         self.announce(self._status.summary, at_once=self._status.state != before.state)
 

@@ -135,7 +135,7 @@ class Supervisor:
             return policy.plans[policy.choose(controller.prefer)]
         return controller.plan
 
-    def status(self, now: float, source: str) -> ControllerStatus:
+    def status(self, now: float, source: str, pending: bool = False) -> ControllerStatus:
         """What the team is doing, and what it lacks."""
         controller, state = self.controller, self.controller.state
         lacks = [*self._holds, *["no policy yet"] * (controller.policy is None)]
@@ -158,7 +158,14 @@ class Supervisor:
             elapsed=controller.elapsed,
             planned=to_times(() if controller.planned is None else controller.planned),
             arrivals=to_times(controller.arrivals),
+            homing=controller.homing,
+            goals=controller.destinations,
+            pending=pending,
         )
+
+    def why_lost(self, now: float) -> str:
+        """Why a new goal cannot be judged now. Left to wait, it would move a robot by surprise."""
+        return some(self._unseen(now), "; ") if self.controller.plan is None else ""
 
     def _make_controller(self, scenario: Scenario, prefer: str) -> Controller:
         drives = self._lab.drives(scenario) if self._lab else None

@@ -133,6 +133,7 @@ class EmulatedLab:
         for i, (name, robot) in enumerate(zip(self.scenario.names, self.robots, strict=True)):
             robot.is_deaf, robot.is_unplugged = ("drop", name) in active, ("unplug", name) in active
             robot.round_trip = _SLOW_ROUND_TRIP if ("slow", name) in active else self._round_trip
+            robot.is_blocked = (is_stalled := ("stall", name) in active), is_stalled
             gear = 0.8 if ("gear", name) in active else 1.0
             left, right = (gear * s / robot.gearing.speed_scale / 1000 for s in robot.raw_speeds)
             self.plant.command_wheels(i, left, right)

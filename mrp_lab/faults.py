@@ -18,6 +18,7 @@ ROBOT_FAULTS = {
     "jump": "its position is 0.3 m out",
     "drop": "its radio is silent, and it drives on",
     "unplug": "its port fails, and it drives on",
+    "stall": "its wheels are blocked, so its firmware cuts the motors out",
     "slow": "its round trip takes 0.4 s",
     "swap": "it and the next robot have each other's subjects",
     "skew": "its markers are turned by 30 degrees, and 20 mm ahead of its axle",

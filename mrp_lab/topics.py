@@ -6,14 +6,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import rclpy
-from rclpy.parameter import Parameter
 
 from mrp_controller.settings import ControllerSettings
 from mrp_lab.findings import Finding, describe_pose
 from mrp_ros import mistakes, topics
 from mrp_ros.node import OK, Health, MrpNode
 from mrp_ros.poses import PoseListener
-from mrp_ros.wiring import Pose, Wiring
+from mrp_ros.wiring import PlanarPose, Wiring
 
 _WATCH = 1.0  # seconds over which rates are measured
 _SLOWEST_RATE = 18.0  # 20 Hz, less the error of measuring it
@@ -24,8 +23,9 @@ class TopicDoctor(MrpNode):
 
     def __init__(self, wiring: Wiring, simulated_time: bool) -> None:
         super().__init__(f"doctor_{os.getpid()}")
-        self.set_parameters([Parameter("use_sim_time", value=simulated_time)])
-        self.poses: dict[str, Pose] = {}
+        if simulated_time:
+            self.use_simulated_time()
+        self.poses: dict[str, PlanarPose] = {}
         self._wiring = wiring
         self._stamps: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self._listener = PoseListener(self, self._on_pose, wiring=wiring)
@@ -92,6 +92,6 @@ class TopicDoctor(MrpNode):
             rclpy.spin_once(self, timeout_sec=0.02)
             self._listener.read()
 
-    def _on_pose(self, robot: str, pose: Pose, stamp: float) -> None:
+    def _on_pose(self, robot: str, pose: PlanarPose, stamp: float) -> None:
         self.poses[robot] = pose
         self._stamps[robot].append((stamp, self.now()))

@@ -20,8 +20,8 @@ from std_srvs.srv import Trigger
 from mrp_core.errors import InputError, MrpError
 from mrp_ros import qos, topics
 from mrp_ros.context import ros_context
-from mrp_ros.messages import to_pose
-from mrp_ros.status import ControllerStatus, GoalEvent, StatusT, parse
+from mrp_ros.messages import to_nanoseconds, to_pose
+from mrp_ros.status import ControllerStatus, GoalEvent, JsonMessageT, parse
 
 _RETRY = 1.0  # a reply is lost if it is sent before the server has discovered this client
 _GATHER = 1.5  # every node publishes its diagnostics within this time
@@ -93,20 +93,31 @@ class Client:
         topic = topics.robot_topic(name, "goal_pose")
         publisher = self._node.create_publisher(PoseStamped, topic, qos.QUEUED)
         goal = to_pose(x, y, 0.0, time.time())
-        request = goal.header.stamp.sec * 10**9 + goal.header.stamp.nanosec
+        request = to_nanoseconds(goal.header.stamp)
 
         def answers() -> list[GoalEvent]:
             return [event for event in events if (event.robot, event.request) == (name, request)]
 
         deadline = time.monotonic() + self._timeout
         while not answers():  # the controller takes a stamp only once, however often it is sent
-            if time.monotonic() > deadline:
+            self.wait_for_team(lambda status: bool(answers()) or not status.pending)
+            if not answers() and time.monotonic() > deadline:
                 raise self._silence(f"{topic} was not answered")
             publisher.publish(goal)
             self._wait(lambda: bool(answers()), _RETRY / 4)
         yield answers()[0]
         self.wait_for_team(lambda _: answers()[-1].event != "accepted")
         yield answers()[-1]
+
+    def home(self) -> None:
+        """Send every robot home, and wait until that is accepted. Raises MrpError if it is not."""
+        self.trigger(topics.HOME)
+        self.wait_for_team(lambda status: not status.pending)
+        if not self.controller().homing:
+            events = self._follow(topics.GOAL_EVENTS, GoalEvent, qos.HISTORY)
+            self._wait(bool, _RETRY)
+            reasons = [e.reason for e in events if e.event == "refused" and not e.request]
+            raise MrpError(f"the team cannot go home: {(reasons or ['another order came'])[-1]}")
 
     def controller(self) -> ControllerStatus:
         """The controller's latest status."""
@@ -125,9 +136,11 @@ class Client:
             if not self._wait(lambda: len(self._statuses) > 1, self._timeout):
                 raise self._silence("the controller was not heard")
 
-    def _follow(self, topic: str, kind: type[StatusT], profile: QoSProfile) -> list[StatusT]:
+    def _follow(
+        self, topic: str, kind: type[JsonMessageT], profile: QoSProfile
+    ) -> list[JsonMessageT]:
         """A list that grows with each message."""
-        found: list[StatusT] = []
+        found: list[JsonMessageT] = []
 
         def receive(message: String) -> None:
             found.append(parse(kind, message.data, topic))

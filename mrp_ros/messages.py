@@ -14,7 +14,7 @@ from geometry_msgs.msg import PoseStamped, Quaternion, TransformStamped, Twist
 from std_msgs.msg import String, UInt8MultiArray
 
 from mrp_ros.geometry import planar_pose
-from mrp_ros.status import Status
+from mrp_ros.status import JsonMessage
 from mrp_ros.topics import FRAME, ros_name
 
 
@@ -27,6 +27,11 @@ def to_stamp(seconds: float) -> Time:
 def from_stamp(stamp: Time) -> float:
     """A header's stamp in seconds."""
     return stamp.sec + stamp.nanosec * 1e-9
+
+
+def to_nanoseconds(stamp: Time) -> int:
+    """A header's stamp, exactly."""
+    return stamp.sec * 10**9 + stamp.nanosec
 
 
 def to_quaternion(theta: float) -> Quaternion:
@@ -75,7 +80,7 @@ def to_blob(data: bytes) -> UInt8MultiArray:
     return UInt8MultiArray(data=array.array("B", data))  # any other type is copied byte by byte
 
 
-def to_text(status: Status) -> String:
+def to_text(status: JsonMessage) -> String:
     """A status as JSON. `mrp_ros.status.parse` reads it."""
     return String(data=status.model_dump_json())
 

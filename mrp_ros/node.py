@@ -29,7 +29,7 @@ from mrp_ros.context import ros_context
 from mrp_ros.messages import to_stamp
 from mrp_ros.mistakes import NO_CLOCK
 from mrp_ros.process import ENDING_SIGNALS, launched_nodes, watch_parent
-from mrp_ros.status import StatusT, parse
+from mrp_ros.status import JsonMessageT, parse
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -83,6 +83,10 @@ class MrpNode(Node):
         """Whether ROS time follows /clock, and none has come."""
         return self.simulated_time and not self.now()
 
+    def use_simulated_time(self) -> None:
+        """Follow /clock, as if the node had been started with use_sim_time."""
+        self.set_parameters([Parameter("use_sim_time", value=True)])
+
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """Repeat by the wall clock. Unlike `create_timer`, it goes on while /clock stands still."""
         self.create_timer(seconds, callback, clock=self._wall_clock)
@@ -132,8 +136,8 @@ class MrpNode(Node):
     def follow(
         self,
         topic: str,
-        kind: type[StatusT],
-        callback: Callable[[StatusT], None],
+        kind: type[JsonMessageT],
+        callback: Callable[[JsonMessageT], None],
         profile: QoSProfile = qos.LATCHED,
     ) -> None:
         """Subscribe to a status. One that cannot be read is logged and dropped."""

@@ -13,7 +13,7 @@ from mrp_ros import qos, topics
 from mrp_ros.inbox import Inbox
 from mrp_ros.messages import from_stamp, message_class, to_pose, to_transform
 from mrp_ros.node import MrpNode
-from mrp_ros.wiring import Pose, Wiring, world_pose
+from mrp_ros.wiring import PlanarPose, Wiring, world_pose
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -54,7 +54,7 @@ class PoseListener:
     def __init__(
         self,
         node: MrpNode,
-        callback: Callable[[str, Pose, float], None],
+        callback: Callable[[str, PlanarPose, float], None],
         profile: QoSProfile = qos.RECENT,
         wiring: Wiring | None = None,
     ) -> None:

@@ -17,13 +17,13 @@ from mrp_ros.bag.writer import BagWriter
 from mrp_ros.inbox import Inbox
 from mrp_ros.messages import message_class
 from mrp_ros.node import OK, WARN, Health, MrpNode, run_node
-from mrp_ros.status import ControllerStatus, PlannerStatus, Status, parse
+from mrp_ros.status import ControllerStatus, JsonMessage, PlannerStatus, parse
 from mrp_ros.wiring import Wiring
 
 _FLUSH_PERIOD = 0.25
 _CLOCK_PERIOD = 0.05  # between two readings of a simulator's clock
 _STREAMS = ("pose", "cmd_vel", "link_ok", "round_trip", "odom", topics.TF)
-_STATUSES: dict[str, type[Status]] = {
+_STATUSES: dict[str, type[JsonMessage]] = {
     topics.WIRING: Wiring,
     topics.PLANNER_STATUS: PlannerStatus,
     topics.CONTROLLER_STATUS: ControllerStatus,

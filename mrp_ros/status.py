@@ -1,4 +1,4 @@
-"""What the planner and the controller say about themselves, as JSON in std_msgs/String.
+"""What the planner and the controller say, as JSON in std_msgs/String.
 
 Times are in seconds, and None is "never" or "not yet". Lists go in the order of `robots`.
 """
@@ -15,7 +15,7 @@ from mrp_core.errors import InputError
 Times = list[float | None]
 
 
-class Status(BaseModel):
+class JsonMessage(BaseModel):
     """Unknown keys are ignored, so that keys can be added without a new format."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -34,7 +34,7 @@ class LevelStatus(BaseModel):
     method: str | None = None
 
 
-class PlannerStatus(Status):
+class PlannerStatus(JsonMessage):
     """`digest` identifies the last policy published, to which the other results belong."""
 
     state: Literal["planning", "replanning", "done", "failed"]
@@ -58,13 +58,14 @@ class PlannerStatus(Status):
         return f"{self.state}: {details}" if details else self.state
 
 
-class ControllerStatus(Status):
+class ControllerStatus(JsonMessage):
     """`reason` says why the team is not moving, or why a start would not move it.
 
     A waiting or blocked team resumes by itself, unless it is `stuck`. `planned` and `arrivals`
     count from the start of the run. `digest` identifies the last policy that was considered,
     and `source` the controller's process. `stamp` is its ROS time. `goals` has the centre of each
     goal that is not the scenario's own, and `homing` says that the trip is the one home.
+    `pending` says that a new goal, or a trip home, has yet to be accepted or refused.
     """
 
     state: Literal["idle", "waiting", "running", "blocked", "estopped", "arrived"]
@@ -79,6 +80,7 @@ class ControllerStatus(Status):
     elapsed: float = 0.0
     planned: Times = []
     arrivals: Times = []
+    pending: bool = False
     homing: bool = False
     goals: list[tuple[float, float] | None] = []
 
@@ -91,13 +93,13 @@ class ControllerStatus(Status):
 class FollowedPath(BaseModel):
     """One robot's positions `xy` [k, 2] at its own times `t` [k]."""
 
-    model_config = Status.model_config
+    model_config = JsonMessage.model_config
 
     t: list[float]
     xy: list[tuple[float, float]]
 
 
-class FollowedPlan(Status):
+class FollowedPlan(JsonMessage):
     """The plan that the controller is committed to, with `xy` [K, N, 2] at the times `t` [K].
 
     A large team has `paths` instead. Times count from the plan's first sample. All are empty when
@@ -111,13 +113,13 @@ class FollowedPlan(Status):
     paths: list[FollowedPath] = []
 
 
-class ReplanRequest(Status):
+class ReplanRequest(JsonMessage):
     """The controller has no safe plan from the positions `xy` [N, 2]."""
 
     xy: list[tuple[float, float]]
 
 
-class GoalEvent(Status):
+class GoalEvent(JsonMessage):
     """What became of a robot's goal. `request` is the stamp of the goal's message, in nanoseconds.
 
     An accepted goal ends as arrived, or as replaced by another goal, a trip home or a reload.
@@ -137,10 +139,10 @@ class GoalEvent(Status):
         return ": ".join(filter(None, [self.robot, text, self.reason]))
 
 
-StatusT = TypeVar("StatusT", bound=Status)
+JsonMessageT = TypeVar("JsonMessageT", bound=JsonMessage)
 
 
-def parse(kind: type[StatusT], text: str, source: object) -> StatusT:
+def parse(kind: type[JsonMessageT], text: str, source: object) -> JsonMessageT:
     """The status in `text`. Raises InputError, led by `source`."""
     try:
         return kind.model_validate_json(text)

@@ -11,13 +11,13 @@ from pydantic import Field
 
 from mrp_core.lab import CommandTopic, Lab, PoseTopic
 from mrp_ros.geometry import planar_pose
-from mrp_ros.status import Status
+from mrp_ros.status import JsonMessage
 from mrp_ros.topics import robot_topic
 
-Pose = tuple[float, float, float]
+PlanarPose = tuple[float, float, float]
 
 
-class Wiring(Status):
+class Wiring(JsonMessage):
     """The `pose` and `cmd_vel` keys of a lab file, by robot. Other robots have mrp's own topics."""
 
     poses: dict[str, PoseTopic] = Field(default_factory=dict)
@@ -47,7 +47,7 @@ class Wiring(Status):
         return sink.model_copy(update={"topic": sink.topic or robot_topic(robot, "cmd_vel")})
 
 
-def to_world(pose: Pose, source: PoseTopic) -> Pose:
+def to_world(pose: PlanarPose, source: PoseTopic) -> PlanarPose:
     """A pose in the frame of `source`, as a pose in the scenario."""
     (x, y, theta), (x0, y0) = pose, source.offset or (0.0, 0.0)
     turn = math.radians(source.offset_deg or 0.0)
@@ -55,7 +55,7 @@ def to_world(pose: Pose, source: PoseTopic) -> Pose:
     return x0 + cos * x - sin * y, y0 + sin * x + cos * y, math.remainder(theta + turn, math.tau)
 
 
-def world_pose(message: Any, source: PoseTopic) -> Pose | None:
+def world_pose(message: Any, source: PoseTopic) -> PlanarPose | None:
     """(x, y, theta) in the scenario, or None if the message holds no real measurement."""
     pose = planar_pose(message.pose if source.type == "PoseStamped" else message.pose.pose)
     return to_world(pose, source) if pose and source.is_placed else pose

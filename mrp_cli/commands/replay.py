@@ -30,7 +30,7 @@ def replay_command(bag: Path, rate: float, loop: bool, delay: float, rviz: bool)
 
     nodes = replay_nodes(ReplayOptions.of(bag=bag, rate=rate, loop=loop, delay=delay, rviz=rviz))
     require_ros()
-    from mrp_bringup.processes import run_until_one_ends
+    from mrp_bringup.launcher import run_until_one_ends
 
     click.echo(f"playing {bag} at rate {rate:g}", err=True)
     run_until_one_ends(nodes)

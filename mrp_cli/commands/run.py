@@ -9,7 +9,7 @@ from mrp_cli.solving import SolvingCommand, solving_options
 from mrp_core.errors import InputError, MrpError
 
 if TYPE_CHECKING:
-    from mrp_bringup.trace import Trace
+    from mrp_bringup.run_log import RunLog
 
 
 @click.command("run", cls=SolvingCommand)
@@ -66,22 +66,22 @@ def run_command(
 
     require_ros()
     from mrp_bringup.conductor import Conductor
+    from mrp_bringup.launcher import Launcher
     from mrp_bringup.nodes import run_nodes
     from mrp_bringup.options import RunOptions
-    from mrp_bringup.processes import Processes
     from mrp_bringup.results import Results
     from mrp_bringup.watcher import WatcherNode
     from mrp_core.files.disk import check_writable
     from mrp_ros.node import spin_node
     from mrp_viz.figures.style import check_figure_path
 
-    def draw(trace: "Trace") -> None:
-        if trace.save_picture(picture):
+    def draw(log: "RunLog") -> None:
+        if log.save_picture(picture):
             click.echo(f"Saved {picture}")
 
-    def keep(trace: "Trace") -> None:
-        if outcome := trace.outcome():
-            results.add(outcome, trace.prefer)
+    def keep(log: "RunLog") -> None:
+        if outcome := log.outcome():
+            results.add(outcome, log.prefer)
 
     if not start and (repeat or results_path):
         raise InputError(f"{'--repeat' if repeat else '--json'}: needs --start")
@@ -91,9 +91,9 @@ def run_command(
     results = Results(results_path or (Path("mrp-runs.json") if repeat else None))
     if results.path:
         check_writable(results.path)
-    with Processes(nodes) as processes:
+    with Launcher(nodes) as launcher:
         conductor = Conductor(
-            processes,
+            launcher,
             runs=(repeat or 1) if start else 0,
             budgeted=options.budget is not None,
             show=click.echo,
@@ -102,16 +102,16 @@ def run_command(
         )
         try:
             spin_node(lambda: WatcherNode(conductor))
-            bag_is_whole = not processes.has_lost("recorder")
+            bag_is_whole = not launcher.has_lost("recorder")
         finally:
-            processes.end()
+            launcher.end()
             if conductor.is_mid_run:  # a table of the successes alone would flatter
-                keep(conductor.trace)
+                keep(conductor.log)
             if results.path and results:
                 click.echo(f"\n{results}\nSaved {results.path}")
     if start:
         if not conductor.is_done:
             raise MrpError("the run was ended before every robot had arrived")
-        draw(conductor.trace)
+        draw(conductor.log)
     if not bag_is_whole:
         raise MrpError(f"{options.record}: the recorder ended early, so the bag is cut short")

@@ -33,6 +33,11 @@ def _connect(timeout: float) -> "AbstractContextManager[Client]":
     return connect(timeout)
 
 
+def _unless_stopped(client: "Client") -> str:
+    is_stopped = client.controller().state in ("idle", "estopped")
+    return "; the team is stopped, and waits for `mrp start`" * is_stopped
+
+
 def _trigger_command(name: str, service: str, summary: str) -> click.Command:
     @click.command(name, help=summary)
     @_timeout_option
@@ -88,7 +93,7 @@ def goto_command(robot: str, x: float, y: float, wait: bool, timeout: float) -> 
         for event in client.goto(robot, x, y):
             if event.event in ("refused", "replaced"):
                 raise MrpError(event.summary)
-            click.echo(event.summary)
+            click.echo(event.summary + _unless_stopped(client))
             if not wait:
                 break
 
@@ -102,7 +107,8 @@ def home_command(wait: bool, timeout: float) -> None:
     A team that is stopped still waits for `mrp start`.
     """
     with _connect(timeout) as client:
-        click.echo(client.trigger(topics.HOME))
+        client.home()
+        click.echo(f"the trip home was accepted{_unless_stopped(client)}")
         if wait:
             client.wait_for_team(lambda status: status.state == "arrived" or not status.homing)
             if not client.controller().homing:

@@ -138,11 +138,11 @@ class Graph:
         self.probe.create_subscription(kind, topic, messages.append, profile)
         return messages
 
-    def follow(self, topic, kind):
+    def follow(self, topic, kind, profile=qos.LATCHED):
         """A list that grows with each status of that kind, from `mrp_ros.status`."""
         statuses = []
         self.probe.create_subscription(
-            String, topic, lambda m: statuses.append(parse(kind, m.data, topic)), qos.LATCHED
+            String, topic, lambda m: statuses.append(parse(kind, m.data, topic)), profile
         )
         return statuses
 
@@ -167,6 +167,7 @@ class Graph:
         deadline = time.monotonic() + timeout
         while not (value := condition()):
             assert time.monotonic() < deadline, f"still false after {timeout} s"
+            assert not any(p.poll() and "Traceback" in p.err for p in self._processes)
             time.sleep(0.02)
         return value
 

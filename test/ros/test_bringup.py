@@ -81,12 +81,11 @@ def test_rviz_opens_the_shipped_config(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="no rviz2 on PATH"):
         nodes(rviz="true")
     (tmp_path / "rviz2").symlink_to(sys.executable)
-    flag, config = nodes(rviz="true")["rviz2"].command_line[:2]
+    flag, config = nodes(rviz="true", scenario="two.yaml")["rviz2"].command_line[:2]
     assert flag == "-d"
     tools = read_yaml(Path(config))["Visualization Manager"]["Tools"]
     (topic,) = (tool["Topic"]["Value"] for tool in tools if tool["Class"].endswith("/SetGoal"))
-    command = nodes(rviz="true", scenario="two.yaml")["rviz2"].command_line
-    assert f"{topic}:=/KH_1/goal_pose" in command
+    assert topic == "/KH_1/goal_pose"
     bag = share_directory() / "test" / "released" / "samples" / "bag_v1"
     assert replay_nodes(ReplayOptions.of(bag=bag, rviz="true"))[1].parameters["use_sim_time"]
 

@@ -13,7 +13,7 @@ from std_msgs.msg import Bool, String, UInt8MultiArray
 from mrp_planner import load_policy
 from mrp_ros import qos, topics
 from mrp_ros.messages import from_pose, to_pose, to_text
-from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus
+from mrp_ros.status import ControllerStatus, FollowedPlan, GoalEvent, PlannerStatus
 
 NAMES = ("KH 1", "007")
 
@@ -85,6 +85,8 @@ def test_a_session(ros, session):
     assert "Arrival times" in robots.out
     assert "Pareto front" in planner.out
 
+    one_robot_gets_a_new_goal_and_all_go_home(ros, session)
+
     assert robots.interrupt() == 0
     assert not robots.family()
     assert "Traceback" not in robots.err + planner.err
@@ -153,6 +155,31 @@ def the_scenario_is_reloaded(ros, session):
     session.until(state="idle", ready=True, elapsed=0)
     ros.wait(lambda: session.places(1).tolist() == [[-0.3, 0]])
     assert "has not changed" in ros.call(topics.RELOAD).message
+
+
+def one_robot_gets_a_new_goal_and_all_go_home(ros, session):
+    """With no planner any more."""
+    events = ros.follow(topics.GOAL_EVENTS, GoalEvent, qos.HISTORY)
+    unknown = ros.order("goto", "nobody", 0, 0)
+    assert (unknown.returncode, "it has KH 1, 007" in unknown.err) == (2, True)
+    refused = ros.order("goto", "KH 1", -3, -0.5)
+    assert (refused.returncode, "[-3, -0.5] was refused: " in refused.err) == (1, True)
+    assert (session.controller[-1].state, session.controller[-1].goals) == ("arrived", [None] * 2)
+
+    rviz, goal = ros.publisher("/KH_1/goal_pose", PoseStamped), to_pose(0, 0, 0, 7)
+    goal.header.frame_id = "camera"
+    ros.wait(lambda: rviz.publish(goal) or events[-1].request == 7 * 10**9)
+    assert (events[-1].event, "'camera'" in events[-1].reason) == ("refused", True)
+
+    sent = ros.order("goto", "KH_1", 0.1, -0.1, "--wait")
+    assert (sent.returncode, "arrived at the goal [0.1, -0.1]" in sent.out) == (0, True)
+    session.until_still()
+    assert (abs(session.places(1) - [0.1, -0.1]) <= [0.1, 0.3]).all()
+    assert ros.order("home", "--wait").returncode == 0
+    session.until_still()
+    assert from_pose(session.poses[-1]) == pytest.approx((-0.3, 0, 0), abs=0.3)
+    assert session.places(1)[0] == pytest.approx((-0.3, 0), abs=0.02)
+    assert [e.event for e in events if e.robot == "KH 1"][-4:] == ["accepted", "arrived"] * 2
 
 
 def test_the_robots_stop_if_the_controller_dies(ros, session):

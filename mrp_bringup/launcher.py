@@ -17,7 +17,7 @@ _LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "{name}: {message}"}
 _GRACE = 10.0  # seconds for a node to end by itself
 
 
-class Processes:
+class Launcher:
     """The nodes live as long as the `with` block."""
 
     def __init__(self, nodes: Sequence[NodeSpec]) -> None:
@@ -25,7 +25,7 @@ class Processes:
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self._started: dict[str, float] = {}
 
-    def __enter__(self) -> "Processes":
+    def __enter__(self) -> "Launcher":
         try:
             for node in self.nodes.values():
                 self._start(node)
@@ -98,8 +98,8 @@ class Processes:
 def run_until_one_ends(nodes: Sequence[NodeSpec]) -> None:
     """Run the nodes until one that ends the run exits, or until Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), Processes(nodes) as processes:
-        while processes.tend():
+    with suppress(KeyboardInterrupt), Launcher(nodes) as launcher:
+        while launcher.tend():
             time.sleep(0.1)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mrp_controller.settings import ControllerSettings
 from mrp_core.arrays import Floats
 from mrp_core.plans.plan import interpolate
 from mrp_core.plans.table import arrival_table
@@ -18,7 +19,7 @@ _LEAD = 1.0  # seconds of poses kept from before the run, since word of its star
 _MOST_POSES = 360_000  # an hour at 100 Hz
 
 
-class Trace:
+class RunLog:
     """The latest run: its poses, the ROS time at which it `began`, and the plan it had then."""
 
     def __init__(self) -> None:
@@ -88,6 +89,7 @@ class Trace:
             meddled=any(status.goals),
             replans=0,
             step_seconds=np.zeros(0),
+            tolerance=ControllerSettings().tolerance,
         )
 
     def arrival_table(self) -> str:
