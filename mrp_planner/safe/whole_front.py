@@ -86,7 +86,7 @@ class WholeFront:
             sizes = [grid.estimated_nodes(task) for task in self._tasks]
             owed = paid + self._work(sizes) / (_JOB * len(sizes) ** 2)
             if self.front.plans or self._work(sizes) > QUICK:  # refinement gains more, and sooner
-                yield from self._refine(jobs=owed)
+                yield from self._refine(owed, while_it_pays=own_choice and bool(self._solved))
             if own_choice and self.lattices and self._unbeatable():
                 break
             began = time.perf_counter()
@@ -223,15 +223,16 @@ class WholeFront:
                 plans = [p for p in plans if shapely.intersects_xy(area, p.paths[i].xy).all()]
         return plans
 
-    def _refine(self, jobs: float) -> Iterator[Step]:
+    def _refine(self, jobs: float, *, while_it_pays: bool = False) -> Iterator[Step]:
         """Refine until it gains no more, or until `jobs` optimisations have been done in all.
 
+        while_it_pays: go on past `jobs` while the front still gains much.
         A step is a new snapshot, which is not free. So they come ever less often.
         """
         refiner, going = self._refiner, True
-        while refiner and going and refiner.jobs < jobs:
+        while refiner and going and (refiner.jobs < jobs or (while_it_pays and refiner.paying)):
             began, before = time.perf_counter(), self.front.plans
-            until = min(refiner.jobs + min(1 + refiner.jobs // 4, _MOST_UNTOLD), jobs)
+            until = refiner.jobs + min(1 + refiner.jobs // 4, _MOST_UNTOLD)
             while going and refiner.jobs < until:
                 going = not (refiner.jobs and self._unbeatable()) and refiner.improve()
             if self.front.plans != before:

@@ -26,7 +26,8 @@ _MOST_CLASSES = 100
 _TRIES = 3  # rough seeds that may fail, before their class is left to chance
 _WIDEST_GAPS, _NEAREST_GAPS = 2, 3  # that are aimed at, round each new point
 _NOVEL = 0.03  # a point that beats its class by this much lies at another of its optima
-_MEMORY = 0.99  # how much of what each purpose has gained is remembered after a job
+_MOST_GAIN, _POWER = 0.06, 3  # the widest gap is what counts, so one large gain beats many small
+_MEMORY = 0.995  # how much of what each purpose has gained is remembered after a job
 
 
 _Heap = list[tuple[float, int, Job]]  # the least first
@@ -56,7 +57,7 @@ class Agenda:
     @property
     def worthwhile(self) -> float:
         """The least gain that matters for now, while other jobs still gain far more."""
-        return float(min(5 * self._gained.sum() / (self._tried.sum() + 1), 0.02))
+        return float(0.6 * min(self._gained.sum() / (self._tried.sum() + 1), 1e-4) ** (1 / _POWER))
 
     def add_seed(self, plan: Plan) -> None:
         """Start from a plan that is clear of collisions."""
@@ -78,8 +79,8 @@ class Agenda:
                 self._draws += _DRAWS_A_CLASS * (known < len(self.classes) <= _MOST_CLASSES) - 1
         if self._unopened:
             return heapq.heappop(self._unopened)[2]
-        usual = (self._gained.sum() + self._spread) / (self._tried.sum() + 1)
-        rates = (self._gained + 2 * usual) / (self._tried + 2) + 0.1 * usual
+        usual = (self._gained.sum() + self._spread**_POWER) / (self._tried.sum() + 1)
+        rates = (self._gained + 8 * usual) / (self._tried + 8) + 0.1 * usual
         for k in np.argsort(self._rng.exponential(size=len(rates)) / rates):
             if k < len(self._hopeful):
                 job = self._most_hopeful(self._hopeful[k])
@@ -93,7 +94,7 @@ class Agenda:
     def record(self, job: Job, plan: Plan | None, gained: float) -> None:
         """Take the result of `job`, which beat the front by `gained`, and draw up what follows."""
         own = np.arange(len(Purpose)) == job.purpose
-        self._gained = _MEMORY * self._gained + own * min(max(gained - self._spread, 0.0), 0.05)
+        self._gained = _MEMORY * self._gained + own * min(gained, _MOST_GAIN) ** _POWER
         self._tried = _MEMORY * self._tried + own
         job.within.aimed_at = [hope for hope in job.within.aimed_at if hope is not job.hope]
         reached = None if plan is None else self.classes.of(plan)

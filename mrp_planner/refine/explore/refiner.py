@@ -47,7 +47,12 @@ class Refiner:
         self._has_budget, pairs = math.isfinite(run.budget), math.comb(len(tasks), 2)
         self._jobs_left = math.inf if self._has_budget else _MOST_JOBS * (min(pairs, 6) + 1)
         self._patience = _PATIENCE[self._has_budget] * pairs
-        self._fruitless = 0
+        self._last_gain = self._last_leap = 0  # how many jobs were done by then
+
+    @property
+    def paying(self) -> bool:
+        """Whether the front has lately gained enough that nothing else should take its time."""
+        return self.jobs - self._last_leap < self._patience / 2
 
     def add_seeds(self, plans: Iterable[Plan]) -> None:
         """Give it more plans to start from, which must be clear of collisions."""
@@ -64,7 +69,7 @@ class Refiner:
             return False
         jobs, future = self._queue.popleft()
         for job, plan in zip(jobs, future.result(), strict=True):
-            self.jobs, self._fruitless = self.jobs + 1, self._fruitless + 1
+            self.jobs += 1
             self._agenda.record(job, *(self._offer(plan) if plan else (None, 0.0)))
         ways = sum(bool(within.refined) for within in self._agenda.classes)
         self._run.report(
@@ -77,7 +82,7 @@ class Refiner:
         if self._has_budget:
             tasks, size = 3 * workers.count, 1 if workers.local else _REMOTE_JOBS
         while len(self._queue) < tasks and self._jobs_left > 0 and not self._run.over:
-            at_random = self._fruitless < self._patience
+            at_random = self.jobs - self._last_gain < self._patience
             jobs = [job for _ in range(size) if (job := self._agenda.next_job(at_random=at_random))]
             if not jobs:
                 return
@@ -109,7 +114,8 @@ class Refiner:
             plan = front.checker.timed(plan.t, plan.xy, plan.states, plan.controls)
             if not front.offer(plan):
                 return None, 0.0
-            self._fruitless *= gain <= self._spread
+            self._last_gain = self.jobs if gain > self._spread else self._last_gain
+            self._last_leap = self.jobs if gain > 2 * self._spread else self._last_leap
             return plan, float(gain)
         return plan, 0.0
 
