@@ -13,7 +13,7 @@ from mrp_planner.refine.problem import Limits
 from mrp_planner.refine.separation import LINK
 from mrp_planner.refine.unicycle import TRUSTS
 
-_MOST_STEPS = 30
+_MOST_STEPS = 40
 _SETTLED = 2e-4  # a step that gains less than this share of the cost has stalled
 _TO_COME = 2.0  # about this many times its last gain may be still to come, for each robot
 _COARSE, _FINE, _FINEST = 0.2, 0.1, 0.03  # meshes: at first, at last, and to squeeze by
@@ -37,8 +37,9 @@ def descend(
     near, taken = np.empty((len(robots), count + 1), np.int64), np.empty(count, np.int64)
     program, links = np.empty((24 * motion.size, COLUMNS)), np.empty(count, LINK)
     fineness, strictness = (_FINE, 3.0) if turning else (_COARSE, _GENTLE)
-    least_cost = least_overlap = far = np.inf
+    least_cost = cost_at_restart = least_overlap = far = np.inf
     step = stalls = 0
+    scale = 0.0
     while step < (len(TRUSTS) if turning else _MOST_STEPS) and stalls < 2 and not halt[0]:
         trust = TRUSTS[step] if turning else 0.0
         find_near(limits, motion, near, taken)
@@ -72,8 +73,13 @@ def descend(
             if total + worst < least_cost:
                 best, best_arrival, least_cost = motion, arrival.copy(), total + worst
         stalls = 0 if gained else stalls + 1
-        if step > 1 and len(best) and _beaten(rivals, before, motion, arrival):
+        to_come = _TO_COME * (4 if strictness > 1 else 1)  # a squeeze gains slowly, but for long
+        if step > 1 and len(best) and _beaten(rivals, before, motion, arrival, to_come):
             break
+        # In a squeeze the mesh grows so fine that the robots can hardly slide. Loosen it again.
+        if stalls >= 2 and strictness > 1 and least_cost < cost_at_restart - 10 * _SETTLED * scale:
+            fineness, strictness, cost_at_restart = _COARSE, 5 * _GENTLE, least_cost
+            least_overlap, stalls = np.inf, 0
     return best, best_arrival
 
 
@@ -89,14 +95,14 @@ def _unpack(x: Floats, before: Floats, motion: Floats) -> float:
 
 
 @subroutine
-def _beaten(rivals: Floats, before: Floats, motion: Floats, arrival: Ints) -> bool:
+def _beaten(rivals: Floats, before: Floats, motion: Floats, arrival: Ints, to_come: float) -> bool:
     """Whether one of `rivals` is as good as the motion is likely to become."""
     clock = motion.shape[1] - 1
     for r in range(len(rivals)):
         beaten = True
         for i in range(len(arrival)):
             now, then = motion[arrival[i], clock], before[arrival[i], clock]
-            beaten &= rivals[r, i] <= now - _TO_COME * max(then - now, 0.0)
+            beaten &= rivals[r, i] <= now - to_come * max(then - now, 0.0)
         if beaten:
             return True
     return False

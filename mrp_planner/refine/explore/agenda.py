@@ -18,6 +18,7 @@ from mrp_planner.refine.aim import Aim, ranks
 from mrp_planner.refine.explore.homotopy import HomotopyClass, HomotopyClasses
 from mrp_planner.refine.explore.job import Job, Purpose
 from mrp_planner.refine.explore.seeds import RoughSeeds
+from mrp_planner.refine.explore.turns import Turns
 from mrp_planner.refine.explore.variations import Variations
 
 _DRAWS, _DRAWS_A_CLASS = 20, 7  # rough seeds to sort into classes: for each robot, and each class
@@ -26,9 +27,6 @@ _MOST_CLASSES = 100
 _TRIES = 3  # rough seeds that may fail, before their class is left to chance
 _WIDEST_GAPS, _NEAREST_GAPS = 2, 3  # that are aimed at, round each new point
 _NOVEL = 0.03  # a point that beats its class by this much lies at another of its optima
-_MOST_GAIN, _POWER = 0.06, 3  # the widest gap is what counts, so one large gain beats many small
-_MEMORY = 0.995  # how much of what each purpose has gained is remembered after a job
-
 
 _Heap = list[tuple[float, int, Job]]  # the least first
 
@@ -47,17 +45,17 @@ class Agenda:
         self._variations = Variations(front, self.classes, rough, self.preferred)
         self._unopened: _Heap = []
         self._hopeful: list[_Heap] = [[] for _ in range(Purpose.RESTART)]
-        self._gained, self._tried = np.zeros(len(Purpose)), np.zeros(len(Purpose))
+        self._turns = Turns(spread)
         self._serial = itertools.count()
         self._draws = _DRAWS * len(front.solo_times)
-        self._turn, self._rng = 0, np.random.default_rng(0)
+        self._asked, self._rng = 0, np.random.default_rng(0)
         if rough:
             self._add_rough(rough.straight())
 
     @property
     def worthwhile(self) -> float:
         """The least gain that matters for now, while other jobs still gain far more."""
-        return float(0.6 * min(self._gained.sum() / (self._tried.sum() + 1), 1e-4) ** (1 / _POWER))
+        return min(max(0.6 * self._turns.usual_gain, self._spread / 2), _NOVEL)
 
     def add_seed(self, plan: Plan) -> None:
         """Start from a plan that is clear of collisions."""
@@ -71,31 +69,27 @@ class Agenda:
 
     def next_job(self, *, at_random: bool) -> Job | None:
         """The next job. Unless `at_random`, none once nothing more is hoped for."""
-        self._turn += 1
+        self._asked += 1
         for _ in range(_DRAWS_A_JOB if self._unopened else 4 * _DRAWS_A_JOB):
-            if self._rough and self._draws > 0 and (self._turn > 1 or not self._unopened):
+            if self._rough and self._draws > 0 and (self._asked > 1 or not self._unopened):
                 known = len(self.classes)
                 self._add_rough(self._rough.staggered())
                 self._draws += _DRAWS_A_CLASS * (known < len(self.classes) <= _MOST_CLASSES) - 1
         if self._unopened:
             return heapq.heappop(self._unopened)[2]
-        usual = (self._gained.sum() + self._spread**_POWER) / (self._tried.sum() + 1)
-        rates = (self._gained + 8 * usual) / (self._tried + 8) + 0.1 * usual
-        for k in np.argsort(self._rng.exponential(size=len(rates)) / rates):
-            if k < len(self._hopeful):
-                job = self._most_hopeful(self._hopeful[k])
-            else:
-                job = self._variations.job(Purpose(k)) if at_random else None
-                self._tried[k] += at_random and job is None  # looking takes time too
+        for purpose in self._turns.draw():
+            job = None
+            if purpose < len(self._hopeful):
+                job = self._most_hopeful(self._hopeful[purpose])
+            elif at_random and not (job := self._variations.job(purpose)):
+                self._turns.record(purpose, 0.0)  # looking takes time too
             if job:
                 return job
         return None
 
     def record(self, job: Job, plan: Plan | None, gained: float) -> None:
         """Take the result of `job`, which beat the front by `gained`, and draw up what follows."""
-        own = np.arange(len(Purpose)) == job.purpose
-        self._gained = _MEMORY * self._gained + own * min(gained, _MOST_GAIN) ** _POWER
-        self._tried = _MEMORY * self._tried + own
+        self._turns.record(job.purpose, gained)
         job.within.aimed_at = [hope for hope in job.within.aimed_at if hope is not job.hope]
         reached = None if plan is None else self.classes.of(plan)
         if job.purpose is Purpose.OPEN and reached is not job.within and not job.within.refined:
@@ -106,14 +100,26 @@ class Agenda:
         times = times_of(reached.refined)
         if (gain := shortfall(times, plan.times[None])[0]) <= self._spread / 2:
             return
+        if job.aim is not self.preferred and self._may_be_preferred(plan, novel=gain > _NOVEL):
+            self._open(reached, plan)
         if reached.refined:
             self._bridge(reached, plan, times)
-        if gain > _NOVEL and job.purpose not in (Purpose.GAP, Purpose.END):
+        if (
+            job.purpose is not Purpose.GAP
+            and (gained if job.purpose is Purpose.END else gain) > _NOVEL
+        ):
             self._stretch(reached, plan)
         reached.refined = [*(p for p in reached.refined if (p.times < plan.times).any()), plan]
 
     def _cost(self, plan: Plan) -> float:
         return float(self.preferred.cost(plan.times))
+
+    def _may_be_preferred(self, plan: Plan, *, novel: bool) -> bool:
+        """Whether a plan that had another aim may lead to a better preferred point."""
+        hope = plan.times * (1 - _NOVEL * novel)
+        return bool(
+            self.preferred.cost(hope) <= self.preferred.cost(self._front.times).min(initial=np.inf)
+        )
 
     def _add_rough(self, seed: Plan) -> None:
         within = self.classes.of(seed)

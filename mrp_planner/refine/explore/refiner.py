@@ -10,7 +10,8 @@ import shapely
 from mrp_core.arrays import Ints
 from mrp_core.plans.front import Front, shortfall
 from mrp_core.plans.plan import Plan
-from mrp_planner.refine.explore.agenda import Agenda, Job
+from mrp_planner.refine.explore.agenda import Agenda
+from mrp_planner.refine.explore.job import Job
 from mrp_planner.refine.explore.seeds import RoughSeeds
 from mrp_planner.refine.optimise import optimise
 from mrp_planner.refine.pose import Poser
@@ -22,7 +23,7 @@ _SPREAD = (0.004, 0.008)  # relative gaps left in the front, for two robots and 
 _QUEUE = 6  # with no budget; not the number of workers, so that every machine takes the same steps
 _REMOTE_JOBS = 12  # in one task, so that the work outweighs the journey
 _MOST_JOBS = 50  # with no budget, for each pair of robots and once more
-_PATIENCE = (10, 100)  # fruitless jobs for each pair of robots, without and with a budget
+_PATIENCE = (20, 100)  # fruitless jobs for each pair of robots, without and with a budget
 
 
 class Refiner:
@@ -92,11 +93,7 @@ class Refiner:
 
     def _pose(self, job: Job) -> TrajectoryProblem:
         """Only the preferred point is worth polishing when it would gain next to nothing."""
-        slack = (
-            0.0
-            if job.aim is self._agenda.preferred
-            else max(self._spread / 2, self._agenda.worthwhile)
-        )
+        slack = 0.0 if job.aim is self._agenda.preferred else self._agenda.worthwhile
         return self._poser.pose(job.seed, job.aim, rivals=self._front.times / (1 + slack))
 
     def _offer(self, plan: Plan) -> tuple[Plan | None, float]:

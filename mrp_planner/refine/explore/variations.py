@@ -4,6 +4,8 @@ Most start from a plan of the front. One that lately gained much is chosen more 
 neighbourhood is the least explored.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from mrp_core.plans.front import Front
@@ -14,7 +16,7 @@ from mrp_planner.refine.explore.job import Job, Purpose
 from mrp_planner.refine.explore.seeds import RoughSeeds
 
 _DRAWS = 4  # seeds drawn in search of a new one
-_REPEAT = 0.03  # the chance that one which is not new is taken all the same
+_REACHED = 4  # a cell that holds a refined plan counts as tried this often
 _LEAST_CREDIT = 0.002
 
 
@@ -26,12 +28,13 @@ class Variations:
     ) -> None:
         self._front, self._classes, self._rough, self._preferred = front, classes, rough, preferred
         self._credit: dict[Plan, float] = {}
-        self._tried: set[tuple[object, bytes]] = set()
+        self._tried: Counter[tuple[object, bytes]] = Counter()
         self._rng = np.random.default_rng(1)
 
     def record(self, plan: Plan, gained: float) -> None:
         """Note a refined plan, which beat the front by the share `gained`."""
-        self._is_new(plan)
+        cell = self._cell(plan)
+        self._tried[cell] = max(self._tried[cell], _REACHED)
         if gained:
             self._credit[plan] = min(gained, 0.1)
 
@@ -61,8 +64,9 @@ class Variations:
             hope[i] = plan.times[i] - delays[i] * rng.uniform(0.2, 1.0)
             return plan, Aim.beating(hope)
         seed = self._new_seed(purpose, plan)
-        if seed is None or not (self._is_new(seed) or rng.random() < _REPEAT):
+        if seed is None or rng.random() * (1 + self._tried[cell := self._cell(seed)]) ** 1.5 > 2:
             return None
+        self._tried[cell] += 1
         if purpose is Purpose.FLIP and rng.random() < 0.5:
             return seed, Aim.beating(seed.times)
         return seed, Aim.in_order(rng.random() * ranks(seed.times - self._front.solo_times))
@@ -75,9 +79,6 @@ class Variations:
             return rough.crossed(plan, plans[self._rng.integers(len(plans))])
         return rough.flipped(plan) if purpose is Purpose.FLIP else rough.rerouted(plan)
 
-    def _is_new(self, plan: Plan) -> bool:
-        """Whether it is the first of its class in which robots give way in its order."""
-        cell = (self._classes.of(plan), ranks(plan.times - self._front.solo_times).tobytes())
-        new = cell not in self._tried
-        self._tried.add(cell)
-        return new
+    def _cell(self, plan: Plan) -> tuple[object, bytes]:
+        """Its class, and the order in which robots give way. Seeds in untried cells go first."""
+        return self._classes.of(plan), ranks(plan.times - self._front.solo_times).tobytes()
