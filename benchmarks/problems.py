@@ -1,4 +1,4 @@
-"""Public problems and large floors, with no tuning. Takes about three minutes.
+"""Public problems and large floors, with no tuning. Takes about a minute.
 
 python benchmarks/problems.py [--dbcbs FOLDER] [--depot depot.yaml]
 
@@ -19,6 +19,7 @@ from mrp_core.scenario.dbcbs import convert
 from mrp_planner import NoPlanError, Scenario, load_scenario, solve
 from mrp_planner.safe.scheme import warm_up
 
+BUDGET = 4.0
 SPHERES = ("gen_p10_n2_0", "swap2", "alcove", "at_goal", "window4")
 DBCBS = (*(f"{name}_unicycle_sphere" for name in SPHERES), "wall", "infeasible_0")
 
@@ -74,15 +75,15 @@ def main(dbcbs: Path | None, depot: Path | None) -> None:
         "Problem", "First plan", "Run ends", "Arrival times of least sum", "Solo times", "Faults"
     )
     for name in DBCBS if dbcbs else ():
-        measure(f"`{name}`", load_scenario(convert(dbcbs / f"{name}.yaml")[0]), 30)
+        measure(f"`{name}`", load_scenario(convert(dbcbs / f"{name}.yaml")[0]), BUDGET)
     for name in DBCBS[:4] if dbcbs else ():
         keys = convert(dbcbs / f"{name}.yaml", "unicycle")[0]
-        measure(f"`{name}`, as unicycles", load_scenario(keys), 30)
+        measure(f"`{name}`, as unicycles", load_scenario(keys), BUDGET)
     if depot:
         west, east = [1.5, 7.0], [28.5, 4.5]
         robots = [robot("a", west, east), robot("b", east, west)]
         keys = {"safety_distance": 0.6, "workspace": {"map": str(depot)}, "robots": robots}
-        measure("A swap along `depot`", load_scenario(keys), 30)
+        measure("A swap along `depot`", load_scenario(keys), BUDGET)
     measure("One pair in a hall, no budget", pairs(1), None)
     measure("Four pairs in that hall, no budget", pairs(4), None)
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")

@@ -43,7 +43,7 @@ def first_policy_seconds() -> float:
 
 
 def one_level(name: str, h: float, threads: int) -> tuple[int, float, int, int]:
-    """Safe nodes, seconds from scenario to policy, peak bytes above start-up, snapshot bytes."""
+    """Safe nodes, seconds from graphs to checked plans, peak bytes above start-up, snapshot bytes."""
     from mrp_planner import load_scenario, solve
     from mrp_planner.safe.scheme import warm_up
 
@@ -51,9 +51,10 @@ def one_level(name: str, h: float, threads: int) -> tuple[int, float, int, int]:
     warm_up()
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     before = _peak_bytes()
-    (snapshot,) = solve(scenario, resolutions=[h], refine=False, threads=threads)
+    *_, snapshot = solve(scenario, resolutions=[h], refine=False, threads=threads)
     peak = _peak_bytes() - before
-    return snapshot.levels[0].nodes, snapshot.elapsed, peak, len(snapshot.policy.to_bytes())
+    level = next(level for level in snapshot.levels if level.h)
+    return level.nodes, level.seconds, peak, len(snapshot.policy.to_bytes())
 
 
 def with_fixed_moves(name: str, h: float, cells: int) -> tuple[int, float]:

@@ -21,7 +21,8 @@ from mrp_planner.solo.task import Task
 
 _SPREAD = (0.004, 0.008)  # relative gaps left in the front, for two robots and for more
 _QUEUE = 6  # with no budget; not the number of workers, so that every machine takes the same steps
-_REMOTE_JOBS = 12  # in one task, so that the work outweighs the journey
+_LONGEST_QUEUE = 16  # this thread cannot keep more workers busy, and jobs would go stale
+_REMOTE_JOBS = 8  # in one task, so that the work outweighs the journey
 _MOST_JOBS = 50  # with no budget, for each pair of robots and once more
 _PATIENCE = (20, 100)  # fruitless jobs for each pair of robots, without and with a budget
 
@@ -81,7 +82,7 @@ class Refiner:
     def _fill_queue(self) -> None:
         workers, tasks, size = self._run.workers, _QUEUE, 1
         if self._has_budget:
-            tasks, size = 3 * workers.count, 1 if workers.local else _REMOTE_JOBS
+            tasks, size = min(3 * workers.count, _LONGEST_QUEUE), 1 if workers.local else _REMOTE_JOBS
         while len(self._queue) < tasks and self._jobs_left > 0 and not self._run.over:
             at_random = self.jobs - self._last_gain < self._patience
             jobs = [job for _ in range(size) if (job := self._agenda.next_job(at_random=at_random))]
