@@ -1,11 +1,14 @@
 """The entry point: finds the command, and turns errors into messages and exit codes."""
 
+import gc
 import importlib
+import os
 import sys
+import threading
 
 import click
 
-from mrp_core.errors import MrpError
+from mrp_core.errors import ABANDONABLE, MrpError
 
 # Each command is the attribute `<name>_command` of its module, imported only when it is needed.
 _MODULES = {
@@ -52,8 +55,20 @@ def cli() -> None:
 
 def main() -> None:
     """Exit with 0 on success, 1 when there is no plan or a run fails, and 2 on bad input."""
+    gc.set_threshold(20_000)  # or imports spend a tenth of their time looking for garbage
     try:
         cli(prog_name="mrp")
     except MrpError as error:
         click.echo(f"error: {error}", err=True)
-        sys.exit(error.exit_code)
+        _leave(error.exit_code)
+    except SystemExit as leaving:
+        _leave(leaving.code)
+
+
+def _leave(code: int | str | None) -> None:
+    # Python would take the compiler and the libraries apart under work that was abandoned.
+    if isinstance(code, int) and any(t.name == ABANDONABLE for t in threading.enumerate()):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)

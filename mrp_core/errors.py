@@ -1,5 +1,7 @@
 """The errors that users see. Each message stands alone: no traceback is shown with it."""
 
+ABANDONABLE = "mrp-abandonable"  # names a thread that an error or a stop may leave at work
+
 
 class MrpError(Exception):
     """A run failed. The command line exits with `exit_code`."""

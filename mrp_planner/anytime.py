@@ -9,6 +9,7 @@ import numpy as np
 from mrp_core.errors import InputError, NoPlanError
 from mrp_core.files.schema import validate
 from mrp_core.plans.preference import Preference
+from mrp_core.scenario.nav2_map import unexplored_note
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Solver
 from mrp_core.workers import ExecutorLike
@@ -61,7 +62,7 @@ def solve(
     settings = Settings(Preference.parse(prefer, scenario.names), spacings, refine, refine_at)
 
     limits = (budget, memory_limit, threads, stop, progress, executor)
-    return _snapshots(chosen, scenario, settings, lambda: Run(*limits), progress)
+    return _snapshots(chosen, scenario, settings, lambda: Run(*limits))
 
 
 def _snapshots(
@@ -69,16 +70,13 @@ def _snapshots(
     scenario: Scenario,
     settings: Settings,
     new_run: Callable[[], Run],
-    progress: Progress | None,
 ) -> Iterator[Snapshot]:
-    if progress:
-        progress("loading kernels (the first run compiles them)", None)
-    scheme.warm_up()
     levels: list[Level] = []
     last: Snapshot | None = None
     with new_run() as run:
         began, when = 0.0, ""
         try:
+            run.load(scheme.warm_up)
             for stage in scheme.stages(scenario, settings, run):
                 now = run.elapsed
                 front = stage.policy.times if stage.policy else np.empty((0, len(scenario.robots)))
@@ -91,5 +89,8 @@ def _snapshots(
             when = f" {run.ending}"
         if last is None:
             raise NoPlanError("; ".join([f"no plan was found{when}", *run.notes]))
+        if plans := last.policy.plans:
+            chosen = plans[settings.preference.choose(last.policy.times, last.policy.solo_times)]
+            run.note(unexplored_note(scenario, chosen))
         if tuple(run.notes) != last.notes:  # such as a last level that was skipped
             yield Snapshot(last.policy, last.levels, run.elapsed, tuple(run.notes))

@@ -12,10 +12,9 @@ from mrp_core.workers import cores
 
 @contextlib.contextmanager
 def meanwhile(warm_up: Callable[[], None]) -> Iterator[None]:
-    """Call the module-level function `warm_up` after the block, which loads other kernels.
+    """If the block has to compile its kernels, have another process call `warm_up` meanwhile.
 
-    If the block has to compile its own, `warm_up` is first run beside it in another process. That
-    fills the cache on disk, so that the call here only loads. If it fails, the call here compiles.
+    That module-level function fills the cache on disk, so that a later call here only loads.
     """
     helper = _Helper(warm_up)
     try:
@@ -27,7 +26,6 @@ def meanwhile(warm_up: Callable[[], None]) -> Iterator[None]:
         if helper.process:
             helper.process.kill()
             helper.process.wait()
-    warm_up()
 
 
 class _Helper(event.Listener):

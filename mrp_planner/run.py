@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mrp_core.errors import ABANDONABLE
 from mrp_core.plans.preference import Preference
 from mrp_core.workers import ExecutorLike, Workers, cores
 
@@ -23,6 +24,7 @@ _MAX_THREADS = 8  # the kernels are bound by memory beyond this
 _NODES_A_THREAD = 50_000  # with fewer, waking a thread takes longer than its share of the work
 _WATCH_PERIOD = 0.005
 _REPEATABLE_LANES = 2
+_MOST_LANES = 32  # this process cannot put together the results of more
 
 
 class Interrupted(Exception):
@@ -66,7 +68,7 @@ class Run:
         self._pool = ThreadPoolExecutor(self.threads, "mrp-solver")
         self.workers = Workers(executor, self.threads, warn=self.note)
         self._closed = threading.Event()
-        self._began = time.perf_counter()
+        self._began, self._paused = time.perf_counter(), 0.0
 
     def __enter__(self) -> "Run":
         threading.Thread(target=self._watch, daemon=True).start()
@@ -81,7 +83,16 @@ class Run:
     @property
     def elapsed(self) -> float:
         """Seconds since the run began."""
-        return time.perf_counter() - self._began
+        return (self._paused or time.perf_counter()) - self._began
+
+    def load(self, warm_up: Callable[[], None]) -> None:
+        """Load or compile kernels, with the clock stopped. Raises Interrupted on a stop."""
+        self._paused = time.perf_counter()
+        try:
+            self.unless_over(warm_up, "loading kernels (the first run compiles them)")
+        finally:
+            self._began += time.perf_counter() - self._paused
+            self._paused = 0.0
 
     @property
     def remaining(self) -> float:
@@ -125,10 +136,11 @@ class Run:
             return [work(item) for item in items]
         return list(self._pool.map(work, items))
 
-    def unless_over(self, work: Callable[[], _Out]) -> _Out:
+    def unless_over(self, work: Callable[[], _Out], doing: str | None = None) -> _Out:
         """The result of `work`, or Interrupted as soon as the run is over.
 
         This is for work with long library calls in it. It is left to end in the background.
+        While it lasts, the caller is told again and again that the run is `doing` that.
         """
         future: Future[_Out] = Future()
 
@@ -139,9 +151,11 @@ class Run:
                 future.set_exception(error)
 
         # A pool's threads are waited for at exit, which would keep the process alive.
-        threading.Thread(target=do, name="mrp-solver", daemon=True).start()
+        threading.Thread(target=do, name=ABANDONABLE, daemon=True).start()
         while not wait([future], _WATCH_PERIOD).done:
             self.check()
+            if doing:
+                self.report(doing)
         return future.result()
 
     @property
@@ -149,7 +163,9 @@ class Run:
         """How many tasks to keep under way. With no budget it is fixed, so that runs repeat."""
         if math.isinf(self.budget):
             return _REPEATABLE_LANES
-        return self.workers.count * (1 if self.workers.local else 2)
+        return (
+            self.workers.count if self.workers.local else min(2 * self.workers.count, _MOST_LANES)
+        )
 
     def next_done(self, jobs: deque[_In], future: Callable[[_In], Future[Any]]) -> _In:
         """Take from `jobs` the first to finish; or, so that runs with no budget repeat, the oldest.

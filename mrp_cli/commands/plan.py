@@ -34,7 +34,6 @@ def plan_command(
     """
     from mrp_core.plans.preference import Preference
     from mrp_core.plans.table import front_table
-    from mrp_core.scenario.nav2_map import unexplored_note
     from mrp_planner import load_scenario
     from mrp_planner.plan_file import plan_document
 
@@ -49,8 +48,6 @@ def plan_command(
     snapshot = best_snapshot(scenario, **options)
     policy = snapshot.policy
     chosen = policy.choose(options["prefer"])
-    if policy.plans and (note := unexplored_note(scenario, policy.plans[chosen])):
-        click.echo(f"warning: {note}", err=True)
     if plan_file:
         write_atomically(plan_file, json.dumps(plan_document(snapshot, options["prefer"])) + "\n")
     if policy_file:

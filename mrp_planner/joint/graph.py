@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
 
 from mrp_core.arrays import Bools, Floats, Ints
 
@@ -52,8 +51,12 @@ class RobotGraph:
         """[n] least total of the moves' `costs` on the way to a goal node, or infinity."""
         if not self.goal.any():
             return np.full(len(self), np.inf)
-        moves = sparse.csr_matrix((costs, self.successors, self.first), (len(self), len(self)))
-        return csgraph.dijkstra(moves.T, indices=np.flatnonzero(self.goal), min_only=True)
+        moves = scipy.sparse.csr_matrix(
+            (costs, self.successors, self.first), (len(self), len(self))
+        )
+        return scipy.sparse.csgraph.dijkstra(
+            moves.T, indices=np.flatnonzero(self.goal), min_only=True
+        )
 
     @cached_property
     def solo_steps(self) -> Floats:

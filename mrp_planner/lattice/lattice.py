@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy
 
 from mrp_core.arrays import Floats, Ints
 from mrp_core.files.container import Compressed
@@ -31,9 +31,9 @@ class Lattice:
     values: Values
 
     @cached_property
-    def trees(self) -> list[cKDTree]:
+    def trees(self) -> list["scipy.spatial.KDTree"]:
         """Each robot's node positions, for nearest-neighbour lookup."""
-        return [cKDTree(robot.graph.xy) for robot in self.robots]
+        return [scipy.spatial.KDTree(robot.graph.xy) for robot in self.robots]
 
     @property
     def start(self) -> Ints:

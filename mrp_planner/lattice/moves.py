@@ -9,8 +9,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import cKDTree
 
 from mrp_core.arrays import Bools, Floats, Ints
 from mrp_core.geometry.plane import SLACK, direction, length, segments, within_headings
@@ -61,7 +61,7 @@ def straight_moves(task: Task, h: float, dt: float, detour: float, run: Run) -> 
     cell = spacing(task, h, dt)
     xy = lattice_points(area, task.start, cell, _turn(headings))[0]
     xy = _distinct(np.vstack([task.start, xy, _route_points(task, reach)]))
-    pairs = cKDTree(xy).query_pairs(reach * (1 + 1e-9) + SLACK, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(xy).query_pairs(reach * (1 + 1e-9) + SLACK, output_type="ndarray")
     steps = xy[pairs[:, 1]] - xy[pairs[:, 0]]
     forth, back = (within_headings(sign * steps, headings, 1e-6) for sign in (1, -1))
     either = forth | back
@@ -164,7 +164,9 @@ def _furthest_in_sight(task: Task, route: Floats, here: Floats, first: int) -> i
 
 def _distinct(xy: Floats) -> Floats:
     """`xy` less the points that repeat an earlier one."""
-    return np.delete(xy, cKDTree(xy).query_pairs(10 * SLACK, output_type="ndarray")[:, 1], axis=0)
+    return np.delete(
+        xy, scipy.spatial.KDTree(xy).query_pairs(10 * SLACK, output_type="ndarray")[:, 1], axis=0
+    )
 
 
 def _stay_inside(area: shapely.Geometry, xy: Floats, pairs: Ints, run: Run) -> Bools:

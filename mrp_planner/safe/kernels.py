@@ -1,35 +1,39 @@
-"""Compiling or loading every kernel of the `safe` scheme, before its clock starts."""
+"""Compiling or loading the kernels of the `safe` scheme, while its clock stands still."""
 
 import functools
 
 import numpy as np
 
 from mrp_core.plans.check import Checker
-from mrp_core.plans.plan import TimedPath
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.compiling import meanwhile
-from mrp_planner.crowd.lockstep import in_lockstep
-from mrp_planner.safe import whole_front
-from mrp_planner.search.reroute import reroute
+from mrp_planner.search.first_plan import FirstPlan
+from mrp_planner.search.neighbourhoods import STAKE, meetings
 from mrp_planner.search.team import Team
+from mrp_planner.search.walk import Round, walk
 from mrp_planner.solo.route import solo_times
 
 
 @functools.cache
 def warm_up() -> None:
-    """Load the kernels. If they must be compiled, another process does half of them."""
+    """Load the kernels of search. If they have to be compiled, another process does the rest."""
     with meanwhile(warm_up_the_rest):
-        scenario = _swap()
-        still = [TimedPath.still(start) for start in scenario.starts]
-        checker = Checker(scenario)
-        checker.passes(checker.timed_paths(reroute(scenario, still, [0, 1], work=10)))
+        team, checker, halt = Team(_swap()), Checker(_swap()), np.zeros(1, np.uint8)
+        solo_times(_swap())
+        paths = FirstPlan(team, [None] * 2, [0, 1], halt).attempt() or []
+        checker.passes(checker.timed_paths([team.timed_path(*path) for path in enumerate(paths)]))
+        walk(team, paths, [Round(np.ones(2, STAKE), np.arange(2), 0, 1)], halt)
+        meetings(team.traffic(paths), 0, paths[0][:0], 0.0, np.empty((0, 3)), np.empty(2))
 
 
+@functools.cache
 def warm_up_the_rest() -> None:
-    """The kernels other than those of search."""
+    """Load the kernels of lattices, refinement and crowds, and the libraries that they need."""
+    from mrp_planner.crowd.lockstep import in_lockstep
+    from mrp_planner.safe import sample_front, small_groups, whole_front  # noqa: F401
+
     whole_front.warm_up()
-    solo_times(_swap())
     in_lockstep(Team(_swap()), 0, 10, np.zeros(1, np.uint8))
 
 

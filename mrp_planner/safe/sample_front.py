@@ -5,32 +5,29 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
 from mrp_core.arrays import Floats
-from mrp_core.plans.front import Front
-from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
 from mrp_planner.refine.polisher import Polisher
 from mrp_planner.run import Interrupted, Run, Settings
-from mrp_planner.search.first_plan import FirstPlan
+from mrp_planner.safe.first_stage import FirstStage
 from mrp_planner.search.improver import MOVES_A_SECOND, Improver
-from mrp_planner.search.team import Team
 from mrp_planner.snapshot import Method
 
 _FEW = 8  # in a team of up to this many, each robot's own best is among the alternatives
 _SEEDING = 10_000  # moves for each robot of a team that goes on to its whole front
-_CYCLES, _SHORTEST_CYCLE = 8, 1.5  # each cycle is this many times the last; seconds of the first
+_CYCLES = 4  # each cycle is this many times as long as the last
+_UNBUDGETED = 0.1  # with no budget, seconds of work for each robot, and for ten more, up to 300
 _REFINED = 0.008  # about the share of the cost that refinement gains
 
 
 class SampleFront:
     """Offers `front` the preferred plan, ever better, and the plans of other preferences."""
 
-    def __init__(self, front: Front, settings: Settings, run: Run) -> None:
-        self._front, self._settings, self._run = front, settings, run
-        self._scenario = scenario = front.checker.scenario
-        self._team, count = run.unless_over(lambda: Team(scenario)), len(scenario.robots)
-        self.first = FirstPlan(self._team, [None] * count, range(count), run.halt)
-        self._paths: list[Floats] = []
-        self._timed: list[tuple[Floats, TimedPath] | None] = [None] * count
+    def __init__(self, first: FirstStage, settings: Settings, run: Run) -> None:
+        self._front, self._team, self._paths = first.front, first.team, first.paths
+        self._settings, self._run = settings, run
+        front, scenario, count = self._front, self._team.scenario, len(self._paths)
+        self._timed = list(zip(self._paths, front.preferred.paths, strict=True))
         self._work = 0.0  # seconds that the work so far should have taken one core
         self._next_offer = 0.0
         texts = [
@@ -45,24 +42,13 @@ class SampleFront:
             if text != front.preference.text
         ]
 
-    def find_first(self, attempts: float) -> bool:
-        """Search until the front has a plan, or until this many attempts have been made in all."""
-        while not self._front.plans and self.first.attempts < attempts:
-            self._run.report(f"searching for a first plan: attempt {self.first.attempts + 1}")
-            if paths := self._run.unless_over(self.first.attempt):
-                self._paths = paths
-                self._front.offer(self._plan(paths))
-            else:
-                self._run.check()
-        return bool(self._front.plans)
-
     def seed(self) -> bool:
         """Improve the first plan briefly, as a start for a whole front. Whether that gained."""
         front, count = self._front, len(self._paths)
         self._run.unless_over(lambda: self._team.add_routes(range(count)))
         improver = Improver(self._team, self._paths, front.preference, front.solo_times, self._run)
         deque(improver.improve(lambda: _SEEDING * count - improver.work), 0)
-        return front.offer(self._plan(improver.paths))
+        return front.offer(self._plan(improver.best))
 
     def steps(self) -> Iterator[Method]:
         """Yield now and then as the front improves, until the budget or a fixed work is spent.
@@ -71,8 +57,8 @@ class SampleFront:
         is refined at the end of ever longer cycles, the last of which ends with the budget.
         """
         front, run, count = self._front, self._run, len(self._paths)
-        last = run.budget if math.isfinite(run.budget) else min(1 + count / 10, 30.0)
-        cycles = int(math.log(max(last / max(_SHORTEST_CYCLE, self._now), 1.0), _CYCLES))
+        last = run.budget if math.isfinite(run.budget) else _UNBUDGETED * min(10 + count, 300)
+        cycles = int(math.log(max(last / max(count / 8, 1.0, self._now), 1.0), _CYCLES))
         search = Improver(self._team, self._paths, front.preference, front.solo_times, run)
         for end in (last / _CYCLES**k for k in range(cycles, -1, -1)):
             span = max(end - self._now, 0.0)
@@ -84,7 +70,7 @@ class SampleFront:
             yield from self._search(search, end - refining)
             # In a crowd, search may still be gaining more in that time than refinement would.
             if refining and front.preferred.times.sum() > (1 - _REFINED) * before:
-                yield from self._refine(self._plan(search.paths), end)
+                yield from self._refine(self._plan(search.best), end)
             else:
                 yield from self._search(search, end)
             if self._unbeatable:
@@ -110,7 +96,7 @@ class SampleFront:
             self._work, search.work = self._work + search.work / MOVES_A_SECOND, 0
             return (until - self._now) * MOVES_A_SECOND
 
-        yield from self._offering("search", search.improve(left), lambda: self._plan(search.paths))
+        yield from self._offering("search", search.improve(left), lambda: self._plan(search.best))
 
     def _refine(self, plan: Plan, until: float) -> Iterator[Method]:
         def going() -> bool:
@@ -150,13 +136,10 @@ class SampleFront:
 
     def _plan(self, paths: Sequence[Floats]) -> Plan:
         """The plan of these samples. A path seen last time is not made, or checked, again."""
-        timed = []
         for i, samples in enumerate(paths):
-            known = self._timed[i]
-            if known is None or known[0] is not samples:
-                known = self._timed[i] = samples, self._team.timed_path(i, samples)
-            timed.append(known[1])
-        return self._front.checker.timed_paths(timed)
+            if self._timed[i][0] is not samples:
+                self._timed[i] = samples, self._team.timed_path(i, samples)
+        return self._front.checker.timed_paths([path for _, path in self._timed])
 
     def _adopt(self, plan: Plan) -> list[Floats]:
         self._timed = [(path.samples, path) for path in plan.paths]

@@ -31,10 +31,14 @@ class FirstPlan:
         self._lost: list[int] = []
 
     def attempt(self) -> list[Floats] | None:
-        """Everyone's paths, or None. Each call tries finer roadmaps or another order."""
-        team, robots, number, halt = self._team, self._robots, self.attempts, self._halt
+        """Everyone's paths, or None. It tries priorities and lockstep by turns, ever harder."""
+        number, in_step = divmod(self.attempts, 2)
         self.attempts += 1
-        level, effort = min(self._level + number, team.levels - 1), 1.5 ** min(number, 8)
+        return (self._in_lockstep if in_step else self._by_priority)(number, 1.5 ** min(number, 8))
+
+    def _by_priority(self, number: int, effort: float) -> list[Floats] | None:
+        team, robots, halt = self._team, self._robots, self._halt
+        level = min(self._level + number, team.levels - 1)
         times = team.solo_times(level, robots, halt)
         if np.isinf(times).any() and not halt[0]:
             team.add_routes(robots[np.isinf(times)])
@@ -42,21 +46,23 @@ class FirstPlan:
         self._lost = [] if halt[0] else robots[np.isinf(times)].tolist()
         if self._lost or halt[0]:
             return None
-        # Short trips first, since they are soon out of the way.
-        order = (
-            np.random.default_rng(number).permutation(len(robots)) if number else times.argsort()
-        )
+        # Short trips are soon out of the way; but once parked, they may shut the long ones out.
+        keys = [times, -times, np.random.default_rng(number).random(len(robots))][min(number, 2)]
         priorities = Priorities(team, level, self._paths, halt, _GREED, seed=number)
         work = effort * (_WORK[0] + _WORK[1] * len(robots))
-        if priorities.insert(robots[order].tolist(), work, self._fixed):
+        if priorities.insert(robots[keys.argsort(kind="stable")].tolist(), work, self._fixed):
             return priorities.found
         self._clashes += priorities.clashes
-        if any(path is None or np.ptp(path[:, 1:], axis=0).any() for path in self._fixed_paths):
-            return None  # steps in unison cannot be fitted round a robot that keeps its own time
+        return None
+
+    def _in_lockstep(self, number: int, effort: float) -> list[Floats] | None:
         from mrp_planner.crowd.lockstep import in_lockstep  # seldom needed, and slow to load
 
-        work = effort * (_STEPS[0] + _STEPS[1] * len(team.starts))
-        tries = (in_lockstep(team, 2 * number + odd, work, halt, self._fixed) for odd in (0, 1))
+        fixed = [self._paths[i] for i in self._fixed]
+        if self._lost or any(path is None or np.ptp(path[:, 1:], axis=0).any() for path in fixed):
+            return None  # steps in unison cannot be fitted round a robot that keeps its own time
+        team, work = self._team, effort * (_STEPS[0] + _STEPS[1] * len(self._paths))
+        tries = (in_lockstep(team, 2 * number + k, work, self._halt, self._fixed) for k in (0, 1))
         return next(filter(None, tries), None)
 
     @property
@@ -69,10 +75,6 @@ class FirstPlan:
         pairs = [pair for pair, count in self._clashes.most_common() if count > most / 4]
         worst = dict.fromkeys(i for pair in pairs for i in pair)
         return f"{_listed([names[i] for i in worst])} block each other" if worst else None
-
-    @property
-    def _fixed_paths(self) -> list[Floats | None]:
-        return [self._paths[i] for i in self._fixed]
 
 
 def _listed(names: list[str]) -> str:

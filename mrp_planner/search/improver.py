@@ -46,8 +46,9 @@ class _Job:
 
 
 class Improver:
-    """Holds the best `paths` [k, 3] of `team` by `preference`, and the `work` done on them so far.
+    """Holds the `best` paths [k, 3] of `team` by `preference`, and the `work` done so far.
 
+    Rounds begin from `paths`, which are the best by the stakes that stand in for the preference.
     Rounds go to the roadmaps that are gaining most. When none gains, rounds begin hot instead.
     """
 
@@ -55,7 +56,8 @@ class Improver:
         self, team: Team, paths: Sequence[Floats], preference: Preference, solo_times: Floats,
         run: Run,
     ) -> None:  # fmt: skip
-        self.paths, self.work = list(paths), 0
+        self.best, self.paths, self.work = list(paths), list(paths), 0
+        self._idle = 0  # moves since the best got clearly better
         self._team, self._preference, self._solo_times, self._run = (
             team,
             preference,
@@ -105,14 +107,17 @@ class Improver:
 
     def _begin(self, left: float) -> _Job:
         rng, stakes, run = self._rng, self._stakes(), self._run
-        size = self._size * (1 if run.workers.local else _REMOTE)
+        size = self._size * (1 if run.workers.local else max(_REMOTE, run.lanes // 4))
         rates = np.array([max(level.gain, 1e-9) / level.work for level in self._levels])
         odds = (rates / rates.max()) ** 2 + _CURIOSITY * (rates > 0.03 * rates.max())
         pick = int(rng.choice(len(odds), p=odds / odds.sum()))
         level, work = self._levels[pick], int(min(size, left))
         turns = self._next_turns(math.ceil(level.steps * work))
         rounds = [Round(stakes, turns, pick, work, int(rng.integers(2**31)), sizes=level.sizes)]
-        if rates.max() * 1e6 < _STALLED * self._losses().sum() and left > _SHAKE * len(stakes):
+        stalled = rates.max() * 1e6 < _STALLED * self._losses().sum()
+        if self._preference.worst:  # its stakes shift with every round, and so always seem to gain
+            stalled = self._idle > 2 * _SHAKE * len(stakes) and rng.random() < 0.5
+        if stalled and left > _SHAKE * len(stakes):
             rounds = self._shake(rounds[0], left)
         self.work += sum(round_.work for round_ in rounds)
         base = list(self.paths)
@@ -125,7 +130,14 @@ class Improver:
         work = int(min(_SHAKE * len(robots) * self._shakes**0.25, left / 1.5))
         heat = np.mean(robots["width"] / robots["speed"]) * np.exp(rng.uniform(*np.log(_HEAT)))
         level, everyone = int(rng.integers(min(count, 2))), rng.permutation(len(robots))
-        hot = replace(like, turns=everyone, level=level, work=work, heat=float(heat), sizes=None)
+        hot = replace(
+            like,
+            turns=everyone,
+            level=level,
+            work=work,
+            heat=float(heat),
+            sizes=None,
+        )
         cool = replace(hot, work=work // 4, heat=0.0)
         if len(robots) <= _MOST_AFRESH and rng.random() < 0.5:
             hot = replace(hot, heat=hot.heat / 2, afresh=True)
@@ -136,9 +148,13 @@ class Improver:
         theirs = [changed.get(i, path) for i, path in enumerate(job.base)]
         merged = crossed(self.paths, theirs, first.stakes, self._team.separations)
         times = np.array([arrivals(plan) for plan in (self.paths, merged, job.base, theirs)])
-        before, after = self._preference.cost(times[:2], self._solo_times)
-        if after <= before + _EVEN * len(merged):  # a step sideways may open the way for another
-            self.paths = merged
+        self.paths = merged
+        for plan, arrive in ((merged, times[1]), (theirs, times[3])):
+            pair = np.array([arrivals(self.best), arrive])
+            if self._preference.choose(pair, self._solo_times):
+                before, after = self._preference.cost(pair, self._solo_times)
+                self.best, self._idle = plan, self._idle * (after > 0.999 * before)
+        self._idle += first.work
         kept, _, gain = -np.diff(costs(first.stakes, times).sum(axis=1))
         if not first.heat:
             level, fade = self._levels[first.level], math.exp(-first.work / _MEMORY)

@@ -15,10 +15,8 @@ from mrp_planner.search.traffic import VX, T, Traffic, X, Y, place, visits
 
 LARGEST = 8  # robots in one neighbourhood
 
-# Arriving at t costs weight * t, and STEEP more for each second past `due`. None may pass `latest`.
-# A robot whose weight is 0 is never moved.
-STAKE = np.dtype([(name, "f8") for name in ("weight", "due", "latest", "solo")], align=True)
-STEEP = 30.0
+# Arriving at t costs weight * t + steep * max(t - due, 0)^2. One whose weight is 0 is never moved.
+STAKE = np.dtype([(name, "f8") for name in ("weight", "steep", "due", "solo")], align=True)
 
 
 class Walk(NamedTuple):
@@ -42,7 +40,7 @@ class Walk(NamedTuple):
 
 @subroutine
 def _cost(stake: Any, time: float) -> float:
-    return stake.weight * time + STEEP * max(time - stake.due, 0.0)
+    return stake.weight * time + stake.steep * max(time - stake.due, 0.0) ** 2
 
 
 @subroutine
@@ -83,10 +81,13 @@ def improve(
             least = _cost(stake, min(stake.solo, walk.saved[done, walk.saved_samples[done] - 1, T]))
             deadline = (allowed + least) / stake.weight
             if deadline > stake.due:
-                deadline = (allowed + least + STEEP * stake.due) / (stake.weight + STEEP)
+                over = deadline - stake.due
+                deadline = stake.due + 2 * over / (
+                    1 + math.sqrt(1 + 4 * over * stake.steep / stake.weight)
+                )
             place(traffic, i, labels.path[:0], 0.0)
             counts.limit = counts.work + 20 * problem.to_go.shape[1] + 20_000
-            samples = plan_robot(problem, traffic, labels, i, min(deadline, stake.latest), eager)
+            samples = plan_robot(problem, traffic, labels, i, deadline, eager)
             counts.work += 30 + 4 * samples
             if not samples:
                 break

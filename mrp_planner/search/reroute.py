@@ -35,7 +35,7 @@ def reroute(
     another than the rules allow gets no nearer as it leaves.
 
     work: moves, of about a microsecond each, spent on each new path once there is a plan.
-    attempts: how hard to try for one. Raises NoPlanError, which names who is in the way.
+    attempts: at a plan, by each means. Raises NoPlanError, which names who is in the way.
     """
     starts, halt = np.array([path.xy[0] for path in paths], float), np.zeros(1, np.uint8)
     if off := [i for i in robots if not shapely.contains_xy(scenario.floor, *starts[i])]:
@@ -45,7 +45,7 @@ def reroute(
     level = min(int(len(robots) <= _FEW), team.levels - 1)
     first = FirstPlan(team, old, robots, halt, set(fixed), level)
     while (new := first.attempt()) is None:
-        if first.attempts >= attempts:
+        if first.attempts >= 2 * attempts:
             raise NoPlanError(first.obstacle or "no plan was found from where the robots are")
     moved = [i for i, path in enumerate(new) if path is not old[i] and i not in fixed]
     if len(moved) > 1 and work:

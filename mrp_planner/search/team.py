@@ -27,6 +27,7 @@ _LEVELS = 3  # roadmaps, each with half the spacing of the last
 _MOST_VERTICES = 150_000  # of one lattice
 _MOST_DISTANCES = 100_000_000  # over all robots, on one level: 400 MB
 _ROUTE_POINTS = 48
+_NARROW = math.pi / 4  # a range of headings that may hold none of a roadmap's directions
 
 
 class Team:
@@ -34,11 +35,16 @@ class Team:
 
     A robot that starts elsewhere may stand where no plan could begin, and may leave from there.
     radii, separations: the scenario's, with room for any robot that does not keep to its path.
+    memory: bytes, which limit the levels after the first.
     facings: [N] where the unicycles among them then face, or NaN for along their first move.
     """
 
     def __init__(
-        self, scenario: Scenario, starts: Floats | None = None, facings: Floats | None = None
+        self,
+        scenario: Scenario,
+        starts: Floats | None = None,
+        facings: Floats | None = None,
+        memory: float = math.inf,
     ) -> None:
         self.scenario, self._facings = scenario, facings
         self.starts = scenario.starts if starts is None else starts
@@ -48,7 +54,7 @@ class Team:
             self.radii = np.maximum(self.radii, sigma / 2) + self._leeway
         self.separations = np.maximum(sigma, self.radii[:, None] + self.radii)
         self.floorplan, self._bodies = _floorplan(scenario, self._leeway)
-        self.grain, self.levels = _grain(scenario, self.floorplan)
+        self.grain, self.levels = _grain(scenario, self.floorplan, memory)
         self._tangents: dict[int, Tangents] = {}
         self.points = [self._own_points(i) for i in range(len(self.starts))]
         self._routed: set[int] = set()
@@ -129,7 +135,7 @@ class Team:
         """[p, 3] robot i's start, perhaps its route, and where it may end."""
         robot, start, b = self.scenario.robots[i], self.starts[i], int(self._bodies[i])
         rim, ends = self.floorplan.parking(b, robot.goal)
-        route = self._route(i) if routed or robot.headings[1] <= math.pi else ends[:0]
+        route = self._route(i) if routed or robot.headings[1] < _NARROW else ends[:0]
         if len(route):
             ends = np.concatenate([route[-1:], ends])
         elif len(rim):
@@ -182,8 +188,8 @@ def _floorplan(scenario: Scenario, leeway: Floats) -> tuple[Floorplan, Ints]:
     return floorplan_of(scenario, scenario.floor, fences, leeway)
 
 
-def _grain(scenario: Scenario, floorplan: Floorplan) -> tuple[Grain, int]:
-    """The coarsest lattice, and how many levels fit in memory.
+def _grain(scenario: Scenario, floorplan: Floorplan, memory: float) -> tuple[Grain, int]:
+    """The coarsest lattice, and how many levels fit in `memory` bytes.
 
     Its spacing is sigma sqrt(2), at which a robot can follow another round a corner. If the starts
     lie on a grid of about that pitch, as in a warehouse, the floor was laid out by it, and it wins.
@@ -201,5 +207,6 @@ def _grain(scenario: Scenario, floorplan: Floorplan) -> tuple[Grain, int]:
         math.sqrt(scenario.floor.area / min(_MOST_VERTICES, _MOST_DISTANCES / len(starts))),
     )
     spacings = np.maximum(spacings, finest)
-    levels = min(_LEVELS, 1 + int(math.log2(spacings.min() / finest)))
+    finest = max(finest, math.sqrt(8 * len(starts) * scenario.floor.area / memory))
+    levels = min(_LEVELS, 1 + int(math.log2(max(spacings.min() / finest, 1.0))))
     return Grain(tuple(spacings.tolist()), (float(starts[0, 0]), float(starts[0, 1]))), levels

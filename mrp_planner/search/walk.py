@@ -9,12 +9,13 @@ import numpy as np
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.geometry.plane import length
 from mrp_core.plans.preference import Preference
-from mrp_planner.search.neighbourhoods import LARGEST, STAKE, STEEP, Walk, improve
+from mrp_planner.search.neighbourhoods import LARGEST, STAKE, Walk, improve
 from mrp_planner.search.priorities import Priorities
 from mrp_planner.search.sipp import Labels
 from mrp_planner.search.team import Team
 
 _TIE_BREAK = 0.01  # every robot's time counts a little
+_NEAR, _STEEP = 0.4, 10.0  # the share of the delay that is near the worst; its charge a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +57,12 @@ def stakes_for(
     """
     stakes = np.zeros(len(times), STAKE)
     stakes["weight"] = np.maximum(preference.weights, _TIE_BREAK)
-    stakes["solo"], stakes["due"], stakes["latest"] = solo_times, np.inf, np.inf
+    stakes["solo"], stakes["due"] = solo_times, np.inf
     if preference.worst:
         offset = solo_times * preference.over_solo
         worst, least = (times - offset).max(), (solo_times - offset).max()
-        stakes["latest"], stakes["due"] = offset + worst, offset + worst - 0.2 * (worst - least)
+        near = max(_NEAR * (worst - least), 0.02 * worst, 1e-6)
+        stakes["due"], stakes["steep"] = offset + worst - near, _STEEP / near
     if movable is not None:
         stakes["weight"] *= np.isin(np.arange(len(times)), list(movable))
     return stakes
@@ -68,7 +70,7 @@ def stakes_for(
 
 def costs(stakes: Records, times: Floats) -> Floats:
     """[N] what each robot pays for arriving at `times`."""
-    return stakes["weight"] * times + STEEP * np.maximum(times - stakes["due"], 0.0)
+    return stakes["weight"] * times + stakes["steep"] * np.maximum(times - stakes["due"], 0.0) ** 2
 
 
 def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Ints) -> Walked:
