@@ -5,8 +5,8 @@ from typing import Any
 
 from mrp_core.arrays import Floats
 from mrp_core.plans.plan import Plan, TimedPath
-from mrp_planner.policy import format_for
 from mrp_planner.snapshot import Snapshot
+from mrp_planner.versions import fits_one_clock, format_for
 
 
 def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
@@ -15,9 +15,9 @@ def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
     names = policy.scenario.names
     front: list[dict[str, Any]] = [{"times": _times(row)} for row in policy.times]
     for point, plan in zip(front, policy.plans, strict=False):
-        if plan.fits_one_clock:
+        if fits_one_clock(policy.scenario, plan):
             point["trajectory"] = _trajectory(plan, names)
-        if plan.has_own_clocks:
+        if plan.has_own_clocks or "trajectory" not in point:
             point["paths"] = [_path(path) for path in plan.paths]
     return {
         "format": format_for(policy.scenario, policy.plans),

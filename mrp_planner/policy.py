@@ -2,7 +2,6 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -14,16 +13,7 @@ from mrp_core.files.disk import write_atomically
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
-
-_MOST_IN_FORMAT_1 = (64, 2_000)  # robots, and shapes in one list
-
-
-def format_for(scenario: Scenario, plans: Iterable[Plan]) -> int:
-    """The version of a policy or plan file: 1 if it has all that format 1 needs, and fits it."""
-    workspace = scenario.file.workspace
-    sizes = len(scenario.robots), max(len(workspace.free), len(workspace.obstacles))
-    small = all(size <= most for size, most in zip(sizes, _MOST_IN_FORMAT_1, strict=True))
-    return 1 if small and all(plan.fits_one_clock for plan in plans) else 2
+from mrp_planner.versions import format_for
 
 
 class Policy(ABC):

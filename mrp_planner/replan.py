@@ -31,7 +31,9 @@ def guides_from(policy: Policy, xy: Floats, **options: Any) -> tuple[Plan, ...]:
     """Plans that a team at `xy` [N, 2] can join, by `solve` with these `options`."""
     if not isinstance(policy, SafePolicy):
         raise NoPlanError(f"a {policy.scheme} policy cannot be planned again from another state")
-    scenario, xy = policy.scenario, np.array(xy, float)
+    # A copy, with indexes of its own, since the first search may still be using the original's.
+    scenario, xy = replace(policy.scenario), np.array(xy, float)
+    policy = SafePolicy(scenario, policy.solo_times, policy.plans, policy.groups)
     if xy.shape != scenario.starts.shape or not np.isfinite(xy).all():
         raise NoPlanError("the robots' positions are not all known")
     moved = scenario.starting_at(xy)

@@ -9,8 +9,6 @@ import numpy as np
 
 from mrp_core.arrays import Floats
 
-_ALWAYS_FITS, _MOST_POSITIONS = 8, 100_000  # robots, and their positions on one clock
-
 # A plan that is not yet timed: its t, xy, states and controls.
 Trajectory = tuple[Floats, Floats, dict[int, Floats], dict[int, Floats]]
 
@@ -92,12 +90,6 @@ class Plan:
     def has_own_clocks(self) -> bool:
         """Whether the robots' paths have their samples at different times."""
         return any(path.t is not self.paths[0].t for path in self.paths)
-
-    @property
-    def fits_one_clock(self) -> bool:
-        """Whether `xy` is small enough for a file. If not, files hold only the paths."""
-        count = len(self.times)
-        return count <= _ALWAYS_FITS or count * len(shared_clock(self.paths)) <= _MOST_POSITIONS
 
     def at(self, t: float | Floats) -> Floats:
         """Positions [..., N, 2] at the times `t`. After the last sample, robots stand still."""

@@ -1,6 +1,8 @@
 """A floor as each kind of body finds it. All that is worked out here is kept for the next team."""
 
+import copy
 import math
+import threading
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from mrp_core.arrays import Floats, Ints
-from mrp_core.geometry.plane import grown, length
+from mrp_core.arrays import Bools, Floats, Ints
+from mrp_core.geometry.plane import grown, length, prepared
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import Shape
 from mrp_planner.roadmap.outline import Outline
@@ -31,7 +33,8 @@ class Floorplan:
     """The walls of `floor`, and the fence of each of `bodies`, whose index is its owner."""
 
     def __init__(self, floor: shapely.Geometry, bodies: tuple[Body, ...]) -> None:
-        self.floor, self.bodies = floor, bodies
+        # Shapely's indexes are not thread-safe, and any thread may be the one to build a roadmap.
+        self.floor, self.bodies, self._lock = prepared(copy.copy(floor)), bodies, threading.Lock()
         self.outline = Outline.of(floor)
         self.fences = [None if b.fence is None else grown(b.fence, 2 * FENCE_ROOM) for b in bodies]
         self.fence_outlines = [None if f is None else Outline.of(f) for f in self.fences]
@@ -42,9 +45,13 @@ class Floorplan:
     def holds(self, b: int, xy: Floats) -> Floats:
         """Those of the points `xy` [n, 2] at which body b may stand."""
         xy = xy[fits(self.walls, b, self.bodies[b].room, xy)]
-        for area in (self.floor, self.fences[b]):
-            xy = xy if area is None else xy[shapely.contains_xy(area, *xy.T)]
-        return xy
+        return xy[self.surrounds(b, xy)]
+
+    def surrounds(self, b: int, xy: Floats) -> Bools:
+        """[n] whether each of `xy` [n, 2] is on the floor, and inside body b's fence."""
+        with self._lock:
+            inside, fence = shapely.contains_xy(self.floor, *xy.T), self.fences[b]
+            return inside if fence is None else inside & shapely.contains_xy(fence, *xy.T)
 
     def _parking(self, b: int, goal: Shape) -> tuple[Floats, Floats]:
         """Where body b may end in `goal`: its clear rim [R, 4], and points [n, 2] on and in it."""

@@ -20,6 +20,7 @@ from mrp_planner.policy import Policy
 from mrp_planner.safe.combinations import TeamFront
 from mrp_planner.safe.lookup import Lookup
 from mrp_planner.search.reroute import reroute
+from mrp_planner.versions import format_for
 
 # These can stop and turn on the spot, so they can make any straight joining move.
 _CAN_REJOIN = ("speed_heading", "unicycle")
@@ -94,16 +95,23 @@ class SafePolicy(Policy):
     def _checkers(self) -> list[Checker]:
         return [Checker(self.scenario.subset(group.members)) for group in self.groups]
 
+    @cached_property
+    def _in_format_1(self) -> bool:
+        return format_for(self.scenario, self.plans) == 1
+
     def _content(self) -> dict[str, Any]:
         groups = [
             {
                 "members": group.members,
                 "lattices": [lattice.content for lattice in group.lattices],
-                "guides": [_stored(plan) for plan in group.guides],
+                "guides": [_stored(plan, one_clock=self._in_format_1) for plan in group.guides],
             }
             for group in self.groups
         ]
-        return {"plans": [_stored(plan) for plan in self.plans], "groups": groups}
+        return {
+            "plans": [_stored(plan, one_clock=self._in_format_1) for plan in self.plans],
+            "groups": groups,
+        }
 
     @classmethod
     def from_content(
@@ -124,17 +132,17 @@ class SafePolicy(Policy):
         return cls(scenario, solo_times, plans, groups)
 
 
-def _stored(plan: Plan) -> dict[str, Any]:
-    """A plan on one clock, unless that is too large, and path by path if each has its own."""
+def _stored(plan: Plan, *, one_clock: bool) -> dict[str, Any]:
+    """A plan on `one_clock`, if asked, and path by path, unless that would say the same."""
     stored: dict[str, Any] = {"times": plan.times}
-    if plan.fits_one_clock:
+    if one_clock:
         stored |= {
             "t": plan.t,
             "xy": plan.xy,
             "states": {**plan.states},
             "controls": {**plan.controls},
         }
-    if plan.has_own_clocks:
+    if plan.has_own_clocks or not one_clock:
         paths = list(enumerate(plan.paths))
         stored["paths"] = {
             "samples": np.concatenate([path.samples for path in plan.paths]),

@@ -126,8 +126,8 @@ class Team:
         robots["cosine"] = np.cos(sweep / 2) - 1e-10
         walls, most = self.floorplan.walls, robots["room"].max()
         robots["start_room"] = np.minimum(room_at(walls, -1, most, self.starts), robots["room"])
-        for i, fence in enumerate(self.floorplan.fences[b] for b in self._bodies):
-            if fence is not None and not shapely.intersects_xy(fence, *self.starts[i]):
+        for i, b in enumerate(self._bodies):
+            if self.floorplan.fences[b] and not self.floorplan.surrounds(b, self.starts[[i]])[0]:
                 robots["start_room"][i] -= GRAZE / 8  # so that it is let back in
         return robots
 
