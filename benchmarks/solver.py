@@ -43,7 +43,7 @@ def first_policy_seconds() -> float:
 
 
 def one_level(name: str, h: float, threads: int) -> tuple[int, float, int, int]:
-    """Safe nodes, seconds from graphs to checked plans, peak bytes above start-up, snapshot bytes."""
+    """Safe nodes, the level's seconds, peak bytes above start-up, snapshot bytes."""
     from mrp_planner import load_scenario, solve
     from mrp_planner.safe.scheme import warm_up
 

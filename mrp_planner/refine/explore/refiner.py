@@ -82,7 +82,8 @@ class Refiner:
     def _fill_queue(self) -> None:
         workers, tasks, size = self._run.workers, _QUEUE, 1
         if self._has_budget:
-            tasks, size = min(3 * workers.count, _LONGEST_QUEUE), 1 if workers.local else _REMOTE_JOBS
+            tasks = min(3 * workers.count, _LONGEST_QUEUE)
+            size = 1 if workers.local else _REMOTE_JOBS
         while len(self._queue) < tasks and self._jobs_left > 0 and not self._run.over:
             at_random = self.jobs - self._last_gain < self._patience
             jobs = [job for _ in range(size) if (job := self._agenda.next_job(at_random=at_random))]
