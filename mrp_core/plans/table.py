@@ -68,7 +68,7 @@ def arrival_table(names: Sequence[str], planned: _Times, actual: _Times) -> str:
     listed = _worst(late, everything=False)
     rows = [[names[i], *(_seconds(time, 2) for time in times[i])] for i in listed]
     if rest := len(names) - len(listed):
-        rows.append([f"{rest:,} more, no later on their plans", "", ""])
+        rows.append([f"{rest:,} less late", "", ""])
     rows.append(["sum", *(_seconds(total, 2) for total in times.sum(axis=0))])
     return table(["", "planned", "actual"], rows, left={0})
 

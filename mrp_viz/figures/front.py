@@ -83,7 +83,7 @@ def _as_delays(ax: Axes, delays: Floats, chosen: int) -> None:
         ax.plot(x, ranked.T, color=FAINT, linewidth=0.6)[0].set_label("others")
     key = f"chosen: {_seconds(ranked[chosen].mean())} s on average, {_seconds(ranked[chosen, -1])}"
     ax.plot(x, ranked[chosen], color=colour(0), linewidth=1.6, label=f"{key} s at most")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel="Robots, from the least delayed to the most", ylabel="Delay over solo time (s)")
     ax.margins(x=0.01)
 

@@ -45,6 +45,7 @@ class Painter:
         self._top = (xmin + xmax) / 2, ymax
         # The width of a thin line.
         self._pen = max(self._size / 1000, min(self._size / 350, scenario.radii.min() / 8))
+        self._hairline = min(self._pen, scenario.radii.min() / 4)  # where there are many
         self._gap = max(LAYER_GAP, self._pen)
         count = len(scenario.robots)
         self._alike = [range(k, count, COLOUR_COUNT) for k in range(min(count, COLOUR_COUNT))]
@@ -68,7 +69,7 @@ class Painter:
             outlines = [ring for shape in shapes for ring in rings(shape)]
             if is_large(self._scenario):  # pale, so that none is taken for a robot
                 yield from lines(
-                    "goals", 2 * k + 1, outlines, tint(colour(k), 0.6), self._pen / 2, z
+                    "goals", 2 * k + 1, outlines, tint(colour(k), 0.6), self._hairline, z
                 )
             else:
                 yield area("goals", 2 * k, shapes, tint(colour(k), 0.2), _Layer.GOALS * self._gap)
@@ -78,7 +79,7 @@ class Painter:
         """The chosen plan, over the others. A large team's is thin, and has no others."""
         large, pen = is_large(self._scenario), self._pen
         low, high = _Layer.THIN_LINES * self._gap, _Layer.PLAN * self._gap
-        share, width = (0.35, pen / 2) if large else (0.6, 3 * pen)
+        share, width = (0.45, self._hairline) if large else (0.6, 3 * pen)
         for k, robots in enumerate(self._alike):
             if not large:
                 faint = [plan.paths[i].xy for plan in others for i in robots]

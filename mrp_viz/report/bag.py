@@ -12,12 +12,11 @@ from mrp_core.errors import InputError
 from mrp_core.plans.check import TOLERANCE
 from mrp_planner import Scenario, load_policy
 from mrp_planner.policy import Policy
-from mrp_planner.snapshot import Level
 from mrp_ros.bag.recording import Recording, read_recording
 from mrp_ros.status import ControllerStatus
 from mrp_ros.topics import robot_topic
 from mrp_viz.motion import GoalChange, TeamMotion, moved_goals
-from mrp_viz.report.contents import FrontRecord, Report, RunRecord, outcome, seconds
+from mrp_viz.report.contents import FrontRecord, Report, RunRecord, outcome, seconds, to_level
 
 _TICK = 0.01  # seconds: poses closer together than this count as one sample
 _MOST_POSES = 3_000_000  # of one run, past which samples are further apart
@@ -85,7 +84,7 @@ def _stored_scenario(recording: Recording, policy: Policy | None, path: Path) ->
 def _front(recording: Recording, policy: Policy, statuses: _Statuses) -> FrontRecord:
     count = len(policy.scenario.robots)
     levels = tuple(
-        Level(lv.h, lv.nodes, lv.seconds, lv.elapsed, seconds(lv.front, count))
+        to_level(lv, count)
         for _, status in recording.planner[-1:]
         for lv in status.levels
         if all(len(row) == count for row in lv.front)

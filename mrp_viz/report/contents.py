@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from mrp_core.arrays import Floats
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.snapshot import Level
+from mrp_planner.snapshot import Level, Method
+from mrp_ros.status import LevelStatus
 from mrp_viz.motion import TeamMotion
+from mrp_viz.report.schema import StoredLevel
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,14 @@ class Report:
     def arrivals(self) -> tuple[Floats, Floats]:
         """[R, N] each: the planned and the actual times of every run."""
         return np.array([run.planned for run in self.runs]), np.array([r.times for r in self.runs])
+
+
+def to_level(stored: StoredLevel | LevelStatus, count: int) -> Level:
+    """A stage as a file or a status has it. Older ones name no method, and had no search."""
+    known = {method: method for method in get_args(Method)}
+    method = known.get(stored.method, "lattice" if stored.h else "refinement")
+    front = seconds(stored.front, count)
+    return Level(stored.h, stored.nodes, stored.seconds, stored.elapsed, front, method)
 
 
 def outcome(*, arrived: bool, contact: bool, too_close: bool, reason: str) -> str:

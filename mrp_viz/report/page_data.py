@@ -14,6 +14,7 @@ from mrp_core.geometry.plane import rings
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
+from mrp_planner.snapshot import Level
 from mrp_viz.motion import SPEED_WINDOW, TeamMotion
 from mrp_viz.palette import colour
 from mrp_viz.report.contents import FrontRecord, Report, RunRecord
@@ -76,11 +77,13 @@ def _front(scenario: Scenario, front: FrontRecord) -> dict[str, Any]:
         "chosen": front.chosen,
         "solo": _numbers(front.solo_times),
         "motions": [motions.get(k) for k in range(len(front.plans))],
-        "levels": [
-            {"h": lv.h, "nodes": lv.nodes, "elapsed": lv.elapsed, "times": _numbers(lv.front)}
-            for lv in (levels[k] for k in kept)
-        ],
+        "levels": [_level(levels[k]) for k in kept],
     }
+
+
+def _level(level: Level) -> dict[str, Any]:
+    work = {"method": level.method, "h": level.h, "nodes": level.nodes}
+    return {**work, "elapsed": level.elapsed, "times": _numbers(level.front)}
 
 
 def _runs(report: Report) -> dict[str, Any]:

@@ -17,12 +17,19 @@ from mrp_core.plans.check import TOLERANCE
 from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.snapshot import Level
 from mrp_planner.solo.route import solo_times
 from mrp_ros.bag.reader import is_bag
 from mrp_viz.motion import GoalChange, TeamMotion
 from mrp_viz.report.bag import read_bag
-from mrp_viz.report.contents import ErrandRecord, FrontRecord, Report, RunRecord, outcome, seconds
+from mrp_viz.report.contents import (
+    ErrandRecord,
+    FrontRecord,
+    Report,
+    RunRecord,
+    outcome,
+    seconds,
+    to_level,
+)
 from mrp_viz.report.schema import PlanFile, SimulationFile, StoredPoint, StoredRun
 
 MAX_BYTES = 200_000_000
@@ -97,16 +104,13 @@ def _front(file: PlanFile, scenario: Scenario, where: str) -> FrontRecord:
             plans.append(_plan(point, scenario, f"{where}front[{k}]"))
     solo = solo_times(scenario) if file.solo_times is None else seconds(file.solo_times)
     _check_each_robot(scenario, f"{where}solo_times", solo)
-    levels = [
-        Level(lv.h, lv.nodes, lv.seconds, lv.elapsed, seconds(lv.front, count))
-        for lv in file.levels
-    ]
+    levels = [to_level(level, count) for level in file.levels]
     times = seconds([point.times for point in file.front])
     return FrontRecord(file.scheme, times, file.chosen, solo, tuple(plans), tuple(levels))
 
 
 def _plan(point: StoredPoint, scenario: Scenario, key: str) -> Plan:
-    if whole := point.trajectory:
+    if point.paths is None and (whole := point.trajectory):
         key = f"{key}.trajectory"
         _check_each_robot(scenario, f"{key}.xy", whole.xy[0])
         states = map(whole.states.get, scenario.names)

@@ -100,6 +100,7 @@ class StoredPoint(_Open):
 class StoredLevel(_Open):
     """One stage of the anytime loop."""
 
+    method: str | None = None
     h: Positive | None = None
     nodes: Annotated[int, Field(ge=0, lt=2**63)] = 0
     seconds: NonNegative

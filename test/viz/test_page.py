@@ -132,7 +132,7 @@ def test_the_front_improves_with_computing_time(reader):
     assert (bound - centre(first)[1]) / (bound - centre(last)[1]) == pytest.approx(4, rel=0.03)
     assert "After 0.1 s (grid h = 0.2, 900 nodes): 1 option" in reader.one("#stage-caption").text
     reader.click(last)
-    assert "After 1 s (no grid): 2 options" in reader.one("#stage-caption").text
+    assert "After 1 s (refinement): 2 options" in reader.one("#stage-caption").text
     assert len(reader.all("#stage-front .stage")) == 2
 
 

@@ -97,6 +97,7 @@ def test_the_planner_s_own_files_are_read(tmp_path, scheme):
     front = read_report(tmp_path / "plan.json").front
     assert front.times.tolist() == last.policy.times.tolist()
     assert [plan.xy.tolist() for plan in front.plans] == [p.xy.tolist() for p in last.policy.plans]
+    assert [level.method for level in front.levels] == [level.method for level in last.levels]
     assert front.solo_times == pytest.approx([9.6, 9.6])
 
 

@@ -97,7 +97,7 @@ function drawStage(index) {
   const axes = frontChart("stage-front", 230, [...front.levels.flatMap((l) => l.times), ...front.times]);
   drawOptions(axes, front.times, FAINT);
   drawOptions(axes, level.times, ACCENT).forEach((mark) => mark.classList.add("stage"));
-  const work = level.h === null ? "no grid" : `grid h = ${Number(level.h.toPrecision(3))}, ${counted(level.nodes, "node")}`;
+  const work = level.h === null ? level.method : `grid h = ${Number(level.h.toPrecision(3))}, ${counted(level.nodes, "node")}`;
   $("stage-caption").textContent =
     `After ${Number(level.elapsed.toPrecision(3))} s (${work}): ` +
     `${counted(level.times.length, "option")}, over the final front in grey.`;
