@@ -15,7 +15,7 @@ class SourceError(MrpError):
     """A source of poses failed. Opening it again may help."""
 
 
-class Body(NamedTuple):
+class RigidBody(NamedTuple):
     """A subject in Vicon's frame, z up: metres, and a row-major rotation matrix."""
 
     position: tuple[float, ...]
@@ -33,7 +33,7 @@ class Frame:
     """
 
     number: int
-    bodies: Mapping[str, Body | None]
+    bodies: Mapping[str, RigidBody | None]
     received: float
     latency: float = 0.0
     rate: float = 0.0
@@ -57,7 +57,7 @@ class Source(Protocol):
         """Release whatever was opened."""
 
 
-def from_millimetres(position: Sequence[float], rotation: Sequence[float]) -> Body | None:
+def from_millimetres(position: Sequence[float], rotation: Sequence[float]) -> RigidBody | None:
     """The body, or None if these numbers are no pose: that is how occlusion often looks."""
     a, b, c, d, e, f, g, h, i = rotation
     # Of a rotation, the first two rows are orthonormal and the third is their cross product.
@@ -70,7 +70,7 @@ def from_millimetres(position: Sequence[float], rotation: Sequence[float]) -> Bo
         a * e - b * d - i,
     )
     if all(abs(error) < 1e-3 for error in errors) and all(abs(x) < _FARTHEST for x in position):
-        return Body(tuple(x / 1000 for x in position), tuple(rotation))
+        return RigidBody(tuple(x / 1000 for x in position), tuple(rotation))
     return None
 
 

@@ -7,7 +7,7 @@ from collections import deque
 from typing import NamedTuple
 
 from mrp_core.lab import LabRobot, Vicon
-from mrp_vicon_bridge.frame import Body, Frame
+from mrp_vicon_bridge.frame import Frame, RigidBody
 
 FORGET_AFTER = 2.0  # seconds unseen, after which a robot may be anywhere
 
@@ -33,7 +33,7 @@ class Pose(NamedTuple):
         return Pose(x, y, math.remainder(heading, math.tau))
 
 
-def to_scenario(body: Body, vicon: Vicon, robot: LabRobot) -> Pose:
+def to_scenario(body: RigidBody, vicon: Vicon, robot: LabRobot) -> Pose:
     """The pose of the midpoint of the axle.
 
     heading = yaw - rotation - heading_offset

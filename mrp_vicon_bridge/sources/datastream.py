@@ -4,7 +4,7 @@ import select
 import socket
 import time
 
-from mrp_vicon_bridge.frame import Body, Frame, SourceError, from_millimetres
+from mrp_vicon_bridge.frame import Frame, RigidBody, SourceError, from_millimetres
 from mrp_vicon_bridge.wire import (
     TICKS_PER_SECOND,
     Cursor,
@@ -89,9 +89,9 @@ class Decoder:
     def _first(self, kind: ObjectType, default: bytes) -> Cursor:
         return Cursor((self._current.get(kind) or [default])[0])
 
-    def _bodies(self) -> dict[str, Body | None]:
+    def _bodies(self) -> dict[str, RigidBody | None]:
         y_up = self._first(ObjectType.APPLICATION_INFO, b"\0").take(1) == b"\1"
-        bodies: dict[str, Body | None] = {name: None for name, _ in self._subjects.values()}
+        bodies: dict[str, RigidBody | None] = {name: None for name, _ in self._subjects.values()}
         for cursor in map(Cursor, self._current[ObjectType.GLOBAL_SEGMENTS]):
             name, root = self._subjects.get(cursor.u32(), ("", None))
             for _ in range(cursor.u32()):

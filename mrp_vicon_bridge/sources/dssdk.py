@@ -12,7 +12,7 @@ from typing import Any
 
 from scipy.spatial.transform import Rotation
 
-from mrp_vicon_bridge.frame import Body, Frame, SourceError, from_millimetres
+from mrp_vicon_bridge.frame import Frame, RigidBody, SourceError, from_millimetres
 from mrp_vicon_bridge.sources.datastream import HINT
 
 _CHILD = Path(__file__).with_name("dssdk_child.py")
@@ -65,7 +65,7 @@ class SdkSource:
         self._messages.put(({"error": "the process that runs vicon_dssdk ended"}, 0.0))
 
 
-def _body(position: list[float], quaternion: list[float]) -> Body | None:
+def _body(position: list[float], quaternion: list[float]) -> RigidBody | None:
     if not 0.9 < math.hypot(*quaternion) < 1.1:
         return None
     return from_millimetres(position, Rotation.from_quat(quaternion).as_matrix().ravel().tolist())

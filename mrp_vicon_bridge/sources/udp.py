@@ -12,7 +12,7 @@ import time
 
 from scipy.spatial.transform import Rotation
 
-from mrp_vicon_bridge.frame import Body, Frame, SourceError, from_millimetres
+from mrp_vicon_bridge.frame import Frame, RigidBody, SourceError, from_millimetres
 from mrp_vicon_bridge.wire import Cursor, decode_name
 
 _OBJECT = struct.Struct("<24s6d")
@@ -68,7 +68,7 @@ def _parse(datagram: bytes) -> tuple[int, dict[str, list[float]]]:
     return number, objects
 
 
-def _body(values: list[float]) -> Body | None:
+def _body(values: list[float]) -> RigidBody | None:
     if not any(values) or not all(abs(angle) < 100 for angle in values[3:]):
         return None
     rotation = Rotation.from_euler("XYZ", values[3:]).as_matrix()
