@@ -1,24 +1,31 @@
-"""The controller against the disturbed plant. Takes about ten minutes.
+"""The controller against the disturbed plant. In full, about half an hour of one core.
 
-python benchmarks/closed_loop.py [--runs 1000] [--budget 10]
+python benchmarks/closed_loop.py [--share 0.1] [--budget 10] [--policies FOLDER] [PART ...]
 """
 
-import click
+import functools
+import time
+from collections.abc import Callable
+from pathlib import Path
 
-from mrp_planner import Policy, load_scenario, solve
-from mrp_sim.disturbances import Disturbances
-from mrp_sim.series import Series
-from mrp_sim.trial import Experiment
+import click
+import numpy as np
+
+from mrp_planner import Policy, load_policy, load_scenario, solve
+from mrp_sim import Disturbances, Experiment, Series, Trial
 
 UPSETS = {
     "one robot held for 3 s": Disturbances(hold=3),
     "one shoved 10 cm along its lane": Disturbances(shove_along=0.1),
     "one shoved 5 cm across it": Disturbances(shove_across=0.05),
-    "starts anywhere the policy covers": Disturbances(start_anywhere=True),
+    "started anywhere": Disturbances(start_anywhere=True),
     "80 ms round trips": Disturbances(round_trip=0.08),
 }
-LATTICES = (0.126, 0.0891, 0.063, 0.0445, 0.0315)  # the last has 27 million nodes
-OTHERS = ("lines2", "crossing2", "intersection3", "straight4")
+TEAMS = {
+    **dict.fromkeys(("circle8", "circle16", "circle32", "door8", "door16"), 50),
+    **dict.fromkeys(("junction8", "junction16", "sidings3", "sidings5", "forest32"), 50),
+    "forest100": 10,
+}
 COLUMNS = (
     "Case",
     "Runs",
@@ -26,21 +33,34 @@ COLUMNS = (
     "Contacts",
     "Least separation",
     "Least clearance",
-    "Median total time",
-    "Over the plan",
+    "Plan",
+    "Median total time over it",
     "Step, 99th percentile",
 )
+PARTS = ("teams", "errands", "upsets", "paper", "lab")
+
+
+def planned(name: str, budget: float, folder: Path | None) -> Policy:
+    """The policy of an example, from `folder` if it has been saved there."""
+    if folder and (saved := folder / f"{name}.policy").exists():
+        return load_policy(saved)
+    *_, last = solve(
+        load_scenario(TEAM_FOLDER / f"{name}.yaml" if name in TEAMS else name), budget=budget
+    )
+    if folder:
+        last.policy.save(folder / f"{name}.policy")
+    return last.policy
 
 
 def row(label: str, policy: Policy, disturbances: Disturbances, runs: int) -> None:
-    """Run a series, and print its line of the table."""
+    """Run a series, and print its line of the table and then its failures."""
     series = Series(Experiment(policy, disturbances=disturbances), seed=0)
-    series.run(runs)
+    series.run(runs, threads=1)
     found = series.summary()
-    total, lateness = found["median_total"], found["median_lateness"]
     spared = sum(not run["meddled"] for run in series.runs)
     if spared and (disturbances.shove_along or disturbances.shove_across):
         label += f" (no room to shove in {spared})"
+    lateness, own_plan = found["median_lateness"], disturbances.start_anywhere
     cells = (
         label,
         f"{runs:,}",
@@ -48,30 +68,67 @@ def row(label: str, policy: Policy, disturbances: Disturbances, runs: int) -> No
         f"{found['contacts']:,}",
         f"{found['min_separation'] / policy.scenario.safety_distance:.1%}",
         f"{1e3 * found['min_clearance']:.1f} mm",
-        "never" if total is None else f"{total:.2f} s",
+        "each its own" if own_plan else f"{policy.times[policy.choose()].sum():.1f} s",
         "never" if lateness is None else f"{lateness:+.1%}",
         f"{1e3 * series.step_time(0.99):.2f} ms",
     )
     click.echo(f"| {' | '.join(cells)} |")
+    for failure in series.failures()[:5]:
+        click.echo(f"  {failure}", err=True)
+
+
+def errands(policy: Policy, count: int) -> None:
+    """Time the steps in which a new goal is answered, which is when it is planned."""
+    trial, seconds = Trial(Experiment(policy, errands=count)), []
+    step = trial.step
+
+    def timed_step() -> object:
+        told, began = len(trial.events), time.thread_time()
+        commands = step()
+        if any(event.kind == "accepted" for event in trial.events[told:]):
+            seconds.append(time.thread_time() - began)
+        return commands
+
+    trial.step = timed_step  # type: ignore[method-assign, assignment]
+    outcome = trial.finish()
+    done = sum(errand.arrived is not None for errand in outcome.errands)
+    refused = sum(event.kind == "refused" for event in trial.events)
+    median, slow = 1e3 * np.quantile(seconds, [0.5, 0.99])
+    click.echo(
+        f"{done} of {count * len(outcome.times)} errands, {outcome.errands_per_minute:.1f} a minute, "
+        f"{refused} goals refused, {outcome.state}; contact: {outcome.contact}; least separation "
+        f"{outcome.min_separation / policy.scenario.safety_distance:.1%}; a new goal is planned in "
+        f"{median:.0f} ms at the median and {slow:.0f} ms at the 99th percentile"
+    )
 
 
 @click.command()
-@click.option("--runs", default=1000, help="For each policy. The other cases get a fifth as many.")
-@click.option("--budget", default=10.0, help="Seconds of planning for each refined policy.")
-def main(runs: int, budget: float) -> None:
-    """Print the table of docs/control.md."""
-    lab, fewer = load_scenario("intersection"), max(runs // 5, 1)
-    *_, refined = solve(lab, budget=budget)
-    *_, lattice = solve(lab, resolutions=LATTICES, refine=False)
-    *_, paper = solve(lab, scheme="paper", resolutions=[0.1, 0.05])
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@click.option("--share", default=1.0, help="Of the full numbers of runs.")
+@click.option("--budget", default=10.0, help="Seconds of planning for each policy.")
+@click.option("--policies", type=click.Path(exists=True, path_type=Path), help="Keep them here.")
+def main(parts: tuple[str, ...], share: float, budget: float, policies: Path | None) -> None:
+    """Print the closed-loop table of docs/benchmarks.md."""
+    policy: Callable[[str], Policy] = functools.cache(lambda name: planned(name, budget, policies))
+
+    def line(label: str, chosen: Policy, runs: int, upset: Disturbances | None = None) -> None:
+        row(label, chosen, upset or Disturbances(), max(round(share * runs), 1))
+
     click.echo(f"| {' | '.join(COLUMNS)} |\n|---|{'---:|' * (len(COLUMNS) - 1)}")
-    for label, snapshot in (("refined", refined), ("lattice alone", lattice), ("`paper`", paper)):
-        row(f"`intersection`, {label}", snapshot.policy, Disturbances(), runs)
-    for label, disturbances in UPSETS.items():
-        row(f"refined, {label}", refined.policy, disturbances, fewer)
-    for name in OTHERS:
-        *_, snapshot = solve(load_scenario(name), budget=budget)
-        row(f"`{name}`", snapshot.policy, Disturbances(), fewer)
+    for part in parts or PARTS:
+        if part == "teams":
+            for name, runs in {"straight4": 200, **TEAMS}.items():
+                line(f"`{name}`", policy(name), runs)
+        elif part == "errands":
+            errands(policy("forest32"), 20)
+        elif part == "upsets":
+            for label, upset in UPSETS.items():
+                line(f"`intersection`, {label}", policy("intersection"), 1000, upset)
+        elif part == "paper":
+            *_, last = solve(load_scenario("intersection"), scheme="paper", resolutions=[0.1, 0.05])
+            line("`intersection`, `paper`", last.policy, 200)
+        else:
+            line("`intersection`", policy("intersection"), 10_000)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Robot
 
 DRIVABLE = ("speed_heading", "unicycle")
-WANDER = 0.02  # seconds of its travel by which a robot is normally off its path
 
+_WANDER = 0.035  # seconds of its travel by which a robot may be off its path or its time
 _LARGEST_RADIUS = 5.0  # metres
 _SLOWEST = 0.012  # metres a second: some bases round a lower speed to nothing
 _LINEAR_TURN = 0.3  # radians of heading error that the gain may turn at full turn acceleration
@@ -95,8 +95,8 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         "ki": settings.heading_ki,
         "kd": settings.heading_kd,
         "margin": 0.75 * tolerance + drive.pose_error,
-        "leeway": 0.3 * tolerance + WANDER * speed,
-        "stray": 6 * max(tolerance, 2 * WANDER * speed) + 2 * drive.pose_error,
+        "leeway": max(0.7 * tolerance, _WANDER * speed),
+        "stray": 6 * max(tolerance, 0.04 * speed) + 2 * drive.pose_error,
     }
 
 

@@ -15,6 +15,14 @@ from mrp_core.errors import NoPlanError
 from mrp_core.plans.plan import Plan
 
 
+class TooTightError(NoPlanError):
+    """The path of `robot` leaves it too little room to drive."""
+
+    def __init__(self, message: str, robot: int) -> None:
+        super().__init__(message)
+        self.robot = robot
+
+
 @dataclass(frozen=True, eq=False)
 class Course:
     """What the tracker follows. It has no clock: robots go as soon as their gates are open.
@@ -41,7 +49,7 @@ def fit(
     names: Sequence[str],
     aside: Collection[int] = (),
 ) -> Course:
-    """The course of `plan`. Raises NoPlanError if it leaves a robot too little room to drive."""
+    """The course of `plan`. Raises TooTightError."""
     paths, least = list(plan.paths), np.array([least_depth(robot) for robot in robots])
     shallow = depths(goals, np.array([path.xy[-1] for path in paths])) < 0.7 * least
     for i in np.flatnonzero(shallow).tolist():
@@ -53,10 +61,12 @@ def fit(
     play = np.maximum(depths(goals, xy[ends[1:] - 1]) - least, 0.0)
     lack, a, b = ease(robots, walls, nodes, first, play)
     if lack > 0:
+        a, b = (b, a) if b >= 0 and nodes[a]["cusp"] else (a, b)  # name the one that passes
         node, other = nodes[a], "a wall" if b < 0 else names[nodes[b]["robot"]]
-        raise NoPlanError(
+        raise TooTightError(
             f"{names[node['robot']]} cannot be driven past {other} at "
-            f"({node['x']:.2f}, {node['y']:.2f}): it needs {1e3 * lack:.1f} mm more on each side"
+            f"({node['x']:.2f}, {node['y']:.2f}): it needs {1e3 * lack:.1f} mm more on each side",
+            int(node["robot"]),
         )
     limit_speeds(robots, nodes, first)
     last = nodes[first[1:] - 1]

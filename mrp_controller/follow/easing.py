@@ -2,8 +2,7 @@
 
 Plans touch their margins, and turn at once. So the paths are treated as elastic bands: each round
 smooths them, pushes every node that is short of room, and spreads the push along its path, less
-widely from round to round. Room between a leader and its follower is only a matter of timing, and
-is left to the order of passing and the monitor.
+widely from round to round.
 """
 
 import math
@@ -12,10 +11,8 @@ import numpy as np
 from numba import njit
 
 from mrp_controller.follow.contacts import (
-    Beside,
     apart,
     close_pairs,
-    close_walls,
     off_walls,
     tightest,
 )
@@ -27,8 +24,9 @@ from mrp_core.compiled import subroutine
 # Early rounds also make room for headways and the wall margin. Late ones smooth no more, and ask
 # only for the room without which a robot could not get by at all.
 _ROUNDS, _EARLY_ROUNDS, _LATE_ROUNDS = 24, 17, 4
+_SMOOTHING = 3  # passes in an early round
 _WIDEST = 1.5  # separations over which the first pushes are spread, each way
-_MOST = 5.0  # margins and leeways by which a node may be pushed to make a headway
+_MOST = 5.5  # margins and leeways by which a node may be pushed to make a headway
 _LEAVING = 0.3  # the slope at which a path leaves a wall that it begins too near to
 
 
@@ -42,35 +40,34 @@ def ease(
     """
     measure_arcs(nodes)
     xy = positions(nodes)
-    pairs, beside = close_pairs(robots, nodes, first, xy), close_walls(walls, nodes)
+    pairs = close_pairs(robots, nodes, first, xy)
     for turn in range(_ROUNDS):
         early, late = turn < _EARLY_ROUNDS, turn >= _ROUNDS - _LATE_ROUNDS
         sums = np.zeros((len(nodes), 3))
         for i in range(0 if late else len(robots)):
-            smooth(nodes[first[i] : first[i + 1]])
+            for _ in range(_SMOOTHING if early else 1):
+                smooth(nodes[first[i] : first[i + 1]])
         for a, b, together in pairs:
             if together or early:
                 _push_apart(robots, nodes, xy, sums, a, b, together, late)
         for a in range(0 if late else len(nodes)):
             robot = robots[nodes[a].robot]
             room = max(robot.margin + robot.leeway, robot.wall_margin / 2 * early)
-            lack, nx, ny = off_walls(walls, beside, nodes, a, robot.radius + room)
-            _add(sums, a, max(lack, 0.0) * nx, max(lack, 0.0) * ny)
+            lack, nx, ny = off_walls(walls, nodes[a], robot.radius + room)
+            _add(sums, a, lack * nx, lack * ny)
         for i in range(len(robots)):
             robot, own = robots[i], slice(first[i], first[i + 1])
             widest = _WIDEST * separation(robot, robot)
             width = widest * (3 * spacing(robot) / widest) ** (turn / (_ROUNDS - 1)) ** 2
             _spread(nodes[own], sums[own], width)
-            _keep_off_walls(
-                robot, walls, beside, nodes, first[i], first[i + 1], turn == _ROUNDS - 1
-            )
+            _keep_off_walls(robot, walls, nodes, first[i], first[i + 1], turn == _ROUNDS - 1)
             end, x, y = nodes[first[i + 1] - 1], xy[first[i + 1] - 1, 0], xy[first[i + 1] - 1, 1]
             kept = min(play[i] / max(math.hypot(end.x - x, end.y - y), 1e-300), 1.0)
             end.x, end.y = x + kept * (end.x - x), y + kept * (end.y - y)
     for i in range(len(robots)):
         mark_cusps(nodes[first[i] : first[i + 1]])
     measure_arcs(nodes)
-    return tightest(robots, walls, nodes, pairs, beside)
+    return tightest(robots, walls, nodes, pairs)
 
 
 @subroutine
@@ -128,14 +125,14 @@ def _spread(path: Records, sums: Floats, width: float) -> None:
 
 @subroutine
 def _keep_off_walls(
-    robot: Record, walls: Walls, beside: Beside, nodes: Records, begin: int, end: int, last: bool
+    robot: Record, walls: Walls, nodes: Records, begin: int, end: int, last: bool
 ) -> None:
     """Walls do not give way. But in the `last` round, other robots may take most of the leeway."""
     least = robot.radius + robot.margin + (robot.tolerance / 2 if last else 0.8 * robot.leeway)
-    at_first = off_walls(walls, beside, nodes, begin, least)[0]
+    at_first = off_walls(walls, nodes[begin], least)[0]
     for a in range(begin + 1, end):
         for _ in range(2):  # for the two walls of a corner
-            lack, nx, ny = off_walls(walls, beside, nodes, a, least)
+            lack, nx, ny = off_walls(walls, nodes[a], least)
             lack -= max(at_first - _LEAVING * nodes[a].arc, 0.0)
             if lack <= 0:
                 break

@@ -192,15 +192,18 @@ class Navigator:
     def _set_off(self, now: Situation) -> None:
         if (policy := self.offered) is None:
             return
-        self._news, self._chosen_by = False, self.preference
+        self._news, self._chosen_by, at_starts = False, self.preference, self.at_starts
 
         def adopted(course: Course) -> None:
-            self.policy, self.planned = policy, now.arrivals(course.plan.times)
+            # From the starts it is the policy's promise, even if its plan could not be driven.
+            chosen = policy.times[self.preference.choose(policy.times, policy.solo_times)]
+            self.policy = policy
+            self.planned = now.arrivals(chosen if at_starts else course.plan.times)
             self.repairs.succeed()
 
         if policy.plans:
             self.guide = None
-            if not self.at_starts:
+            if not at_starts:
                 self.replan_from = now.xy
             self._begin(now, lambda: self._router.set_off(now, policy), adopted, self.repairs.fail)
             return

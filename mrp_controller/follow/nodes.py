@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numba import njit
 
-from mrp_controller.robots import WANDER
 from mrp_core.arrays import Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
 
@@ -13,7 +12,7 @@ NODE = np.dtype(
     [
         *((name, float) for name in ("x", "y", "arc", "speed")),
         *((name, float) for name in ("enter", "leave")),  # the plan's times there
-        ("clearance", float),  # from the body to the nearest wall
+        *((name, float) for name in ("clearance", "at_x", "at_y")),  # to a wall, when it was there
         ("robot", np.int64),
         ("cusp", bool),  # the path ends or turns back here, so the robot stops
     ],
@@ -23,14 +22,15 @@ NODE = np.dtype(
 LOOK_AHEAD = 2.2  # times speed over heading gain; 2 would follow a circle exactly
 
 _CUSP = math.cos(math.radians(100))  # a sharper corner is driven to, not cut
+_SQUEEZE = 0.012  # seconds: in a tight place, a robot takes this long to cover its spare room
 _HAIRPIN = 4  # nodes each way over which a corner is also judged
-_TURNING, _BRAKING = 0.8, 0.7  # shares of the limits, which leave the rest for corrections
+_TURNING, _BRAKING = 0.9, 0.7  # shares of the limits, which leave the rest for corrections
 
 
 @subroutine
 def spacing(robot: Record) -> float:
     """The usual distance between nodes."""
-    return max(min(robot.radius / 8, 0.05 * robot.max_speed), robot.tolerance)
+    return max(min(robot.radius / 8, 0.08 * robot.max_speed), robot.tolerance)
 
 
 @njit(cache=True, nogil=True)
@@ -130,14 +130,14 @@ def limit_speeds(robots: Records, nodes: Records, first: Ints) -> None:
         robot, path = robots[i], nodes[first[i] : first[i + 1]]
         for k in range(len(path) - 1, -1, -1):
             node = path[k]
-            speed = (node.clearance - robot.margin) / WANDER
+            speed = (node.clearance - robot.radius - robot.margin) / _SQUEEZE
             if k > 0 and not node.cusp:
                 a = k - 1 if k == 1 or path[k - 1].cusp else k - 2
                 c = k + 1 if path[k + 1].cusp else k + 2
                 turn = math.acos(max(min(_cosine(path, a, k, c), 1.0), -1.0))
                 radius = (path[c].arc - path[a].arc) / 2 / max(turn, 1e-9)
-                # Pursuit of a point 2 v / kp ahead cuts into a bend by about 0.6 (v / kp)^2 / R.
-                tracking = robot.kp * math.sqrt(1.5 * robot.leeway * radius / 0.6)
+                # Pursuit of a point 2 v / kp ahead cuts into a bend by about 0.4 (v / kp)^2 / R.
+                tracking = robot.kp * math.sqrt(robot.leeway * radius / 0.4)
                 speed = min(speed, _TURNING * robot.max_turn_rate * radius, tracking)
             if not node.cusp:
                 step, later = path[k + 1].arc - node.arc, path[k + 1].speed

@@ -17,7 +17,7 @@ from mrp_controller.robots import separation, widest_separation
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.geometry.nearby import grid_of, near
 
-_LEEWAY = 0.6  # of what easing gives, so that robots side by side do not wait for each other
+_LEEWAY = 0.5  # of what easing gives, so that robots side by side do not wait for each other
 _HEADWAY = 0.25  # seconds: the most that a schedule keeps of the planned time behind a gate
 
 
@@ -31,8 +31,8 @@ class Gates(NamedTuple):
 @njit(cache=True, nogil=True)
 def find_gates(robots: Records, nodes: Records, first: Ints) -> Gates:
     """The gates of every node, less those that an earlier node of its path already has."""
-    xy = positions(nodes)
-    grid = grid_of(xy, xy, widest_separation(robots))
+    xy, reach = positions(nodes), widest_separation(robots)
+    grid = grid_of(xy, xy, reach)
     starts, items = np.zeros(len(nodes) + 1, np.int64), [0] * 0
     for i in range(len(robots)):
         robot, latest = robots[i], np.zeros(len(robots), np.int64)
@@ -41,6 +41,8 @@ def find_gates(robots: Records, nodes: Records, first: Ints) -> Gates:
             candidates = grid.items[near(grid, xy[a, 0], xy[a, 1])]
             for k in range(len(candidates) - 1, -1, -1):
                 b = candidates[k]
+                if (xy[a, 0] - xy[b, 0]) ** 2 + (xy[a, 1] - xy[b, 1]) ** 2 > reach**2:
+                    continue
                 j, other = nodes[b].robot, robots[nodes[b].robot]
                 if j == i or b < latest[j] or nodes[b].enter >= nodes[a].enter:
                     continue

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from mrp_controller.follow.course import Course, fit
+from mrp_controller.follow.course import Course, TooTightError, fit
 from mrp_controller.follow.goal import Goal, depths, least_depth
 from mrp_controller.follow.situation import Situation
 from mrp_controller.robots import Walls
@@ -23,7 +23,7 @@ from mrp_core.scenario.schema import ModelChoice, Solver
 from mrp_planner.policy import Policy
 from mrp_planner.search.reroute import reroute
 
-_ATTEMPTS = 4
+_ATTEMPTS, _MOST_TOO_TIGHT = 4, 16
 _WORTH_A_DETOUR = 2.0  # times as long as robots have waited
 _WORTH_A_SWITCH = 0.98  # of the time left; a plan's own times are a little kinder than a course's
 
@@ -53,9 +53,10 @@ class Router:
 
     def switch(self, now: Situation, policy: Policy, keen: bool) -> Course:
         """The policy's preferred option, if it beats the present course: clearly, unless `keen`."""
-        plans = [self._after(now, plan) for plan in policy.plans_from(now.xy)]
+        plans = policy.plans_from(now.xy)
         to_go = now.to_go * (1.0 if keen else _WORTH_A_SWITCH)
-        times = np.array([*(now.arrivals(plan.times) for plan in plans), now.arrivals(to_go)])
+        options = [plan.times + now.head_start * (plan.times > 0) for plan in plans]
+        times = np.array([now.arrivals(option) for option in (*options, to_go)])
         if (best := now.preference.choose(times, policy.solo_times)) == len(plans):
             raise NoPlanError("the present course is as good")
         return self._fit(now, plans[best])
@@ -70,7 +71,7 @@ class Router:
                 raise
         times = np.array([now.arrivals(plan.times) for plan in plans])
         best = plans[now.preference.choose(times, policy.solo_times)]
-        return self._fit(now, self._after(now, best))
+        return self._fit(now, best)
 
     def go_round(self, now: Situation, waited: float) -> Course:
         """Take robots round those that are aside, if that costs none much more than `waited`.
@@ -101,11 +102,15 @@ class Router:
         paths = [_from(path, now.head_start) for path in now.paths]
         short = depths(now.goals, np.array([path.xy[-1] for path in paths])) < 0
         movers = sorted({*movers, *np.flatnonzero(short).tolist(), *self._meeting(now)} - now.aside)
+        return self._fit(now, self._replanned(now, paths, movers, roomy=roomy))
+
+    def _replanned(
+        self, now: Situation, paths: Sequence[TimedPath], movers: Sequence[int], *, roomy: bool
+    ) -> Plan:
         problem, attempts = self._problem(now, roomy), 1 if roomy else _ATTEMPTS
         prefer, fixed = now.preference.text, sorted(now.aside)
         new = reroute(problem, paths, movers, fixed=fixed, prefer=prefer, attempts=attempts)
-        times = np.array([path.t[-1] for path in new])
-        return self._fit(now, self._after(now, Plan.from_paths(times, new)))
+        return Plan.from_paths(np.array([path.t[-1] for path in new]), new)
 
     def _problem(self, now: Situation, roomy: bool) -> Scenario:
         """The scenario with the present goals, room round the robots, and no other rules."""
@@ -151,7 +156,20 @@ class Router:
         return Plan.from_paths(np.where(plan.times > 0, plan.times + lead, 0.0), paths)
 
     def _fit(self, now: Situation, plan: Plan) -> Course:
-        return fit(plan, now.goals, now.robots, self._walls, self._names, now.aside)
+        """The course of the head start and then `plan`, less any paths that are too tight."""
+        tried: set[int] = set()
+        while True:
+            try:
+                whole = self._after(now, plan)
+                return fit(whole, now.goals, now.robots, self._walls, self._names, now.aside)
+            except TooTightError as error:
+                if error.robot in tried or len(tried) == _MOST_TOO_TIGHT:
+                    raise
+                tried.add(error.robot)
+                try:
+                    plan = self._replanned(now, plan.paths, [error.robot], roomy=True)
+                except NoPlanError:
+                    raise error from None
 
     def _check_on_floor(self, now: Situation) -> None:
         xy = now.xy

@@ -37,7 +37,7 @@ PROGRESS = np.dtype(
 
 STANDING = 1.0  # seconds since any robot got on, from which all count as standing
 
-_STOPPING = 2.5  # control steps in which the way to a stop would be covered
+_STOPPING = 2.0  # control steps in which the way to a stop would be covered
 _WAIT = 0.3  # seconds: a longer delay at a node is shown in a schedule as standing there
 _STRIDE = 3  # nodes to a sample of a schedule
 
@@ -177,6 +177,9 @@ def _want(
         wanted[3] = robot.reverses or robot.backs_up
     limit = min(nodes[own.place].speed, nodes[min(own.place + 1, last)].speed)
     speed = min(free * track.pace / (_STOPPING * robot.period), braking_speed(robot, free), limit)
+    if free <= look:  # any faster, and it would circle the point
+        aside = abs(dx * math.sin(track.rest_heading) - dy * math.cos(track.rest_heading))
+        speed = min(speed, robot.max_turn_rate * distance**2 / max(3 * aside, 1e-12))
     speed = max(speed, robot.min_speed) / distance
     wanted[0], wanted[1], wanted[2] = speed * dx, speed * dy, math.atan2(dy, dx)
 

@@ -8,13 +8,14 @@ import math
 import numpy as np
 from numba import njit
 
-from mrp_controller.robots import WANDER, Walls, from_wall, separation, widest_separation
+from mrp_controller.robots import Walls, from_wall, separation, widest_separation
 from mrp_core.arrays import Floats, Records
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.nearby import away_from, grid_of, near
 
 _APPROACH = 0.1  # seconds: a gap may shrink by its spare room in this time
 _VEER = 0.4  # the steepest slope at which a robot that is too near moves off
+_ROOM = 0.003  # seconds of travel, kept beyond the margins
 _ROUNDS = 3
 
 
@@ -29,7 +30,7 @@ def bend(robots: Records, tracks: Records, walls: Walls, velocities: Floats) -> 
     for i in range(len(robots)):
         robot, x, y = robots[i], rest[i, 0], rest[i, 1]
         ux, uy = velocities[i, 0], velocities[i, 1]
-        room = robot.margin + 0.2 * robot.tolerance + WANDER / 2 * math.hypot(ux, uy)
+        room = robot.margin + 0.2 * robot.tolerance + _ROOM * math.hypot(ux, uy)
         for _ in range(_ROUNDS if ux or uy else 0):
             before = ux, uy
             for j in grid.items[near(grid, x, y)]:
@@ -38,7 +39,9 @@ def bend(robots: Records, tracks: Records, walls: Walls, velocities: Floats) -> 
                     ax, ay = (other.rest_x, other.rest_y) if other.fresh else (other.x, other.y)
                     distance, nx, ny = away_from(x, y, ax, ay, other.rest_x, other.rest_y)
                     least = separation(robot, robots[j]) + robots[j].margin + room
-                    ux, uy = _projected(ux, uy, nx, ny, distance - least)
+                    ahead = nx * math.cos(other.rest_heading) + ny * math.sin(other.rest_heading)
+                    if other.sent_v * ahead >= 0:  # one that is moving off is simply followed
+                        ux, uy = _projected(ux, uy, nx, ny, distance - least)
             for k in walls.grid.items[near(walls.grid, x, y)]:
                 distance, nx, ny = from_wall(walls, k, x, y)
                 ux, uy = _projected(ux, uy, nx, ny, distance - robot.radius - room)
