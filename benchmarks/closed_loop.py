@@ -37,6 +37,7 @@ COLUMNS = (
     "Median total time over it",
     "Step, 99th percentile",
 )
+TEAM_FOLDER = Path(__file__).parent / "teams"
 PARTS = ("teams", "errands", "upsets", "paper", "lab")
 
 
@@ -95,7 +96,8 @@ def errands(policy: Policy, count: int) -> None:
     refused = sum(event.kind == "refused" for event in trial.events)
     median, slow = 1e3 * np.quantile(seconds, [0.5, 0.99])
     click.echo(
-        f"{done} of {count * len(outcome.times)} errands, {outcome.errands_per_minute:.1f} a minute, "
+        f"{done} of {count * len(outcome.times)} errands, "
+        f"{outcome.errands_per_minute:.1f} a minute, "
         f"{refused} goals refused, {outcome.state}; contact: {outcome.contact}; least separation "
         f"{outcome.min_separation / policy.scenario.safety_distance:.1%}; a new goal is planned in "
         f"{median:.0f} ms at the median and {slow:.0f} ms at the 99th percentile"

@@ -6,6 +6,9 @@ import numpy as np
 
 from mrp_controller.controller import Controller
 from mrp_core.scenario.load import load_scenario
+from mrp_planner.crowd.lockstep import in_lockstep
+from mrp_planner.safe.kernels import warm_up
+from mrp_planner.search.team import Team
 
 
 @functools.cache
@@ -24,6 +27,8 @@ def load_kernels() -> None:
             ],
         }
     )
+    warm_up()
+    in_lockstep(Team(scenario), 0, 10, np.zeros(1, np.uint8))  # for when a repair is hard
     controller = Controller(scenario)
     controller.start()
     for now in (0.0, 0.1):

@@ -127,7 +127,8 @@ def simulate_command(
     check_goals(scenario, describe(scenario, settings, drives))
     snapshot = snapshot or best_snapshot(scenario, **options)
     prefer = options["prefer"]
-    replanner = functools.partial(plan_again, prefer=prefer, budget=replan) if replan else None
+    limits = {key: options[key] for key in ("prefer", "threads", "memory_limit")}
+    replanner = functools.partial(plan_again, budget=replan, **limits) if replan else None
     experiment = Experiment(
         snapshot.policy, prefer, disturbances, settings, replanner, drives, errands
     )

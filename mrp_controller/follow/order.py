@@ -17,7 +17,7 @@ from mrp_controller.robots import separation, widest_separation
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.geometry.nearby import grid_of, near
 
-_LEEWAY = 0.5  # of what easing gives, so that robots side by side do not wait for each other
+_LEEWAY = 0.7  # of what easing gives, so that robots side by side do not wait for each other
 _HEADWAY = 0.25  # seconds: the most that a schedule keeps of the planned time behind a gate
 
 

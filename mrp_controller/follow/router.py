@@ -38,7 +38,7 @@ class Router:
         """A course for robots that stand, by the policy if it covers them, and else by search."""
         self._check_on_floor(now)
         at_starts = near(now.robots, now.xy, self._scenario.starts)
-        plans = list(policy.plans) if at_starts else policy.plans_from(now.xy)
+        plans = list(policy.plans) if at_starts else policy.plans_from(now.xy, now.preference.text)
         undrivable = None
         if plans:
             times = np.array([now.arrivals(plan.times) for plan in plans])
@@ -53,7 +53,7 @@ class Router:
 
     def switch(self, now: Situation, policy: Policy, keen: bool) -> Course:
         """The policy's preferred option, if it beats the present course: clearly, unless `keen`."""
-        plans = policy.plans_from(now.xy)
+        plans = policy.plans_from(now.xy, now.preference.text)
         to_go = now.to_go * (1.0 if keen else _WORTH_A_SWITCH)
         options = [plan.times + now.head_start * (plan.times > 0) for plan in plans]
         times = np.array([now.arrivals(option) for option in (*options, to_go)])
@@ -67,7 +67,10 @@ class Router:
         try:
             return self._reroute(now, movers)
         except NoPlanError:
-            if policy is None or now.aside or not (plans := policy.plans_from(now.xy)):
+            plans = (
+                policy.plans_from(now.xy, now.preference.text) if policy and not now.aside else []
+            )
+            if not (policy and plans):
                 raise
         times = np.array([now.arrivals(plan.times) for plan in plans])
         best = plans[now.preference.choose(times, policy.solo_times)]

@@ -50,7 +50,7 @@ class OnePlan(Policy):
     def __init__(self, scenario, plan):
         super().__init__(scenario, plan.times[None], plan.times, (plan,))
 
-    def plans_from(self, xy) -> list[Plan]:
+    def plans_from(self, xy, prefer="sum") -> list[Plan]:
         return list(self.plans) if np.allclose(xy, self.scenario.starts) else []
 
     def _content(self):

@@ -45,7 +45,7 @@ class Direct(OnePlan):
     def __init__(self, scenario):
         super().__init__(scenario, search(scenario, scenario.starts))
 
-    def plans_from(self, xy):
+    def plans_from(self, xy, prefer="sum"):
         return [search(self.scenario, xy)]
 
 
@@ -154,7 +154,7 @@ def test_steps_go_on_while_a_course_is_worked_out_and_one_that_is_late_is_made_a
     trial, slow = started(detour()), Direct(detour().scenario)
     trial.controller = controller = Controller(slow.scenario, background=True)
     go, look = threading.Semaphore(0), slow.plans_from
-    slow.plans_from = lambda xy: go.acquire(timeout=60) and look(xy)
+    slow.plans_from = lambda xy, _: go.acquire(timeout=60) and look(xy)
 
     def finish_job():
         while not controller._navigator._job.course.done():

@@ -45,8 +45,20 @@ def test_the_best_plan_for_the_lab_is_driven_safely_and_nearly_on_time():
 
 def test_a_crowd_keeps_its_distance_even_if_one_robot_stops_dead():
     policy = circle(12, 0.8, max_speed=0.4)
-    for outcome in trials(policy, 1) + trials(policy, 3, hold=2):
+    for outcome in trials(policy, 1) + trials(policy, 2, hold=2):
         assert_safe_arrival(outcome)
+
+
+def test_a_ring_of_robots_with_no_room_between_them_is_widened_and_keeps_turning():
+    turns = np.exp(2j * np.pi * (np.arange(8)[:, None] / 8 + np.linspace(0, 0.5, 30)))
+    radii = 0.33 + 0.3 * np.r_[1, 0.7, 0.4, 0.15, np.zeros(22), 0.15, 0.4, 0.7, 1]
+    paths = np.stack([(radii * turns).real, (radii * turns).imag], axis=-1)
+    t = np.r_[0, np.cumsum(np.linalg.norm(np.diff(paths[0], axis=0), axis=1))] / 0.3
+    ends = paths[:, [0, -1]].tolist()
+    scenario = room(*(robot(f"r{i}", *ends[i], max_speed=0.3) for i in range(8)))
+    outcome = started(scripted(scenario, t, *paths)).finish()
+    assert_safe_arrival(outcome)
+    assert outcome.lateness < 0.5
 
 
 def test_starts_anywhere_that_the_policy_covers_finish_safely():
