@@ -22,7 +22,9 @@ def optimise(problem: TrajectoryProblem, halt: Ints = _NEVER) -> Plan | None:
 
     halt: [1] the work ends soon after another thread sets this.
     """
-    motion, arrival = descend(problem.limits, problem.motion, problem.arrival, problem.rivals, halt)
+    motion, arrival = descend(
+        problem.limits, problem.motion, problem.arrival, problem.rivals, problem.leeway, halt
+    )
     if not len(motion):
         return None
     t, poses = _without_rounding(problem, motion)
@@ -39,7 +41,9 @@ def warm_up() -> None:
     """Compile or load the kernels."""
     robots, obstacles = np.zeros(1, ROBOT), np.zeros(0, OBSTACLE)
     limits = Limits(robots, np.ones((1, 1)), obstacles, np.zeros((0, 4)), 1.0, 1.0, 0.0)
-    descend(limits, np.zeros((2, 4)), np.ones(1, np.int64), np.zeros((0, 1)), np.ones(1, np.uint8))
+    descend(
+        limits, np.zeros((2, 4)), np.ones(1, np.int64), np.zeros((0, 1)), 0.0, np.ones(1, np.uint8)
+    )
 
 
 def _without_rounding(problem: TrajectoryProblem, motion: Floats) -> tuple[Floats, Floats]:

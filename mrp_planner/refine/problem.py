@@ -77,6 +77,7 @@ class TrajectoryProblem:
     """Improve `motion` within `limits`. `origin`, `sigma` and `tick` give the scenario's units.
 
     rivals: [P, N] arrival times. The work is cut short once one of them is sure to be as good.
+    leeway: a share of the cost that is not worth another step.
     """
 
     limits: Limits
@@ -86,3 +87,4 @@ class TrajectoryProblem:
     origin: Floats
     sigma: float
     tick: float
+    leeway: float = 0.0

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, wait
+from dataclasses import replace
 
 import shapely
 
@@ -19,7 +20,7 @@ from mrp_planner.refine.problem import TrajectoryProblem
 from mrp_planner.run import Run
 from mrp_planner.solo.task import Task
 
-_SPREAD = (0.004, 0.008)  # relative gaps left in the front, for two robots and for more
+_SPREAD = (0.004, 0.008, 0.012)  # relative gaps left in the front: for two robots, three, and more
 _QUEUE = 6  # with no budget; not the number of workers, so that every machine takes the same steps
 _LONGEST_QUEUE = 16  # this thread cannot keep more workers busy, and jobs would go stale
 _REMOTE_JOBS = 8  # in one task, so that the work outweighs the journey
@@ -42,7 +43,7 @@ class Refiner:
         narrowed = [None if a is task.area else a for a, task in zip(areas, tasks, strict=True)]
         self._poser = Poser(scenario, narrowed)
         routed = all(task.route is not None for task in tasks)
-        self._spread = _SPREAD[len(tasks) > 2]
+        self._spread = _SPREAD[(len(tasks) > 2) + (len(tasks) > 3)]
         rough = RoughSeeds(scenario, tasks, areas) if routed else None
         self._agenda = Agenda(front, rough, self._spread)
         self._queue: deque[tuple[list[Job], Future[list[Plan | None]]]] = deque()
@@ -96,7 +97,9 @@ class Refiner:
     def _pose(self, job: Job) -> TrajectoryProblem:
         """Only the preferred point is worth polishing when it would gain next to nothing."""
         slack = 0.0 if job.aim is self._agenda.preferred else self._agenda.worthwhile
-        return self._poser.pose(job.seed, job.aim, rivals=self._front.times / (1 + slack))
+        problem = self._poser.pose(job.seed, job.aim, rivals=self._front.times / (1 + slack))
+        # The front of four robots is so large that more points beat finer ones.
+        return replace(problem, leeway=slack / 4) if len(job.hope) > 3 else problem
 
     def _offer(self, plan: Plan) -> tuple[Plan | None, float]:
         """Offer `plan`, unless it would be clutter. Returns it if sound, and the gain.
