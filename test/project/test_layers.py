@@ -54,7 +54,8 @@ def importers(folder, banned):
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__")
+    of_named_tuples = ("_asdict", "_fields", "_make", "_replace")  # public, for all their looks
+    return name.startswith("_") and not name.endswith("__") and name not in of_named_tuples
 
 
 def defined(folder):
