@@ -27,7 +27,7 @@ def report_command(
     run: int | None,
     scenario: str | None,
 ) -> None:
-    """Turn a plan, a simulation or a bag into one HTML page that works offline.
+    """Turn a plan, runs or a bag into one offline HTML page.
 
     SOURCE is a file from `mrp plan --json`, `mrp simulate --json` or `mrp run --repeat`, or a bag.
     """
