@@ -11,7 +11,7 @@ from mrp_core.arrays import Floats, Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError
-from mrp_core.geometry.nearby import Grid, away_from, grid_of
+from mrp_core.geometry.nearby import SegmentGrid, away_from, grid_of
 from mrp_core.geometry.plane import edges
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Robot
@@ -39,18 +39,19 @@ ROBOT = np.dtype(
             "tolerance",
             "margin",  # how far out its estimated position may be; it grows with measured noise
             "leeway",  # what a course adds to the margin, so that it is driven at full speed
+            "headway",  # seconds by which it must keep behind another, to go at full speed
             "stray",  # how far from its path it has lost it
         )
     ]
 )
 
 
-class Walls(NamedTuple):
+class WallIndex(NamedTuple):
     """The floor's edges, from `a` to `b` [E, 2]. `grid` finds those within `reach` of a point."""
 
     a: Floats
     b: Floats
-    grid: Grid
+    grid: SegmentGrid
     reach: float
 
 
@@ -78,6 +79,7 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         2 * drive.top_speed / drive.wheel_base,
         robot.model.max_turn_rate if robot.model.type == "unicycle" else math.inf,
     )
+    braking = speed / (2 * drive.max_acceleration)  # seconds of travel
     # A gain above half the control rate would overshoot within one step.
     kp = min(settings.heading_kp, settings.rate / 2)
     return {
@@ -95,21 +97,22 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         "ki": settings.heading_ki,
         "kd": settings.heading_kd,
         "margin": 0.75 * tolerance + drive.pose_error,
-        "leeway": max(0.7 * tolerance, _WANDER * speed),
+        "leeway": max(0.7 * tolerance, (_WANDER + braking / 5) * speed),
+        "headway": settings.command_delay + settings.motor_lag + 1 / settings.rate + braking,
         "stray": 6 * max(tolerance, 0.04 * speed) + 2 * drive.pose_error,
     }
 
 
-def walls_of(scenario: Scenario, robots: Records) -> Walls:
+def walls_of(scenario: Scenario, robots: Records) -> WallIndex:
     """The walls, indexed as far out as any of `robots` heeds them."""
     reach = robots["radius"] + robots["pose_error"] + 10 * robots["tolerance"]
     reach = float((reach + 0.3 * robots["max_speed"]).max())
     a, b = map(np.ascontiguousarray, edges(scenario.floor).swapaxes(0, 1))
-    return Walls(a, b, grid_of(a, b, reach), reach)
+    return WallIndex(a, b, grid_of(a, b, reach), reach)
 
 
 @subroutine
-def from_wall(walls: Walls, k: int, x: float, y: float) -> tuple[float, float, float]:
+def from_wall(walls: WallIndex, k: int, x: float, y: float) -> tuple[float, float, float]:
     """The distance of (x, y) from wall k, and the unit vector in which it grows."""
     return away_from(x, y, walls.a[k, 0], walls.a[k, 1], walls.b[k, 0], walls.b[k, 1])
 

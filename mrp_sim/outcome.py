@@ -60,7 +60,7 @@ class Outcome:
     @cached_property
     def min_separation(self) -> float:
         """The least distance between two centres; infinity for a lone robot."""
-        closest = self._team.closest()
+        closest = self._motion.closest()
         return closest.distance if closest else math.inf
 
     @cached_property
@@ -113,11 +113,11 @@ class Outcome:
         return self.poses[:, :, :2].swapaxes(0, 1)
 
     @cached_property
-    def _team(self) -> TeamPaths:
+    def _motion(self) -> TeamPaths:
         return TeamPaths([TimedPath(self.t, path) for path in self._paths])
 
     def _came_within(self, least: Floats) -> bool:
         """Whether any pair came closer than `least` [N, N]."""
-        if self.min_separation >= least.max() or not (closest := self._team.closest(least)):
+        if self.min_separation >= least.max() or not (closest := self._motion.closest(least)):
             return False
         return bool(closest.distance < least[closest.pair] - TOLERANCE)

@@ -16,7 +16,7 @@ from mrp_core.scenario.shapes import union
 from mrp_planner.policy import Policy
 from mrp_sim.disturbances import Disturbances
 
-_TRIES = 20_000
+_TRIES, _STATES = 20_000, 2_000
 
 
 def start_poses(scenario: Scenario, plan: Plan | None = None) -> Floats:
@@ -67,18 +67,18 @@ def free_places(
         xy = xy[shapely.intersects_xy(area, *xy.T) & shapely.intersects_xy(scenario.floor, *xy.T)]
         room = robot.radius + scenario.wall_margin
         yield from xy[~shapely.dwithin(scenario.walls, shapely.points(xy), room)]
-    raise MrpError(f"{robot.name} fits almost nowhere on the floor")
+    raise MrpError(f"{robot.name} finds no room on the floor")
 
 
 def _covered(policy: Policy, rng: np.random.Generator) -> Floats:
-    """[N, 2] a uniform draw from the safe states from which `policy` has a way to the goals."""
+    """[N, 2] random safe positions from which `policy` has a way to the goals."""
     scenario = policy.scenario
     places = [free_places(scenario, i, rng) for i in range(len(scenario.robots))]
-    i, j = np.triu_indices(len(places), 1)
-    for _ in range(_TRIES):
-        xy = np.array([next(own) for own in places])
-        if (length(xy[i] - xy[j]) >= scenario.separations[i, j]).all() and (
-            policy.plans_from(xy) or policy.velocities(xy, rng) is not None
-        ):
+    xy = np.zeros((len(places), 2))
+    for _ in range(_STATES):
+        for i, own in enumerate(places):
+            clear = (p for p in own if (length(xy[:i] - p) >= scenario.separations[i, :i]).all())
+            xy[i] = next(clear)
+        if policy.plans_from(xy) or policy.velocities(xy, rng) is not None:
             return xy
-    raise MrpError(f"start_anywhere: the policy covers none of {_TRIES:,} random states")
+    raise MrpError(f"start_anywhere: the policy covers none of {_STATES:,} random states")

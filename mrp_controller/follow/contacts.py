@@ -5,12 +5,11 @@ import math
 import numpy as np
 from numba import njit
 
-from mrp_controller.robots import Walls, from_wall, separation, widest_separation
+from mrp_controller.robots import WallIndex, from_wall, separation, widest_separation
 from mrp_core.arrays import Bools, Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.nearby import grid_of, near
 
-_HEADWAY = 0.15  # seconds: robots that cross this soon after each other are eased apart, if may be
 _MOMENT = 0.25  # seconds within which robots that follow each other may form a ring
 _REACH = 1.25  # separations
 _WAIT = 0.2  # seconds at a node, from which a robot counts as standing there
@@ -21,7 +20,7 @@ Pair = tuple[int, int, bool]  # two nodes, and whether the plan is at both at on
 
 @njit(cache=True)
 def close_pairs(robots: Records, nodes: Records, first: Ints, xy: Floats) -> list[Pair]:
-    """Nodes of two robots that are near in place and in time, and that need room between them.
+    """Nodes of two robots that are near each other within a headway, and need room between them.
 
     A follower can simply drop back, so it needs none from its leader, unless they are in a ring.
     """
@@ -29,7 +28,9 @@ def close_pairs(robots: Records, nodes: Records, first: Ints, xy: Floats) -> lis
     for a in range(1, len(nodes)):
         if a != first[nodes[a].robot]:
             since[a] = until[a - 1] = (nodes[a - 1].leave + nodes[a].enter) / 2
-    reach = _REACH * widest_separation(robots)
+    reach, headway = _REACH * widest_separation(robots), 0.0
+    for robot in robots:
+        headway = max(headway, robot.headway)
     grid, pairs = grid_of(xy, xy, reach), []
     queued, links = [(0, 0, True, 0, 0)] * 0, [(0, 0)] * 0  # which tells numba their types
     for a in range(len(nodes)):
@@ -38,7 +39,7 @@ def close_pairs(robots: Records, nodes: Records, first: Ints, xy: Floats) -> lis
             if b >= first[i]:
                 break
             between = max(since[a] - until[b], since[b] - until[a])
-            if between >= _HEADWAY or apart(nodes, a, b)[0] > reach:
+            if between >= headway or apart(nodes, a, b)[0] > reach:
                 continue
             (distance, nx, ny), j = apart(nodes, a, b), nodes[b].robot
             one, other = _ahead(nodes, a, nx, ny), _ahead(nodes, b, nx, ny)
@@ -76,7 +77,7 @@ def _in_rings(links: list[tuple[int, int]], count: int) -> Bools:
 
 
 @subroutine
-def off_walls(walls: Walls, node: Record, least: float) -> tuple[float, float, float]:
+def off_walls(walls: WallIndex, node: Record, least: float) -> tuple[float, float, float]:
     """How far and which way `node` must go to be `least` from the nearest wall, if at all.
 
     In a gap that is too narrow for that, it goes to the middle. Sets its clearance, unless that
@@ -118,7 +119,7 @@ def _ahead(nodes: Records, a: int, nx: float, ny: float) -> float:
 
 @njit(cache=True)
 def tightest(
-    robots: Records, walls: Walls, nodes: Records, pairs: list[Pair]
+    robots: Records, walls: WallIndex, nodes: Records, pairs: list[Pair]
 ) -> tuple[float, int, int]:
     """Set the nodes' clearances. Returns the most room that the monitor would lack to let a robot
     by, its node, and the node in its way or -1 for a wall.

@@ -9,7 +9,7 @@ from mrp_controller.follow.easing import ease
 from mrp_controller.follow.goal import Goal, depths, least_depth
 from mrp_controller.follow.nodes import limit_speeds, place_nodes
 from mrp_controller.follow.order import Gates, find_gates
-from mrp_controller.robots import Walls
+from mrp_controller.robots import WallIndex
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.errors import NoPlanError
 from mrp_core.plans.plan import Plan
@@ -45,7 +45,7 @@ def fit(
     plan: Plan,
     goals: list[Goal],
     robots: Records,
-    walls: Walls,
+    walls: WallIndex,
     names: Sequence[str],
     aside: Collection[int] = (),
 ) -> Course:

@@ -17,7 +17,7 @@ from mrp_controller.follow.contacts import (
     tightest,
 )
 from mrp_controller.follow.nodes import mark_cusps, measure_arcs, positions, smooth, spacing
-from mrp_controller.robots import Walls, separation
+from mrp_controller.robots import WallIndex, separation
 from mrp_core.arrays import Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
 
@@ -32,7 +32,7 @@ _LEAVING = 0.3  # the slope at which a path leaves a wall that it begins too nea
 
 @njit(cache=True, nogil=True)
 def ease(
-    robots: Records, walls: Walls, nodes: Records, first: Ints, play: Floats
+    robots: Records, walls: WallIndex, nodes: Records, first: Ints, play: Floats
 ) -> tuple[float, int, int]:
     """Move `nodes`, but no path's first, nor robot i's last by more than play[i].
 
@@ -125,7 +125,7 @@ def _spread(path: Records, sums: Floats, width: float) -> None:
 
 @subroutine
 def _keep_off_walls(
-    robot: Record, walls: Walls, nodes: Records, begin: int, end: int, last: bool
+    robot: Record, walls: WallIndex, nodes: Records, begin: int, end: int, last: bool
 ) -> None:
     """Walls do not give way. But in the `last` round, other robots may take most of the leeway."""
     least = robot.radius + robot.margin + (robot.tolerance / 2 if last else 0.8 * robot.leeway)

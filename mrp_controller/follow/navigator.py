@@ -17,7 +17,7 @@ from mrp_controller.follow.router import Router, near
 from mrp_controller.follow.sampler import Sampler
 from mrp_controller.follow.situation import Situation
 from mrp_controller.follow.tracker import Tracker
-from mrp_controller.robots import Walls
+from mrp_controller.robots import WallIndex
 from mrp_controller.state import Event
 from mrp_core.arrays import Floats, Records
 from mrp_core.errors import NoPlanError
@@ -60,7 +60,7 @@ class Navigator:
         self,
         scenario: Scenario,
         robots: Records,
-        walls: Walls,
+        walls: WallIndex,
         estimator: Estimator,
         preference: Preference,
         seed: int,

@@ -13,7 +13,7 @@ import shapely
 from mrp_controller.follow.course import Course, TooTightError, fit
 from mrp_controller.follow.goal import Goal, depths, least_depth
 from mrp_controller.follow.situation import Situation
-from mrp_controller.robots import Walls
+from mrp_controller.robots import WallIndex
 from mrp_core.arrays import Floats, Records
 from mrp_core.errors import NoPlanError
 from mrp_core.geometry.plane import length
@@ -31,7 +31,7 @@ _WORTH_A_SWITCH = 0.98  # of the time left; a plan's own times are a little kind
 class Router:
     """Makes courses for one scenario. Its methods raise NoPlanError, with the reason."""
 
-    def __init__(self, scenario: Scenario, walls: Walls) -> None:
+    def __init__(self, scenario: Scenario, walls: WallIndex) -> None:
         self._scenario, self._walls, self._names = scenario, walls, scenario.names
 
     def set_off(self, now: Situation, policy: Policy) -> Course:

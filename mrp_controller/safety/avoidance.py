@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numba import njit
 
-from mrp_controller.robots import Walls, from_wall, separation, widest_separation
+from mrp_controller.robots import WallIndex, from_wall, separation, widest_separation
 from mrp_core.arrays import Floats, Records
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.nearby import away_from, grid_of, near
@@ -20,7 +20,7 @@ _ROUNDS = 3
 
 
 @njit(cache=True)
-def bend(robots: Records, tracks: Records, walls: Walls, velocities: Floats) -> None:
+def bend(robots: Records, tracks: Records, walls: WallIndex, velocities: Floats) -> None:
     """Project `velocities` [N, 2+] onto the half-planes n . u >= -(spare room) / time."""
     rest, fastest = np.empty((len(robots), 2)), 0.0
     for i in range(len(robots)):

@@ -16,7 +16,7 @@ import numpy as np
 from numba import njit
 
 from mrp_controller.estimate.response import motor_twist
-from mrp_controller.robots import Walls, from_wall, separation, widest_separation
+from mrp_controller.robots import WallIndex, from_wall, separation, widest_separation
 from mrp_core.arrays import Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.nearby import away_from, grid_of, near
@@ -33,7 +33,7 @@ _HALVINGS = 5
 
 @njit(cache=True)
 def guard(
-    robots: Records, tracks: Records, walls: Walls, wanted: Floats, dt: float, stopped_by: Ints
+    robots: Records, tracks: Records, walls: WallIndex, wanted: Floats, dt: float, stopped_by: Ints
 ) -> Floats:
     """The safe part of the `wanted` speeds and turn rates [N, 2], within every robot's limits.
 
@@ -121,7 +121,7 @@ def _sweep(robot: Record, track: Record, v: float, w: float, points: Floats) -> 
 
 @subroutine
 def _obstacle(
-    robots: Records, walls: Walls, sweeps: Floats, others: Ints, i: int, trial: Floats
+    robots: Records, walls: WallIndex, sweeps: Floats, others: Ints, i: int, trial: Floats
 ) -> int:
     """What robot i's sweep `trial` comes too near to, and nearer than sweeps[i], its braking."""
     for p in (3, 4):
@@ -152,7 +152,7 @@ def _gap(sweeps: Floats, j: int, x: float, y: float) -> float:
 
 
 @subroutine
-def _creep(robots: Records, tracks: Records, walls: Walls, others: Ints, i: int) -> float:
+def _creep(robots: Records, tracks: Records, walls: WallIndex, others: Ints, i: int) -> float:
     """A speed at which robot i could stop in time whichever way it really faces, or a crawl."""
     robot, track = robots[i], tracks[i]
     room = walls.reach - robot.radius

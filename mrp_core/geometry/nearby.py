@@ -12,7 +12,7 @@ from mrp_core.compiled import subroutine
 _CELLS_EACH = 4  # for each segment, so that a large bare floor takes no memory
 
 
-class Grid(NamedTuple):
+class SegmentGrid(NamedTuple):
     """Square cells from (x, y) on. Cell c has the segments items[first[c]:first[c + 1]]."""
 
     x: float
@@ -37,7 +37,7 @@ def away_from(
 
 
 @njit(cache=True, nogil=True)
-def grid_of(a: Floats, b: Floats, reach: float) -> Grid:
+def grid_of(a: Floats, b: Floats, reach: float) -> SegmentGrid:
     """An index of the M > 0 segments from `a` to `b` [M, 2], for `near`. Points have a = b."""
     x0 = y0 = math.inf
     x1 = y1 = -math.inf
@@ -70,11 +70,11 @@ def grid_of(a: Floats, b: Floats, reach: float) -> Grid:
             for c in range(1, len(first)):
                 first[c] += first[c - 1]
             items = np.empty(first[-1], np.int64)
-    return Grid(x0, y0, cell, columns, rows, first, items)
+    return SegmentGrid(x0, y0, cell, columns, rows, first, items)
 
 
 @subroutine
-def near(grid: Grid, x: float, y: float) -> slice:
+def near(grid: SegmentGrid, x: float, y: float) -> slice:
     """The part of `grid.items` with every segment within reach of (x, y), and some more."""
     column, row = (x - grid.x) / grid.cell, (y - grid.y) / grid.cell
     if not (0 <= column < grid.columns and 0 <= row < grid.rows):
