@@ -16,8 +16,6 @@ from mrp_planner.crowd.pushing import UNDECIDED, Crowd, list_moves, step, to_go
 from mrp_planner.roadmap.heap import MOVE, pop, push
 from mrp_planner.search.chance import uniform
 
-_RESTART = 0.001  # the chance of going back to the start on meeting a known placement
-
 
 class Placements(NamedTuple):
     """sites, order: [M, N] where the robots are, and who goes first. tried: [M] successors made.
@@ -48,15 +46,16 @@ def explore(
 ) -> tuple[int, int]:
     """Search until `beyond` more tries after all are home, for a shorter way there.
 
-    Returns the placement with all at home, or -1, and how many steps were found.
+    Returns the placement with the fewest away from home, and how many steps were found. The last
+    few of a crowd can go round in circles, so it also ends when they stop getting fewer.
     """
     pushers, sites, order, queue = crowd.pushers, known.sites, known.order, known.queue
-    count, found, home, tries = 1, 0, -1, len(known.steps)
+    count, found, tries, best, fewest, stale = 1, 0, len(known.steps), 0, len(pushers) + 1, 0
     size = push(queue, 0, 0.0, 0.0, 0, _look_up(known, 0))
     while size and tries and count < len(sites) and not halt[0]:
         tries -= 1
         at = int(queue[0].target)
-        if home >= 0 and (at == home or uniform(crowd.seed) < 0.05):
+        if not fewest and (at == best or uniform(crowd.seed) < 0.05):
             at = queue[0].target = int(uniform(crowd.seed) * count)
         for i in range(len(pushers)):
             pushers[i].now, pushers[i].next, pushers[i].held = sites[at, i], UNDECIDED, 0
@@ -84,8 +83,15 @@ def explore(
             away, left = away + (site != pushers[i].goal), left + to_go(crowd, i, site)
         after = _look_up(known, count)
         known.steps[found, 0], known.steps[found, 1], found = at, after, found + 1
-        if not away and home < 0:
-            home, tries = after, min(tries, beyond)
+        stale = 0 if away < 0.9 * fewest else stale + 1
+        if away < fewest:
+            best, fewest, tries = after, away, tries if away else min(tries, beyond)
+        if (
+            not puzzle
+            and 0 < fewest <= len(pushers) / 4
+            and stale > 20 + 1500 * fewest / len(pushers)
+        ):
+            break
         if after == count:  # whoever has been away from its goal the longest goes first
             ahead, behind = 0, away
             for i in order[at]:
@@ -95,10 +101,8 @@ def explore(
             count += 1
         elif puzzle:
             continue
-        elif uniform(crowd.seed) < _RESTART:
-            after = 0
         size = push(queue, size, left if puzzle else -float(found), 0.0, 0, after)
-    return home, found
+    return best, found
 
 
 @subroutine

@@ -5,23 +5,18 @@ from collections.abc import Collection
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 from mrp_core.arrays import Floats, Ints
 from mrp_core.geometry.plane import length
+from mrp_planner.crowd.board import Board
 from mrp_planner.crowd.lacam import Placements, explore
-from mrp_planner.crowd.pushing import MOST_MOVES, PUSHER, Crowd
-from mrp_planner.crowd.sites import sites
-from mrp_planner.roadmap.cells import Cells
-from mrp_planner.roadmap.graph import REACH, Roadmaps, end_to_end, vertices
-from mrp_planner.roadmap.outline import QUARTER_TURN
-from mrp_planner.roadmap.walls import GRAZE
-from mrp_planner.search.moves import IN_GOAL, Problem, survey
-from mrp_planner.search.sipp import Labels
+from mrp_planner.crowd.pushing import Crowd
+from mrp_planner.search.priorities import Priorities
 from mrp_planner.search.team import Team
 
 _MOST_STORED = 30_000_000  # robots' sites, over all placements: 240 MB
 _POLISH = 150_000  # robots' moves that are spent on a shorter way, once there is one
+_LEGS = 4
 
 
 def in_lockstep(
@@ -32,99 +27,67 @@ def in_lockstep(
     The first `attempt` has the coarsest lattice's sites. Later ones pack others, closer together.
     Odd ones take it for a puzzle, and even ones for a crowd. The `fixed` robots stand still.
     """
-    rng, count = np.random.default_rng(attempt), len(team.starts)
-    spots = _spots(team, fixed, rng.permutation(count))
-    maps = _site_maps(team, spots, attempt, rng)
-    crowd = _crowd(team, maps, spots, fixed, halt)
-    start, goal = crowd.pushers["now"].copy(), crowd.pushers["goal"]
-    crowd.seed[0] = attempt
+    board, puzzle = Board(team, attempt, fixed), attempt % 2 == 1
+    route, goal = [board.crowd.pushers["now"].copy()], board.crowd.pushers["goal"]
+    # Lanes bring most of a crowd home sooner, but the last few need their shortest ways.
+    for leg in range(_LEGS):
+        if leg < 2:
+            board.survey(halt, lanes=not attempt and not leg)
+        route += _leg(board.crowd, route[-1], work, halt, puzzle=puzzle)
+        stragglers = np.flatnonzero(route[-1] != goal).tolist()
+        if halt[0] or len(stragglers) > len(goal) / 4:
+            return None
+        if leg or not stragglers:
+            xy = np.concatenate([team.starts[None], board.crowd.xy[np.array(route)[1:]]])
+            if paths := _finished(team, *_timed(team, xy), stragglers, work / _LEGS, halt, fixed):
+                return paths
+    return None
+
+
+def _leg(crowd: Crowd, start: Ints, work: float, halt: Ints, *, puzzle: bool) -> list[Ints]:
+    """The placements [N] that lead from `start` to the best one found."""
+    count, goal = len(start), crowd.pushers["goal"]
     to_go = crowd.to_go[np.arange(count), start - crowd.pushers["base"]]
-    if halt[0] or not np.isfinite(to_go).all():
-        return None
+    if halt[0] or not np.isfinite(to_go).all() or (start == goal).all():
+        return []
     tries = int(work / count) + 1
     known = Placements.begin(start, np.argsort(-to_go), min(tries, _MOST_STORED // count), tries)
-    home, found = explore(crowd, known, attempt % 2 == 1, _POLISH // count, halt)
-    if home < 0:
-        return None
+    best, found = explore(crowd, known, puzzle, _POLISH // count, halt)
+    if not best:
+        return []
     tails, heads = np.unique(known.steps[:found], axis=0).T
     size = max(tails.max(), heads.max()) + 1
     away = (known.sites[:size] != goal).sum(axis=1)
     matrix = sparse.csr_matrix((1.0 + away[tails], (tails, heads)), (size, size))
-    parent = csgraph.dijkstra(matrix, indices=0, return_predecessors=True)[1]
-    route = [home]
-    while route[-1]:
+    parent, route = csgraph.dijkstra(matrix, indices=0, return_predecessors=True)[1], [best]
+    while parent[route[-1]]:
         route.append(parent[route[-1]])
-    xy = crowd.xy[known.sites[route[::-1]]]
-    xy[0] = team.starts
-    return _timed(team, xy)
+    return list(known.sites[route[::-1]])
 
 
-def _spots(team: Team, fixed: Collection[int], order: Ints) -> Floats:
-    """[N, 2] a place in each goal, well inside it and, if it can be, clear of the others'."""
-    spots = np.full_like(team.starts, np.inf)
-    spots[list(fixed)] = team.starts[list(fixed)]
-    for i in order:
-        points = team.points[i][team.points[i][:, IN_GOAL] > 0, :IN_GOAL][::-1]
-        if i not in fixed:
-            points = points if len(points) else team.starts[i, None]
-            spare = (length(points[:, None] - spots) - team.separations[i]).min(axis=1)
-            spots[i] = points[np.argmax(np.minimum(spare, -GRAZE))]
-    return spots
-
-
-def _site_maps(team: Team, spots: Floats, attempt: int, rng: np.random.Generator) -> Roadmaps:
-    level, graphs = min(attempt, team.levels - 1), []
-    cells = Cells.over(team.scenario.floor.bounds, min(team.grain.spacings) / 2**level)
-    for b, coarsest in enumerate(team.grain.spacings):
-        spacing, own = coarsest / 2**level, team.robots["body"] == b
-        through, turn = np.array(team.grain.through), QUARTER_TURN / 2**level
-        spare = vertices(team.floorplan, b, spacing, through, turn)
-        routes = [points[points[:, IN_GOAL] == 0, :IN_GOAL] for points in team.points]
-        spare = np.concatenate([spare, *(routes[i] for i in np.flatnonzero(own))])
-        needed = np.concatenate([team.starts[own], spots[own]])
-        apart = coarsest * (rng.uniform(0.95 - 0.6 * attempt / (attempt + 2), 0.95))
-        floor, reach = team.floorplan, REACH * spacing
-        graphs.append(sites(floor, b, needed, spare, apart, reach, cells, in_order=not attempt))
-    return end_to_end(graphs)
-
-
-def _crowd(team: Team, maps: Roadmaps, spots: Floats, fixed: Collection[int], halt: Ints) -> Crowd:
-    count, whole, robots = len(spots), maps.whole, team.robots.copy()
-    pushers = np.zeros(count, PUSHER)
-    pushers["radius"], pushers["base"] = team.radii, maps.offset[robots["body"]]
-    pushers["fixed"][list(fixed)] = 1
-    for b, base in enumerate(maps.offset[:-1]):
-        tree, own = KDTree(whole.xy[base : maps.offset[b + 1]]), robots["body"] == b
-        pushers["now"][own] = base + tree.query(team.starts[own])[1]
-        pushers["goal"][own] = base + tree.query(spots[own])[1]
-
-    robots["first"], robots["last"] = np.arange(count), np.arange(count) + 1
-    to_go = np.zeros((count, np.diff(maps.offset).max() + 1), np.float32)
-    ends, surveyed = (
-        np.column_stack([whole.xy[pushers["goal"]], np.ones(count)]),
-        np.zeros(count, int),
+def _finished(
+    team: Team, paths: list[Floats], facings: Floats, stragglers: list[int], work: float,
+    halt: Ints, fixed: Collection[int],
+) -> list[Floats] | None:  # fmt: skip
+    """`paths`, and after them a plan by priority that brings any `stragglers` home."""
+    if not stragglers:
+        return paths
+    ends = np.array([path[-1] for path in paths])
+    still = [np.array([[0.0, *end[1:]]]) for end in ends]
+    rest = Priorities(
+        Team(team.scenario, ends[:, 1:], facings), 0, still, halt, 1.3, head_start=1.0
     )
-    problem = Problem(robots, ends, team.floorplan.walls, maps, to_go, surveyed)
-    labels = Labels.for_problem(problem, halt)
-    for i in range(count):
-        if i not in fixed and not halt[0]:
-            survey(problem, i, labels.heap, labels.found, labels.distances)
-
-    tails = np.repeat(np.arange(len(whole.xy)), np.diff(whole.first))
-    heads = whole.heads + np.repeat(maps.offset[:-1], np.diff(maps.offset))[tails]
-    longest = length(whole.xy[heads] - whole.xy[tails]).max(initial=0.0)
-    reach = float(team.separations.max() + 2 * longest)
-    cells = Cells.over(team.scenario.floor.bounds, reach / 1.5)
-    return Crowd(
-        pushers, robots, whole.xy, whole.first, heads, to_go, team.scenario.safety_distance, reach,
-        cells, np.full(cells.columns * cells.rows, -1), np.full(len(whole.xy), -1),
-        np.empty((count, MOST_MOVES), np.int64), np.empty(MOST_MOVES), np.empty(count, np.int64),
-        np.empty(count + 1, np.int64), np.zeros(1, np.int64),
-    )  # fmt: skip
+    if not rest.insert(stragglers, work, fixed, patience=12 + 4 * len(stragglers)):
+        return None
+    for i, more in enumerate(rest.found):
+        if len(more) > 1:
+            later = more + np.array([ends[:, 0].max(), 0.0, 0.0])
+            paths[i] = np.vstack([paths[i], later[later[:, 0] > ends[i, 0]]])
+    return paths
 
 
-def _timed(team: Team, xy: Floats) -> list[Floats]:
-    """Paths through the placements `xy` [K, N, 2]. All wait while any unicycle turns."""
+def _timed(team: Team, xy: Floats) -> tuple[list[Floats], Floats]:
+    """Paths through the placements `xy` [K, N, 2], and the last headings. All wait for turns."""
     robots, steps = team.robots, np.diff(xy, axis=0)
     facing, t, rows = robots["facing"].copy(), [0.0], [0]
     for k, step in enumerate(steps):
@@ -146,4 +109,4 @@ def _timed(team: Team, xy: Floats) -> list[Floats]:
         velocities = np.vstack([np.diff(own, axis=0) / np.diff(times)[:, None], np.zeros(2)])
         changes = np.r_[True, length(np.diff(velocities, axis=0)) > 1e-12]
         paths.append(np.column_stack([times, own])[changes])
-    return paths
+    return paths, facing

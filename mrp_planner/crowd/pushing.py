@@ -159,19 +159,22 @@ def to_go(crowd: Crowd, i: int, site: int) -> float:
 
 @subroutine
 def _rank_moves(crowd: Crowd, i: int) -> None:
+    """Sort robot i's moves towards its goal; or away from it, if it must draw another out."""
     me, moves, scores = crowd.pushers[i], crowd.moves[i], crowd.scores
     me.count = list_moves(crowd, i)
-    for k in range(me.count):
-        site, at = moves[k], k
-        nuisance = _nuisance(crowd, i, int(site)) + uniform(crowd.seed)
-        score = to_go(crowd, i, site) + 0.01 * crowd.reach * nuisance
-        while at > 0 and scores[at - 1] > score:
-            moves[at], scores[at] = moves[at - 1], scores[at - 1]
-            at -= 1
-        moves[at], scores[at] = site, score
-    me.drawn = _must_change_places(crowd, i, int(me.now), int(moves[0]))
-    for k in range(me.count // 2 if me.drawn >= 0 else 0):
-        moves[k], moves[me.count - 1 - k] = moves[me.count - 1 - k], moves[k]
+    for towards in (1.0, -1.0):
+        for k in range(me.count):
+            site, at = moves[k], k
+            nuisance = _nuisance(crowd, i, int(site)) + uniform(crowd.seed)
+            score = towards * to_go(crowd, i, site) + 0.01 * crowd.reach * nuisance
+            while at > 0 and scores[at - 1] > score:
+                moves[at], scores[at] = moves[at - 1], scores[at - 1]
+                at -= 1
+            moves[at], scores[at] = site, score
+        if towards > 0:
+            me.drawn = _must_change_places(crowd, i, int(me.now), int(moves[0]))
+        if me.drawn < 0:
+            break
 
 
 @subroutine

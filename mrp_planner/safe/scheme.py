@@ -33,7 +33,8 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     try:
         yield from _stages(front, first, settings, run)
     except Interrupted:
-        if front.plans or not first or not first.search.obstacle:
+        # Until each means has had a whole turn, it is only time that has been short.
+        if front.plans or not first or first.search.attempts < 3 or not first.search.obstacle:
             raise
         raise NoPlanError(f"{first.search.obstacle}: no way was found {run.ending}") from None
 

@@ -1,6 +1,7 @@
 """Plans by priority: each robot in turn goes round those before it.
 
-One that finds no way turns out the robots in its way, which go to the back of the queue.
+One that finds no way turns out the robots in its way, which are planned next, and
+may turn out others in their turn.
 """
 
 import itertools
@@ -67,6 +68,7 @@ class Priorities:
         False if `work` is not enough, or if one fails more than `patience` times, or too many do.
         """
         queue, failures, limit = deque(robots), Counter[int](), self.work + work
+        above: dict[int, set[int]] = {}  # those for whom each robot is making way
         for i in robots:
             self._withdraw(i)
         while queue:
@@ -78,13 +80,14 @@ class Priorities:
             failures[i] += 1
             if failures[i] > patience or failures.total() > patience * (2 + len(robots) / 800):
                 return False
-            blockers = self._in_the_way(i, failures[i], fixed)
+            blockers = self._in_the_way(i, failures[i], [{*fixed, *above.get(i, ())}, fixed, ()])
             self.clashes.update((min(i, j), max(i, j)) for j in blockers)
             if blockers and all(j in fixed for j in blockers):
                 return False
             for j in self._rng.permutation([j for j in blockers if j not in fixed]).tolist():
                 if self.paths[j] is not None:
-                    queue.append(j)
+                    queue.appendleft(j)
+                above[j] = {i, *above.get(i, ())} - {j}
                 self._withdraw(j, hold=False)
             queue.appendleft(i)
         return True
@@ -106,13 +109,16 @@ class Priorities:
             place(self._traffic, i, path, math.inf)
         return samples > 0
 
-    def _in_the_way(self, i: int, failures: int, fixed: Collection[int]) -> list[int]:
-        """Those that robot i would meet if it minded only the `fixed`; at first, just the worst."""
+    def _in_the_way(self, i: int, failures: int, choices: list[Collection[int]]) -> list[int]:
+        """Those that robot i meets if it minds only the first of `choices` that leaves it a way.
+
+        At first they are just those that have parked, or that it meets at once.
+        """
         labels, team = self._labels, self._team
         labels.counts["limit"] = 2**62
-        for minded in (fixed, ()) if fixed else ((),):
+        for minded in choices:
             only = team.traffic([p if j in minded else None for j, p in enumerate(self.paths)])
-            if samples := plan_robot(self._problem, only, labels, i, math.inf, 1.0):
+            if samples := plan_robot(self._problem, only, labels, i, math.inf, self._greed):
                 break
         met = np.full(len(self.paths), np.inf)
         margin = failures * team.robots["width"][i] / 16

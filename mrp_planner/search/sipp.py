@@ -50,11 +50,11 @@ class Labels(NamedTuple):
     or when halt[0] is set.
     """
 
+    halt: Ints
     vertices: Records
     states: Records
     heap: Records
     counts: Records
-    halt: Ints
     found: Ints
     visits: Floats
     distances: Floats
@@ -70,8 +70,8 @@ class Labels(NamedTuple):
         counts = np.zeros(1, _COUNTS)
         counts["limit"] = 2**62
         return Labels(
-            np.zeros(size, _VERTEX), np.empty(_MOST_MOVES, _STATE), np.empty(_MOST_MOVES, MOVE),
-            counts, halt, np.empty(MOST_NEIGHBOURS + own, np.int32), np.empty((_MOST_VISITS, 3)),
+            halt, np.zeros(size, _VERTEX), np.empty(_MOST_MOVES, _STATE), np.empty(_MOST_MOVES, MOVE),
+            counts, np.empty(MOST_NEIGHBOURS + own, np.int32), np.empty((_MOST_VISITS, 3)),
             np.empty(size), np.empty((LONGEST_PATH, 3)), np.empty((own, 3)),
             np.empty(own, np.float32),
         )  # fmt: skip

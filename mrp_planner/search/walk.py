@@ -88,7 +88,7 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
         state = Walk(round_.stakes, round_.turns, seed, sizes, group, saved, samples, moved)
         if kept.get("size", 0) < problem.to_go.shape[1]:
             kept.update(size=problem.to_go.shape[1], labels=Labels.for_problem(problem, halt))
-        labels = kept["labels"]._replace(halt=halt)
+        labels = Labels(halt, *kept["labels"][1:])
         labels.counts["work"] = 0
         steps = improve(problem, traffic, labels, state, round_.work, round_.heat, round_.greed)
     kept["traffic"] = traffic

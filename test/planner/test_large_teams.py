@@ -10,8 +10,11 @@ import pytest
 from PIL import Image
 from planner.support import assert_achieved, assert_sound, best, covers, robot, room
 
+from mrp_core.plans.check import Checker
 from mrp_planner import InputError, NoPlanError, load_policy, load_scenario, solve
+from mrp_planner.crowd.lockstep import in_lockstep
 from mrp_planner.plan_file import plan_document
+from mrp_planner.search.team import Team
 
 
 @pytest.fixture(autouse=True)
@@ -141,6 +144,24 @@ def test_a_crowd_with_few_free_places_is_planned():
     assert_sound(first(room(robots, (0, 0, 8, 7), walls, 0.7)).policy)
 
 
+def test_a_crowd_in_single_file_aisles_gets_home_in_lockstep():
+    shelves = [[x, y, x + 6, y + 1] for x in (2, 9, 16) for y in (1, 3, 5, 7)]
+    free = [
+        [x + 0.5, y + 0.5]
+        for x, y in np.ndindex(24, 9)
+        if not any(a <= x < c and b <= y < d for a, b, c, d in shelves)
+    ]
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        ends = zip(*(rng.permutation(free)[:60].tolist() for _ in range(2)), strict=True)
+        robots = [large(f"r{k}", *trip, radius=0.35) for k, trip in enumerate(ends)]
+        scenario = load_scenario(room(robots, (0, 0, 24, 9), [{"box": s} for s in shelves], 0.7))
+        team = Team(scenario)
+        paths = in_lockstep(team, 0, 600_000, np.zeros(1, np.uint8))
+        timed = [team.timed_path(*path) for path in enumerate(paths)]
+        assert_achieved(scenario, Checker(scenario).timed_paths(timed))
+
+
 def test_many_robots_share_one_goal():
     bay = {"box": [6, 0, 8, 3]}
     robots = [robot(f"r{k}", [0.5 + k // 3, 0.5 + k % 3], bay) for k in range(12)]
@@ -154,7 +175,7 @@ def test_with_no_plan_the_robots_that_block_each_other_are_named():
     stop = threading.Event()
 
     def stop_soon(doing, _):
-        if doing.endswith("attempt 2"):
+        if doing.endswith("attempt 3"):
             stop.set()
 
     with pytest.raises(NoPlanError, match=r"^a and b block each other") as caught:
