@@ -70,10 +70,10 @@ class Labels(NamedTuple):
         counts = np.zeros(1, _COUNTS)
         counts["limit"] = 2**62
         return Labels(
-            halt, np.zeros(size, _VERTEX), np.empty(_MOST_MOVES, _STATE), np.empty(_MOST_MOVES, MOVE),
-            counts, np.empty(MOST_NEIGHBOURS + own, np.int32), np.empty((_MOST_VISITS, 3)),
-            np.empty(size), np.empty((LONGEST_PATH, 3)), np.empty((own, 3)),
-            np.empty(own, np.float32),
+            halt, np.zeros(size, _VERTEX), np.empty(_MOST_MOVES, _STATE),
+            np.empty(_MOST_MOVES, MOVE), counts, np.empty(MOST_NEIGHBOURS + own, np.int32),
+            np.empty((_MOST_VISITS, 3)), np.empty(size), np.empty((LONGEST_PATH, 3)),
+            np.empty((own, 3)), np.empty(own, np.float32),
         )  # fmt: skip
 
 
