@@ -220,13 +220,13 @@ class Navigator:
         )
 
     def _send(self, now: Situation, request: Request) -> None:
+        rows = np.arange(len(self.goals))
+        asking = np.isin(rows, list(request))
+        now = now.restarting(asking & np.isin(rows, list(now.aside)))  # or its goal goes unchecked
+
         def adopted(course: Course) -> None:
-            times, members = now.arrivals(course.plan.times), list(request)
-            self.goals, self.planned = (
-                course.goals,
-                times if self.planned is None else +self.planned,
-            )
-            self.planned[members] = times[members]
+            times, self.goals = now.arrivals(course.plan.times), course.goals
+            self.planned = times if self.planned is None else np.where(asking, times, self.planned)
             self.answer(self.requests.popleft(), "accepted", "the new goal is planned")
 
         def failed(reason: str) -> None:

@@ -70,6 +70,18 @@ def test_a_goal_that_cannot_be_reached_is_refused_and_changes_nothing(goal, reas
     assert np.array_equal(outcome.poses, started(policy).finish().poses)
 
 
+def test_a_robot_that_is_off_the_floor_is_refused_a_goal_and_the_others_are_not():
+    trial = started(crossing())
+    drive(trial, 1)
+    trial.world.plant.poses[0, :2] = -1.5, -0.5
+    drive(trial, 1)
+    for name in ("first", "far"):
+        trial.controller.go_to(name, -0.6, 0.5)
+    drive(trial, 0.4)
+    assert "off the floor" in trial.events[0].message
+    assert [event[:2] for event in told(trial)] == [("refused", "first"), ("accepted", "far")]
+
+
 def test_an_idle_robot_steps_aside_and_comes_back_and_arrives_only_once():
     walls = [
         {"box": [-1, -1, 1, -0.13]},
