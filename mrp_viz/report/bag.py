@@ -107,9 +107,11 @@ def _drives(statuses: _Statuses, end: float) -> Iterator[tuple[float, float, _St
         ):
             yield start, heard[-1][0], heard
             start, heard = heard[-1][0], []
-        if not heard and status.state == "running":
+        # A large team may drive a whole run "waiting", since one robot or another always is.
+        driving = status.state == "running" or (status.state == "waiting" and status.elapsed > 0)
+        if not heard and driving:
             start = max(t - status.elapsed, start)
-        if heard or status.state == "running":
+        if heard or driving:
             heard.append((t, status))
         if heard and status.state == "arrived":
             yield start, min(t + _TAIL, end), heard

@@ -216,7 +216,7 @@ def test_many_runs_without_trajectories_make_a_small_page_that_misses_no_failure
     reader.open_file({"kind": "runs", "runs": runs})
     assert (reader.folder / "page.html").stat().st_size < 100_000
     assert reader.texts("#summary dd")[:3] == [
-        "4,999 of 5,000all arrived, and kept apart",
+        "4,999 of 5,000in which all arrived and kept apart",
         "9.90 s+10.0% on the plan",
         "0.1 m33.3% of the safety distance",
     ]

@@ -38,7 +38,7 @@ function drawLateness() {
     .map((i, k) => (runs.planned ? [runs.planned[i], known(runs.actual[i]) - known(runs.planned[i]), i] : [runs.actual[i], k + 1, i]))
     .filter((point) => point.every(Number.isFinite));
   const titles = runs.planned ? ["Planned arrival (s)", "Later than planned (s)"] : ["Time (s)", "Robots that have arrived"];
-  const [xAxis, yAxis] = titles.map((title, k) => ({ title, range: padded([0, ...points.map((point) => point[k])], 0.05) }));
+  const [xAxis, yAxis] = titles.map((title, k) => ({ title, range: padded([0, points.length ? 0 : 1, ...points.map((point) => point[k])], 0.05) }));
   const axes = chart("arrivals", 260, xAxis, yAxis);
   if (runs.planned) limitLine(axes, 0, "on time");
   for (const [x, y, i] of points) svg(dot(axes.root, axes.at(x, y), 3, { fill: robots[i].colour }), "title", {}, robots[i].name);

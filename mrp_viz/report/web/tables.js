@@ -31,7 +31,7 @@ function runTiles() {
   const share = `${((100 * separation) / data.safety).toFixed(1)}% of the safety distance`;
   const of = `${sound.toLocaleString("en")} of ${count.toLocaleString("en")}`;
   return [
-    ["Runs completed", of, "all arrived, and kept apart", sound < count],
+    ["Runs completed", of, "in which all arrived and kept apart", sound < count],
     runs.errandRate === null
       ? [
           count > 1 ? "Median total time" : "Total arrival time",
