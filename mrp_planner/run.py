@@ -167,14 +167,19 @@ class Run:
             self.workers.count if self.workers.local else min(2 * self.workers.count, _MOST_LANES)
         )
 
-    def next_done(self, jobs: deque[_In], future: Callable[[_In], Future[Any]]) -> _In:
-        """Take from `jobs` the first to finish; or, so that runs with no budget repeat, the oldest.
+    def next_done(
+        self, jobs: deque[_In], future: Callable[[_In], Future[Any]], overdue: Callable[[], bool]
+    ) -> _In | None:
+        """Take from `jobs` the first to finish, or None once they are `overdue()`.
 
-        Raises Interrupted as soon as the run is over.
+        With no budget it waits for the oldest, so that runs repeat. Raises Interrupted.
         """
-        watched = [jobs[0]] if math.isinf(self.budget) else list(jobs)
+        patient = math.isinf(self.budget)
+        watched = [jobs[0]] if patient else list(jobs)
         while not wait(map(future, watched), _WATCH_PERIOD, FIRST_COMPLETED).done:
             self.check()
+            if not patient and overdue():
+                return None
         jobs.remove(job := next(job for job in watched if future(job).done()))
         return job
 

@@ -7,6 +7,7 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from mrp_core.arrays import Ints
 from mrp_core.plans.clashes import clashes
 from mrp_core.plans.front import Front
 from mrp_core.plans.plan import Plan, TimedPath
@@ -18,6 +19,7 @@ from mrp_planner.run import Run
 
 _WHOLE, _GROUP = 16, 6  # robots in a team that is refined all at once, and in a group of any other
 _SETTLED = 2e-4  # a sweep that gains less than this share of the cost is the last of its kind
+_GRACE = 0.1  # seconds
 _SECONDS = 0.004  # about what one robot alone takes
 
 
@@ -31,25 +33,38 @@ class Polisher:
         self._aim = Aim.preferring(front.preference, front.solo_times)
         self._poser, self._rng = Poser(front.checker.scenario), np.random.default_rng(0)
 
-    def improve(self, going: Callable[[], bool]) -> Iterator[None]:
-        """Yield after each optimisation, until none gains or it is no longer `going()`."""
-        run, groups = self._run, self._groups()
+    def improve(self, left: Callable[[], float]) -> Iterator[None]:
+        """Yield after each optimisation, until none gains or no seconds are `left()`."""
+        run, groups, halt = self._run, self._groups(), np.zeros(1, np.uint8)
         jobs: deque[tuple[list[int], Future[Plan | None]]] = deque()
+
+        def overdue() -> bool:
+            halt[0] = left() <= 0  # those under way then give their best so far
+            return left() < -_GRACE
+
         try:
             while True:
-                while len(jobs) <= run.lanes and going() and (group := next(groups, None)):
-                    problem = self._poser.pose(self.plan, self._aim, group)
-                    jobs.append((group, run.workers.submit(optimise, problem, run.halt)))
-                    self.work += _SECONDS * len(group) ** 1.8
-                if not jobs:
+                while len(jobs) <= run.lanes and left() > 0 and (group := next(groups, None)):
+                    jobs.append((group, self._begin(group, halt)))
+                job = jobs and run.next_done(jobs, lambda job: job[1], overdue)
+                if not job:
                     return
-                group, future = run.next_done(jobs, lambda job: job[1])
-                if better := future.result():
-                    self._take(dict(zip(group, better.paths, strict=True)))
+                if better := job[1].result():
+                    self._take(dict(zip(job[0], better.paths, strict=True)))
                 yield
         finally:
+            halt[0] = 1
             for _, future in jobs:
                 future.cancel()
+
+    def _begin(self, group: list[int], halt: Ints) -> Future[Plan | None]:
+        problem, workers = self._poser.pose(self.plan, self._aim, group), self._run.workers
+        self.work += _SECONDS * len(group) ** 1.8
+        if workers.local or len(group) > 1:
+            return workers.submit(optimise, problem, halt)
+        done: Future[Plan | None] = Future()  # one robot takes longer to send than to refine
+        done.set_result(optimise(problem, halt))
+        return done
 
     @property
     def _cost(self) -> float:

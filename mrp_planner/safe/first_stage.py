@@ -26,8 +26,7 @@ class FirstStage:
                 run.load(warm_up_the_rest)
             run.report(f"searching for a first plan: attempt {self.search.attempts + 1}")
             paths = run.unless_over(self.search.attempt) or []
-            timed = [self.team.timed_path(i, path) for i, path in enumerate(paths)]
-            if paths and front.offer(front.checker.timed_paths(timed)):
+            if paths and front.offer(front.checker.timed_paths(self.team.timed_paths(paths))):
                 self.paths = paths
             else:
                 run.check()

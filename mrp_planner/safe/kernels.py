@@ -22,7 +22,7 @@ def warm_up() -> None:
         team, checker, halt = Team(_swap()), Checker(_swap()), np.zeros(1, np.uint8)
         solo_times(_swap())
         paths = FirstPlan(team, [None] * 2, [0, 1], halt).attempt() or []
-        checker.passes(checker.timed_paths([team.timed_path(*path) for path in enumerate(paths)]))
+        checker.passes(checker.timed_paths(team.timed_paths(paths)))
         walk(team, paths, [Round(np.ones(2, STAKE), np.arange(2), 0, 1)], halt)
         meetings(team.traffic(paths), 0, paths[0][:0], 0.0, np.empty((0, 3)), np.empty(2))
 

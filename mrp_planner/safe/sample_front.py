@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
+
 from mrp_core.arrays import Floats
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
@@ -30,17 +32,10 @@ class SampleFront:
         self._timed = list(zip(self._paths, front.preferred.paths, strict=True))
         self._work = 0.0  # seconds that the work so far should have taken one core
         self._next_offer = 0.0
-        texts = [
-            "sum",
-            "makespan",
-            "fair",
-            *(f"first:{n}" for n in scenario.names if count <= _FEW),
-        ]
-        self._others = [
-            Preference.parse(text, scenario.names)
-            for text in texts
-            if text != front.preference.text
-        ]
+        texts = ["sum", "makespan", "fair"]
+        texts += [f"first:{name}" for name in scenario.names if count <= _FEW]
+        texts = [text for text in texts if text != front.preference.text]
+        self._others = [Preference.parse(text, scenario.names) for text in texts]
 
     def seed(self) -> bool:
         """Improve the first plan briefly, as a start for a whole front. Whether that gained."""
@@ -60,16 +55,18 @@ class SampleFront:
         last = run.budget if math.isfinite(run.budget) else _UNBUDGETED * min(10 + count, 300)
         cycles = int(math.log(max(last / max(count / 8, 1.0, self._now), 1.0), _CYCLES))
         search = Improver(self._team, self._paths, front.preference, front.solo_times, run)
+        turning = bool(np.isfinite(self._team.robots["turn_rate"]).any())  # so it gains far more
         for end in (last / _CYCLES**k for k in range(cycles, -1, -1)):
             span = max(end - self._now, 0.0)
-            varying = min(0.04 * span, 0.2 + 0.002 * count) if end == last else 0.0
-            refining = min(0.25 * span, 1.2 + 0.008 * count) * self._settings.refine
+            varying = min(0.04 * span, 0.2 + 0.001 * count + 0.005 * span) if end == last else 0.0
+            refining = 0.4 * span if turning else min(0.25 * span, 1.2 + 0.008 * count + span / 20)
+            refining *= self._settings.refine
             end -= 0.01 * span + varying
             yield from self._search(search, end - 2 * refining)
             before = front.preferred.times.sum()
             yield from self._search(search, end - refining)
             # In a crowd, search may still be gaining more in that time than refinement would.
-            if refining and front.preferred.times.sum() > (1 - _REFINED) * before:
+            if refining and (turning or front.preferred.times.sum() > (1 - _REFINED) * before):
                 yield from self._refine(self._plan(search.best), end)
             else:
                 yield from self._search(search, end)
@@ -99,12 +96,12 @@ class SampleFront:
         yield from self._offering("search", search.improve(left), lambda: self._plan(search.best))
 
     def _refine(self, plan: Plan, until: float) -> Iterator[Method]:
-        def going() -> bool:
+        def left() -> float:
             self._work, polisher.work = self._work + polisher.work, 0.0
-            return self._now < until
+            return until - self._now
 
         polisher = Polisher(self._front, plan, self._run)
-        yield from self._offering("refinement", polisher.improve(going), lambda: polisher.plan)
+        yield from self._offering("refinement", polisher.improve(left), lambda: polisher.plan)
 
     def _offering(
         self, method: Method, work: Iterator[object], best: Callable[[], Plan]

@@ -17,7 +17,7 @@ from mrp_planner.search.walk import Round, Walked, arrivals, costs, stakes_for, 
 
 MOVES_A_SECOND = 1_500_000  # about what one core does
 _ROUND = (20_000, 150_000)  # moves; rounds shorten while they spoil each other's gains
-_LEAST = 1_000
+_LEAST, _OVERDUE = 1_000, 300_000  # moves of the shortest round, and by which one may run over
 _MEMORY = 200_000  # moves after which what a level gained is largely forgotten
 _CURIOSITY = 0.03  # odds of a round on a level that is gaining less than another
 _SHAKE = 12_000  # moves for each robot in the first hot round; later ones are longer
@@ -39,7 +39,7 @@ class _Level:
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _Pending:
     base: list[Floats]
     rounds: list[Round]
     future: Future[Walked]
@@ -58,31 +58,30 @@ class Improver:
     ) -> None:  # fmt: skip
         self.best, self.paths, self.work = list(paths), list(paths), 0
         self._idle = 0  # moves since the best got clearly better
-        self._team, self._preference, self._solo_times, self._run = (
-            team,
-            preference,
-            solo_times,
-            run,
-        )
+        self._team, self._run = team, run
+        self._preference, self._solo_times = preference, solo_times
         self._shared = run.workers.share(team)
         self._levels, self._size = self._untried(), float(_ROUND[0])
         self._turns = np.empty(0, np.int64)
         self._rng, self._shakes = np.random.default_rng(0), 0
+        self._calm = 0  # moves of plain rounds that are due before the next shake
 
-    def improve(self, left: Callable[[], float]) -> Iterator[bool]:
-        """Yield after each round whether it gained, while each worker has moves `left()`."""
-        run, jobs = self._run, deque[_Job]()
+    def improve(self, left: Callable[[], float]) -> Iterator[None]:
+        """Yield after each round, for as long as each worker has moves `left()`."""
+        run, jobs, halt = self._run, deque[_Pending](), np.zeros(1, np.uint8)
         try:
             while True:
                 while len(jobs) < run.lanes and left() > _LEAST and self._losses().any():
-                    jobs.append(self._begin(max(left(), _LEAST)))
-                if not jobs:
+                    jobs.append(self._begin(max(left(), _LEAST), halt))
+                job = jobs and run.next_done(jobs, lambda j: j.future, lambda: left() < -_OVERDUE)
+                if not job:
                     return
-                job = run.next_done(jobs, lambda job: job.future)
-                yield self._take(job)
+                self._take(job)
+                yield
         finally:
-            for job in jobs:
-                job.future.cancel()
+            halt[0] = 1
+            for pending in jobs:
+                pending.future.cancel()
 
     def _stakes(self) -> Records:
         return stakes_for(self._preference, arrivals(self.paths), self._solo_times)
@@ -105,7 +104,7 @@ class Improver:
         turns, self._turns = self._turns, self._turns[count:]
         return turns
 
-    def _begin(self, left: float) -> _Job:
+    def _begin(self, left: float, halt: Ints) -> _Pending:
         rng, stakes, run = self._rng, self._stakes(), self._run
         size = self._size * (1 if run.workers.local else max(_REMOTE, run.lanes // 4))
         rates = np.array([max(level.gain, 1e-9) / level.work for level in self._levels])
@@ -114,14 +113,20 @@ class Improver:
         level, work = self._levels[pick], int(min(size, left))
         turns = self._next_turns(math.ceil(level.steps * work))
         rounds = [Round(stakes, turns, pick, work, int(rng.integers(2**31)), sizes=level.sizes)]
-        stalled = rates.max() * 1e6 < _STALLED * self._losses().sum()
+        pace = rates.max() * 1e6 / self._losses().sum()
+        stalled = pace < _STALLED and (self._calm <= 0 or pace < _STALLED / 10)
         if self._preference.worst:  # its stakes shift with every round, and so always seem to gain
             stalled = self._idle > 2 * _SHAKE * len(stakes) and rng.random() < 0.5
         if stalled and left > _SHAKE * len(stakes):
             rounds = self._shake(rounds[0], left)
+            self._calm = rounds[0].work
+        else:
+            self._calm -= work
         self.work += sum(round_.work for round_ in rounds)
         base = list(self.paths)
-        return _Job(base, rounds, run.workers.submit(walk, self._shared, base, rounds, run.halt))
+        return _Pending(
+            base, rounds, run.workers.submit(walk, self._shared, base, rounds, halt)
+        )
 
     def _shake(self, like: Round, left: float) -> list[Round]:
         """A long round that begins hot, and then short ones on the finer roadmaps."""
@@ -130,20 +135,13 @@ class Improver:
         work = int(min(_SHAKE * len(robots) * self._shakes**0.25, left / 1.5))
         heat = np.mean(robots["width"] / robots["speed"]) * np.exp(rng.uniform(*np.log(_HEAT)))
         level, everyone = int(rng.integers(min(count, 2))), rng.permutation(len(robots))
-        hot = replace(
-            like,
-            turns=everyone,
-            level=level,
-            work=work,
-            heat=float(heat),
-            sizes=None,
-        )
+        hot = Round(like.stakes, everyone, level, work, like.seed, float(heat))
         cool = replace(hot, work=work // 4, heat=0.0)
         if len(robots) <= _MOST_AFRESH and rng.random() < 0.5:
             hot = replace(hot, heat=hot.heat / 2, afresh=True)
         return [hot, *(replace(cool, level=finer) for finer in range(level + 1, count))]
 
-    def _take(self, job: _Job) -> bool:
+    def _take(self, job: _Pending) -> None:
         (changed, sizes, steps), first = job.future.result(), job.rounds[0]
         theirs = [changed.get(i, path) for i, path in enumerate(job.base)]
         merged = crossed(self.paths, theirs, first.stakes, self._team.separations)
@@ -163,19 +161,15 @@ class Improver:
             self._size = np.clip(self._size * (0.8 if kept < 0.7 * gain else 1.1), *_ROUND)
         elif kept > 0.002 * times[0].sum():
             self._levels = self._untried()
-        return bool(kept > _EVEN)
 
     def _untried(self) -> list[_Level]:
         """A guess for each level: it gains 1% in a sweep, which first surveys its vertices."""
-        gain, vertices = (
-            0.01 * costs(self._stakes(), arrivals(self.paths)).sum(),
-            self._team.problem(0).to_go.shape[1],
-        )
-        sweeps = [len(self.paths) * (vertices * 4**k + 1_000) for k in range(self._team.levels)]
-        return [
-            _Level(gain * _ROUND[0] / work * (1 if k else 10), _ROUND[0])
-            for k, work in enumerate(sweeps)
-        ]
+        gain = 0.01 * costs(self._stakes(), arrivals(self.paths)).sum()
+        vertices, guesses = self._team.problem(0).to_go.shape[1], []
+        for level in range(self._team.levels):
+            sweep = len(self.paths) * (vertices * 4**level + 1_000)
+            guesses.append(_Level(gain * (1 if level else 10) * _ROUND[0] / sweep, _ROUND[0]))
+        return guesses
 
 
 def crossed(
@@ -185,7 +179,6 @@ def crossed(
     differ = np.flatnonzero([a is not b for a, b in zip(ours, theirs, strict=True)])
     gains = (costs(stakes, arrivals(ours)) - costs(stakes, arrivals(theirs)))[differ] + _EVEN
     one, other = ([plan[i] for i in differ.tolist()] for plan in (ours, theirs))
-    taken = set(
-        differ[worth_taking(one, other, gains, separations[np.ix_(differ, differ)])].tolist()
-    )
-    return [theirs[i] if i in taken else path for i, path in enumerate(ours)]
+    taken = worth_taking(one, other, gains, separations[np.ix_(differ, differ)])
+    chosen = set(differ[taken].tolist())
+    return [theirs[i] if i in chosen else path for i, path in enumerate(ours)]

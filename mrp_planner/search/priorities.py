@@ -1,7 +1,7 @@
 """Plans by priority: each robot in turn goes round those before it.
 
-One that finds no way turns out the robots in its way, which are planned next, and
-may turn out others in their turn.
+One that finds no way turns out the robots in its way, which are planned next, and may turn out
+others in their turn.
 """
 
 import itertools
@@ -20,9 +20,7 @@ from mrp_planner.search.sipp import Labels, plan_robot
 from mrp_planner.search.team import Team
 from mrp_planner.search.traffic import place
 
-_HEAD_START = (
-    3.0  # a robot that is not yet planned keeps its place while it could go this many widths
-)
+_HEAD_START = 3.0  # one not yet planned keeps its place for the time it takes to go so many widths
 _NOWHERE = np.empty((0, 3))
 
 
@@ -144,6 +142,4 @@ def plans_by_priority(scenario: Scenario, level: int = 1) -> Iterator[Plan]:
     priorities = Priorities(team, level, [None] * len(everyone), halt, 1.0, head_start=0.1)
     for order in itertools.permutations(everyone):
         if priorities.insert(order, 200_000, patience=0):
-            yield checker.timed_paths(
-                [team.timed_path(*found) for found in enumerate(priorities.found)]
-            )
+            yield checker.timed_paths(team.timed_paths(priorities.found))

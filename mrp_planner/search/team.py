@@ -111,6 +111,10 @@ class Team:
         """Robot i's motion, with any states and controls, along the `samples` [k, 3] found."""
         return driven(self.robots[i], samples[:, 0].copy(), samples[:, 1:].copy())
 
+    def timed_paths(self, paths: Sequence[Floats]) -> list[TimedPath]:
+        """`timed_path` of each robot."""
+        return [self.timed_path(i, samples) for i, samples in enumerate(paths)]
+
     def _robots(self) -> Any:
         scenario, robots = self.scenario, np.zeros(len(self.starts), ROBOT)
         bodies = np.array([body[:2] for body in self.floorplan.bodies])[self._bodies]

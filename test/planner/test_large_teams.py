@@ -158,8 +158,7 @@ def test_a_crowd_in_single_file_aisles_gets_home_in_lockstep():
         scenario = load_scenario(room(robots, (0, 0, 24, 9), [{"box": s} for s in shelves], 0.7))
         team = Team(scenario)
         paths = in_lockstep(team, 0, 600_000, np.zeros(1, np.uint8))
-        timed = [team.timed_path(*path) for path in enumerate(paths)]
-        assert_achieved(scenario, Checker(scenario).timed_paths(timed))
+        assert_achieved(scenario, Checker(scenario).timed_paths(team.timed_paths(paths)))
 
 
 def test_many_robots_share_one_goal():
