@@ -13,6 +13,7 @@ from mrp_core.table import table
 if TYPE_CHECKING:
     from mrp_planner import Scenario
 
+_MOST_ROBOTS = 20  # listed
 _MOST_FAILURES = 4  # listed for one assumption
 
 
@@ -48,8 +49,7 @@ def check_command(source: str, resolutions: tuple[float, ...], picture: Path | N
     solo_times = refuse_impossible(scenario)
     click.echo(f"{source}: valid\n")
     click.echo(_robots(scenario, solo_times.tolist()))
-    click.echo(f"\nGrids of the safe scheme (generous estimates)\n{_safe_grids(scenario)}")
-    for line in _paper(scenario):
+    for line in itertools.chain(_safe(scenario), _paper(scenario)):
         click.echo(line)
 
 
@@ -59,14 +59,21 @@ def _robots(scenario: "Scenario", solo_times: Sequence[float]) -> str:
     bounds = Bounds.of(scenario)
     facts = zip(scenario.robots, solo_times, bounds.m, bounds.lipschitz, strict=True)
     rows = [[r.name, r.model.type, f"{t:.3f}", f"{m:.3g}", f"{k:.3g}"] for r, t, m, k in facts]
+    if len(rows) > _MOST_ROBOTS:
+        rows = sorted(rows, key=lambda row: -float(row[2]))
+        rows[_MOST_ROBOTS // 2 :] = [[f"and {len(rows) - _MOST_ROBOTS // 2:,} quicker", *[""] * 4]]
     return table(["robot", "model", "solo time (s)", "M", "l"], rows)
 
 
-def _safe_grids(scenario: "Scenario") -> str:
+def _safe(scenario: "Scenario") -> Iterator[str]:
     from mrp_planner.lattice.schedule import level_sizes
 
     rows = [[f"{h:g}", *_size(nodes, size)] for h, nodes, size in level_sizes(scenario)]
-    return table(["h", "joint nodes", "memory", ""], rows)
+    if rows:
+        yield "\nGrids of the safe scheme (generous estimates)"
+        yield table(["h", "joint nodes", "memory", ""], rows)
+    else:
+        yield "\nThe safe scheme uses no grids for a team or floor of this size, only search."
 
 
 def _paper(scenario: "Scenario") -> Iterator[str]:
@@ -74,7 +81,12 @@ def _paper(scenario: "Scenario") -> Iterator[str]:
     from mrp_planner.paper.resolution import Bounds, Resolution
     from mrp_planner.paper.sizes import default_resolutions, estimate
     from mrp_planner.run import Run
+    from mrp_planner.safe.groups import MAX_GROUP, largest_group
 
+    asked = bool(scenario.solver.resolutions)
+    if len(scenario.robots) > MAX_GROUP or not largest_group(scenario, asked=asked):
+        yield "It is too large to size the grids of the paper scheme."
+        return
     bounds = Bounds.of(scenario)
     given = sorted(set(scenario.solver.resolutions), reverse=True)
     spacings = given or default_resolutions(scenario, bounds, Run())

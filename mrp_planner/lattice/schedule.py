@@ -10,7 +10,7 @@ from mrp_planner.lattice.grid import Grid
 from mrp_planner.lattice.iteration import bytes_needed
 from mrp_planner.lattice.moves import spacing
 from mrp_planner.run import Run
-from mrp_planner.safe.groups import detours, partitions
+from mrp_planner.safe.groups import detours, largest_group, partitions
 from mrp_planner.solo.task import Task
 
 QUICK = 5e6  # joint nodes that take a fraction of a second
@@ -67,8 +67,11 @@ def building_work(tasks: Sequence[Task], sizes: Sequence[float]) -> float:
 
 def level_sizes(scenario: Scenario) -> list[tuple[float, float, float]]:
     """For each spacing h: generous estimates of joint nodes and of bytes, over all groups."""
+    largest = largest_group(scenario, asked=bool(scenario.solver.resolutions))
+    if not largest:
+        return []
     tasks = [Task.of(scenario, i) for i in range(len(scenario.robots))]
-    partition, threads = next(partitions(scenario, tasks), None), Run().threads
+    partition, threads = next(partitions(scenario, tasks, largest), None), Run().threads
     if partition is None:
         return []
     levels: dict[float, tuple[float, float]] = {}

@@ -20,6 +20,7 @@ from mrp_planner.paper.resolution import Bounds, Resolution
 from mrp_planner.paper.sizes import default_resolutions
 from mrp_planner.run import Interrupted, Run, Settings, TooLarge
 from mrp_planner.snapshot import Stage
+from mrp_planner.solo.free_region import generous_area
 from mrp_planner.solo.impossible import refuse_impossible
 from mrp_planner.solo.route import solo_times
 
@@ -41,9 +42,8 @@ def warm_up() -> None:
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     """Yield each grid with its own policy, once a robot can arrive on some grid."""
-    bounds, solo = Bounds.of(scenario), _solo_times(scenario, run)
+    bounds, solo, spacings = run.unless_over(lambda: _prepare(scenario, settings, run))
     stopping = Stopping(settings.refine_at, scenario.solver.sweeps)
-    spacings = settings.resolutions or default_resolutions(scenario, bounds, run)
     coarser, useful = None, False
     for h in spacings:
         try:
@@ -81,6 +81,17 @@ def policy_of(scenario: Scenario, level: GridIteration, solo: Floats, run: Run) 
     steered = not any(model_of(scenario, i) for i in robots)
     hops = [LastHop.build(scenario, i, resolution, run) for i in robots if steered]
     return PaperPolicy(scenario, times, solo, level.moves, level.previous, resolution.ticks, hops)
+
+
+def _prepare(
+    scenario: Scenario, settings: Settings, run: Run
+) -> tuple[Bounds, Floats, tuple[float, ...]]:
+    """The bounds, solo times and spacings. On a large map the free regions take seconds to draw."""
+    bounds, solo = Bounds.of(scenario), _solo_times(scenario, run)
+    for i in range(len(scenario.robots)):
+        run.check()
+        generous_area(scenario, i)
+    return bounds, solo, settings.resolutions or tuple(default_resolutions(scenario, bounds, run))
 
 
 def _solo_times(scenario: Scenario, run: Run) -> Floats:

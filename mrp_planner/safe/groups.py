@@ -14,7 +14,9 @@ from mrp_core.scenario.scenario import Scenario
 from mrp_planner.solo.task import Task
 
 MAX_GROUP = 8  # a vector of tick counts must fit one word
+_WHOLE_FRONT = 4  # robots in a group, beyond which lattices are too coarse to be worth their time
 _MOST_ROBOTS = 64  # in a team that is split
+_MOST_CORNERS = 3_000  # of a floor whose free regions are quick to draw
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,18 @@ def detours(scenario: Scenario, tasks: Sequence[Task]) -> Iterator[float]:
     yield limit
 
 
+def largest_group(scenario: Scenario, *, asked: bool) -> int:
+    """The most robots that get a lattice together, or 0. More do if lattices were `asked` for."""
+    if asked:
+        return MAX_GROUP
+    simple = shapely.get_num_coordinates(scenario.floor) <= _MOST_CORNERS
+    return _WHOLE_FRONT if simple and len(scenario.robots) <= _MOST_ROBOTS else 0
+
+
 def may_split(scenario: Scenario, plans: Sequence[Plan], largest: int) -> bool:
     """A quick test, on any `plans` that there are, of whether `partitions` is worth a try."""
     count = len(scenario.robots)
-    if count <= largest or not plans or count > _MOST_ROBOTS:
+    if count <= largest or not (plans and largest) or count > _MOST_ROBOTS:
         return count <= largest
     lines = [shapely.LineString([*path.xy, path.xy[-1]]) for path in plans[0].paths]
     return max(map(len, _groups(scenario, lines))) <= largest

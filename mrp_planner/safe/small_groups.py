@@ -5,21 +5,16 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-import shapely
-
 from mrp_core.errors import InputError, NoPlanError
 from mrp_core.plans.check import TOLERANCE, Checker
 from mrp_core.plans.front import Front
 from mrp_planner.run import Run, Settings
 from mrp_planner.safe.combinations import MOST_COMBINATIONS, TeamFront
-from mrp_planner.safe.groups import MAX_GROUP, Partition, may_split, partitions
+from mrp_planner.safe.groups import MAX_GROUP, Partition, largest_group, may_split, partitions
 from mrp_planner.safe.policy import Group, SafePolicy
 from mrp_planner.safe.whole_front import WholeFront
 from mrp_planner.snapshot import Stage
 from mrp_planner.solo.task import Task
-
-_WHOLE_FRONT = 4  # robots in a group, beyond which lattices are too coarse to be worth their time
-_MOST_CORNERS = 3_000  # of a floor whose free regions are quick to draw
 
 
 def small_groups(
@@ -30,9 +25,8 @@ def small_groups(
     If they are `required`, for dynamics that nothing else can plan, that raises InputError.
     """
     scenario, asked = front.checker.scenario, bool(settings.resolutions)
-    largest = MAX_GROUP if asked or required else _WHOLE_FRONT
-    simple = asked or shapely.get_num_coordinates(scenario.floor) <= _MOST_CORNERS
-    if required or (simple and may_split(scenario, front.plans, largest)):
+    largest = largest_group(scenario, asked=asked or required)
+    if required or may_split(scenario, front.plans, largest):
         groups = SmallGroups(front, largest, settings, run)
         if groups.partitions:
             return groups

@@ -124,9 +124,7 @@ class Improver:
             self._calm -= work
         self.work += sum(round_.work for round_ in rounds)
         base = list(self.paths)
-        return _Pending(
-            base, rounds, run.workers.submit(walk, self._shared, base, rounds, halt)
-        )
+        return _Pending(base, rounds, run.workers.submit(walk, self._shared, base, rounds, halt))
 
     def _shake(self, like: Round, left: float) -> list[Round]:
         """A long round that begins hot, and then short ones on the finer roadmaps."""

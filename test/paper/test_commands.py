@@ -43,6 +43,11 @@ def test_check_lists_robots_and_grids(tmp_path):
     assert "over the default limit of 4 GB" in mrp("check", "straight4", "--resolutions", 0.01)
 
 
+def test_check_sizes_no_grids_for_a_large_team():
+    text = mrp("check", "warehouse")
+    assert "and 50 quicker" in text and "only search" in text and "joint nodes" not in text
+
+
 @pytest.mark.parametrize(
     ("gap", "resolutions", "failing"),
     [
