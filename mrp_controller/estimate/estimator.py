@@ -31,7 +31,8 @@ class Estimator:
     def __init__(self, robots: Records) -> None:
         count = len(robots)
         self.poses, self.stamps = np.zeros((count, 3)), np.full(count, -np.inf)
-        self.tracks = tracks = np.zeros(count, TRACK)
+        self.tracks: Records = np.zeros(count, TRACK)
+        tracks = self.tracks
         tracks["stamp"] = tracks["window_stamp"] = -np.inf
         tracks["variance"], tracks["heading_variance"] = (robots["tolerance"] / 5) ** 2, 0.01**2
         tracks["samples"], tracks["quiet"] = 10, np.inf

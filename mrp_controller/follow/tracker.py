@@ -50,7 +50,8 @@ class Tracker:
 
     def __init__(self, course: Course, robots: Records, tracks: Records, head_start: float) -> None:
         self.course, self.plan = course, course.plan
-        self.progress = progress = np.zeros(len(robots), PROGRESS)
+        self.progress: Records = np.zeros(len(robots), PROGRESS)
+        progress = self.progress
         progress["place"] = course.first[:-1]
         for i in range(len(robots) if head_start else 0):
             path = course.nodes[course.first[i] : course.first[i + 1]]
@@ -162,6 +163,7 @@ def _want(
         level = own.parked or free < 0.3 * own.parking
         own.parked, free = distance < own.parking * (1.0 if level else 0.4), distance
         if own.parked:
+            own.place = last  # which may be another robot's gate
             wanted[2], wanted[3] = own.final_heading, False
             return
     elif blocker >= 0 and stop == own.permit and free < robot.tolerance / 2:
