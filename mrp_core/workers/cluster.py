@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 from weakref import WeakKeyDictionary
 
 from mrp_core.errors import InputError, MrpError
-from mrp_core.workers.task import Lost, Reply, Shared, Task, unpack
+from mrp_core.workers.task import Call, Lost, Reply, Shared, unpack
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -66,7 +66,7 @@ class Cluster:
             self._spawn(self._look()).result(_POLL)
         self._watching = self._spawn(self._watch())
 
-    def start(self, task: Task, needy: str | None) -> Future[Any]:
+    def start(self, task: Call, needy: str | None) -> Future[Any]:
         shared = list(task.shared.values()) if needy else []
         attempt = self._spawn(self._run(task.pack(), shared, needy))
         self._attempts.add(attempt)
@@ -219,7 +219,7 @@ def _check_workers(client: "Client") -> None:
     """Raise MrpError if a worker cannot run our tasks. One too busy to say is found out later."""
     try:
         replies = client.run(
-            _entry(), *Task(int, ()).pack(), on_error="return", callback_timeout=_CONNECT
+            _entry(), *Call(int, ()).pack(), on_error="return", callback_timeout=_CONNECT
         )
     except (TimeoutError, asyncio.TimeoutError):
         return

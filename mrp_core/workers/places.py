@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any, Protocol
 
-from mrp_core.workers.task import Lost, Task, execute, unpack
+from mrp_core.workers.task import Call, Lost, execute, unpack
 
 
 class Place(Protocol):
@@ -16,7 +16,7 @@ class Place(Protocol):
 
     count: int
 
-    def start(self, task: Task, needy: str | None) -> Future[Any]:
+    def start(self, task: Call, needy: str | None) -> Future[Any]:
         """Begin a task. `needy` names a worker that lacked its shared values, which then go too."""
 
     def result(self, attempt: Future[Any]) -> Any:
@@ -33,7 +33,7 @@ class Threads:
         self.count = count
         self._executor, self._owned = executor, owned
 
-    def start(self, task: Task, needy: str | None) -> Future[Any]:
+    def start(self, task: Call, needy: str | None) -> Future[Any]:
         return self._executor.submit(task)
 
     def result(self, attempt: Future[Any]) -> Any:
@@ -53,7 +53,7 @@ class Processes:
         self.count = count
         self._submit = submit
 
-    def start(self, task: Task, needy: str | None) -> Future[Any]:
+    def start(self, task: Call, needy: str | None) -> Future[Any]:
         values = [shared.packed for shared in task.shared.values()] if needy else []
         return self._submit(execute, *task.pack(), *values)
 

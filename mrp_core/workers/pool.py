@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 from mrp_core.errors import InputError
 from mrp_core.workers.cluster import Cluster, connect, is_client
 from mrp_core.workers.places import LocalProcesses, Place, Processes, Threads
-from mrp_core.workers.task import Lost, Missing, Shared, Task
+from mrp_core.workers.task import Call, Lost, Missing, Shared
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -81,7 +81,7 @@ class Workers:
         future: Future[_Value] = Future()
         self._attempts[future] = None
         future.add_done_callback(self._forget)
-        self._start(Task(function, args), future, self._best())
+        self._start(Call(function, args), future, self._best())
         return future
 
     def close(self) -> None:
@@ -110,7 +110,7 @@ class Workers:
         return next((place for place in rest if place.count), self._places[-1])
 
     def _start(
-        self, task: Task, future: Future[Any], place: Place, needy: str | None = None
+        self, task: Call, future: Future[Any], place: Place, needy: str | None = None
     ) -> None:
         if future.done():
             return
@@ -129,7 +129,7 @@ class Workers:
         if not wanted:
             attempt.cancel()
 
-    def _settle(self, task: Task, future: Future[Any], place: Place, attempt: Future[Any]) -> None:
+    def _settle(self, task: Call, future: Future[Any], place: Place, attempt: Future[Any]) -> None:
         if future.done():
             return
         with contextlib.suppress(InvalidStateError):  # cancelled in the meantime
@@ -144,7 +144,7 @@ class Workers:
             else:
                 future.set_result(result)
 
-    def _move(self, task: Task, future: Future[Any], place: Place, lost: Lost) -> None:
+    def _move(self, task: Call, future: Future[Any], place: Place, lost: Lost) -> None:
         self._warn(f"{lost}; the work goes on locally")
         self._start(task, future, self._best(after=place))
 

@@ -47,8 +47,8 @@ class Shared(Generic[_Value]):
 
 
 @dataclass(frozen=True)
-class Task:
-    """A pure function and its arguments."""
+class Call:
+    """What a task does: a pure function, and its arguments."""
 
     function: Callable[..., Any]
     args: tuple[Any, ...]
