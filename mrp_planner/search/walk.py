@@ -55,7 +55,7 @@ def stakes_for(
 
     The worst of many times is no sum, so it becomes a steep charge on those near the worst.
     """
-    stakes = np.zeros(len(times), STAKE)
+    stakes: Records = np.zeros(len(times), STAKE)
     stakes["weight"] = np.maximum(preference.weights, _TIE_BREAK)
     stakes["solo"], stakes["due"] = solo_times, np.inf
     if preference.worst:
