@@ -34,7 +34,7 @@ FAMILIES: dict[str, tuple[Callable[[int], dict[str, Any]], float]] = {  # and ea
     "door4": (door, 10.0),
 }
 MEMBERS = 12
-METHOD = "mrp's own runs, longer and with another preference; not an independent reference"
+METHOD = "mrp's own runs, with more than one preference; not an independent reference"
 
 
 def final(scenario: Scenario, **options: Any) -> Snapshot:
@@ -57,7 +57,15 @@ def fault_count(snapshot: Snapshot) -> int:
 
 
 def examples() -> None:
-    header("Scenario", "Known front", "Gap at 1 s", "At 5 s", "Gain", "Points", "Faults")
+    header(
+        "Scenario",
+        "How the known front was found",
+        "Gap at 1 s",
+        "At 5 s",
+        "Gain",
+        "Points",
+        "Faults",
+    )
     for name in EXAMPLES:
         known = json.loads((FRONTS / f"{name}.json").read_text())
         best, last = np.array(known["front"]), final(load_scenario(name), budget=5)
@@ -159,7 +167,9 @@ def main(only: str | None, seconds: float | None) -> None:
         if only in (None, part.__name__):
             part()
     if families:
-        header("Problems", "Budget", "Gap at a third of it", "At the end", "Points", "Faults")
+        header(
+            "Problems", "Budget", "Gap at a third of it", "At the end", "Median points", "Faults"
+        )
     for family in families:
         measure(family)
 
