@@ -14,6 +14,8 @@ from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.errors import NoPlanError
 from mrp_core.plans.plan import Plan
 
+_ARRIVING = 0.5  # seconds in which a robot is led into its goal
+
 
 class TooTightError(NoPlanError):
     """The path of `robot` leaves it too little room to drive."""
@@ -58,8 +60,16 @@ def fit(
     t, xy = np.concatenate([path.t for path in paths]), np.concatenate([path.xy for path in paths])
     ends = np.cumsum([0, *(len(path.t) for path in paths)])
     nodes, first = place_nodes(robots, t.astype(float), np.ascontiguousarray(xy, float), ends)
-    play = np.maximum(depths(goals, xy[ends[1:] - 1]) - least, 0.0)
+    # A robot that has arrived may still shift for others, and should not be eased out of its goal.
+    home = np.flatnonzero(nodes["leave"] > plan.times[nodes["robot"]] + _ARRIVING)
+    owners, play = nodes["robot"][home], np.full(len(nodes), np.inf)
+    at = np.column_stack([nodes["x"][home], nodes["y"][home]])
+    play[home] = np.maximum(depths([goals[i] for i in owners], at) - least[owners], 0.0)
+    unmoved = nodes.copy()
     lack, a, b = ease(robots, walls, nodes, first, play)
+    if lack > 0:  # so it must step out for a while
+        nodes, play = unmoved, np.where(np.isinf(nodes["leave"]), play, np.inf)
+        lack, a, b = ease(robots, walls, nodes, first, play)
     if lack > 0:
         a, b = (b, a) if b >= 0 and nodes[a]["cusp"] else (a, b)  # name the one that passes
         node, other = nodes[a], "a wall" if b < 0 else names[nodes[b]["robot"]]

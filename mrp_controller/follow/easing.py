@@ -34,7 +34,7 @@ _LEAVING = 0.3  # the slope at which a path leaves a wall that it begins too nea
 def ease(
     robots: Records, walls: WallIndex, nodes: Records, first: Ints, play: Floats
 ) -> tuple[float, int, int]:
-    """Move `nodes`, but no path's first, nor robot i's last by more than play[i].
+    """Move `nodes`, but no path's first, nor any by more than its `play` [M].
 
     Returns what `tightest` does.
     """
@@ -61,9 +61,11 @@ def ease(
             width = widest * (3 * spacing(robot) / widest) ** (turn / (_ROUNDS - 1)) ** 2
             _spread(nodes[own], sums[own], width)
             _keep_off_walls(robot, walls, nodes, first[i], first[i + 1], turn == _ROUNDS - 1)
-            end, x, y = nodes[first[i + 1] - 1], xy[first[i + 1] - 1, 0], xy[first[i + 1] - 1, 1]
-            kept = min(play[i] / max(math.hypot(end.x - x, end.y - y), 1e-300), 1.0)
-            end.x, end.y = x + kept * (end.x - x), y + kept * (end.y - y)
+        for a in range(len(nodes)):
+            if play[a] < math.inf:
+                node, x, y = nodes[a], xy[a, 0], xy[a, 1]
+                kept = min(play[a] / max(math.hypot(node.x - x, node.y - y), 1e-300), 1.0)
+                node.x, node.y = x + kept * (node.x - x), y + kept * (node.y - y)
     for i in range(len(robots)):
         mark_cusps(nodes[first[i] : first[i + 1]])
     measure_arcs(nodes)

@@ -114,6 +114,15 @@ def test_a_robot_leaves_its_goal_waits_and_comes_back(back_up):
     assert (commands[:, 0, 0].min() < 0) == back_up
 
 
+def test_a_robot_that_shifts_in_its_goal_for_another_is_not_eased_out_of_it():
+    host = [[0, 0], [0, 0.04], [0, 0.04], [0.02, 0]]
+    guest = [[-0.6, -0.213], [-0.3, -0.213], [0.3, -0.213], [0.6, -0.213]]
+    scenario = room(robot("host", [0, 0], [0, 0]), robot("guest", guest[0], guest[-1]))
+    outcome = started(scripted(scenario, [0, 3, 9, 12], host, guest)).finish()
+    assert_safe_arrival(outcome)
+    assert outcome.times[0] == 0
+
+
 def test_a_robot_that_starts_in_its_goal_stays():
     (outcome,) = trials(scripted(room(robot("a", [0, 0], [0, 0])), [0], [[0, 0]]), 1)
     assert (outcome.state, outcome.times.tolist()) == ("arrived", [0])
