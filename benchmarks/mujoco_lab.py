@@ -6,7 +6,6 @@ python benchmarks/mujoco_lab.py [--trips 10] [--real-time]
 import argparse
 import json
 import os
-import signal
 import subprocess
 import sys
 import tempfile
@@ -34,7 +33,7 @@ def drive(folder: Path, trips: int, real_time: bool) -> int:
         try:
             return subprocess.call([sys.executable, *run, "--budget", "5"], **options)
         finally:
-            mujoco.send_signal(signal.SIGINT)
+            mujoco.terminate()
 
 
 def visits(scenario: Scenario, xy: Floats) -> tuple[int, list[range]]:
@@ -81,7 +80,7 @@ def main() -> None:
         miss = np.linalg.norm(xy[parked] - scenario.starts, axis=2).max()
         row("Worst return", f"{1000 * miss:.0f} mm, {turned[parked].max():.1f} degrees")
     if summary["median_lateness"] is not None:
-        row("Median total time over the driven plan's", f"{summary['median_lateness']:+.1%}")
+        row("Median total time over the plan's", f"{summary['median_lateness']:+.1%}")
 
 
 if __name__ == "__main__":

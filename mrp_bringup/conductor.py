@@ -91,11 +91,11 @@ class Conductor:
                     "end it, or set another ROS_DOMAIN_ID"
                 )
             return
-        before, self._controller = self._controller, status
+        self._controller = status
         self._started |= status.state not in ("idle", "estopped")
         self._interrupted |= status.state == "estopped"
         self.log.follow(status)
-        self._advance(status, before)
+        self._advance(status)
 
     def receive_goal(self, event: GoalEvent) -> None:
         """Raises MrpError if a trip home that was wanted is refused."""
@@ -128,13 +128,13 @@ class Conductor:
         is_due = self._phase is _Phase.TO_START and ready and not self._interrupted
         return topics.START if is_due else None
 
-    def _advance(self, status: ControllerStatus, before: ControllerStatus) -> None:
+    def _advance(self, status: ControllerStatus) -> None:
         is_going, has_arrived = status.state not in ("idle", "estopped"), status.state == "arrived"
         self._interrupted &= status.state != "running"
-        if self._phase is None:
-            is_own_run = not status.homing and not any(status.goals)
-            if has_arrived and before.state != "arrived" and is_own_run:
+        if self._phase is None and has_arrived and not self.log.is_over:
+            if not any(status.goals):
                 self._report_arrival()
+            self.log.end()
         if self._phase is _Phase.TO_START and is_going and not status.homing:
             self._phase = _Phase.RUNNING
         if self._phase is _Phase.RUNNING and has_arrived:

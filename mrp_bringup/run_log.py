@@ -25,6 +25,7 @@ class RunLog:
     def __init__(self) -> None:
         self.scenario: Scenario | None = None
         self.began: float | None = None
+        self.is_over = False
         self._planned: Times = []
         self._status = ControllerStatus(state="idle")
         self._plan = self._latest_plan = FollowedPlan()
@@ -44,11 +45,19 @@ class RunLog:
             self._rows.clear()
             if self.began is not None:
                 self.began = status.stamp - status.elapsed
-        if status.elapsed < before.elapsed or status.homing:
-            self.began = None
-        if self.began is None and status.elapsed and not status.homing:
+        # On a fast clock, the next run may be older than the last by the time that it is heard of.
+        is_sent_back = any(before.goals) and not any(status.goals)
+        if status.elapsed < before.elapsed or is_sent_back:
+            self.began, self.is_over = None, False
+        if status.homing:
+            self.end()
+        if self.began is None and status.elapsed and not self.is_over:
             self.began, self._plan = status.stamp - status.elapsed, self._latest_plan
             self._planned = status.planned
+
+    def end(self) -> None:
+        """Forget the run, and keep no more poses until the next."""
+        self.began, self.is_over = None, True
 
     def receive_plan(self, plan: FollowedPlan) -> None:
         """Take the plan that the controller follows."""

@@ -130,7 +130,7 @@ class Client:
     def wait_for_team(self, is_done: Callable[[ControllerStatus], bool]) -> None:
         """Wait without limit, unless the team gives up or its controller falls silent."""
         while not is_done(status := self.controller()):
-            if status.stuck:
+            if status.stuck and not status.pending:
                 raise MrpError(f"the team has stopped: {status.reason}")
             del self._statuses[:-1]
             if not self._wait(lambda: len(self._statuses) > 1, self._timeout):

@@ -9,12 +9,20 @@ from typing import Any
 
 from pydantic import Field
 
+from mrp_core.errors import InputError
 from mrp_core.lab import CommandTopic, Lab, PoseTopic
+from mrp_ros import topics
 from mrp_ros.geometry import planar_pose
 from mrp_ros.status import JsonMessage
 from mrp_ros.topics import robot_topic
 
 PlanarPose = tuple[float, float, float]
+
+_OF_THE_TEAM = (
+    *topics.LATCHED_TOPICS, topics.GOAL_EVENTS, topics.REPLAN, topics.CLOCK, topics.DIAGNOSTICS,
+    topics.TF, "/rosout", "/parameter_events",
+)  # fmt: skip
+_OF_A_ROBOT = ("goal_pose", "link_ok", "round_trip", "battery")
 
 
 class Wiring(JsonMessage):
@@ -34,6 +42,10 @@ class Wiring(JsonMessage):
         used = {f"{name}.pose": wiring.pose(name).topic for name in team}
         used |= {f"{name}.cmd_vel": wiring.cmd_vel(name).topic for name in team}
         lab.check_distinct("topic", used)
+        taken = {*_OF_THE_TEAM, *(robot_topic(name, leaf) for name in team for leaf in _OF_A_ROBOT)}
+        for key, topic in used.items():
+            if topic in taken:
+                raise InputError(f"{lab.path}: robots.{key}.topic: {topic} has another use")
         return wiring
 
     def pose(self, robot: str) -> PoseTopic:

@@ -6,6 +6,7 @@ For each robot of room.yaml: TwistStamped in on /<robot>/cmd_vel, and the true p
 
 import argparse
 import math
+import signal
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -138,6 +139,7 @@ def main() -> None:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     bases, log = Bases(robots), []
     print(f"Simulating {len(robots)} robots. Ctrl-C ends it.", flush=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         for _ in simulate(bases, options.lockstep):
             if options.log:

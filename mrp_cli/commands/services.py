@@ -34,7 +34,8 @@ def _connect(timeout: float) -> "AbstractContextManager[Client]":
 
 
 def _unless_stopped(client: "Client") -> str:
-    is_stopped = client.controller().state in ("idle", "estopped")
+    status = client.controller()
+    is_stopped = status.stuck or status.state in ("idle", "estopped")
     return "; the team is stopped, and waits for `mrp start`" * is_stopped
 
 

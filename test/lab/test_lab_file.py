@@ -123,6 +123,7 @@ def test_addresses():
         ("robots: {robot1: {cmd_vel: /cmd_vel}}", "robot1.cmd_vel: must be a mapping"),
         ("robots: {robot1: {cmd_vel: {}, port: a}}", "port has no effect on a robot with cmd_vel"),
         ("robots: {robot1: {max_turn_rate_deg: 2.8}}", "max_turn_rate_deg: must be greater"),
+        ("robots: {robot3: {pose: {topic: /clock}}}", "robot3.pose.topic: /clock has another use"),
         ("robots: {robot3: {pose: {topic: /robot1/pose}}}", "robot3.pose.topic: robot1.pose has"),
     ],
 )

@@ -1,5 +1,6 @@
 """One session at a terminal, with the planner and the robots in separate process groups."""
 
+import json
 import os
 import signal
 
@@ -182,30 +183,44 @@ def one_robot_gets_a_new_goal_and_all_go_home(ros, session):
     assert [e.event for e in events if e.robot == "KH 1"][-4:] == ["accepted", "arrived"] * 2
 
 
-def test_the_robots_stop_if_the_controller_dies(ros, session):
+def test_runs_that_fail(ros, session):
+    """One planner and one simulator serve them all."""
+    ros.node("mrp_planner.node", scenario=session.scenario, resolutions=[0.1], refine=False)
     ros.node("mrp_sim.node", scenario=session.scenario)
-    run = session.run("planner,controller", "--start", *QUICK)
+    a_run_refuses_to_share_its_domain(ros, session)
+    a_run_gives_up_on_a_team_in_a_wall(ros, session)
+    the_robots_stop_if_the_controller_dies(ros, session)
+
+
+def a_run_refuses_to_share_its_domain(ros, session):
+    foreign = ros.publisher(topics.CONTROLLER_STATUS, String, qos.LATCHED)
+    foreign.publish(to_text(ControllerStatus(state="idle", ready=True, source="lab-pc:7")))
+    refused = session.run("controller", "--start")
+    assert refused.wait(TIMEOUT) == 1
+    assert "another run or a replay (lab-pc:7)" in refused.err
+    ros.probe.destroy_publisher(foreign)
+
+
+def a_run_gives_up_on_a_team_in_a_wall(ros, session):
+    ros.wait(lambda: session.poses)
+    session.put(-0.7, 0)
+    run = session.run("controller", "--start")
+    assert run.wait(TIMEOUT) == 1
+    assert "error: the team has stopped: no safe plan from here: KH 1 is off the floor" in run.err
+    assert session.places(1).tolist() == [[-0.7, 0]]
+
+
+def the_robots_stop_if_the_controller_dies(ros, session):
+    session.put(-0.3, 0)
+    run = session.run("controller", "--start", "--json", "runs.json")
     session.until_moving()
+    session.until(state="running")
+    session.until(state="running")
     os.kill(*run.family("mrp_controller.node"), signal.SIGKILL)
     assert run.wait(TIMEOUT) == 1
     assert "the node controller was killed" in run.err
     assert not run.family()
     session.until_still()
     assert session.places(1)[0, 0] < 0
-
-
-def test_a_run_refuses_to_share_its_domain_and_gives_up_on_a_team_in_a_wall(ros, session):
-    foreign = ros.publisher(topics.CONTROLLER_STATUS, String, qos.LATCHED)
-    foreign.publish(to_text(ControllerStatus(state="idle", ready=True, source="lab-pc:7")))
-    refused = session.run("controller", "--start")
-    ros.node("mrp_sim.node", scenario=session.scenario)
-    assert refused.wait(TIMEOUT) == 1
-    assert "another run or a replay (lab-pc:7)" in refused.err
-    ros.probe.destroy_publisher(foreign)
-
-    ros.wait(lambda: session.poses)
-    session.put(-0.7, 0)
-    run = session.run("planner,controller", "--start", *QUICK)
-    assert run.wait(TIMEOUT) == 1
-    assert "error: the team has stopped: no safe plan from here: KH 1 is off the floor" in run.err
-    assert session.places(1).tolist() == [[-0.7, 0]]
+    (failed,) = json.loads((ros.folder / "runs.json").read_text())["runs"]
+    assert failed["times"] == [None, None]
