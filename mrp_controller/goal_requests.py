@@ -68,7 +68,7 @@ class GoalRequests:
             if event.kind == "refused":
                 reason = event.message
             else:
-                self._replace(robot, "it was given another")
+                self._supersede(robot, "it was given another")
             answer = GoalEvent(
                 robot=robot, event=event.kind, goal=event.goal, request=request, reason=reason
             )
@@ -85,8 +85,8 @@ class GoalRequests:
                     GoalEvent(robot=robot, event="refused", request=request, reason=reason)
                 )
         for robot in list(self._under_way):
-            self._replace(robot, reason)
+            self._supersede(robot, reason)
 
-    def _replace(self, robot: str, reason: str) -> None:
+    def _supersede(self, robot: str, reason: str) -> None:
         if goal := self._under_way.pop(robot, None):
             self._publish(goal.model_copy(update={"event": "replaced", "reason": reason}))
