@@ -49,7 +49,7 @@ class Conductor:
         everything: bool = False,
     ) -> None:
         self.log = RunLog()
-        self._launcher, self._runs_left = launcher, runs
+        self._launcher, self._runs, self._arrived = launcher, runs, 0
         self._phase = _Phase.TO_START if runs else None
         self._started = self._interrupted = False
         self._head_start = math.inf if budgeted else _HEAD_START
@@ -137,14 +137,17 @@ class Conductor:
             self.log.end()
         if self._phase is _Phase.TO_START and is_going and not status.homing:
             self._phase = _Phase.RUNNING
+            if self._runs > 1:
+                self._show(f"\nRun {self._arrived + 1} of {self._runs}")
         if self._phase is _Phase.RUNNING and has_arrived:
             if status.homing:
                 raise MrpError("the team was sent home before it had arrived")
             self._report_arrival()
-            self._runs_left -= 1
-            self._phase = _Phase.TO_SEND_HOME if self._runs_left else _Phase.DONE
+            self._arrived += 1
+            self._phase = _Phase.TO_SEND_HOME if self._arrived < self._runs else _Phase.DONE
         if self._phase is _Phase.TO_SEND_HOME and status.homing:
             self._phase = _Phase.HOMING
+            self._show("Going home")
         if self._phase is _Phase.HOMING and has_arrived:
             self._phase = _Phase.TO_START if status.homing else _Phase.TO_SEND_HOME
 

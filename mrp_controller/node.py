@@ -1,5 +1,6 @@
 """The controller's ROS 2 node: policies, goals and poses in; wheel commands out."""
 
+import math
 import os
 import signal
 from collections.abc import Callable
@@ -31,6 +32,7 @@ from mrp_ros.status import ControllerStatus, ReplanRequest
 from mrp_ros.wiring import PlanarPose, Wiring, to_world
 
 _STATUS_PERIOD = 0.2
+_LATE = 0.2  # seconds between two steps
 _LEVELS = {"waiting": WARN, "blocked": ERROR, "estopped": ERROR}
 
 
@@ -42,6 +44,7 @@ class ControllerNode(MrpNode):
         self._supervisor, self._wiring, rate = self._configure()
         self._source = process_name(os.getpid())
         self._status = ControllerStatus(state="idle")
+        self._stepped = math.inf
         self._plan: Plan | None = None
         self._inbox = Inbox(self)
         self._poses = PoseListener(self, self._on_pose, wiring=self._wiring)
@@ -193,6 +196,7 @@ class ControllerNode(MrpNode):
         self._supervisor.update(self.now())
 
     def _step(self) -> None:
+        self._warn_if_late()
         self._listen()
         self._commands.publish(self._controller.step(self.now()).tolist())
         if (xy := self._controller.take_replan_request()) is not None:
@@ -203,6 +207,15 @@ class ControllerNode(MrpNode):
                 self.warn(event.message)
         if events or self._controller.state.value != self._status.state:
             self._publish_status()
+
+    def _warn_if_late(self) -> None:
+        before, self._stepped = self._stepped, self.now()
+        if self._stepped - before > _LATE and self._status.state in ("running", "waiting"):
+            text = (
+                f"no command went out for {self._stepped - before:.2f} s, in which robots kept "
+                "their speed; the safety distance needs a computer that is less busy"
+            )
+            self.get_logger().warning(text, throttle_duration_sec=10.0)
 
     def _report(self) -> None:
         """By the wall clock, so that the node answers while /clock stands still."""
@@ -217,7 +230,8 @@ class ControllerNode(MrpNode):
         status = self._supervisor.status(self.now(), self._source, self._goals.is_pending)
         before, self._status = self._status, status
         self._statuses.publish(to_text(self._status))
-        self.announce(self._status.summary, at_once=self._status.state != before.state)
+        states = {before.state, status.state}  # a large team may flit between these two
+        self.announce(status.summary, at_once=len(states) > 1 and states != {"running", "waiting"})
 
 
 def main() -> None:

@@ -107,8 +107,10 @@ def run_command(
             launcher.end()
             if conductor.is_mid_run:  # a table of the successes alone would flatter
                 keep(conductor.log)
+            if len(results) > 1:
+                click.echo(f"\n{results}")
             if results.path and results:
-                click.echo(f"\n{results}\nSaved {results.path}")
+                click.echo(f"Saved {results.path}")
     if start:
         if not conductor.is_done:
             raise MrpError("the run was ended before every robot had arrived")

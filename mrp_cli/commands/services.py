@@ -2,12 +2,14 @@
 
 import math
 import os
+import textwrap
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 import click
 
 from mrp_core.errors import InputError, MrpError
+from mrp_core.table import table
 from mrp_ros import topics
 from mrp_ros.context import require_ros
 
@@ -62,15 +64,16 @@ def status_command(verbose: bool, timeout: float) -> None:
     """Show what each node of a run is doing. Exits 1 if one was not heard."""
     with _connect(timeout) as client:
         nodes = client.diagnostics()
-    width = max(map(len, nodes))
+    rows = []
     for name, status in sorted(nodes.items()):
         if status is None:
-            click.echo(f"{name:{width}}  ERROR  not heard: it has ended, or is starting or stalled")
+            rows.append([name, "ERROR", "not heard: it has ended, or is starting or stalled"])
             continue
-        click.echo(f"{name:{width}}  {_LEVELS.get(status.level, 'stale'):5}  {status.message}")
+        rows.append([name, _LEVELS.get(status.level, "stale"), status.message])
         for item in status.values if verbose else ():
             if item.key != topics.EXPECTED_NODES:
-                click.echo(f"{'':{width + 9}}{item.key}: {item.value}")
+                rows.append(["", "", f"{item.key}: {item.value}"])
+    click.echo(textwrap.dedent(table(rows[0], rows[1:], left={0, 1, 2})))
     if unheard := sorted(name for name, status in nodes.items() if status is None):
         raise MrpError(f"not heard within {timeout:g} s: {', '.join(unheard)}")
 
