@@ -73,7 +73,9 @@ class Improver:
             while True:
                 while len(jobs) < run.lanes and left() > _LEAST and self._losses().any():
                     jobs.append(self._begin(max(left(), _LEAST), halt))
-                job = jobs and run.next_done(jobs, lambda j: j.future, lambda: left() < -_OVERDUE)
+                if not jobs:
+                    return
+                job = run.next_done(jobs, lambda j: j.future, lambda: left() < -_OVERDUE)
                 if not job:
                     return
                 self._take(job)

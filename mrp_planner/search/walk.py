@@ -60,7 +60,7 @@ def stakes_for(
     stakes["solo"], stakes["due"] = solo_times, np.inf
     if preference.worst:
         offset = solo_times * preference.over_solo
-        worst, least = (times - offset).max(), (solo_times - offset).max()
+        worst, least = float((times - offset).max()), float((solo_times - offset).max())
         near = max(_NEAR * (worst - least), 0.02 * worst, 1e-6)
         stakes["due"], stakes["steep"] = offset + worst - near, _STEEP / near
     if movable is not None:
