@@ -47,7 +47,7 @@ class Board:
         heads = whole.heads + np.repeat(maps.offset[:-1], np.diff(maps.offset))[tails]
         longest = length(whole.xy[heads] - whole.xy[tails]).max(initial=0.0)
         reach = float(team.separations.max() + 2 * longest)
-        cells = Cells.over(team.scenario.floor.bounds, reach / 1.5)
+        cells = Cells.over(team.floorplan.floor.bounds, reach / 1.5)
         self.crowd = Crowd(
             pushers, robots, whole.xy, whole.first, heads, to_go, team.scenario.safety_distance,
             reach, cells, np.full(cells.columns * cells.rows, -1), np.full(len(whole.xy), -1),
@@ -88,7 +88,7 @@ def _spots(team: Team, fixed: Collection[int], order: Ints) -> Floats:
 
 def _site_maps(team: Team, spots: Floats, attempt: int, rng: np.random.Generator) -> Roadmaps:
     level, graphs = min(attempt, team.levels - 1), []
-    cells = Cells.over(team.scenario.floor.bounds, min(team.grain.spacings) / 2**level)
+    cells = Cells.over(team.floorplan.floor.bounds, min(team.grain.spacings) / 2**level)
     for b, coarsest in enumerate(team.grain.spacings):
         spacing, own = coarsest / 2**level, team.robots["body"] == b
         through, turn = np.array(team.grain.through), QUARTER_TURN / 2**level

@@ -12,20 +12,15 @@ from mrp_core.arrays import Floats, Ints
 from mrp_core.geometry.plane import distances_along, length, nearest_to_origin
 from mrp_core.plans.plan import TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
-from mrp_core.scenario.shapes import union
-from mrp_planner.roadmap.floorplan import Floorplan, floorplan_of
-from mrp_planner.roadmap.graph import Grain, roadmaps
+from mrp_planner.roadmap.graph import roadmaps
 from mrp_planner.roadmap.walls import GRAZE, room_at
 from mrp_planner.search.drive import drive_limits, driven, leeways
+from mrp_planner.search.layout import floorplan_for, grain_of
 from mrp_planner.search.moves import ROBOT, Problem, survey
 from mrp_planner.search.sipp import LONGEST_PATH, Labels
 from mrp_planner.search.traffic import Traffic, place_all
-from mrp_planner.solo.free_region import beside_route, unreserved
 from mrp_planner.solo.route import Tangents
 
-_LEVELS = 3  # roadmaps, each with half the spacing of the last
-_MOST_VERTICES = 150_000  # of one lattice
-_MOST_DISTANCES = 100_000_000  # over all robots, on one level: 400 MB
 _ROUTE_POINTS = 48
 _NARROW = math.pi / 4  # a range of headings that may hold none of a roadmap's directions
 
@@ -53,8 +48,8 @@ class Team:
         if self._leeway.any():
             self.radii = np.maximum(self.radii, sigma / 2) + self._leeway
         self.separations = np.maximum(sigma, self.radii[:, None] + self.radii)
-        self.floorplan, self._bodies = _floorplan(scenario, self._leeway)
-        self.grain, self.levels = _grain(scenario, self.floorplan, memory)
+        self.floorplan, self._bodies = floorplan_for(scenario, self.starts, self._leeway)
+        self.grain, self.levels = grain_of(scenario, self.floorplan, memory)
         self._tangents: dict[int, Tangents] = {}
         self.points = [self._own_points(i) for i in range(len(self.starts))]
         self._routed: set[int] = set()
@@ -87,7 +82,7 @@ class Team:
         """
         longest = max([LONGEST_PATH, *(len(path) for path in paths if path is not None)])
         if old is None or longest >= old.paths.shape[1]:
-            old = Traffic.empty(self.scenario, self.radii, longest)
+            old = Traffic.empty(self.scenario, self.floorplan.floor.bounds, self.radii, longest)
         there = [np.empty((0, 3)) if path is None else path for path in paths]
         place_all(old, np.concatenate(there), np.cumsum([0, *map(len, there)]))
         return old
@@ -171,46 +166,3 @@ class Team:
         to_go = np.empty((len(robots), np.diff(maps.offset).max() + counts.max()), np.float32)
         points, surveyed = np.concatenate(self.points), np.zeros(len(robots), np.int64)
         return Problem(robots, points, self.floorplan.walls, maps, to_go, surveyed)
-
-
-def _floorplan(scenario: Scenario, leeway: Floats) -> tuple[Floorplan, Ints]:
-    """The floorplan with each robot fenced in by its region, others' goals and a detour bound."""
-    fences = [union(robot.region) if robot.region else None for robot in scenario.robots]
-    if scenario.solver.reserve_goals:
-        whole = shapely.box(*scenario.floor.bounds)
-        fences = [unreserved(scenario, i, fence or whole) for i, fence in enumerate(fences)]
-    fences = [f.buffer(-by) if f and by else f for f, by in zip(fences, leeway, strict=True)]
-    floorplan, bodies = floorplan_of(scenario, scenario.floor, fences, leeway)
-    if scenario.solver.detour is None:
-        return floorplan, bodies
-    tangents = [Tangents.of(floorplan, b, generous=False) for b in range(len(floorplan.bodies))]
-    for i, robot in enumerate(scenario.robots):
-        route = tangents[bodies[i]].route(scenario.starts[i], scenario.goals[i], robot.headings)
-        if route.corners is not None:
-            tube = beside_route(route.corners, scenario.solver.detour)
-            fences[i] = tube if fences[i] is None else tube.intersection(fences[i])
-    return floorplan_of(scenario, scenario.floor, fences, leeway)
-
-
-def _grain(scenario: Scenario, floorplan: Floorplan, memory: float) -> tuple[Grain, int]:
-    """The coarsest lattice, and how many levels fit in `memory` bytes.
-
-    Its spacing is sigma sqrt(2), at which a robot can follow another round a corner. If the starts
-    lie on a grid of about that pitch, as in a warehouse, the floor was laid out by it, and it wins.
-    """
-    starts, widths = scenario.starts, np.array([body.width for body in floorplan.bodies])
-    unit = 10.0 ** math.floor(math.log10(widths.min()) - 4)
-    pitch = unit * np.gcd.reduce(np.round((starts - starts[0]) / unit).astype(np.int64), axis=None)
-    spacings = math.sqrt(2) * widths
-    if pitch > 0:
-        fitted = pitch / np.maximum(np.floor(pitch / spacings + 0.02), 1)
-        spacings = np.where(abs(fitted / spacings - 1.1) < 0.2, fitted, spacings)
-    xmin, ymin, xmax, ymax = scenario.floor.bounds
-    finest = max(
-        math.sqrt((xmax - xmin) * (ymax - ymin) / (8 * _MOST_VERTICES)),
-        math.sqrt(scenario.floor.area / min(_MOST_VERTICES, _MOST_DISTANCES / len(starts))),
-    )
-    spacings = np.maximum(spacings, finest)
-    finest = max(finest, math.sqrt(8 * len(starts) * scenario.floor.area / memory))
-    levels = min(_LEVELS, 1 + int(math.log2(max(spacings.min() / finest, 1.0))))
-    return Grain(tuple(spacings.tolist()), (float(starts[0, 0]), float(starts[0, 1]))), levels

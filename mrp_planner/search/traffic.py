@@ -42,10 +42,12 @@ class Traffic(NamedTuple):
     passages: Records
 
     @staticmethod
-    def empty(scenario: Scenario, radii: Floats, longest: int) -> "Traffic":
-        """No traffic yet on the scenario's floor, and room for paths of `longest` rows."""
+    def empty(
+        scenario: Scenario, bounds: tuple[float, ...], radii: Floats, longest: int
+    ) -> "Traffic":
+        """No traffic yet in the box `bounds`, and room for paths of `longest` rows."""
         sigma = scenario.safety_distance
-        cells = Cells.over(scenario.floor.bounds, 2 * max(sigma, 2 * radii.max()))
+        cells = Cells.over(bounds, 2 * max(sigma, 2 * radii.max()))
         brief = 2.5 * cells.size / float(np.median(scenario.max_speeds))
         # Untouched pages cost nothing, so this is far more than any team needs.
         each = 16 * (longest + 4 * (cells.columns + cells.rows))

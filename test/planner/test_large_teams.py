@@ -197,6 +197,16 @@ def test_a_speckled_map_is_planned_close_to_its_bound(tmp_path):
     assert_sound(policy)
 
 
+def test_a_door_in_a_vast_hall_is_planned_as_in_a_small_one():
+    small = door(8)
+    vast = small | {
+        "workspace": {"free": [{"box": [-900, -1.5, 900, 1.5]}, {"box": [50, -900, 900, 900]}]}
+    }
+    vast["workspace"]["obstacles"] = small["workspace"]["obstacles"]
+    assert Team(load_scenario(vast)).grain == Team(load_scenario(small)).grain
+    assert_sound(first(vast).policy)
+
+
 def test_a_policy_answers_from_states_far_from_its_plans():
     policy = load_policy(first(door(8)).policy.to_bytes())
     xy = np.array([[-2.6 + 0.6 * (k % 4), 1.1 - 2.2 * (k // 4)] for k in range(8)])
