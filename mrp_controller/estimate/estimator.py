@@ -19,6 +19,7 @@ _MARGIN = 3.3  # standard deviations of a pose, which are about eight of the est
 _NOISE_MEMORY, _VEER_MEMORY = 100, 20.0  # poses, and radii of travel
 _TWIRL = 0.6  # radians
 _STALL_MEMORY = 20.0  # seconds
+_LONGEST_OVERRUN = 0.5  # seconds, by which a robot's own command timeout has stopped it
 
 
 class Estimator:
@@ -126,6 +127,9 @@ def _update(
         # By the time that its pose is older than the history, a robot has long been at rest.
         if -robot.pose_timeout <= now - track.stamp < TICK * (history.shape[1] - 3) - track.delay:
             predict(robot, track, history[i], now)
+        track.overrun *= 1 - dt / _STALL_MEMORY
+        if track.sent_v and dt > 2 * robot.period:
+            track.overrun = max(track.overrun, min(dt - robot.period, _LONGEST_OVERRUN))
         track.quiet = 0.0 if track.sent_v or track.sent_w else track.quiet + dt
         track.pause = max(track.pause - dt, 0.0)
         track.stalls *= 1 - dt / _STALL_MEMORY

@@ -20,6 +20,7 @@ _NUMBERS = (
     *("variance", "heading_variance", "samples"),
     *("veer", "veer_turn", "veer_length"),  # turn for each metre, from unequal wheels
     *("delay", "excess"),  # of commands, and how much of it the settings did not tell
+    "overrun",  # by how much a command has lately outlasted its period: the worst, fading
     "pace",  # the share of its speeds and gains that is safe with that delay
     *("window_stamp", "window_x", "window_y", "window_turn", "late_windows"),
     # Whether it does as it is told.

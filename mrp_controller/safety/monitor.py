@@ -86,7 +86,7 @@ def _reachable(robot: Record, track: Record, v: float, w: float, dt: float) -> t
 @subroutine
 def _hold(robot: Record, track: Record) -> float:
     """The longest that a command may stay in force."""
-    return robot.period + _JITTER + 1.5 * track.excess
+    return robot.period + _JITTER + 1.5 * (track.excess + track.overrun)
 
 
 @subroutine

@@ -10,7 +10,7 @@ from mrp_controller import ControllerSettings
 from mrp_controller.estimate.estimator import Estimator
 from mrp_controller.robots import describe, walls_of
 from mrp_controller.safety.monitor import WALL, guard
-from mrp_sim import Disturbances, Outcome
+from mrp_sim import Disturbances, Outcome, Plant
 from mrp_sim.world import World
 
 AHEAD = np.array([[SPEED, 0.0], [SPEED, 0.0]])
@@ -101,3 +101,18 @@ def test_robots_driven_at_things_stop_short(seed, target):
         assert 0 < outcome.min_clearance < 0.01
     else:
         assert 0.252 < outcome.min_separation < 0.28
+
+
+def test_once_a_step_has_come_late_it_keeps_room_for_the_next_late_one():
+    # The second robot drives at the first, and the controller stalls for 0.3 s in every 0.36 s.
+    for start in np.linspace(-0.4, -0.35, 8):
+        plant = Plant(np.array([[0.3, 0, 0], [start, 0, 0]]))
+        monitored = standing(plant.poses)
+        for step in range(120):
+            monitored.see(plant.poses, plant.time)
+            commands = monitored.filter([[0, 0], [SPEED, 0]])
+            monitored.estimator.record(commands)
+            plant.command_all(commands, np.full(2, 0.05))
+            plant.advance(0.3 if step % 4 == 0 else 0.02)
+        gap, needed = 0.3 - plant.poses[1, 0], convoy().scenario.safety_distance
+        assert needed <= gap < needed + 0.03
