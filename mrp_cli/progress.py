@@ -10,23 +10,26 @@ from contextlib import contextmanager
 import click
 from tqdm import tqdm
 
+_REDRAW_SECONDS = 0.1
 _QUIET_SECONDS = 2.0  # between lines, where stderr is a file or a pipe
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
     """A callback that shows what is under way: a bar on a terminal, or else occasional lines."""
-    shown = time.monotonic()
+    shown, last = time.monotonic(), ""
     with tqdm(total=1.0, leave=False, disable=None, bar_format="{desc} [{elapsed}]") as bar:
 
         def show(doing: str, fraction: float | None) -> None:
-            nonlocal shown
-            if sys.stderr.isatty():
+            nonlocal shown, last
+            since = time.monotonic() - shown
+            if sys.stderr.isatty() and (doing != last or since > _REDRAW_SECONDS):
+                shown, last = time.monotonic(), doing
                 middle = "" if fraction is None else " {percentage:3.0f}%|{bar:30}|"
                 bar.bar_format, bar.n = "{desc}" + middle + " [{elapsed}]", fraction or 0.0
                 bar.set_description_str(doing)
-            elif time.monotonic() - shown > _QUIET_SECONDS:
-                shown = time.monotonic()
+            elif since > _QUIET_SECONDS * (5 if doing == last and fraction is None else 1):
+                shown, last = time.monotonic(), doing
                 click.echo(doing if fraction is None else f"{doing}: {fraction:.0%}", err=True)
 
         yield show

@@ -80,7 +80,7 @@ def best_snapshot(scenario: "Scenario", **options: Any) -> "Snapshot":
 
 
 def _line(level: "Level") -> str:
-    what = level.method if level.h is None else f"h = {level.h:g}, {level.nodes:,} nodes"
+    what = level.method if level.h is None else f"lattice, h = {level.h:g}, {level.nodes:,} nodes"
     found = "no plan yet"
     if len(level.front):
         found = f"front of {len(level.front)}, least sum {level.front.sum(axis=1).min():,.2f} s"

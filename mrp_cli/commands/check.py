@@ -62,7 +62,7 @@ def _robots(scenario: "Scenario", solo_times: Sequence[float]) -> str:
     if len(rows) > _MOST_ROBOTS:
         rows = sorted(rows, key=lambda row: -float(row[2]))
         rows[_MOST_ROBOTS // 2 :] = [[f"and {len(rows) - _MOST_ROBOTS // 2:,} quicker", *[""] * 4]]
-    return table(["robot", "model", "solo time (s)", "M", "l"], rows)
+    return table(["robot", "model", "solo time (s)", "bound M", "Lipschitz l"], rows)
 
 
 def _safe(scenario: "Scenario") -> Iterator[str]:
