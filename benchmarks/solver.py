@@ -7,6 +7,8 @@ import multiprocessing
 import os
 import re
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -29,11 +31,23 @@ def fresh(function: Callable[..., Any], *arguments: Any) -> Any:
 def kernel_seconds(cache: str) -> float:
     """Time to compile the kernels into `cache`, or to load them from it."""
     os.environ["NUMBA_CACHE_DIR"] = cache
-    from mrp_planner.safe.scheme import warm_up
+    from mrp_planner.safe.kernels import warm_up, warm_up_the_rest
 
     began = time.perf_counter()
     warm_up()
+    warm_up_the_rest()
     return time.perf_counter() - began
+
+
+def start_up_seconds() -> float:
+    """From starting `mrp plan intersection` until it shows a front."""
+    words = [sys.executable, "-m", "mrp_cli", "plan", "intersection", "--budget", "0.1"]
+    began = time.perf_counter()
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as mrp:
+        next(line for line in mrp.stderr or () if "front of" in line)
+        seconds = time.perf_counter() - began
+        mrp.communicate()
+    return seconds
 
 
 def first_policy_seconds() -> float:

@@ -8,6 +8,7 @@ from numba import njit
 
 from mrp_core.arrays import Floats, Ints
 from mrp_core.compiled import subroutine
+from mrp_core.geometry.approach import nearest_on_segment
 
 _CELLS_EACH = 4  # for each segment, so that a large bare floor takes no memory
 
@@ -29,9 +30,7 @@ def away_from(
     x: float, y: float, ax: float, ay: float, bx: float, by: float
 ) -> tuple[float, float, float]:
     """The distance of (x, y) from the segment a b, and the unit vector in which it grows."""
-    dx, dy, x, y = bx - ax, by - ay, x - ax, y - ay
-    along = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
-    x, y = x - along * dx, y - along * dy
+    x, y = nearest_on_segment(x - ax, y - ay, x - bx, y - by)
     distance = max(math.sqrt(x * x + y * y), 1e-300)
     return distance, x / distance, y / distance
 

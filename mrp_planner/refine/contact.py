@@ -6,6 +6,7 @@ import numpy as np
 
 from mrp_core.arrays import Floats, Ints
 from mrp_core.compiled import subroutine
+from mrp_core.geometry.approach import nearest_on_segment
 from mrp_planner.refine.problem import Limits
 
 # A straight move: x, y and t at its beginning, and then at its end.
@@ -68,19 +69,6 @@ def find_near(limits: Limits, motion: Floats, near: Ints, taken: Ints) -> None:
                     count += 1
                     near[i, count], taken[e] = e, 1
         near[i, 0] = count
-
-
-@subroutine
-def nearest_on_segment(x0: float, y0: float, x1: float, y1: float) -> tuple[float, float]:
-    """The point of a segment that is nearest to the origin."""
-    dx, dy = x1 - x0, y1 - y0
-    along, squared = -x0 * dx - y0 * dy, dx * dx + dy * dy
-    if along <= 0:
-        return x0, y0
-    if along >= squared:
-        return x1, y1
-    side = (dx * y0 - dy * x0) / squared  # exactly square to the segment, however near it is
-    return -dy * side, dx * side
 
 
 @subroutine
