@@ -120,6 +120,7 @@ def main() -> None:
         row("Compiling the kernels, once", f"{fresh(kernel_seconds, cache):.1f}")
         row("Loading them from the cache", f"{fresh(kernel_seconds, cache):.2f}")
     row("First safe policy, `intersection3`", f"{median(first_policy_seconds):.3f}")
+    row("From typing `mrp plan intersection` to a front", f"{median(start_up_seconds):.2f}")
 
     header(
         "Level",

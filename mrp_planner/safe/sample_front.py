@@ -13,12 +13,14 @@ from mrp_planner.refine.polisher import Polisher
 from mrp_planner.run import Interrupted, Run, Settings
 from mrp_planner.safe.first_stage import FirstStage
 from mrp_planner.search.improver import MOVES_A_SECOND, Improver
+from mrp_planner.search.walk import arrivals
 from mrp_planner.snapshot import Method
 
 _FEW = 8  # in a team of up to this many, each robot's own best is among the alternatives
 _SEEDING = 10_000  # moves for each robot of a team that goes on to its whole front
 _CYCLES = 4  # each cycle is this many times as long as the last
 _UNBUDGETED = 0.1  # with no budget, seconds of work for each robot, and for ten more, up to 300
+_CHECK = 0.0003  # seconds for each robot that the exact check of a new plan takes
 _REFINED = 0.008  # about the share of the cost that refinement gains
 
 
@@ -61,15 +63,17 @@ class SampleFront:
             varying = min(0.04 * span, 0.2 + 0.001 * count + 0.005 * span) if end == last else 0.0
             refining = 0.4 * span if turning else min(0.25 * span, 1.2 + 0.008 * count + span / 20)
             refining *= self._settings.refine
-            end -= 0.01 * span + varying
-            yield from self._search(search, end - 2 * refining)
-            before = front.preferred.times.sum()
-            yield from self._search(search, end - refining)
-            # In a crowd, search may still be gaining more in that time than refinement would.
-            if refining and (turning or front.preferred.times.sum() > (1 - _REFINED) * before):
-                yield from self._refine(self._plan(search.best), end)
+            end -= 0.01 * span + varying + _CHECK * count * (end == last)
+            yield from self._search(search, end - 2 * refining, conclude=False)
+            before = arrivals(search.best).sum()
+            yield from self._search(search, end - refining, conclude=False)
+            # In a crowd, search may still be gaining more in that time than anything else would.
+            gaining = arrivals(search.best).sum() < (1 - _REFINED) * before
+            if refining and (turning or not gaining):
+                yield from self._offer("search", plan := self._plan(search.best))
+                yield from self._refine(plan, end)
             else:
-                yield from self._search(search, end)
+                yield from self._search(search, end + varying * gaining / 2)
             if self._unbeatable:
                 return
         for k, preference in enumerate(self._others):
@@ -88,12 +92,14 @@ class SampleFront:
     def _unbeatable(self) -> bool:
         return bool((self._front.times <= self._front.solo_times * 1.001 + 2e-3).all(axis=1).any())
 
-    def _search(self, search: Improver, until: float) -> Iterator[Method]:
+    def _search(self, search: Improver, until: float, *, conclude: bool = True) -> Iterator[Method]:
         def left() -> float:
             self._work, search.work = self._work + search.work / MOVES_A_SECOND, 0
             return (until - self._now) * MOVES_A_SECOND
 
         yield from self._offering("search", search.improve(left), lambda: self._plan(search.best))
+        if conclude:
+            yield from self._offer("search", self._plan(search.best))
 
     def _refine(self, plan: Plan, until: float) -> Iterator[Method]:
         def left() -> float:
@@ -102,22 +108,22 @@ class SampleFront:
 
         polisher = Polisher(self._front, plan, self._run)
         yield from self._offering("refinement", polisher.improve(left), lambda: polisher.plan)
+        yield from self._offer("refinement", polisher.plan)
 
     def _offering(
         self, method: Method, work: Iterator[object], best: Callable[[], Plan]
     ) -> Iterator[Method]:
-        """Do `work`, and offer its `best` plan ever less often, and when it ends or is ended."""
+        """Do `work`, and offer its `best` plan ever less often, and at once if the run is ended."""
         try:
             for _ in work:
                 if self._now >= self._next_offer:
                     yield from self._offer(method, best())
-                    self._next_offer = 1.25 * self._now + 0.1
+                    self._next_offer = 1.3 * self._now + 0.1 + 0.004 * len(self._paths)
                 total = self._front.preferred.times.sum()
                 self._run.report(f"{method}: {total:,.1f} s in all", self._fraction)
         except Interrupted:
             yield from self._offer(method, best())
             raise
-        yield from self._offer(method, best())
 
     @property
     def _fraction(self) -> float | None:

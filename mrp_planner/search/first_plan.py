@@ -10,7 +10,7 @@ from mrp_planner.search.priorities import Priorities
 from mrp_planner.search.team import Team
 
 _GREED = 1.3
-_WORK = (300_000, 1_500)  # moves for a first try by priority: so many, and so many more a robot
+_WORK = (300_000, 1_000)  # moves for a first try by priority: so many, and so many more a robot
 _STEPS = (300_000, 5_000)  # likewise, robots' moves for one in lockstep
 _MOST_NAMED = 8
 

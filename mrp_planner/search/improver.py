@@ -18,6 +18,7 @@ from mrp_planner.search.walk import Round, Walked, arrivals, costs, stakes_for, 
 MOVES_A_SECOND = 1_500_000  # about what one core does
 _ROUND = (20_000, 150_000)  # moves; rounds shorten while they spoil each other's gains
 _LEAST, _OVERDUE = 1_000, 300_000  # moves of the shortest round, and by which one may run over
+_KEEN = 10  # a robot with less than a tenth of the mean delay sits out some sweeps
 _MEMORY = 200_000  # moves after which what a level gained is largely forgotten
 _CURIOSITY = 0.03  # odds of a round on a level that is gaining less than another
 _SHAKE = 12_000  # moves for each robot in the first hot round; later ones are longer
@@ -25,7 +26,7 @@ _MOST_AFRESH = 40  # robots in a team that a shake may plan again from nothing
 _HEAT = (0.2, 2.0)  # in the times that a robot takes to go its own width
 _EVEN = 1e-5  # seconds by which two times may differ and count as the same
 _REMOTE = 5  # times as many on another machine, which takes 10 ms to reach
-_STALLED = 0.05  # the plan is shaken once a million moves gain less than this share of its delay
+_STALLED = 0.01  # share of the delay; a shake is tried if plain rounds would gain less in its time
 
 
 @dataclass
@@ -100,7 +101,7 @@ class Improver:
         A late robot crosses the goals of others, who cannot settle until it has gone.
         """
         losses, order = self._losses(), np.argsort(-arrivals(self.paths))
-        odds = np.sqrt(losses[order] / losses.mean())
+        odds = _KEEN * losses[order] / losses.mean()
         while len(self._turns) < 2 * count:
             self._turns = np.r_[self._turns, order[self._rng.random(len(order)) < odds]]
         turns, self._turns = self._turns, self._turns[count:]
@@ -115,7 +116,7 @@ class Improver:
         level, work = self._levels[pick], int(min(size, left))
         turns = self._next_turns(math.ceil(level.steps * work))
         rounds = [Round(stakes, turns, pick, work, int(rng.integers(2**31)), sizes=level.sizes)]
-        pace = rates.max() * 1e6 / self._losses().sum()
+        pace = rates.max() * _SHAKE * len(stakes) / self._losses().sum()
         stalled = pace < _STALLED and (self._calm <= 0 or pace < _STALLED / 10)
         if self._preference.worst:  # its stakes shift with every round, and so always seem to gain
             stalled = self._idle > 2 * _SHAKE * len(stakes) and rng.random() < 0.5
@@ -158,7 +159,7 @@ class Improver:
             level, fade = self._levels[first.level], math.exp(-first.work / _MEMORY)
             level.gain, level.work = fade * level.gain + gain, fade * level.work + first.work
             level.sizes, level.steps = sizes, max(steps, 1) / first.work
-            self._size = np.clip(self._size * (0.8 if kept < 0.7 * gain else 1.1), *_ROUND)
+            self._size = np.clip(self._size * (0.8 if kept < 0.75 * gain else 1.1), *_ROUND)
         elif kept > 0.002 * times[0].sum():
             self._levels = self._untried()
 

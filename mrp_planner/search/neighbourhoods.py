@@ -64,7 +64,7 @@ def improve(
         began, pick = counts.work, _pick_size(walk, len(stakes))
         group[0], steps = walk.turns[steps % len(walk.turns)], steps + 1
         count = _gather(problem, traffic, labels, walk, pick + 1)
-        hold, eager = 2 * uniform(seed), 1.02 + (greed - 1.02) * uniform(seed) ** 2
+        hold, eager = 2 * uniform(seed), 1.0 + (greed - 1.0) * (0.1 + 0.9 * uniform(seed) ** 2)
         allowed = slack = -heat * (1 - began / work) * math.log(uniform(seed)) + 1e-7
         for k in range(count):
             i, robot = group[k], problem.robots[group[k]]
@@ -109,10 +109,10 @@ def improve(
 def _pick_size(walk: Walk, robots: int) -> int:
     """One less than a size of neighbourhood: usually one that has gained much for its work."""
     pick, total = 0, 0.0
-    evenly = uniform(walk.seed) < 0.1
+    evenly = uniform(walk.seed) < 0.04
     for k in range(min(LARGEST, robots)):
         rate = 1.0 if evenly else (walk.sizes[k, 0] + 1e-6) / (walk.sizes[k, 1] + 20_000)
-        odds = rate**2 / (k + 1) ** 1.5  # since a large one takes longer
+        odds = rate**3 / (k + 1) ** 1.5  # since a large one takes longer
         total += odds
         if uniform(walk.seed) * total <= odds:
             pick = k

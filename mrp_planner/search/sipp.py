@@ -86,12 +86,14 @@ def plan_robot(
     With a `greed` of 1 it is no slower than the best on the roadmap. More weights the distance to
     go, which is quicker. A second search, among the corners of the first's path, straightens it.
     """
-    survey(problem, i, labels.heap, labels.found, labels.distances)
+    alone = survey(problem, i, labels.heap, labels.found, labels.distances)
     moves, robot, path = moves_of(problem, i), problem.robots[i], labels.path
     samples = _search(
         problem.walls, moves, traffic, labels, i, robot, deadline * _STRAIGHTENING, greed
     )
-    if samples > 2:
+    # In a large crowd, a robot that mostly waits gains nothing by a straighter way.
+    jammed = len(problem.robots) > 100 and path[samples - 1, T] * robot.speed > 1.6 * alone
+    if samples > 2 and not (jammed and robot.turn_rate == math.inf):
         corners, count = labels.corners, 0
         for k in range(samples):
             if k == 0 or path[k, X] != path[k - 1, X] or path[k, Y] != path[k - 1, Y]:

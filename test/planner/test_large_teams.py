@@ -91,7 +91,8 @@ def door(count):
     return room(robots, (-3, -1.5, 3, 1.5), walls, 0.5)
 
 
-def test_each_preference_does_best_by_its_own_measure():
+def test_each_preference_does_best_by_its_own_measure(monkeypatch):
+    monkeypatch.setattr("mrp_planner.safe.sample_front._UNBUDGETED", 0.04)  # time for some shakes
     weights = "weights:" + ",".join("9" if k in (2, 3) else "1" for k in range(8))
     texts = ["sum", "makespan", "fair", "first:r7", weights]
     policies = [best(door(8), prefer=text, refine=False).policy for text in texts]
