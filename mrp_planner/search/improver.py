@@ -102,9 +102,9 @@ class Improver:
         """
         losses, order = self._losses(), np.argsort(-arrivals(self.paths))
         odds = _KEEN * losses[order] / losses.mean()
-        while len(self._turns) < 2 * count:
+        while len(self._turns) < count:
             self._turns = np.r_[self._turns, order[self._rng.random(len(order)) < odds]]
-        turns, self._turns = self._turns, self._turns[count:]
+        turns, self._turns = self._turns[:count], self._turns[count:]
         return turns
 
     def _begin(self, left: float, halt: Ints) -> _Pending:
@@ -115,17 +115,18 @@ class Improver:
         pick = int(rng.choice(len(odds), p=odds / odds.sum()))
         level, work = self._levels[pick], int(min(size, left))
         turns = self._next_turns(math.ceil(level.steps * work))
-        rounds = [Round(stakes, turns, pick, work, int(rng.integers(2**31)), sizes=level.sizes)]
+        plain = Round(stakes, turns, pick, int(min(2 * work, left)), int(rng.integers(2**31)))
+        rounds = [replace(plain, sizes=level.sizes, most_steps=len(turns))]
         pace = rates.max() * _SHAKE * len(stakes) / self._losses().sum()
         stalled = pace < _STALLED and (self._calm <= 0 or pace < _STALLED / 10)
         if self._preference.worst:  # its stakes shift with every round, and so always seem to gain
             stalled = self._idle > 2 * _SHAKE * len(stakes) and rng.random() < 0.5
         if stalled and left > _SHAKE * len(stakes):
             rounds = self._shake(rounds[0], left)
-            self._calm = rounds[0].work
+            self._calm, work = rounds[0].work, sum(round_.work for round_ in rounds)
         else:
             self._calm -= work
-        self.work += sum(round_.work for round_ in rounds)
+        self.work += work
         base = list(self.paths)
         return _Pending(base, rounds, run.workers.submit(walk, self._shared, base, rounds, halt))
 
@@ -143,7 +144,7 @@ class Improver:
         return [hot, *(replace(cool, level=finer) for finer in range(level + 1, count))]
 
     def _take(self, job: _Pending) -> None:
-        (changed, sizes, steps), first = job.future.result(), job.rounds[0]
+        (changed, sizes, steps, work), first = job.future.result(), job.rounds[0]
         theirs = [changed.get(i, path) for i, path in enumerate(job.base)]
         merged = crossed(self.paths, theirs, first.stakes, self._team.separations)
         times = np.array([arrivals(plan) for plan in (self.paths, merged, job.base, theirs)])
@@ -153,12 +154,12 @@ class Improver:
             if self._preference.choose(pair, self._solo_times):
                 before, after = self._preference.cost(pair, self._solo_times)
                 self.best, self._idle = plan, self._idle * (after > 0.999 * before)
-        self._idle += first.work
+        self._idle += first.work if first.heat else work
         kept, _, gain = -np.diff(costs(first.stakes, times).sum(axis=1))
         if not first.heat:
-            level, fade = self._levels[first.level], math.exp(-first.work / _MEMORY)
-            level.gain, level.work = fade * level.gain + gain, fade * level.work + first.work
-            level.sizes, level.steps = sizes, max(steps, 1) / first.work
+            level, fade = self._levels[first.level], math.exp(-work / _MEMORY)
+            level.gain, level.work = fade * level.gain + gain, fade * level.work + work
+            level.sizes, level.steps = sizes, (level.steps + max(steps, 1) / max(work, 1)) / 2
             self._size = np.clip(self._size * (0.8 if kept < 0.75 * gain else 1.1), *_ROUND)
         elif kept > 0.002 * times[0].sum():
             self._levels = self._untried()

@@ -22,7 +22,7 @@ STAKE = np.dtype([(name, "f8") for name in ("weight", "steep", "due", "solo")], 
 class Walk(NamedTuple):
     """The state of a random walk among plans, besides the plan itself, which is the traffic.
 
-    turns: the robots round which to take neighbourhoods, one after another.
+    turns: the robots round which to take neighbourhoods, over and over, for `most_steps`.
     sizes: [LARGEST, 2] what neighbourhoods of each size have lately gained, and their work.
     group: [LARGEST] the present one, whose old paths are `saved` [LARGEST, K, 3].
     moved: [N] 1 for each robot that has been given a new path.
@@ -30,6 +30,7 @@ class Walk(NamedTuple):
 
     stakes: Records
     turns: Ints
+    most_steps: int
     seed: Ints
     sizes: Floats
     group: Ints
@@ -60,11 +61,11 @@ def improve(
     """
     counts, stakes, group, seed = labels.counts[0], walk.stakes, walk.group, walk.seed
     steps = 0
-    while counts.work < work and not labels.halt[0]:
+    while counts.work < work and steps < walk.most_steps and not labels.halt[0]:
         began, pick = counts.work, _pick_size(walk, len(stakes))
         group[0], steps = walk.turns[steps % len(walk.turns)], steps + 1
         count = _gather(problem, traffic, labels, walk, pick + 1)
-        hold, eager = 2 * uniform(seed), 1.0 + (greed - 1.0) * (0.1 + 0.9 * uniform(seed) ** 2)
+        hold, eager = 2 * uniform(seed), 1.0 + (greed - 1.0) * (0.2 + 0.8 * uniform(seed) ** 3)
         allowed = slack = -heat * (1 - began / work) * math.log(uniform(seed)) + 1e-7
         for k in range(count):
             i, robot = group[k], problem.robots[group[k]]

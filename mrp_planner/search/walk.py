@@ -22,7 +22,8 @@ _NEAR, _STEEP = 0.4, 10.0  # the share of the delay that is near the worst; its 
 class Round:
     """What to do: `work` moves on the roadmaps of `level`, for these `stakes` [N].
 
-    turns, sizes: as in `Walk`. heat: in seconds, how much worse a step may be at first.
+    turns, sizes, most_steps: as in `Walk`.
+    heat: in seconds, how much worse a step may be at first.
     afresh: whether to begin from a new plan by priority, with another order of passing.
     """
 
@@ -35,14 +36,16 @@ class Round:
     greed: float = 1.4
     sizes: Floats | None = None
     afresh: bool = False
+    most_steps: int = 2**62
 
 
 class Walked(NamedTuple):
-    """The `paths` [k, 3] that have changed; and the last round's `sizes` and number of `steps`."""
+    """The `paths` [k, 3] that have changed; and the last round's `sizes`, `steps` and `work`."""
 
     paths: dict[int, Floats]
     sizes: Floats
     steps: int
+    work: int
 
 
 def stakes_for(
@@ -85,14 +88,29 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
         problem = team.problem(round_.level)
         sizes = np.zeros((LARGEST, 2)) if round_.sizes is None else round_.sizes.copy()
         seed = np.random.default_rng(round_.seed).integers(2**62, size=1)
-        state = Walk(round_.stakes, round_.turns, seed, sizes, group, saved, samples, moved)
+        state = Walk(
+            round_.stakes,
+            round_.turns,
+            round_.most_steps,
+            seed,
+            sizes,
+            group,
+            saved,
+            samples,
+            moved,
+        )
         if kept.get("size", 0) < problem.to_go.shape[1]:
             kept.update(size=problem.to_go.shape[1], labels=Labels.for_problem(problem, halt))
         labels = Labels(halt, *kept["labels"][1:])
         labels.counts["work"] = 0
         steps = improve(problem, traffic, labels, state, round_.work, round_.heat, round_.greed)
     kept["traffic"] = traffic
-    return Walked({i: traffic.path(i) for i in np.flatnonzero(moved).tolist()}, sizes, steps)
+    return Walked(
+        {i: traffic.path(i) for i in np.flatnonzero(moved).tolist()},
+        sizes,
+        steps,
+        int(labels.counts["work"][0]),
+    )
 
 
 def _by_convoys(team: Team, round_: Round, halt: Ints) -> list[Floats] | None:
