@@ -97,7 +97,8 @@ class Launcher:
 
 def run_until_one_ends(nodes: Sequence[NodeSpec]) -> None:
     """Run the nodes until one that ends the run exits, or until Ctrl-C."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job begins deaf to SIGINT
+        signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt), Launcher(nodes) as launcher:
         while launcher.tend():
             time.sleep(0.1)
