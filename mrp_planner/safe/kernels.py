@@ -17,8 +17,8 @@ from mrp_planner.solo.route import solo_times
 
 @functools.cache
 def warm_up() -> None:
-    """Load the kernels of search. If they have to be compiled, another process does the rest."""
-    with meanwhile(warm_up_the_rest):
+    """Load the kernels of search. While they compile, another process does those of fronts."""
+    with meanwhile(warm_up_fronts):
         team, checker, halt = Team(_swap()), Checker(_swap()), np.zeros(1, np.uint8)
         solo_times(_swap())
         paths = FirstPlan(team, [None] * 2, [0, 1], halt).attempt() or []
@@ -27,13 +27,19 @@ def warm_up() -> None:
         meetings(team.traffic(paths), 0, paths[0][:0], 0.0, np.empty((0, 3)), np.empty(2))
 
 
-@functools.cache
-def warm_up_the_rest() -> None:
-    """Load the kernels of lattices, refinement and crowds, and the libraries that they need."""
-    from mrp_planner.crowd.lockstep import in_lockstep
+def warm_up_fronts() -> None:
+    """Load the kernels of lattices and refinement, and the libraries that they need."""
     from mrp_planner.safe import sample_front, small_groups, whole_front  # noqa: F401
 
     whole_front.warm_up()
+
+
+@functools.cache
+def warm_up_the_rest() -> None:
+    """Load all the kernels that a first plan by priority does without."""
+    from mrp_planner.crowd.lockstep import in_lockstep
+
+    warm_up_fronts()
     in_lockstep(Team(_swap()), 0, 10, np.zeros(1, np.uint8))
 
 

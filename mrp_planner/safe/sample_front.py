@@ -13,6 +13,7 @@ from mrp_planner.refine.polisher import Polisher
 from mrp_planner.run import Interrupted, Run, Settings
 from mrp_planner.safe.first_stage import FirstStage
 from mrp_planner.search.improver import MOVES_A_SECOND, Improver
+from mrp_planner.search.sipp import CROWD
 from mrp_planner.search.walk import arrivals
 from mrp_planner.snapshot import Method
 
@@ -68,7 +69,7 @@ class SampleFront:
             before = arrivals(search.best).sum()
             yield from self._search(search, end - refining, conclude=False)
             # In a crowd, search may still be gaining more in that time than anything else would.
-            gaining = arrivals(search.best).sum() < (1 - _REFINED) * before
+            gaining = count > CROWD and arrivals(search.best).sum() < (1 - _REFINED) * before
             if refining and (turning or not gaining):
                 yield from self._offer("search", plan := self._plan(search.best))
                 yield from self._refine(plan, end)

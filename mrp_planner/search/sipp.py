@@ -29,6 +29,7 @@ from mrp_planner.search.moves import (
 from mrp_planner.search.traffic import T, Traffic, X, Y, visits, wait_for_traffic
 
 LONGEST_PATH = 1_000  # samples
+CROWD = 100  # robots, beyond which they may mostly be waiting for each other
 _MOST_MOVES = 1_500_000  # in the queue, and also states in one search
 _MOST_VISITS = 100_000
 _STRAIGHTENING = 1.04  # about the most that it gains on a roadmap's path
@@ -92,7 +93,7 @@ def plan_robot(
         problem.walls, moves, traffic, labels, i, robot, deadline * _STRAIGHTENING, greed
     )
     # In a large crowd, a robot that mostly waits gains nothing by a straighter way.
-    jammed = len(problem.robots) > 100 and path[samples - 1, T] * robot.speed > 1.6 * alone
+    jammed = len(problem.robots) > CROWD and path[samples - 1, T] * robot.speed > 1.6 * alone
     if samples > 2 and not (jammed and robot.turn_rate == math.inf):
         corners, count = labels.corners, 0
         for k in range(samples):
