@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numba
+from numba.core.types import unliteral
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _jit: Any = partial(numba.njit, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
@@ -21,7 +22,11 @@ def kernel(function: _Function) -> _Function:
 
 def subroutine(function: _Function) -> _Function:
     """Compile a function that only kernels call, which is far quicker without a way in."""
-    return _jit(no_cpython_wrapper=True)(function)
+    compiled = _jit(no_cpython_wrapper=True)(function)
+    # numba would compile it again for each constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return compiled
 
 
 def allocating(function: _Function) -> _Function:

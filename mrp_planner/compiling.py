@@ -11,15 +11,16 @@ from mrp_core.workers import cores
 
 
 @contextlib.contextmanager
-def meanwhile(warm_up: Callable[[], None]) -> Iterator[None]:
+def meanwhile(warm_up: Callable[[], None]) -> Iterator[Callable[[], bool]]:
     """If the block has to compile its kernels, have another process call `warm_up` meanwhile.
 
     That module-level function fills the cache on disk, so that a later call here only loads.
+    The block is given a test of whether that process was started.
     """
     helper = _Helper(warm_up)
     try:
         with event.install_listener("numba:compile", helper):
-            yield
+            yield lambda: helper.process is not None
         if helper.process:
             helper.process.wait()
     finally:

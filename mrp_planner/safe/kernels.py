@@ -18,13 +18,15 @@ from mrp_planner.solo.route import solo_times
 @functools.cache
 def warm_up() -> None:
     """Load the kernels of search. While they compile, another process does those of fronts."""
-    with meanwhile(warm_up_fronts):
+    with meanwhile(warm_up_fronts) as compiling:
         team, checker, halt = Team(_swap()), Checker(_swap()), np.zeros(1, np.uint8)
         solo_times(_swap())
         paths = FirstPlan(team, [None] * 2, [0, 1], halt).attempt() or []
         checker.passes(checker.timed_paths(team.timed_paths(paths)))
         walk(team, paths, [Round(np.ones(2, STAKE), np.arange(2), 0, 1)], halt)
         meetings(team.traffic(paths), 0, paths[0][:0], 0.0, np.empty((0, 3)), np.empty(2))
+        if compiling():
+            _warm_up_crowds()
 
 
 def warm_up_fronts() -> None:
@@ -37,9 +39,13 @@ def warm_up_fronts() -> None:
 @functools.cache
 def warm_up_the_rest() -> None:
     """Load all the kernels that a first plan by priority does without."""
+    warm_up_fronts()
+    _warm_up_crowds()
+
+
+def _warm_up_crowds() -> None:
     from mrp_planner.crowd.lockstep import in_lockstep
 
-    warm_up_fronts()
     in_lockstep(Team(_swap()), 0, 10, np.zeros(1, np.uint8))
 
 
