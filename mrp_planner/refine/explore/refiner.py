@@ -24,8 +24,8 @@ _SPREAD = (0.004, 0.008, 0.012)  # relative gaps left in the front: for two robo
 _QUEUE = 10  # with no budget; not by the number of workers, so all machines take the same steps
 _LONGEST_QUEUE = 16  # this thread cannot keep more workers busy, and jobs would go stale
 _REMOTE_JOBS = 8  # in one task, so that the work outweighs the journey
-_MOST_JOBS = 50  # with no budget, for each pair of robots and once more
-_PATIENCE = (20, 100)  # fruitless jobs for each pair of robots, without and with a budget
+_MOST_JOBS = 100  # with no budget, for each pair of robots and once more
+_PATIENCE = (40, 100)  # fruitless jobs for each pair of robots, without and with a budget
 
 
 class Refiner:
