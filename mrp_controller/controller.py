@@ -1,7 +1,7 @@
 """The controller, which the ROS node and the trials both step."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import shapely
@@ -10,10 +10,11 @@ from mrp_controller.estimate.estimator import Estimator
 from mrp_controller.follow.arrivals import Arrivals
 from mrp_controller.follow.goal import Goal, check_goals, homes, moved_to, start_headings
 from mrp_controller.follow.navigator import Navigator
+from mrp_controller.jumps import Jumps
 from mrp_controller.reasons import heading_warnings, standstill, waiting_for
 from mrp_controller.robots import check_drivable, describe, walls_of
 from mrp_controller.safety.avoidance import bend
-from mrp_controller.safety.monitor import NOTHING, guard
+from mrp_controller.safety.monitor import Monitor
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.state import Event, State
 from mrp_controller.steering import PID, steer
@@ -39,6 +40,7 @@ class Controller:
     prefer: the point of the front to drive. seed: of the `paper` policy's draws.
     background: whether courses are worked out on another thread, as they must be in real time.
         Without it, a step now and then takes tens of milliseconds, but a run repeats exactly.
+    odometry: the robots whose poses are counted from their wheels. After a jump they need `locate`.
     """
 
     def __init__(
@@ -50,10 +52,13 @@ class Controller:
         prefer: str = "sum",
         seed: int = 0,
         background: bool = False,
+        odometry: Collection[str] = (),
     ) -> None:
         self.scenario, self._settings = scenario, settings or ControllerSettings()
         self._rows = {name: i for i, name in enumerate(scenario.names)}
-        self._robots = robots = describe(scenario, self._settings, drives)
+        for name in odometry:
+            self._row(name)
+        self._robots = robots = describe(scenario, self._settings, drives, odometry)
         self._walls = walls_of(scenario, robots)
         self._estimator = Estimator(robots)
         preference = Preference.parse(prefer, scenario.names)
@@ -61,7 +66,9 @@ class Controller:
             scenario, robots, self._walls, self._estimator, preference, seed, background
         )
         self._arrivals = Arrivals(scenario.names, robots, self._estimator, self._navigator)
-        self._pids, self._stopped_by = np.zeros(len(robots), PID), np.full(len(robots), NOTHING)
+        self._jumps = Jumps(scenario, robots, self._estimator.tracks)
+        self._pids = np.zeros(len(robots), PID)
+        self._monitor = Monitor(robots, self._estimator.tracks, self._walls)
         self._mode, self._fault, self._hold = State.IDLE, "", ""
         self._last, self._unreviewed = math.inf, math.inf
         self._undrivable = ""
@@ -79,16 +86,19 @@ class Controller:
 
         if self._estimator.update(now):  # estimate
             self._block_for_fault()
+        if passed > _LONGEST_STEP:  # robots that stray meanwhile are not to blame
+            self._navigator.repairs.excuse()
+        self._navigator.events += self._jumps.review(self._driving)
         self._arrivals.update(passed)
         self._review(dt)
 
         velocities = self._navigator.velocities(dt) if self._driving else None  # follow
-        commands = np.zeros((len(robots), 2))
+        commands, stopped_by = np.zeros((len(robots), 2)), self._monitor.stopped_by
         if velocities is not None:
             bend(robots, tracks, walls, velocities)
-            commands = steer(robots, tracks, self._pids, velocities, dt)  # steer
+            commands = steer(robots, tracks, self._pids, velocities, stopped_by, dt)  # steer
         if self._mode is not State.ESTOPPED:  # which alone is not eased by the limits on braking
-            commands = guard(robots, tracks, walls, commands, dt, self._stopped_by)  # guard
+            commands = self._monitor.guard(commands, now, dt)  # guard
 
         self._estimator.record(commands)
         return commands
@@ -104,6 +114,30 @@ class Controller:
         if poses.shape != (count, 3):
             raise InputError(f"poses: must have the shape {count, 3}, found {poses.shape}")
         self._estimator.observe(0, poses, np.full(count, stamp, float))
+
+    def locate(self, name: str, x: float, y: float, heading: float) -> None:
+        """Say where a robot that is steered by odometry stands. Its poses are shifted to agree.
+
+        Raises InputError for a place off the floor, and MrpError unless it is seen standing.
+        """
+        i, track = self._row(name), self._estimator.tracks[self._row(name)]
+        if not self._robots["odometry"][i]:
+            raise InputError(f"the poses of {name} are not odometry, so they need no correcting")
+        if not (math.isfinite(heading) and shapely.intersects_xy(self.scenario.floor, x, y)):
+            raise InputError(f"{name} cannot be at ({x:g}, {y:g}), which is off the floor")
+        if not track["fresh"]:
+            raise MrpError(f"{name} has no fresh pose to correct")
+        if track["quiet"] < track["delay"] + 3 * self._settings.motor_lag:
+            raise MrpError(f"{name} is being driven; stop it first")
+        self._estimator.locate(i, (float(x), float(y), float(heading)))
+
+    def take_over(self, other: "Controller") -> None:
+        """Keep the emergency stop and the odometry frames of a controller that this replaces."""
+        if other.state is State.ESTOPPED:
+            self.estop()
+        for name, i in self._rows.items():
+            if name in other._rows and self._robots["odometry"][i]:
+                self._estimator.take_over(i, other._estimator, other._rows[name])
 
     def offer(self, policy: Policy) -> None:
         """Take a snapshot. Mid-run it is adopted only if it covers the robots and is better.
@@ -222,6 +256,11 @@ class Controller:
         return self._navigator.planned
 
     @property
+    def rescues(self) -> int:
+        """How often in this run a search has led robots out of where the `paper` policy stuck."""
+        return self._navigator.rescues
+
+    @property
     def elapsed(self) -> float:
         """Seconds since the run began, pauses included."""
         return self._arrivals.elapsed
@@ -235,6 +274,16 @@ class Controller:
     def goals(self) -> tuple[shapely.Geometry, ...]:
         """The present goal regions."""
         return tuple(goal.watched for goal in self._navigator.goals)
+
+    @property
+    def unlocated(self) -> list[str]:
+        """A sentence on each robot whose odometry has jumped, and which waits for `locate`."""
+        return self._jumps.sentences(self._robots["odometry"] > 0)
+
+    @property
+    def origins(self) -> Floats:
+        """[N, 3] where `locate` has put the frame of each robot's poses: x, y and its turn."""
+        return self._estimator.origins.copy()
 
     @property
     def destinations(self) -> list[tuple[float, float] | None]:
@@ -260,7 +309,8 @@ class Controller:
             if self._arrivals.complete and navigator.requests:
                 navigator.guide = None  # they may have been carried anywhere since
             navigator.review(since, self._arrivals.so_far, driving=self._driving)
-            seen = self._rows, self._robots, self._estimator.tracks, navigator, self._stopped_by
+            stopped_by = self._monitor.stopped_by
+            seen = self._rows, self._robots, self._estimator.tracks, navigator, stopped_by
             if self._driving and (cause := standstill(*seen, self._settings.patience)):
                 self._mode, self._fault = State.BLOCKED, cause
         navigator.collect()
@@ -286,7 +336,7 @@ class Controller:
             return State.IDLE, "not started"
         if self._hold:
             return State.WAITING, self._hold
-        return waiting_for(self._rows, self._estimator.tracks, self._navigator)
+        return waiting_for(self._rows, self._estimator.tracks, self._navigator, self._jumps)
 
     def _request(self, goals: dict[int, Goal]) -> None:
         if self._undrivable:

@@ -7,7 +7,8 @@ import numpy as np
 
 from mrp_controller.follow.navigator import Navigator
 from mrp_controller.follow.tracker import STANDING, Tracker
-from mrp_controller.safety.monitor import NOTHING, WALL
+from mrp_controller.jumps import Jumps
+from mrp_controller.safety.monitor import NOTHING, RECKONING, WALL
 from mrp_controller.state import Event, State
 from mrp_core.arrays import Bools, Floats, Ints, Records
 from mrp_core.scenario.scenario import Scenario
@@ -18,12 +19,19 @@ _WIDELY = math.radians(60)
 _NAMED = 8
 
 
-def waiting_for(names: Iterable[str], tracks: Records, navigator: Navigator) -> tuple[State, str]:
+def waiting_for(
+    names: Iterable[str], tracks: Records, navigator: Navigator, jumps: Jumps
+) -> tuple[State, str]:
     """The state of robots that are allowed to drive, and the reason for it."""
     guide = navigator.guide
     if not (guide or navigator.offered or navigator.requests):
         return State.WAITING, "no policy yet"
     if not tracks["ready"].all():
+        if told := jumps.sentences():
+            reason = told[0] + f"; {len(told) - 1} more jumped" * (len(told) > 1)
+            if not (tracks["jumped"] & tracks["off_floor"]).any():
+                return State.WAITING, reason
+            return _hopeless(navigator), f"no safe plan from here: {reason}"
         for which, text in (
             (np.isinf(tracks["stamp"]), "no pose yet of {}"),
             (~tracks["fresh"], "stale pose of {}"),
@@ -32,8 +40,7 @@ def waiting_for(names: Iterable[str], tracks: Records, navigator: Navigator) -> 
             if which.any():
                 return State.WAITING, text.format(_listed(names, which))
     if navigator.repairs.trouble:
-        standing = guide is None or guide.idle >= STANDING
-        return State.BLOCKED if standing else State.WAITING, navigator.repairs.trouble
+        return _hopeless(navigator), navigator.repairs.trouble
     if isinstance(guide, Tracker) and guide.progress["lost"].any():
         return State.WAITING, f"finding a new path for {_listed(names, guide.progress['lost'])}"
     return (State.RUNNING, "") if guide else (State.WAITING, "finding a plan")
@@ -87,9 +94,16 @@ def heading_warnings(scenario: Scenario, robots: Records, poses: Floats) -> list
     return events
 
 
+def _hopeless(navigator: Navigator) -> State:
+    """The state while some robot has no way on: the rest may still be driving."""
+    standing = navigator.guide is None or navigator.guide.idle >= STANDING
+    return State.BLOCKED if standing else State.WAITING
+
+
 def _obstructions(names: list[str], stopped_by: Ints) -> list[str]:
+    things = {WALL: "a wall", RECKONING: "what is near where it was told to go"}
     return [
-        f"{names[i]} is stopped by {'a wall' if cause == WALL else names[cause]}"
+        f"{names[i]} is stopped by {things.get(cause) or names[cause]}"
         for i, cause in enumerate(stopped_by.tolist())
         if cause != NOTHING
     ][:_NAMED]

@@ -1,7 +1,7 @@
 """A scenario's robots and walls in the form that compiled code reads, and what cannot be driven."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ DRIVABLE = ("speed_heading", "unicycle")
 
 _WANDER = 0.035  # seconds of its travel by which a robot may be off its path or its time
 _LARGEST_RADIUS = 5.0  # metres
+_LONGEST_TIMEOUT = 5.0  # seconds
 _SLOWEST = 0.012  # metres a second: some bases round a lower speed to nothing
 _LINEAR_TURN = 0.3  # radians of heading error that the gain may turn at full turn acceleration
 
@@ -32,7 +33,8 @@ ROBOT = np.dtype(
                 "reverses",
                 "backs_up",
             ),  # it may go backwards anywhere; from where its path turns back
-            *("wheel_base", "top_speed", "dead_band", "pose_error"),
+            *("wheel_base", "top_speed", "dead_band", "pose_error", "command_timeout"),
+            "odometry",  # its poses are counted from its wheels, so motion cannot confirm them
             *("min_speed", "max_speed", "max_acceleration"),
             *("min_turn_rate", "max_turn_rate", "max_turn_acceleration"),
             *("period", "pose_timeout", "command_delay", "motor_lag", "kp", "ki", "kd"),
@@ -56,7 +58,10 @@ class WallIndex(NamedTuple):
 
 
 def describe(
-    scenario: Scenario, settings: ControllerSettings, drives: Sequence[Drive] | None = None
+    scenario: Scenario,
+    settings: ControllerSettings,
+    drives: Sequence[Drive] | None = None,
+    odometry: Collection[str] = (),
 ) -> Records:
     """[N] ROBOT records. With no `drives`, each robot's is guessed from its top speed."""
     if drives is None:
@@ -66,7 +71,12 @@ def describe(
     robots = np.zeros(len(drives), ROBOT)
     rules = {"safety_distance": scenario.safety_distance, "wall_margin": scenario.wall_margin}
     for i, (robot, drive) in enumerate(zip(scenario.robots, drives, strict=True)):
-        fields = _limits(robot, drive, settings) | rules
+        if not 0 < drive.command_timeout <= _LONGEST_TIMEOUT:
+            raise InputError(
+                f"drives: the command_timeout of {robot.name} must be above 0 and at most "
+                f"{_LONGEST_TIMEOUT:g} s, found {drive.command_timeout:g}"
+            )
+        fields = _limits(robot, drive, settings) | rules | {"odometry": robot.name in odometry}
         robots[i] = tuple(fields[name] for name in ROBOT.names or ())
     return robots
 
@@ -80,14 +90,16 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         robot.model.max_turn_rate if robot.model.type == "unicycle" else math.inf,
     )
     braking = speed / (2 * drive.max_acceleration)  # seconds of travel
+    timeout = drive.timeout_at(settings.rate)
     # A gain above half the control rate would overshoot within one step.
     kp = min(settings.heading_kp, settings.rate / 2)
     return {
         **vars(drive),
         **vars(settings),
         "radius": robot.radius,
-        "reverses": bool(robot.model.reverse),
-        "backs_up": settings.back_up and robot.model.type == "speed_heading",
+        "command_timeout": timeout,
+        "reverses": drive.back_up and bool(robot.model.reverse),
+        "backs_up": drive.back_up and settings.back_up and robot.model.type == "speed_heading",
         "min_speed": min(max(1.15 * drive.dead_band, _SLOWEST), speed),
         "max_speed": speed,
         "min_turn_rate": min(max(2.3 * drive.dead_band / drive.wheel_base, 0.05), turn_rate),
@@ -97,7 +109,7 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         "ki": settings.heading_ki,
         "kd": settings.heading_kd,
         "margin": 0.75 * tolerance + drive.pose_error,
-        "leeway": max(0.7 * tolerance, (_WANDER + braking / 5) * speed),
+        "leeway": max(0.7 * tolerance, (_WANDER + braking / 5 + timeout / 25) * speed),
         "headway": settings.command_delay + settings.motor_lag + 1 / settings.rate + braking,
         "stray": 6 * max(tolerance, 0.04 * speed) + 2 * drive.pose_error,
     }

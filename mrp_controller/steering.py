@@ -5,24 +5,31 @@ import math
 import numpy as np
 from numba import njit
 
-from mrp_core.arrays import Floats, Record, Records
+from mrp_controller.estimate.reckoning import visible_move
+from mrp_controller.safety.monitor import NOTHING, RECKONING
+from mrp_core.arrays import Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.kinematics import ramped, wrapped
 
-PID = np.dtype([("integral", float), ("error", float), ("active", bool)], align=True)
+PID = np.dtype(
+    [("integral", float), ("error", float), ("active", bool), ("probing", bool)], align=True
+)
 
 _INTEGRAL_BAND = 0.2  # radians: larger errors are turns under way, not bias
 _ALIGNED, _MISALIGNED = 0.015, 0.045  # radians at which a turn on the spot ends, and begins
 _PROBE_RATE, _PROBE_TIME = 1.0, 0.4  # radians a second, and seconds each way
+_PROBE_SPEED = 5.0  # visible moves a second
 
 
 @njit(cache=True)
-def steer(robots: Records, tracks: Records, pids: Records, wanted: Floats, dt: float) -> Floats:
+def steer(
+    robots: Records, tracks: Records, pids: Records, wanted: Floats, stopped_by: Ints, dt: float
+) -> Floats:
     """[N, 2] speeds and turn rates that bring each rest pose onto its velocity.
 
     wanted: [N, 4] a velocity; the heading to take if that is nil, or NaN for any; and whether
         backwards will do as well.
-    A robot that is held is told to turn to and fro, which is safe and shows when it is let go.
+    stopped_by: [N] as the monitor left it at the last step.
     """
     commands = np.zeros((len(robots), 2))
     for i in range(len(robots)):
@@ -35,11 +42,11 @@ def steer(robots: Records, tracks: Records, pids: Records, wanted: Floats, dt: f
         if wanted[i, 3] and abs(error) > math.pi / 2:
             error, gear = wrapped(error + math.pi), -1.0
         aligned = abs(error) < (_ALIGNED if pid.active else _MISALIGNED)
-        if not track.ready or (aligned and not moving):
+        pid.probing = track.ambiguous and (pid.probing or stopped_by[i] == RECKONING)
+        if pid.probing or not track.ready or (aligned and not moving):
             pid.active = False
-            if track.held:
-                way = 1 - 2 * (int(track.out_for / _PROBE_TIME) % 2)
-                commands[i, 1] = way * max(_PROBE_RATE, robot.min_turn_rate)
+            if pid.probing or track.held or track.jumped:
+                commands[i, 0], commands[i, 1] = _probe(robot, track, stopped_by[i] != NOTHING)
             continue
         w = heading_pid(robot, pid, error, track.pace, dt)
         v = _speed(robot, max(speed, robot.min_speed), error, w) if moving else 0.0
@@ -48,6 +55,21 @@ def steer(robots: Records, tracks: Records, pids: Records, wanted: Floats, dt: f
             w = math.copysign(max(abs(w), robot.min_turn_rate), w)
         commands[i, 0], commands[i, 1] = gear * v, w - track.veer * gear * v
     return commands
+
+
+@subroutine
+def _probe(robot: Record, track: Record, is_stopped: bool) -> tuple[float, float]:
+    """A command that shows where a robot really is, if one can.
+
+    One that is held turns to and fro, which shows when it is let go. But only a change of position
+    shows that positions are true, so then it creeps, and turns until the monitor lets it.
+    """
+    rate = max(_PROBE_RATE, robot.min_turn_rate)
+    if track.pause or (track.jumped and (robot.odometry or track.off_floor)):
+        return 0.0, 0.0
+    if track.held and not track.turns:
+        return 0.0, rate * (1 - 2 * (int(track.out_for / _PROBE_TIME) % 2))
+    return max(_PROBE_SPEED * visible_move(robot, track), robot.min_speed), rate * is_stopped
 
 
 @njit(cache=True)
@@ -71,6 +93,6 @@ def _speed(robot: Record, speed: float, error: float, w: float) -> float:
     """As much of `speed` as the heading error and the wheels allow."""
     # Turning through e at the rate W carries the robot v e^2 / (2 W) off its line.
     rate = min(robot.max_turn_rate, math.sqrt(robot.max_turn_acceleration * (abs(error) + 0.01)))
-    drift_limit = 3 * robot.leeway * rate / max(error**2, 1e-12)
+    drift_limit = 5 * robot.leeway * rate / max(error**2, 1e-12)
     wheel_limit = robot.top_speed - abs(w) * robot.wheel_base / 2
-    return max(min(speed * math.cos(error), drift_limit, wheel_limit), 0.0)
+    return max(min(speed * min(2 * math.cos(error), 1.0), drift_limit, wheel_limit), 0.0)

@@ -5,8 +5,13 @@ The functions take and return plain numbers, so that numba can compile them too.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 _HEADROOM = 1.15  # wheels that reach only the cruising speed leave nothing to steer with
+
+
+class Assumed(float):
+    """A default, which can be told from the same figure when somebody has stated it."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,8 @@ class Drive:
     max_acceleration: also the most that it can brake.
     max_turn_rate, max_turn_acceleration: of its heading.
     pose_error: how far from the truth a measured position may be, noise apart.
+    command_timeout: the longest that it keeps its last command, before it brakes by itself.
+    back_up: whether it will drive backwards.
     """
 
     wheel_base: float
@@ -27,9 +34,11 @@ class Drive:
     max_turn_rate: float = math.inf
     max_turn_acceleration: float = math.inf
     pose_error: float = 0.0
+    command_timeout: float = Assumed(0.1)
+    back_up: bool = True
 
     @staticmethod
-    def for_speed(max_speed: float, **known: float | None) -> "Drive":
+    def for_speed(max_speed: float, **known: Any) -> "Drive":
         """A Khepera III, with faster motors if it could not steer while going at `max_speed`.
 
         Any field that is `known`, and not None, replaces that guess.
@@ -38,6 +47,11 @@ class Drive:
         if _HEADROOM * max_speed > drive.top_speed:
             drive = replace(drive, top_speed=max_speed + drive.top_speed)
         return replace(drive, **{key: value for key, value in known.items() if value is not None})
+
+    def timeout_at(self, rate: float) -> float:
+        """Its command timeout. One that is only assumed spans two of `rate` commands a second."""
+        timeout = self.command_timeout
+        return float(max(timeout, 2 / rate) if isinstance(timeout, Assumed) else timeout)
 
     def wheels(self, v: float, w: float) -> tuple[float, float]:
         """The (left, right) speeds for a speed and an anticlockwise turn rate."""

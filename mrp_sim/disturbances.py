@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from pydantic import Field, model_validator
 
@@ -39,6 +40,10 @@ class Disturbances(Section):
         15.0, ge=0, le=180, description="Most that a start heading is off"
     )
     hold: float = Field(0.0, ge=0, le=1000, description="Hold one robot still for this long")
+    stall: float = Field(
+        0.0, ge=0, le=1000, description="Freeze the controller again and again, for up to this long"
+    )
+    stall_gap: float = Field(3.0, ge=0.1, le=1e6, description="Mean time between two stalls")
     shove_along: float = Field(0.0, ge=0, le=1e9, description="Shove one robot along its heading")
     shove_across: float = Field(0.0, ge=0, le=1e9, description="Shove one robot sideways")
     start_anywhere: bool = Field(False, description="Draw starts from all that the policy covers")
@@ -49,10 +54,18 @@ class Disturbances(Section):
             raise ValueError(f"min_delay {self.min_delay:g} is above max_delay {self.max_delay:g}")
         return self
 
-    def true_drives(self, scenario: Scenario, told: Sequence[Drive] | None) -> list[Drive]:
-        """The drives that the controller is `told` of, with any wheel limits that are set here."""
+    def true_drives(
+        self, scenario: Scenario, told: Sequence[Drive] | None, rate: float = 50.0
+    ) -> list[Drive]:
+        """The drives that a controller at this `rate` is `told` of, with any limits set here.
+
+        Behind a radio link, the stop that follows a timeout must wait for its turn.
+        """
         drives = told or [Drive.for_speed(robot.max_speed) for robot in scenario.robots]
-        changes = {"top_speed": self.top_speed} if self.top_speed else {}
+        changes: dict[str, Any] = {"top_speed": self.top_speed} if self.top_speed else {}
         if self.dead_band != KHEPERA.dead_band:
             changes["dead_band"] = self.dead_band
-        return [replace(drive, **changes) for drive in drives]
+        return [
+            replace(drive, command_timeout=drive.timeout_at(rate) + self.round_trip, **changes)
+            for drive in drives
+        ]

@@ -1,6 +1,7 @@
 """The simulator's ROS 2 node: stands in for the Vicon bridge, the drivers and the robots."""
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,7 +39,10 @@ class SimulatorNode(MrpNode):
         self._lag = declare("motor_lag", MOTOR_LAG, "Time constant of the wheels", within=(0, 10))
         self._delay = declare("command_delay", 0.04, "Seconds to reach a robot", within=(0, 10))
         self._timeout = declare(
-            "command_timeout", 0.25, "Seconds of silence that stop a robot", within=(0.01, 10)
+            "command_timeout",
+            0.0,
+            "Seconds of silence that stop a robot; 0 for its own",
+            within=(0, 10),
         )
         self._lab = load_lab(path) if path else None
         self._ticked = self.now()
@@ -59,10 +63,12 @@ class SimulatorNode(MrpNode):
         topics.check_names(scenario.names, scenario.source)
         guessed = [Drive.for_speed(speed) for speed in scenario.max_speeds]
         drives = self._lab.drives(scenario) if self._lab else guessed
+        drives = [
+            replace(d, command_timeout=self._timeout or float(d.command_timeout)) for d in drives
+        ]
         self._scenario = scenario
         self._plant = Plant(start_poses(scenario), drives, lag=self._lag)
         self._rows = {robot: i for i, robot in enumerate(scenario.names)}
-        self._commanded: dict[int, float] = {}
         self._untouched = True
         self._poses.add(scenario.names)
         for robot in scenario.names:
@@ -89,7 +95,6 @@ class SimulatorNode(MrpNode):
         if not (speed or turn_rate):
             self._unstopped.discard(robot)
         if robot not in self._unstopped and (row := self._rows.get(robot)) is not None:
-            self._commanded[row] = self._plant.time
             age = 0.0 if self.simulated_time else max(0.0, (time.time_ns() - arrival) * 1e-9)
             self._plant.command(row, speed, turn_rate, max(0.0, self._delay - age))
             self._untouched &= not (speed or turn_rate)
@@ -106,10 +111,6 @@ class SimulatorNode(MrpNode):
         before, self._ticked = self._ticked, self.now()
         self._plant.advance(min(max(self._ticked - before, 0.0), _LONGEST_STEP))
         self._inbox.read()
-        for row, heard in list(self._commanded.items()):
-            if self._plant.time - heard > self._timeout:
-                self._plant.command(row, 0.0, 0.0, self._delay)
-                del self._commanded[row]
         poses = zip(self._rows, self._plant.poses.tolist(), strict=True)
         self._poses.publish(dict(poses), self._ticked)
 

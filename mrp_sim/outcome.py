@@ -27,6 +27,7 @@ class Outcome:
     meddled: whether a robot was held or shoved. replans: how many new plans the planner gave.
     step_seconds: the computing time of each control step.
     errands: the new goals that were accepted. tolerance: the controller's.
+    stalls: how often the controller was frozen. rescues: as the controller counts them.
     """
 
     scenario: Scenario
@@ -40,6 +41,8 @@ class Outcome:
     step_seconds: Floats
     errands: tuple[Errand, ...] = ()
     tolerance: float = 0.0
+    stalls: int = 0
+    rescues: int = 0
 
     @cached_property
     def times(self) -> Floats:

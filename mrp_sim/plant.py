@@ -9,9 +9,10 @@ from numba import njit
 
 from mrp_core.arrays import Bools, Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
-from mrp_core.drive import KHEPERA, Drive
+from mrp_core.drive import KHEPERA, Assumed, Drive
 from mrp_core.kinematics import (
     along_arc,
+    driven,
     lagged,
     ramped,
     regulated,
@@ -28,6 +29,7 @@ _MOTORS = np.dtype(
         *((field.name, float) for field in fields(Drive)),
         *((name, float) for name in ("lag", "left_gain", "right_gain")),
         *((name, float) for name in ("asked_v", "asked_w", "v", "w")),  # before and after the ramps
+        ("keeps_for", float),  # seconds until it drops the last command
     ]
 )
 
@@ -35,9 +37,9 @@ _MOTORS = np.dtype(
 class Plant:
     """N robots whose wheels follow s' = (gain * regulated(command) - s) / lag.
 
-    A command holds until the next one arrives, as on a Khepera, and is approached no faster than
-    the drive's limits on acceleration allow. Nothing collides: bodies pass through walls and each
-    other, so that contact can be measured. Not thread-safe.
+    A command holds until the next one arrives, or for the drive's `command_timeout` if that was
+    stated. It is approached no faster than the limits on acceleration allow. Nothing collides:
+    bodies pass through walls and each other, so that contact can be measured. Not thread-safe.
 
     poses: [N, 3] x, y and heading. Write to it to shove a robot.
     wheel_speeds, travel: [N, 2] left and right rim speeds, and the distances that they have rolled.
@@ -61,7 +63,9 @@ class Plant:
         self.held = np.zeros(count, bool)
         self._drives = [drives] * count if isinstance(drives, Drive) else list(drives)
         pairs = zip(self._drives, np.ones((count, 2)) if gains is None else gains, strict=True)
-        self._motors = np.array([(*astuple(d), lag, *g, 0, 0, 0, 0) for d, g in pairs], _MOTORS)
+        self._motors = np.array([(*astuple(d), lag, *g, 0, 0, 0, 0, 0) for d, g in pairs], _MOTORS)
+        unstated = [isinstance(drive.command_timeout, Assumed) for drive in self._drives]
+        self._motors["command_timeout"][unstated] = math.inf
         self._in_flight = np.zeros((count, 8, 3))  # when each command arrives, and its v and w
         self._counts = np.zeros(count, np.int64)
 
@@ -127,19 +131,20 @@ def _advance(
     end: float,
 ) -> None:
     for i in range(len(motors)):
-        now, k = begin, 0
+        drive, now, k = motors[i], begin, 0
         while now < end:
             while k < counts[i] and in_flight[i, k, 0] <= now:
-                motors[i].asked_v, motors[i].asked_w, k = (
-                    in_flight[i, k, 1],
-                    in_flight[i, k, 2],
-                    k + 1,
-                )
-            until = min(end, now + _LONGEST_STEP, in_flight[i, k, 0] if k < counts[i] else end)
+                drive.asked_v, drive.asked_w = in_flight[i, k, 1], in_flight[i, k, 2]
+                drive.keeps_for, k = drive.command_timeout, k + 1
+            if drive.keeps_for < 1e-6:
+                drive.asked_v, drive.asked_w, drive.keeps_for = 0.0, 0.0, math.inf
+            until = min(end, now + min(_LONGEST_STEP, drive.keeps_for))
+            until = min(until, in_flight[i, k, 0] if k < counts[i] else end)
             if held[i]:
-                speeds[i, 0] = speeds[i, 1] = motors[i].v = motors[i].w = 0.0
+                speeds[i, 0] = speeds[i, 1] = drive.v = drive.w = 0.0
             else:
-                _roll(motors[i], poses[i], speeds[i], travel[i], until - now)
+                _roll(drive, poses[i], speeds[i], travel[i], until - now)
+            drive.keeps_for -= until - now
             now = until
         counts[i] -= k
         for later in range(counts[i]):
@@ -149,10 +154,10 @@ def _advance(
 
 @subroutine
 def _roll(drive: Record, pose: Floats, speeds: Floats, travel: Floats, dt: float) -> None:
-    """The wheels' exact response to a constant command, and the arc that it makes."""
-    drive.v = ramped(drive.v, drive.asked_v, drive.max_acceleration * dt)
-    drive.w = ramped(drive.w, drive.asked_w, drive.max_turn_acceleration * dt)
-    left, right = wheel_speeds(drive.v, drive.w, drive.wheel_base, drive.top_speed)
+    """The wheels' exact response to the mean of the ramped command, and the arc that it makes."""
+    v, _, drive.v = driven(drive.v, drive.v, drive.asked_v, drive.max_acceleration, 0.0, dt)
+    w, _, drive.w = driven(drive.w, drive.w, drive.asked_w, drive.max_turn_acceleration, 0.0, dt)
+    left, right = wheel_speeds(v / dt, w / dt, drive.wheel_base, drive.top_speed)
     left = drive.left_gain * regulated(left, drive.dead_band, drive.top_speed)
     right = drive.right_gain * regulated(right, drive.dead_band, drive.top_speed)
     left, speeds[0] = lagged(speeds[0], left, dt, drive.lag)

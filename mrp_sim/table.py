@@ -16,6 +16,8 @@ def summary_table(scenario: Scenario, summary: dict[str, Any]) -> str:
         f"all arrived:      {summary['arrived']:,} of {runs:,} runs",
         f"contacts:         {summary['contacts']:,}",
     ]
+    if rescued := summary["rescued"]:
+        lines.append(f"rescued:          {rescued:,} runs, by a search where the policy stuck")
     if (lateness := summary["median_lateness"]) is not None:
         lines.append(f"total time:       {lateness:+.1%} on the plan")
     if (rate := summary["errands_per_minute"]) is not None:

@@ -72,6 +72,7 @@ class Tally:
             "arrived": int(np.isfinite(times).all(axis=1).sum()),
             "contacts": sum(run["contact"] for run in runs),
             "too_close": sum(run["too_close"] for run in runs),
+            "rescued": sum(run["rescues"] > 0 for run in runs),
             "min_separation": stored(min(_numbers(run["min_separation"] for run in runs))),
             "min_clearance": min(run["min_clearance"] for run in runs),
             "median_planned": stored(np.median(planned, axis=0)),
@@ -126,6 +127,8 @@ def _entry(outcome: Outcome) -> dict[str, Any]:
         "reason": outcome.reason,
         "meddled": outcome.meddled,
         "replans": outcome.replans,
+        "stalls": outcome.stalls,
+        "rescues": outcome.rescues,
         **(errands if outcome.errands else {}),
     }
 

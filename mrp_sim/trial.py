@@ -74,21 +74,26 @@ class Trial:
         times = np.where(np.isfinite(policy.times[chosen]), policy.times[chosen], 0.0)
         times = np.maximum(times, policy.solo_times)
         poses = disturbed_starts(policy, plan, disturbances, rng)
-        self.world = World(scenario, poses, disturbances, times, rng, experiment.drives)
+        rate = experiment.settings.rate
+        self.world = World(scenario, poses, disturbances, times, rng, experiment.drives, rate)
         self.events: list[Event] = []
-        self._experiment, self._period = experiment, 1 / experiment.settings.rate
+        self._experiment, self._period = experiment, 1 / rate
         self._dispatcher = Dispatcher(self.controller, experiment.errands, rng)
         x0, y0, x1, y1 = scenario.floor.bounds
         errand = _OVERRUN * math.hypot(x1 - x0, y1 - y0) / scenario.max_speeds.min()
         self._limit = _OVERRUN * float(times.max()) + _GRACE + disturbances.hold
         self._limit += experiment.errands * errand
+        self._limit *= 1 + disturbances.stall / disturbances.stall_gap
         self._poses = [poses]
         self._step_seconds: list[float] = []
         self._reply: tuple[float, Policy] | None = None
         self._replans = 0
 
     def step(self) -> Floats:
-        """Measure, control and move for one period. Returns the [N, 2] commands."""
+        """Measure, control and move for one period, and any stall that follows it.
+
+        Returns the [N, 2] commands.
+        """
         controller, world, now = self.controller, self.world, self.world.plant.time
         seen = world.sight()
         began = time.thread_time()
@@ -104,6 +109,9 @@ class Trial:
             self._serve_replanning(self._experiment.replanner, now)
         world.advance(commands, self._period)
         self._poses.append(world.plant.poses.copy())
+        while world.is_stalled:
+            world.advance(None, self._period)
+            self._poses.append(world.plant.poses.copy())
         return commands
 
     def finish(self) -> Outcome:
@@ -139,6 +147,8 @@ class Trial:
             steps,
             tuple(self._dispatcher.errands),
             self._experiment.settings.tolerance,
+            self.world.stalls,
+            controller.rescues,
         )
 
     def _serve_replanning(self, replanner: Replanner, now: float) -> None:

@@ -14,6 +14,7 @@ from mrp_sim.plant import Plant
 from mrp_sim.start import has_room
 
 _NOTICE = 0.04  # seconds in which a controller can see a change and answer it
+_SHORTEST_STALL = 0.05  # seconds
 _BLOCK = 128  # steps whose random numbers are drawn at once
 
 
@@ -22,6 +23,7 @@ class World:
 
     errors: [N, 3] what is added to each robot's every pose, noise apart. NaN hides the robot.
     meddled: whether the hold or the shove, if there is one, has happened.
+    stalls: how many times the controller has been frozen.
     """
 
     def __init__(
@@ -32,13 +34,14 @@ class World:
         times: Floats,
         rng: np.random.Generator,
         drives: Sequence[Drive] | None = None,
+        rate: float = 50.0,
     ) -> None:
         """`times` [N] are the robots' planned times, within which one of them is meddled with."""
         count = len(poses)
-        self._drives = drives = disturbances.true_drives(scenario, drives)
+        self._drives = drives = disturbances.true_drives(scenario, drives, rate)
         gains = 1 + disturbances.gain_error * rng.uniform(-1, 1, (count, 2))
         self.plant = Plant(poses, drives, lag=disturbances.motor_lag, gains=gains)
-        self.meddled = False
+        self.meddled, self.stalls = False, 0
         self._scenario, self._disturbances, self._rng = scenario, disturbances, rng
         self._victim = int(rng.integers(count))
         self._meddle_at = rng.uniform(0.05, 0.8) * float(times[self._victim])
@@ -50,6 +53,12 @@ class World:
         self._blanks, self._next_change, self._next_frame = np.zeros((count, 3)), 0.0, 0.0
         self._link_free = rng.uniform(0, disturbances.round_trip, count)
         self._noises, self._delays = self._draw_noises(), self._draw_delays()
+        self._plan_stall()
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether the controller is frozen now."""
+        return self._stall[0] <= self.plant.time
 
     def sight(self) -> Floats | None:
         """[N, 3] noisy poses, with NaN for a robot that is hidden; or None between frames."""
@@ -65,19 +74,46 @@ class World:
             self._next_change = float(self._hidden[self._hidden > now].min(initial=math.inf))
         return self.plant.poses + self.errors + self._blanks + next(self._noises)
 
-    def advance(self, commands: Floats, seconds: float) -> None:
-        """Send the [N, 2] commands over the links that are free, and let time pass."""
-        plant, disturbances, delays = self.plant, self._disturbances, next(self._delays)
-        if disturbances.round_trip:
-            free = plant.time >= self._link_free
-            self._link_free[free], delays[~free] = plant.time + disturbances.round_trip, np.nan
-        plant.command_all(commands, delays)
+    def advance(self, commands: Floats | None, seconds: float) -> None:
+        """Send any [N, 2] commands over the links that are free, and let time pass."""
+        plant, disturbances = self.plant, self._disturbances
+        if commands is not None:
+            self._send(commands)
         if disturbances.hold:
             plant.held[self._victim] = held = 0 <= plant.time - self._meddle_at < disturbances.hold
             self.meddled |= held
         if self._shove_due and plant.time >= self._meddle_at:
             self._shove()
+        if self.is_stalled and self._stop_at <= plant.time:
+            plant.held[self._stopped] = True
         plant.advance(seconds)
+        if plant.time >= self._stall[1]:
+            if self._stop_at < math.inf:
+                plant.held[self._stopped] = False
+            self.stalls += 1
+            self._plan_stall()
+
+    def _send(self, commands: Floats) -> None:
+        plant, delays, round_trip = self.plant, next(self._delays), self._disturbances.round_trip
+        if round_trip:
+            free = plant.time >= self._link_free
+            self._link_free[free], delays[~free] = plant.time + round_trip, np.nan
+        plant.command_all(commands, delays)
+
+    def _plan_stall(self) -> None:
+        """Choose the next. In half of them a robot stops dead too, before it would time out."""
+        longest, rng = self._disturbances.stall, self._rng
+        self._stall, self._stop_at = (math.inf, math.inf), math.inf
+        if longest:
+            begin = self.plant.time + rng.exponential(self._disturbances.stall_gap)
+            seconds = rng.uniform(min(_SHORTEST_STALL, longest), longest)
+            self._stall, self._stopped = (
+                (begin, begin + seconds),
+                int(rng.integers(len(self._drives))),
+            )
+            if rng.random() < 0.5:
+                timeout = self._drives[self._stopped].command_timeout
+                self._stop_at = begin + rng.uniform(0, min(seconds, timeout) / 2)
 
     def _draw_noises(self) -> Iterator[Floats]:
         position, heading = self._disturbances.position_noise, self._disturbances.heading_noise_deg

@@ -2,6 +2,7 @@
 
 import math
 
+from mrp_controller.estimate.reckoning import believe, visible_move
 from mrp_controller.estimate.track import ASKEW, ERRATIC
 from mrp_core.arrays import Record
 from mrp_core.compiled import subroutine
@@ -16,9 +17,9 @@ _MOST_STALLS = 2.5  # as they fade, this is three in quick succession
 
 
 @subroutine
-def visible_move(robot: Record, track: Record) -> float:
-    """The least change of position that is surely not noise."""
-    return max(robot.tolerance, 6 * math.sqrt(track.variance), robot.pose_error / 2)
+def settling(robot: Record, track: Record) -> float:
+    """The seconds for which a robot that was handled while it drove must pause."""
+    return SETTLE + track.delay + 3 * robot.motor_lag
 
 
 @subroutine
@@ -36,9 +37,11 @@ def check_heading(robot: Record, track: Record, along: float, across: float) -> 
     if abs(angle) > _ASKEW and aside > 1.4 * visible:
         if not track.confirmed:
             track.fault, track.askew = ASKEW, angle
-        track.confirmed, track.pause = False, SETTLE + track.delay + 3 * robot.motor_lag
+        track.confirmed, track.pause = False, settling(robot, track)
     elif abs(angle) < _ALIGNED and travel > 1.6 * visible and not track.confirmed:
         track.confirmed = True
+        if not robot.odometry:
+            believe(track)
     elif travel < 3 * visible:
         return
     track.along = track.across = 0.0
@@ -52,17 +55,27 @@ def check_stall(robot: Record, track: Record, length: float, turn: float, dt: fl
     turned = abs(wrapped(track.heading - track.still_heading))
     visible_turn = max(_VISIBLE_TURN, 6 * math.sqrt(track.heading_variance))
     if moved or turned > visible_turn:
-        if moved and (track.held or track.pause > 0):
+        track.still_heading, track.owed_turn = track.heading, 0.0
+        if not track.jumped:
+            track.reckoned_heading = track.heading
+    if moved:
+        if track.held or track.pause > 0:
             track.pause = max(track.pause, SETTLE)
-        track.still_x, track.still_y, track.still_heading = track.x, track.y, track.heading
-        track.owed, track.owed_turn, track.owed_for, track.held = 0.0, 0.0, 0.0, False
-    elif not track.held:
+        track.still_x, track.still_y = track.x, track.y
+        track.owed, track.owed_for, track.held, track.turns = 0.0, 0.0, False, False
+        if not track.jumped:
+            believe(track)
+    elif track.held and not track.turns:
+        if turned > visible_turn:  # so its wheels are free, but its position may yet be frozen
+            track.held = track.turns = track.ambiguous
+            track.owed = track.owed_for = 0.0
+    else:
         track.owed += length
         track.owed_turn += turn
         owed = max(abs(track.owed) / visible, abs(track.owed_turn) / visible_turn)
         track.owed_for = track.owed_for + dt if owed > 1 else 0.0
         if owed > 3 and track.owed_for > _STALL:
-            track.held, track.confirmed = True, False
+            track.held, track.turns, track.confirmed = True, False, False
             track.along = track.across = 0.0
             track.stalls += 1
             if track.stalls > _MOST_STALLS:

@@ -62,7 +62,8 @@ class Arrivals:
         guide, tracks = self._navigator.guide, self._estimator.tracks
         if guide is None or self.complete or not guide.parked.any():
             return
-        resting = tracks["fresh"] & (tracks["quiet"] > tracks["delay"] + self._settling)
+        resting = tracks["fresh"] & ~tracks["jumped"]
+        resting &= tracks["quiet"] > tracks["delay"] + self._settling
         there = guide.parked & resting & np.isfinite(self.times)
         for i in np.flatnonzero(there & ~self._announced).tolist():
             name, point = self._names[i], self._goals[i].point

@@ -52,6 +52,7 @@ class Navigator:
     policy: the one in use. offered: the newest, which may not have been adopted.
     requests: new goals that are not yet answered. events: the answers.
     planned: [N] the arrival times committed to, in seconds of the run, or None.
+    rescues: how often, in this run, a search has taken over from a policy that has no plans.
     repairs: the record of what has gone wrong.
     replan_from: [N, 2] positions that the planner should refine from, or None.
     """
@@ -87,6 +88,8 @@ class Navigator:
         self.guide: Tracker | Sampler | None = None
         self.planned: Floats | None = None
         self.replan_from: Floats | None = None
+        self.rescues = 0
+        self._rescued: Sampler | None = None
         self._job: _Job | None = None
         self._news = self._displaced = False
         self.forgive()
@@ -136,8 +139,12 @@ class Navigator:
         elif not driving:
             return
         elif not isinstance(guide := self.guide, Tracker):
-            if (guide is None or self._news or not guide.covered) and self.repairs.may_retry():
+            if (guide is None or self._news) and self.repairs.may_retry():
                 self._set_off(situation())
+            elif guide and guide.is_stuck and self.repairs.may_retry():
+                self._rescue(situation(), guide)
+        elif self._rescued and self._rescued.may_resume():
+            self._set_off(situation())
         elif isinstance(need := self.repairs.needed(guide), Mend):
             self._mend(situation(), need)
         elif need:
@@ -176,10 +183,9 @@ class Navigator:
         self._job = _Job(course, now.head_start, adopted, failed)
 
     def _situation(self, so_far: Floats, driving: bool) -> Situation:
-        rest, tracks = self._estimator.rest, self._tracks
-        seen, robots = np.column_stack([tracks["x"], tracks["y"]]), self._robots.copy()
+        rest, ground, robots = self._estimator.rest, self._estimator.ground, self._robots.copy()
         paths, to_go = [TimedPath.still(xy) for xy in rest], np.zeros_like(so_far)
-        now = Situation(robots, self.goals, seen, rest, paths, to_go, self.preference, so_far)
+        now = Situation(robots, self.goals, ground, rest, paths, to_go, self.preference, so_far)
         if not isinstance(self.guide, Tracker):
             return now
         lost, (paths, to_go) = self.guide.progress["lost"], self.guide.outlook()
@@ -193,6 +199,7 @@ class Navigator:
         if (policy := self.offered) is None:
             return
         self._news, self._chosen_by, at_starts = False, self.preference, self.at_starts
+        self._rescued = None
 
         def adopted(course: Course) -> None:
             # From the starts it is the policy's promise, even if its plan could not be driven.
@@ -219,13 +226,23 @@ class Navigator:
             "the policy does not cover where the robots stand; move them towards their starts"
         )
 
+    def _rescue(self, now: Situation, sampler: Sampler) -> None:
+        """Lead robots by a searched course, out of a place in which the sampler gets nowhere."""
+        everyone = list(range(len(self.goals)))
+
+        def adopted(_: Course) -> None:
+            self.repairs.succeed()
+            self.rescues, self._rescued = self.rescues + 1, sampler
+
+        self._begin(now, lambda: self._router.mend(now, everyone, None), adopted, self.repairs.fail)
+
     def _send(self, now: Situation, request: Request) -> None:
         rows = np.arange(len(self.goals))
         asking = np.isin(rows, list(request))
         now = now.restarting(asking & np.isin(rows, list(now.aside)))  # or its goal goes unchecked
 
         def adopted(course: Course) -> None:
-            times, self.goals = now.arrivals(course.plan.times), course.goals
+            times, self.goals, self._rescued = now.arrivals(course.plan.times), course.goals, None
             self.planned = times if self.planned is None else np.where(asking, times, self.planned)
             self.answer(self.requests.popleft(), "accepted", "the new goal is planned")
 

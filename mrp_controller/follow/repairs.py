@@ -52,6 +52,10 @@ class Repairs:
         self._retry_in -= dt
         self.setbacks *= math.exp(-dt / _SETBACK_MEMORY)
 
+    def excuse(self) -> None:
+        """Forget the setbacks."""
+        self.setbacks[:] = 0
+
     def needed(self, tracker: Tracker) -> Mend | GoRound | None:
         """What to try now, if anything."""
         progress, tracks = tracker.progress, self._estimator.tracks
@@ -69,7 +73,9 @@ class Repairs:
         if (waited := float(idle[waiting].max(initial=0.0))) > max(self._go_round_after, _OUT):
             self._go_round_after = 1.5 * waited
             return GoRound(blockers, waited)
-        excused = self._beside((blockers | (tracks["pause"] > 0) | tracks["held"]) & ~aside)
+        # No path leads round both of the places that a robot with a jump may be in.
+        unsettled = (blockers | (tracks["pause"] > 0) | tracks["held"]) & ~aside
+        excused = self._beside(unsettled | tracks["jumped"])
         progress["hindered"][excused & (progress["hindered"] > _OUT)] = _OUT
         hindered &= ~excused
         if self.trouble and ((strayed & ~aside) | hindered).any():
@@ -107,7 +113,8 @@ class Repairs:
     def _beside(self, which: Bools) -> Bools:
         """[N] whether each robot is, or is next to, one of `which` [N]."""
         rest = self._estimator.rest
-        gaps = length(rest[:, None] - rest[which])
+        gaps = length(rest[:, None, None] - self._estimator.ground[which]).min(axis=2)
+        gaps = np.minimum(gaps, length(rest[:, None] - rest[which]))
         return np.asarray((gaps < _BESIDE * self._separations[:, which]).any(axis=1))
 
     def _circumstances(self) -> Floats:

@@ -9,6 +9,8 @@ from mrp_core.geometry.plane import length
 from mrp_planner.policy import Policy
 
 _HOLD = 0.2  # seconds for which a draw is kept: a real robot needs time to turn to it
+_STUCK = 3.0  # seconds without progress
+_CLEAR = 1.0  # seconds of travel for each robot, past where they were stuck
 _PARKING = 0.5  # of the top speed
 
 
@@ -34,20 +36,31 @@ class Sampler:
         self._drawn, self._age = np.zeros((len(robots), 2)), _HOLD
         self._least_left = np.inf
 
+    @property
+    def is_stuck(self) -> bool:
+        """Whether the policy has no control for the robots, or has long brought them no nearer."""
+        return not self.covered or (self.idle > _STUCK and not self.parked.all())
+
+    def may_resume(self) -> bool:
+        """Whether the robots have been led well past where they stuck, and are covered again."""
+        xy = self._rest
+        left = float((length(self._to_goals(xy)) / self._robots["max_speed"]).sum())
+        is_past = left < self._least_left - _CLEAR * len(xy)
+        return is_past and self._policy.velocities(xy, self._rng) is not None
+
     def be_patient(self) -> None:
         """Count the time without progress afresh."""
         self.idle, self._least_left = 0.0, np.inf
 
     def velocities(self, dt: float) -> Floats:
         """[N, 4] what each robot wants, as `steer` takes it."""
-        robots, xy = self._robots, np.column_stack([self._tracks["rest_x"], self._tracks["rest_y"]])
+        robots, xy = self._robots, self._rest
         self._age += dt
         if self._age >= _HOLD:
             drawn = self._policy.velocities(xy.copy(), self._rng)
             self.covered, self._age = drawn is not None, 0.0
             self._drawn = np.zeros_like(xy) if drawn is None else drawn
-        ways = shapely.get_coordinates(shapely.shortest_line(shapely.points(xy), self._inner))
-        ways = ways[1::2] - xy
+        ways = self._to_goals(xy)
         gaps = length(ways)
         self.parked = gaps < robots["tolerance"] * np.where(self.parked, 1.2, 0.5)
         self.idle += dt
@@ -60,3 +73,12 @@ class Sampler:
         inward = ways * (speeds / np.maximum(gaps, 1e-12))[:, None]
         velocities = np.where(parking[:, None], inward, self._drawn)
         return np.column_stack([velocities, np.full(len(xy), np.nan), np.zeros(len(xy))])
+
+    @property
+    def _rest(self) -> Floats:
+        return np.column_stack([self._tracks["rest_x"], self._tracks["rest_y"]])
+
+    def _to_goals(self, xy: Floats) -> Floats:
+        """[N, 2] the straight way from each of `xy` into its goal."""
+        ends = shapely.get_coordinates(shapely.shortest_line(shapely.points(xy), self._inner))
+        return ends[1::2] - xy

@@ -15,7 +15,8 @@ from mrp_core.plans.preference import Preference
 class Situation:
     """It shares nothing that the control loop writes to.
 
-    seen, rest: [N, 2] where the robots were last seen, and where they would now stop.
+    ground: [N, 2, 2] the ends of the stretch that each robot is on.
+    rest: [N, 2] where it would stop.
     paths, to_go: how each would go on from now, and the [N] seconds that it would take.
     so_far: [N] when each robot arrived, or the present time of the run if it has not.
     head_start: a new course keeps so many seconds of `paths`, in which it is worked out.
@@ -24,7 +25,7 @@ class Situation:
 
     robots: Records
     goals: list[Goal]
-    seen: Floats
+    ground: Floats
     rest: Floats
     paths: list[TimedPath]
     to_go: Floats
@@ -48,9 +49,9 @@ class Situation:
         return replace(self, paths=paths, aside=self.aside - set(np.flatnonzero(which).tolist()))
 
     def setting_aside(self, which: Bools) -> "Situation":
-        """With the robots `which` [N] fixed, anywhere between `seen` and `rest`."""
-        middle, robots = (self.seen + self.rest) / 2, self.robots.copy()
-        robots["margin"] += 0.6 * length(self.seen - self.rest) * which
+        """With the robots `which` [N] fixed, anywhere on their `ground`."""
+        middle, robots = self.ground.mean(axis=1), self.robots.copy()
+        robots["margin"] += 0.6 * length(self.ground[:, 1] - self.ground[:, 0]) * which
         paths = [TimedPath.still(middle[i]) if which[i] else p for i, p in enumerate(self.paths)]
         aside = self.aside | set(np.flatnonzero(which).tolist())
         return replace(self, robots=robots, paths=paths, aside=aside)

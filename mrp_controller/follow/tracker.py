@@ -129,9 +129,9 @@ def _pursue(
         own.parked &= not own.lost
         if track.ready and not own.lost:
             look = LOOK_AHEAD * min(abs(track.v), nodes[own.place].speed) / (robot.kp * track.pace)
-            look = max(look, 3 * robot.tolerance, 4 * own.error)
+            look = max(look, 5 * robot.tolerance, 6 * own.error)
             braking = robot.max_speed * (
-                7 * robot.period + robot.max_speed / robot.max_acceleration
+                7 * robot.period + robot.command_timeout + robot.max_speed / robot.max_acceleration
             )
             blocker = _extend_permit(nodes, gates, progress, i, last, own.arc + max(look, braking))
             _want(robot, track, nodes, own, last, look, blocker, wanted[i])
@@ -163,7 +163,7 @@ def _want(
         level = own.parked or free < 0.3 * own.parking
         own.parked, free = distance < own.parking * (1.0 if level else 0.4), distance
         if own.parked:
-            own.place = last  # which may be another robot's gate
+            own.place, own.arc = last, nodes[last].arc  # which may be another robot's gate
             wanted[2], wanted[3] = own.final_heading, False
             return
     elif blocker >= 0 and stop == own.permit and free < robot.tolerance / 2:
@@ -179,6 +179,8 @@ def _want(
         wanted[3] = robot.reverses or robot.backs_up
     limit = min(nodes[own.place].speed, nodes[min(own.place + 1, last)].speed)
     speed = min(free * track.pace / (_STOPPING * robot.period), braking_speed(robot, free), limit)
+    if stop < last:  # were this its last command, it would be in the way beyond there
+        speed = min(speed, (free + robot.stray / 2) / robot.command_timeout)
     if free <= look:  # any faster, and it would circle the point
         aside = abs(dx * math.sin(track.rest_heading) - dy * math.cos(track.rest_heading))
         speed = min(speed, robot.max_turn_rate * distance**2 / max(3 * aside, 1e-12))

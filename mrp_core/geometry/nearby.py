@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mrp_core.arrays import Floats, Ints
+from mrp_core.arrays import Bools, Floats, Ints
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.approach import nearest_on_segment
 
@@ -80,3 +80,25 @@ def near(grid: SegmentGrid, x: float, y: float) -> slice:
         return slice(0, 0)
     c = int(row) * grid.columns + int(column)
     return slice(grid.first[c], grid.first[c + 1])
+
+
+@subroutine
+def near_box(grid: SegmentGrid, box: Floats, spare: float, found: Ints, listed: Bools) -> int:
+    """List in `found` each segment that is within reach of a box, and some more. Returns how many.
+
+    box: [4] the least x and y and the greatest, which is grown by `spare` on every side.
+    listed: a false flag for each segment, as room to work in.
+    """
+    left, right = (box[0] - spare - grid.x) / grid.cell, (box[2] + spare - grid.x) / grid.cell
+    low, high = (box[1] - spare - grid.y) / grid.cell, (box[3] + spare - grid.y) / grid.cell
+    if right < 0 or high < 0 or left >= grid.columns or low >= grid.rows:
+        return 0
+    begin, end, count = int(max(left, 0.0)), int(min(right + 1, grid.columns)), 0
+    for row in range(int(max(low, 0.0)), int(min(high + 1, grid.rows))):
+        cells = row * grid.columns
+        for k in grid.items[grid.first[cells + begin] : grid.first[cells + end]]:
+            if not listed[k]:
+                found[count], listed[k], count = k, True, count + 1
+    for k in found[:count]:
+        listed[k] = False
+    return count

@@ -83,6 +83,14 @@ def convoy():
     return scripted(scenario, [0, 0.848 / SPEED], *paths)
 
 
+def circle(count, radius, **keys):
+    points = radius * np.exp(2j * np.pi * np.arange(count) / count)
+    robots = [
+        robot(f"r{i}", [z.real, z.imag], [-z.real, -z.imag], **keys) for i, z in enumerate(points)
+    ]
+    return searched(room(*robots))
+
+
 def crossing(**keys):
     """`first` crosses just ahead of `second`, while `far` keeps to itself."""
     paths = {

@@ -111,10 +111,11 @@ def test_a_clock_that_jumps_back_is_survived():
 
 
 def test_after_a_shove_the_planner_is_asked_once_and_its_answer_is_weighed():
-    asked = []
+    asked, places = [], []
 
     def replanner(policy, xy):
         asked.append(xy)
+        places.append(trial.world.plant.poses[0, :2].copy())
         return Direct(policy.scenario)
 
     trial = started(detour(), replanner=replanner)
@@ -123,7 +124,7 @@ def test_after_a_shove_the_planner_is_asked_once_and_its_answer_is_weighed():
     outcome = trial.finish()
     assert_safe_arrival(outcome)
     assert outcome.replans == len(asked) == 1
-    assert asked[0][0] == pytest.approx(outcome.poses[40, 0, :2], abs=0.005)
+    assert asked[0][0] == pytest.approx(places[0], abs=0.005)
     assert outcome.planned == pytest.approx(detour().times[0])
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mrp_controller import ControllerSettings
 from mrp_controller.estimate.estimator import Estimator
 from mrp_controller.robots import describe
-from mrp_core.drive import KHEPERA
+from mrp_core.drive import KHEPERA, Drive
 from mrp_core.geometry.nearby import grid_of, near
 from mrp_sim.plant import Plant
 
@@ -75,7 +75,15 @@ def test_a_drive_brakes_no_harder_than_its_limit():
     before = plant.poses[0, 0]
     plant.command(0, 0, 0)
     plant.advance(2)
-    assert plant.poses[0, 0] - before == pytest.approx(0.3**2 / (2 * 0.3), abs=0.004)
+    assert plant.poses[0, 0] - before == pytest.approx(0.3**2 / (2 * 0.3))
+
+
+@pytest.mark.parametrize(("stated", "kept"), [(None, 3.0), (0.1, 0.1), (0.5, 0.5)])
+def test_a_command_is_kept_for_a_timeout_that_was_stated(stated, kept):
+    plant = Plant([[0, 0, 0]], Drive.for_speed(0.1, command_timeout=stated), lag=0)
+    plant.command(0, 0.1, 0, delay=0.037)
+    plant.advance(3.037)
+    assert plant.poses[0, 0] == pytest.approx(0.1 * kept)
 
 
 def estimator():

@@ -12,6 +12,7 @@ from control.support import (
     SPEED,
     assert_safe,
     assert_safe_arrival,
+    circle,
     convoy,
     drive,
     lab,
@@ -25,15 +26,7 @@ from control.support import (
 
 from mrp_controller import ControllerSettings, Drive
 from mrp_planner import load_scenario, solve
-from mrp_sim import Disturbances, Experiment, Outcome
-
-
-def circle(count, radius, **keys):
-    points = radius * np.exp(2j * np.pi * np.arange(count) / count)
-    robots = [
-        robot(f"r{i}", [z.real, z.imag], [-z.real, -z.imag], **keys) for i, z in enumerate(points)
-    ]
-    return searched(room(*robots))
+from mrp_sim import Disturbances, Experiment, Outcome, Series
 
 
 def test_the_best_plan_for_the_lab_is_driven_safely_and_nearly_on_time():
@@ -79,6 +72,13 @@ def test_a_robot_inside_the_margins_gets_no_nearer():
 def test_the_paper_policy_keeps_the_safety_distance_and_arrives():
     for outcome in trials(lab("paper"), 4):
         assert_safe_arrival(outcome)
+
+
+def test_robots_that_the_paper_policy_leaves_face_to_face_are_led_out_and_it_is_counted():
+    series = Series(Experiment(lab("paper")), seed=2)
+    series.run(20, threads=1)
+    assert series.failures() == []
+    assert 0 < series.summary()["rescued"] == sum(run["rescues"] > 0 for run in series.runs) < 20
 
 
 def test_a_seed_repeats_a_run_exactly():

@@ -8,6 +8,7 @@ import pytest
 from control.support import (
     assert_safe,
     assert_safe_arrival,
+    circle,
     convoy,
     crossing,
     drive,
@@ -20,7 +21,7 @@ from control.support import (
     trials,
 )
 
-from mrp_controller import ControllerSettings, State
+from mrp_controller import ControllerSettings, Drive, State
 from mrp_sim import Disturbances, Experiment
 
 
@@ -127,7 +128,7 @@ def test_a_robot_off_the_floor_is_named_while_the_rest_finish_and_it_clears_by_i
     drive(trial, 1)
     before = poses[0].copy()
     poses[0, :2] = -1.5, -0.5
-    assert not drive(trial, 12)[1:, 0].any()
+    assert not drive(trial, 14)[1:, 0].any()  # `second` goes round where it was
     assert controller.scenario.in_goals(poses[:, :2]).tolist() == [0, 1, 1]
     assert (controller.state, controller.stuck) == (State.BLOCKED, False)
     assert "no safe plan from here: first is off the floor" in controller.reason
@@ -207,3 +208,24 @@ def test_much_slower_robots_keep_their_speed_once_the_controller_is_told():
     for k in range(3):
         assert_safe_arrival(outcome := told.run(0, k))
         assert outcome.lateness < 0.2
+
+
+@pytest.mark.parametrize("timeout", [0.1, 0.5])
+@pytest.mark.parametrize("heavy", [False, True])
+def test_a_controller_that_freezes_again_and_again_only_delays_the_robots(timeout, heavy):
+    limits = {"max_acceleration": 0.5, "max_turn_acceleration": 6.0} if heavy else {}
+    drives = [Drive.for_speed(0.4, command_timeout=timeout, **limits)] * 6
+    outcomes = trials(circle(6, 0.8, max_speed=0.4), 6, drives, stall=3, stall_gap=1)
+    for outcome in outcomes:
+        assert_safe_arrival(outcome)
+        assert outcome.stalls >= 2
+        assert outcome.t[-1] > 0.02 * len(outcome.step_seconds) + 0.05 * outcome.stalls
+
+
+def test_a_robot_that_cannot_reverse_never_does():
+    drives = [Drive.for_speed(0.105, back_up=back_up) for back_up in (False, True)]
+    paths = ([[0, y], [0.3, y], [-0.3, y]] for y in (0, 0.5))
+    scenario = room(robot("a", [0, 0], [-0.3, 0]), robot("b", [0, 0.5], [-0.3, 0.5]))
+    trial = started(scripted(scenario, [0, 3, 9], *paths), drives=drives)
+    assert (drive(trial, 8)[..., 0].min(axis=0) < 0).tolist() == [False, True]
+    assert_safe_arrival(trial.finish())

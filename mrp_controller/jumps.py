@@ -1,0 +1,50 @@
+"""Naming the robots whose poses have jumped."""
+
+import numpy as np
+import shapely
+
+from mrp_controller.state import Event
+from mrp_core.arrays import Bools, Records
+from mrp_core.scenario.scenario import Scenario
+
+
+class Jumps:
+    """Follows the `jumped` flags of the tracks, and sets their `off_floor`."""
+
+    def __init__(self, scenario: Scenario, robots: Records, tracks: Records) -> None:
+        self._scenario, self._robots, self._tracks = scenario, robots, tracks
+        self._jumped, self._told = tracks["jumped"], set[int]()
+
+    def review(self, driving: bool) -> list[Event]:
+        """A warning of each new jump. Robots that stand may be carried, unless by odometry."""
+        rows, tracks = self._jumped.nonzero()[0].tolist(), self._tracks
+        # A pose that leaps to and fro keeps its robot from being ready, and is told of once.
+        told = self._told
+        self._told = {*rows, *(i for i in told if not tracks["ready"][i])}
+        events = []
+        for i in rows:
+            x, y = tracks["x"][i], tracks["y"][i]
+            tracks["off_floor"][i] = off_floor = not shapely.intersects_xy(
+                self._scenario.floor, x, y
+            )
+            if i not in told and (self._robots["odometry"][i] or (driving and not off_floor)):
+                events.append(Event("warning", self._scenario.names[i], self._sentence(i)))
+        return events
+
+    def sentences(self, among: Bools | bool = True) -> list[str]:
+        """One on each robot that has jumped, with those that are off the floor first."""
+        rows = np.flatnonzero(self._jumped & among).tolist()
+        return [
+            self._sentence(i) for i in sorted(rows, key=lambda i: not self._tracks["off_floor"][i])
+        ]
+
+    def _sentence(self, i: int) -> str:
+        name, track = self._scenario.names[i], self._tracks[i]
+        place = f"({track['x']:.2f}, {track['y']:.2f})"
+        jump = f"jumped {track['jump']:.2f} m to {place}"
+        text = f"the pose of {name} {jump}, which it cannot have driven"
+        if track["off_floor"]:
+            text = f"{name} is off the floor, at {place}, to which its pose jumped"
+        if self._robots["odometry"][i]:
+            return f"{text}; say where it is, with `mrp locate`"
+        return text if track["off_floor"] else f"{text}; it must creep to confirm that"
