@@ -47,6 +47,7 @@ setup(
         ("share/mrp", ["package.xml"]),
         ("share/mrp/config", glob("config/*.*")),
         ("share/mrp/config/lab", glob("config/lab/*.*")),
+        ("share/mrp/examples/turtlebot3", ["examples/turtlebot3/watchdog.py"]),
         ("share/mrp/launch", glob("launch/*.launch.py")),
         ("lib/mrp", glob("nodes/*")),  # the only place where launch_ros looks for executables
     ],

@@ -28,6 +28,7 @@ _MODULES = {
     "status": "services",
     "goto": "services",
     "home": "services",
+    "locate": "services",
     "prefer": "services",
     "reload": "services",
     "replay": "replay",

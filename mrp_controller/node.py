@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -24,7 +25,7 @@ from mrp_ros import mistakes, qos, topics
 from mrp_ros.commands import CommandPublisher
 from mrp_ros.followed_plan import to_followed
 from mrp_ros.inbox import Inbox
-from mrp_ros.messages import to_nanoseconds, to_text
+from mrp_ros.messages import from_pose, to_nanoseconds, to_text
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
 from mrp_ros.poses import PoseListener
 from mrp_ros.process import process_name
@@ -33,6 +34,7 @@ from mrp_ros.wiring import PlanarPose, Wiring, to_world
 
 _STATUS_PERIOD = 0.2
 _LATE = 0.2  # seconds between two steps
+_LONGEST_PAUSE = 0.05  # seconds between working out a command and sending it
 _LEVELS = {"waiting": WARN, "blocked": ERROR, "estopped": ERROR}
 
 
@@ -44,7 +46,7 @@ class ControllerNode(MrpNode):
         self._supervisor, self._wiring, rate = self._configure()
         self._source = process_name(os.getpid())
         self._status = ControllerStatus(state="idle")
-        self._stepped = math.inf
+        self._stepped, self._longest_pause = math.inf, max(_LONGEST_PAUSE, 1 / rate)
         self._plan: Plan | None = None
         self._inbox = Inbox(self)
         self._poses = PoseListener(self, self._on_pose, wiring=self._wiring)
@@ -53,7 +55,8 @@ class ControllerNode(MrpNode):
         self._goals = GoalRequests(lambda event: events.publish(to_text(event)))
         self._connect_robots()
 
-        self.create_publisher(String, topics.WIRING, qos.LATCHED).publish(to_text(self._wiring))
+        self._wirings = self.create_publisher(String, topics.WIRING, qos.LATCHED)
+        self._wirings.publish(to_text(self._wiring))
         self._statuses = self.create_publisher(String, topics.CONTROLLER_STATUS, qos.LATCHED)
         self._plans = self.create_publisher(String, topics.PLAN, qos.LATCHED)
         self._replans = self.create_publisher(String, topics.REPLAN, qos.QUEUED)
@@ -76,8 +79,11 @@ class ControllerNode(MrpNode):
         for robot, arrival in zip(status.robots, status.arrivals, strict=False):
             values[f"arrival of {robot}"] = "not yet" if arrival is None else f"{arrival:.2f} s"
         sinks = map(self._wiring.cmd_vel, self._wiring.commands)
-        doubts = (mistakes.contested_commands(self, sink) for sink in sinks)
+        doubts = [mistakes.contested_pose(self, source) for source in self._poses.sources.values()]
+        doubts += [mistakes.contested_commands(self, sink) for sink in sinks]
         doubt = mistakes.some((d for d in doubts if d and d not in status.reason), "; ")
+        if doubt:
+            self.get_logger().warning(doubt, throttle_duration_sec=30.0)
         level = _LEVELS.get(status.state, WARN if doubt or not status.ready else OK)
         return Health(level, "; ".join(filter(None, [status.summary, doubt])), values)
 
@@ -104,12 +110,17 @@ class ControllerNode(MrpNode):
         wiring = Wiring.of(lab, scenario.names) if lab and not simulated else Wiring()
         if lab and lab.use_sim_time and not simulated:
             self.use_simulated_time()
+        for robot, doubt in (
+            lab.assumptions(scenario.names).items() if lab and not simulated else ()
+        ):
+            self.warn(f"{robot}: {doubt}")
         supervisor = Supervisor(
             lab.enabled(scenario) if lab else scenario,
             settings,
             prefer=prefer,
             lab=lab,
             has_driver=lambda robot: links and robot not in wiring.commands,
+            odometry=[robot for robot, source in wiring.poses.items() if source.is_odometry],
             explain_silence=self._explain_silence,
             warn=self.warn,
         )
@@ -124,6 +135,8 @@ class ControllerNode(MrpNode):
             self._inbox.subscribe(Bool, topic("link_ok"), partial(self._on_link, robot))
             on_goal = partial(self._on_goal, robot)
             self._inbox.subscribe(PoseStamped, topic("goal_pose"), on_goal, qos.QUEUED)
+            on_place = partial(self._on_place, robot)
+            self._inbox.subscribe(PoseStamped, topic("locate"), on_place, qos.QUEUED)
 
     def _prefer(self, text: str) -> None:
         self._supervisor.set_preference(text)
@@ -146,12 +159,26 @@ class ControllerNode(MrpNode):
         frame, fault = message.header.frame_id.removeprefix("/"), ""
         if frame not in ("", topics.FRAME):
             if frame == self._poses.frames.get(robot, "").removeprefix("/"):
-                goal = to_world(goal, self._wiring.pose(robot))
+                goal = to_world(goal, self._located_wiring().pose(robot))
             else:
                 fault = f"its frame {frame!r} is neither {topics.FRAME!r} nor that of the poses"
         fault = fault or self._supervisor.why_lost(self.now())
         stamp = to_nanoseconds(message.header.stamp)
         self._goals.go_to(self._controller, robot, goal[:2], stamp, fault)
+
+    def _on_place(self, robot: str, message: PoseStamped, _: int) -> None:
+        frame, request = message.header.frame_id, to_nanoseconds(message.header.stamp)
+        is_foreign = frame.removeprefix("/") not in ("", topics.FRAME)
+        fault = f"the place of {robot} must be in the frame {topics.FRAME!r}" * is_foreign
+        self._supervisor.receive_place(robot, from_pose(message), request, fault)
+        self._wirings.publish(to_text(self._located_wiring()))
+
+    def _located_wiring(self) -> Wiring:
+        """The wiring that puts poses where the controller has them, for viewers and bags."""
+        origins = zip(
+            self._supervisor.scenario.names, self._controller.origins.tolist(), strict=True
+        )
+        return self._wiring.moved({robot: origin for robot, origin in origins if any(origin)})
 
     def _on_policy(self, message: UInt8MultiArray) -> None:
         self._supervisor.receive_policy(message.data.tobytes())
@@ -198,7 +225,9 @@ class ControllerNode(MrpNode):
     def _step(self) -> None:
         self._warn_if_late()
         self._listen()
-        self._commands.publish(self._controller.step(self.now()).tolist())
+        begun = time.monotonic()
+        commands = self._controller.step(self.now()).tolist()
+        self._commands.publish(commands, begun, self._longest_pause)
         if (xy := self._controller.take_replan_request()) is not None:
             self._replans.publish(to_text(ReplanRequest(xy=xy.tolist())))
         self._goals.report(events := self._controller.take_events())
@@ -212,8 +241,8 @@ class ControllerNode(MrpNode):
         before, self._stepped = self._stepped, self.now()
         if self._stepped - before > _LATE and self._status.state in ("running", "waiting"):
             text = (
-                f"no command went out for {self._stepped - before:.2f} s, in which robots kept "
-                "their speed; the safety distance needs a computer that is less busy"
+                f"no command went out for {self._stepped - before:.2f} s, so robots were left to "
+                "their own command timeouts; they drive better from a computer that is less busy"
             )
             self.get_logger().warning(text, throttle_duration_sec=10.0)
 

@@ -4,13 +4,13 @@ Messages come late, out of order, from the wrong planner or from a replay, and l
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from mrp_controller.controller import Controller
 from mrp_controller.decoder import PolicyDecoder
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.state import State
-from mrp_core.errors import InputError
+from mrp_core.errors import InputError, MrpError
 from mrp_core.lab import Lab
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
@@ -19,6 +19,7 @@ from mrp_planner.policy import Policy
 from mrp_ros.mistakes import some, wrong_clock
 from mrp_ros.status import ControllerStatus, to_times
 from mrp_ros.topics import check_names
+from mrp_ros.wiring import PlanarPose
 
 LINK_TIMEOUT = 0.5  # seconds; a driver reports ten times a second
 RIVAL_TIMEOUT = 1.0  # seconds; a controller reports five times a second
@@ -28,6 +29,7 @@ class Supervisor:
     """Feeds `controller` only what belongs to its scenario, and holds it while anything is amiss.
 
     has_driver: whether that robot's link must be reported healthy before the team may move.
+    odometry: the robots whose poses are counted from their wheels.
     explain_silence: why no pose of that robot comes, or empty text.
     faults: further reasons to hold the team, which the node keeps up to date.
     """
@@ -40,12 +42,13 @@ class Supervisor:
         prefer: str = "sum",
         lab: Lab | None = None,
         has_driver: Callable[[str], bool] = lambda _: False,
+        odometry: Collection[str] = (),
         explain_silence: Callable[[str], str] = lambda _: "",
         warn: Callable[[str], None] = lambda _: None,
     ) -> None:
         check_names(scenario.names, scenario.source)
         Preference.parse(prefer, scenario.names)
-        self._settings, self._lab, self._warn = settings, lab, warn
+        self._settings, self._lab, self._warn, self._odometry = settings, lab, warn, odometry
         self._has_driver, self._explain_silence = has_driver, explain_silence
         self.controller = self._make_controller(scenario, prefer)
         self.faults: list[str] = []
@@ -59,6 +62,7 @@ class Supervisor:
         self._stamps: dict[str, float] = {}
         self._wrong_clocks: dict[str, str] = {}
         self._holds: list[str] = []
+        self._located: tuple[int, str] | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -75,8 +79,7 @@ class Supervisor:
         if scenario.to_json() != self.scenario.to_json():
             self._warn(f"changed to the planner's scenario {scenario.name}; stopped until start")
             old, self.controller = self.controller, self._make_controller(scenario, "sum")
-            if old.state is State.ESTOPPED:
-                self.controller.estop()
+            self.controller.take_over(old)
             try:
                 self.set_preference(old.prefer)
             except InputError as error:
@@ -87,15 +90,24 @@ class Supervisor:
         """Take a snapshot, which reaches the controller in a later update."""
         self._decoder.put(data)
 
-    def receive_pose(
-        self, robot: str, pose: tuple[float, float, float], stamp: float, now: float
-    ) -> None:
+    def receive_pose(self, robot: str, pose: PlanarPose, stamp: float, now: float) -> None:
         """Take (x, y, heading). It is dropped unless it is recent, as a replayed one never is."""
         self._follow_clock(now)
         self._wrong_clocks[robot] = wrong_clock(stamp, now, self._settings.pose_timeout)
         if not self._wrong_clocks[robot]:
             self._stamps[robot] = min(stamp, now)
             self.controller.observe(robot, *pose, min(stamp, now))
+
+    def receive_place(self, robot: str, pose: PlanarPose | None, request: int, fault: str) -> None:
+        """Take a person's word for where a robot stands, unless it has a `fault` or is a repeat."""
+        if not (request and self._located and self._located[0] == request):
+            try:
+                if fault or pose is None:
+                    raise InputError(fault or f"the place given for {robot} is not a valid pose")
+                self.controller.locate(robot, *pose)
+            except MrpError as error:
+                self._warn(fault := str(error))
+            self._located = request, fault
 
     def receive_link(self, robot: str, healthy: bool, now: float) -> None:
         """Take a driver's report. Once a driver has spoken, its silence is a fault."""
@@ -139,7 +151,8 @@ class Supervisor:
         """What the team is doing, and what it lacks."""
         controller, state = self.controller, self.controller.state
         lacks = [*self._holds, *["no policy yet"] * (controller.policy is None)]
-        lacks = list(filter(None, [some(lacks, "; "), some(self._unseen(now), "; ")]))
+        lost = [*self._unseen(now), *controller.unlocated]
+        lacks = list(filter(None, [some(lacks, "; "), some(lost, "; ")]))
         reason = controller.reason
         if state in (State.IDLE, State.WAITING) and lacks:
             reason = "; ".join(lacks)
@@ -161,6 +174,7 @@ class Supervisor:
             homing=controller.homing,
             goals=controller.destinations,
             pending=pending,
+            located=self._located,
         )
 
     def why_lost(self, now: float) -> str:
@@ -169,7 +183,15 @@ class Supervisor:
 
     def _make_controller(self, scenario: Scenario, prefer: str) -> Controller:
         drives = self._lab.drives(scenario) if self._lab else None
-        return Controller(scenario, self._settings, drives=drives, prefer=prefer, background=True)
+        odometry = [name for name in scenario.names if name in self._odometry]
+        return Controller(
+            scenario,
+            self._settings,
+            drives=drives,
+            prefer=prefer,
+            background=True,
+            odometry=odometry,
+        )
 
     def _objection(self, scenario: Scenario) -> str:
         """Why the planner's scenario cannot be driven here."""

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError
@@ -22,6 +29,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 DATASTREAM_PORT = 801
 UDP_PORT = 51001
+USUAL_TIMEOUT = 0.5  # seconds for which ros2_control's bases keep a command
 
 _ADDRESS = re.compile(r"([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)(?::(\d+))?", re.ASCII)
 _TOPIC = re.compile(r"(/[A-Za-z_]\w*)+", re.ASCII)
@@ -108,11 +116,26 @@ class _Topic(Section):
         """People paste what `ros2 topic info` prints."""
         return re.sub(r"^(geometry|nav)_msgs/(msg/)?", "", kind) if isinstance(kind, str) else kind
 
+    @model_serializer(mode="wrap")
+    def _readable_by_older_nodes(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """They refuse keys that they do not know, so those that were not given are left out."""
+        unused = {"timeout", "stamp", "latency", "absolute"} - self.model_fields_set
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
 
 class CommandTopic(_Topic):
-    """Where a robot takes its velocity commands."""
+    """Where a robot takes its velocity commands, and how long it keeps the last."""
 
     type: Literal["Twist", "TwistStamped"] = "Twist"
+    timeout: Timeout | None = None
+    stamp: Literal["clock", "zero"] | None = None
+
+    def is_stamped(self, simulated_time: bool) -> bool:
+        """Whether commands carry the time. A base that counts its timeout from the stamp would
+        drive on for as long as its clock is behind, so a stated timeout gets zero stamps.
+        """
+        usual = "clock" if simulated_time or self.timeout is None else "zero"
+        return self.type == "TwistStamped" and (self.stamp or usual) == "clock"
 
     @property
     def message_type(self) -> str:
@@ -127,6 +150,13 @@ class PoseTopic(_Topic):
     offset: tuple[Place, Place] | None = None
     offset_deg: Number | None = None
     error: Annotated[float, Field(ge=0, le=1)] = 0.0
+    latency: Annotated[float, Field(ge=0, le=1)] = 0.0
+    absolute: bool | None = None
+
+    @property
+    def is_odometry(self) -> bool:
+        """Whether poses are counted from the wheels, so that they move as told even if wrong."""
+        return self.type == "Odometry" if self.absolute is None else not self.absolute
 
     @property
     def message_type(self) -> str:
@@ -158,6 +188,7 @@ class LabRobot(Section):
     max_acceleration: Annotated[float, Field(ge=0.01, le=50)] | None = None
     max_turn_rate_deg: Annotated[float, Field(ge=10, le=3600)] | None = None
     max_turn_acceleration_deg: Annotated[float, Field(ge=10, le=1e5)] | None = None
+    back_up: bool = True
 
     @model_validator(mode="after")
     def _no_key_is_ignored(self) -> "LabRobot":
@@ -167,8 +198,12 @@ class LabRobot(Section):
                     raise ValueError(f"{key} has no effect on a robot with {topic}; remove one")
         return self
 
-    def drive(self, max_speed: float) -> Drive:
-        """Its drive. What the file leaves out is guessed from the scenario's `max_speed`."""
+    def drive(self, max_speed: float, driver_timeout: float | None = None) -> Drive:
+        """Its drive. What the file leaves out is guessed from the scenario's `max_speed`.
+
+        driver_timeout: the `command_timeout` of the Khepera driver.
+        """
+        timeout = (self.cmd_vel.timeout or USUAL_TIMEOUT) if self.cmd_vel else driver_timeout
         rate, acceleration = self.max_turn_rate_deg, self.max_turn_acceleration_deg
         return Drive.for_speed(
             max_speed,
@@ -179,6 +214,8 @@ class LabRobot(Section):
             max_turn_rate=rate and math.radians(rate),
             max_turn_acceleration=acceleration and math.radians(acceleration),
             pose_error=self.pose.error if self.pose else None,
+            command_timeout=timeout,
+            back_up=self.back_up,
         )
 
 
@@ -265,13 +302,23 @@ class Lab:
         """Each robot's drive, in order. Raises InputError if one is slower than its plans."""
         drives = []
         for robot in scenario.robots:
-            drives.append(self.robots.get(robot.name, LabRobot()).drive(robot.max_speed))
+            entry = self.robots.get(robot.name, LabRobot())
+            drives.append(entry.drive(robot.max_speed, self.command_timeout))
             if drives[-1].top_speed < robot.max_speed:
                 raise InputError(
                     f"{self.path}: robots.{robot.name}.max_wheel_speed: is below the scenario's "
                     f"max_speed of {robot.max_speed:g}; lower that"
                 )
         return drives
+
+    def assumptions(self, names: Sequence[str]) -> dict[str, str]:
+        """For each of these robots whose safety rests on a hopeful default, what that is."""
+        return {
+            name: "it has no max_acceleration in the lab file, so it is assumed to stop dead; "
+            "state how hard it can brake"
+            for name, robot in self.team(names).items()
+            if robot.cmd_vel and robot.max_acceleration is None
+        }
 
     def check_distinct(self, key: str, values: Mapping[str, str]) -> None:
         """Raise InputError if two robots have the same value, by name, of this key."""

@@ -56,6 +56,8 @@ class TopicDoctor(MrpNode):
         source, heard = self._wiring.pose(robot), self._stamps[robot]
         if not heard:
             return Finding("FAIL", robot, mistakes.silent_pose(self, source))
+        if fault := mistakes.contested_pose(self, source):
+            return Finding("FAIL", robot, fault)
         # The pose that came quickest tells of the clocks, and not of a busy moment here.
         stamp, now = min(heard, key=lambda times: abs(times[0] - times[1]))
         fault = mistakes.wrong_clock(stamp, now, ControllerSettings().pose_timeout)
@@ -79,7 +81,10 @@ class TopicDoctor(MrpNode):
             return Finding("FAIL", robot, fault)
         if fault := mistakes.contested_commands(self, sink):
             return Finding("warn", robot, fault)
-        return Finding("ok", robot, f"{sink.topic} has a subscriber that takes {sink.type}")
+        text = f"{sink.topic} has a subscriber that takes {sink.type}"
+        if sink.stamp is None and sink.is_stamped(self.simulated_time) and not self.simulated_time:
+            text += "; if its clock may be behind this one, state cmd_vel.timeout"
+        return Finding("ok", robot, text)
 
     def _has_found_all(self) -> bool:
         sinks = (self._wiring.cmd_vel(robot).topic for robot in self._wiring.commands)

@@ -85,10 +85,7 @@ class Client:
 
     def goto(self, robot: str, x: float, y: float) -> Iterator[GoalEvent]:
         """Send a goal. Yields whether it is accepted and then, if asked, how it ends."""
-        robots = self.controller().robots
-        name = next((n for n in robots if robot in (n, topics.ros_name(n))), None)
-        if name is None:
-            raise InputError(f"ROBOT: the run has no robot {robot!r}; it has {', '.join(robots)}")
+        name = self._robot(robot)
         events = self._follow(topics.GOAL_EVENTS, GoalEvent, qos.HISTORY)
         topic = topics.robot_topic(name, "goal_pose")
         publisher = self._node.create_publisher(PoseStamped, topic, qos.QUEUED)
@@ -108,6 +105,24 @@ class Client:
         yield answers()[0]
         self.wait_for_team(lambda _: answers()[-1].event != "accepted")
         yield answers()[-1]
+
+    def locate(self, robot: str, x: float, y: float, heading: float) -> None:
+        """Say where a robot that is steered by odometry stands. Raises MrpError if refused."""
+        topic = topics.robot_topic(self._robot(robot), "locate")
+        publisher = self._node.create_publisher(PoseStamped, topic, qos.QUEUED)
+        pose, deadline = to_pose(x, y, heading, time.time()), time.monotonic() + self._timeout
+        request = to_nanoseconds(pose.header.stamp)
+
+        def answers() -> list[str]:
+            return [s.located[1] for s in self._statuses if s.located and s.located[0] == request]
+
+        while not answers():
+            if time.monotonic() > deadline:
+                raise self._silence(f"{topic} was not answered")
+            publisher.publish(pose)
+            self._wait(lambda: bool(answers()), _RETRY / 4)
+        if refusal := answers()[0]:
+            raise MrpError(refusal)
 
     def home(self) -> None:
         """Send every robot home, and wait until that is accepted. Raises MrpError if it is not."""
@@ -135,6 +150,14 @@ class Client:
             del self._statuses[:-1]
             if not self._wait(lambda: len(self._statuses) > 1, self._timeout):
                 raise self._silence("the controller was not heard")
+
+    def _robot(self, robot: str) -> str:
+        """The scenario's name of a robot, which may be given by its ROS name."""
+        robots = self.controller().robots
+        name = next((n for n in robots if robot in (n, topics.ros_name(n))), None)
+        if name is None:
+            raise InputError(f"ROBOT: the run has no robot {robot!r}; it has {', '.join(robots)}")
+        return name
 
     def _follow(
         self, topic: str, kind: type[JsonMessageT], profile: QoSProfile

@@ -1,8 +1,11 @@
 """Publishing each robot's speed and turn rate, on the topic and in the type that it takes."""
 
+import math
+import time
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+from builtin_interfaces.msg import Time
 from rclpy.duration import Duration
 from rclpy.publisher import Publisher
 
@@ -13,12 +16,18 @@ from mrp_ros.wiring import Wiring
 _LAST_WORD = Duration(seconds=0.2)
 
 
+class _Outlet(NamedTuple):
+    publisher: Publisher
+    message: Any  # which is costly to make, so it is kept
+    is_stamped: bool
+
+
 class CommandPublisher:
-    """Stamps follow the node's clock: diff_drive_controller drops a command that looks old."""
+    """Stamps are by the node's clock or zero, as the lab file has it."""
 
     def __init__(self, node: MrpNode, wiring: Wiring) -> None:
         self._node, self._wiring = node, wiring
-        self._outlets: dict[str, tuple[Publisher, Any]] = {}  # a message is costly, so it is kept
+        self._outlets: dict[str, _Outlet] = {}
         self._robots: list[str] = []
 
     def drive(self, robots: Iterable[str]) -> None:
@@ -30,18 +39,27 @@ class CommandPublisher:
             message = message_class(sink.message_type)()
             if sink.type == "TwistStamped":
                 message.header.frame_id = body_frame(robot)
-            self._outlets[robot] = self._node.stream(type(message), sink.topic), message
+            publisher = self._node.stream(type(message), sink.topic)
+            is_stamped = sink.is_stamped(self._node.simulated_time)
+            self._outlets[robot] = _Outlet(publisher, message, is_stamped)
 
-    def publish(self, commands: Iterable[Sequence[float]]) -> None:
-        """Send (v, w) to each robot."""
-        stamp = to_stamp(self._node.now())
+    def publish(
+        self, commands: Iterable[Sequence[float]], begun: float = 0.0, patience: float = math.inf
+    ) -> None:
+        """Send (v, w) to each robot. They were worked out from the monotonic time `begun` on.
+
+        If this process has since paused for over `patience` seconds, they are no longer safe, and
+        only those to stop are sent. One that may have left late is followed by a stop.
+        """
+        stamp, last = to_stamp(self._node.now()), time.monotonic()
+        is_late = last - begun > patience
         for robot, (speed, turn_rate) in zip(self._robots, commands, strict=True):
-            publisher, message = self._outlets[robot]
-            twist = getattr(message, "twist", message)
-            twist.linear.x, twist.angular.z = float(speed), float(turn_rate)
-            if twist is not message:
-                message.header.stamp = stamp
-            publisher.publish(message)
+            if not (is_late and (speed or turn_rate)):
+                _send(self._outlets[robot], speed, turn_rate, stamp)
+                before, last = last, time.monotonic()
+                if last - before > patience:
+                    _send(self._outlets[robot], 0.0, 0.0, to_stamp(self._node.now()))
+                    is_late = True
 
     def stop(self) -> None:
         """Send zero to each robot."""
@@ -52,4 +70,12 @@ class CommandPublisher:
         self.stop()
         for robot in self._robots:
             if robot in self._wiring.commands:
-                self._outlets[robot][0].wait_for_all_acked(_LAST_WORD)
+                self._outlets[robot].publisher.wait_for_all_acked(_LAST_WORD)
+
+
+def _send(outlet: _Outlet, speed: float, turn_rate: float, stamp: Time) -> None:
+    twist = getattr(outlet.message, "twist", outlet.message)
+    twist.linear.x, twist.angular.z = float(speed), float(turn_rate)
+    if outlet.is_stamped:
+        outlet.message.header.stamp = stamp
+    outlet.publisher.publish(outlet.message)

@@ -62,6 +62,14 @@ def silent_pose(node: "Node", source: PoseTopic) -> str:
     )
 
 
+def contested_pose(node: "Node", source: PoseTopic) -> str:
+    """Who publishes `source`, if there is more than one: a robot would seem to be in two places."""
+    if node.count_publishers(source.topic) < 2:
+        return ""
+    names = some(sorted(map(_name, node.get_publishers_info_by_topic(source.topic))))
+    return f"{source.topic} has more than one publisher ({names}); end all but one"
+
+
 def unheard_commands(node: "Node", sink: CommandTopic) -> str:
     """Why commands to `sink` reach nobody."""
     subscribers = _foreign(node.get_subscriptions_info_by_topic(sink.topic))

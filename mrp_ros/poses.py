@@ -48,7 +48,8 @@ class PosePublisher:
 class PoseListener:
     """Calls back with (robot, pose in the scenario, stamp in seconds), whatever the source.
 
-    With no `wiring`, it follows the controller's. `frames` holds each robot's latest frame_id.
+    With no `wiring`, it follows the controller's. `sources` holds each robot's topic, and
+    `frames` its latest frame_id.
     """
 
     def __init__(
@@ -62,18 +63,18 @@ class PoseListener:
         self._callback, self._profile = callback, profile
         self._inbox = Inbox(node)
         self._wiring = wiring or Wiring()
-        self._sources: dict[str, PoseTopic] = {}
+        self.sources: dict[str, PoseTopic] = {}
         if wiring is None:
             node.follow(topics.WIRING, Wiring, self._rewire)
 
     def listen(self, robots: Iterable[str]) -> None:
         """Listen to these robots, and no others."""
-        before, self._sources = self._sources, {name: self._wiring.pose(name) for name in robots}
+        before, self.sources = self.sources, {name: self._wiring.pose(name) for name in robots}
         for robot, source in before.items():
-            if source != self._sources.get(robot):
+            if robot not in self.sources or source.topic != self.sources[robot].topic:
                 self._inbox.unsubscribe(source.topic)
                 self.frames.pop(robot, None)
-        for robot, source in self._sources.items():
+        for robot, source in self.sources.items():
             kind, receive = message_class(source.message_type), partial(self._receive, robot)
             self._inbox.subscribe(kind, source.topic, receive, self._profile)
 
@@ -83,9 +84,10 @@ class PoseListener:
 
     def _rewire(self, wiring: Wiring) -> None:
         self._wiring = wiring
-        self.listen(list(self._sources))
+        self.listen(list(self.sources))
 
     def _receive(self, robot: str, message: Any, _: int) -> None:
-        if pose := world_pose(message, self._sources[robot]):
-            self.frames[robot] = message.header.frame_id
-            self._callback(robot, pose, from_stamp(message.header.stamp))
+        source = self.sources[robot]
+        if pose := world_pose(message, source):
+            self.frames[robot], stamp = message.header.frame_id, from_stamp(message.header.stamp)
+            self._callback(robot, pose, stamp and stamp - source.latency)

@@ -66,6 +66,8 @@ class ControllerStatus(JsonMessage):
     and `source` the controller's process. `stamp` is its ROS time. `goals` has the centre of each
     goal that is not the scenario's own, and `homing` says that the trip is the one home.
     `pending` says that a new goal, or a trip home, has yet to be accepted or refused.
+    `located` is the stamp in nanoseconds of the last message on a `locate` topic, and why it was
+    refused, or empty text.
     """
 
     state: Literal["idle", "waiting", "running", "blocked", "estopped", "arrived"]
@@ -83,6 +85,7 @@ class ControllerStatus(JsonMessage):
     pending: bool = False
     homing: bool = False
     goals: list[tuple[float, float] | None] = []
+    located: tuple[int, str] | None = None
 
     @property
     def summary(self) -> str:

@@ -4,7 +4,7 @@ The messages may be rclpy's or rosbags'.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import Field
@@ -22,7 +22,7 @@ _OF_THE_TEAM = (
     *topics.LATCHED_TOPICS, topics.GOAL_EVENTS, topics.REPLAN, topics.CLOCK, topics.DIAGNOSTICS,
     topics.TF, "/rosout", "/parameter_events",
 )  # fmt: skip
-_OF_A_ROBOT = ("goal_pose", "link_ok", "round_trip", "battery")
+_OF_A_ROBOT = ("goal_pose", "locate", "link_ok", "round_trip", "battery")
 
 
 class Wiring(JsonMessage):
@@ -52,6 +52,18 @@ class Wiring(JsonMessage):
         """The source of a robot's poses, with its `topic` filled in."""
         source = self.poses.get(robot, PoseTopic())
         return source.model_copy(update={"topic": source.topic or robot_topic(robot, "pose")})
+
+    def moved(self, origins: Mapping[str, PlanarPose]) -> "Wiring":
+        """The same, with these robots' poses put in frames that lie at `origins`."""
+        poses = dict(self.poses)
+        for robot, (x, y, theta) in origins.items():
+            source = self.poses[robot]
+            frame = PoseTopic.model_construct(offset=(x, y), offset_deg=math.degrees(theta))
+            x, y, theta = to_world(to_world((0.0, 0.0, 0.0), source), frame)
+            poses[robot] = source.model_copy(
+                update={"offset": (x, y), "offset_deg": math.degrees(theta)}
+            )
+        return self.model_copy(update={"poses": poses})
 
     def cmd_vel(self, robot: str) -> CommandTopic:
         """Where a robot's commands go, with its `topic` filled in."""

@@ -42,6 +42,7 @@ def doctor_command(path: Path, move: bool, yes: bool, budget: float, timeout: fl
     """
     from mrp_core.lab import load_lab
     from mrp_lab.doctor import Doctor
+    from mrp_lab.findings import Finding
     from mrp_lab.nudge import SECONDS, SPEED, corrected_lines, nudge_each
     from mrp_lab.places import check_places
     from mrp_planner import load_scenario
@@ -67,6 +68,7 @@ def doctor_command(path: Path, move: bool, yes: bool, budget: float, timeout: fl
                 failures += _show(node.check(timeout, has_vicon=bool(doctor.tracked)))
                 poses |= node.poses
                 node.destroy_node()
+        _show(Finding("warn", *doubt) for doubt in lab.assumptions(scenario.names).items())
         click.echo(f"Planning for up to {budget:g} s...", err=True)
         failures += _show(check_places(doctor.scenario, poses, budget))
         question = (

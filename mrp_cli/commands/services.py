@@ -1,4 +1,4 @@
-"""`mrp start`, `stop`, `estop`, `reset`, `status`, `goto`, `home`, `prefer` and `reload`."""
+"""The commands that talk to a run, from `mrp start` to `mrp reload`."""
 
 import math
 import os
@@ -118,6 +118,27 @@ def home_command(wait: bool, timeout: float) -> None:
             if not client.controller().homing:
                 raise MrpError("the trip home was replaced by another order")
             click.echo("every robot is home")
+
+
+@click.command("locate", context_settings={"ignore_unknown_options": True})
+@click.argument("robot")
+@click.argument("x", type=float)
+@click.argument("y", type=float)
+@click.argument("heading_deg", type=float)
+@_timeout_option
+def locate_command(robot: str, x: float, y: float, heading_deg: float, timeout: float) -> None:
+    """Say where ROBOT really stands, after its odometry has restarted or drifted.
+
+    The place is in the scenario, and the heading is anticlockwise from its x axis. If the team is
+    running, the robot then sets off at once.
+    """
+    if not math.isfinite(x + y + heading_deg):
+        raise InputError(f"X Y HEADING_DEG: must be finite numbers, found {x} {y} {heading_deg}")
+    with _connect(timeout) as client:
+        client.locate(robot, x, y, math.radians(heading_deg))
+        click.echo(
+            f"{robot} is at [{x:g}, {y:g}], facing {heading_deg:g} degrees{_unless_stopped(client)}"
+        )
 
 
 @click.command("prefer")

@@ -20,7 +20,7 @@ class Bag:
 
     start, end: the time of the first message, and that just after the last.
     channels: every stored topic. roles: what each of mrp's own carries.
-    wiring: every robot's topics in the lab that was recorded.
+    wirings: every robot's topics and frames in the lab that was recorded, from each time on.
     notes: what cannot be read, for people.
     """
 
@@ -31,13 +31,13 @@ class Bag:
         self.start, self.end = min(span[0] for span in spans), max(span[1] for span in spans)
         self.channels = list(dict.fromkeys(c for part in parts for c in part.channels))
         self.roles = self._roles({})
-        self.wiring = Wiring()
+        self.wirings: list[tuple[int, Wiring]] = []
         wired: dict[str, Role] = {}
         decode = get_typestore(Stores.ROS2_JAZZY).deserialize_cdr
-        for channel, _, data in self.messages(self.carrying([topics.WIRING])):
+        for channel, time, data in self.messages(self.carrying([topics.WIRING])):
             text = vars(decode(data, channel.kind))["data"]
-            self.wiring = parse(Wiring, text, f"{path}: {channel.topic}")
-            wired |= wired_roles(self.wiring)
+            self.wirings.append((time, parse(Wiring, text, f"{path}: {channel.topic}")))
+            wired |= wired_roles(self.wirings[-1][1])
         self.roles = self._roles(wired)
         self.notes = [
             f"{c.topic} is skipped: the bag does not say how to read {c.kind}"

@@ -1,6 +1,6 @@
 """What happened in a run, read from its bag."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -75,7 +75,7 @@ class Recording:
         if pose := world_pose(message, source):
             # The stamp is free of the network's jitter, unless it comes from another clock.
             stamp, rows = message.header.stamp, self._rows[robot, "pose"]
-            measured = (stamp.sec * 10**9 + stamp.nanosec - self._start) * 1e-9
+            measured = (stamp.sec * 10**9 + stamp.nanosec - self._start) * 1e-9 - source.latency
             t = measured if abs(measured - t) < _LONGEST_DELAY else t
             if not rows or t > rows[-1][0]:
                 rows.append((t, *pose))
@@ -86,9 +86,12 @@ def read_recording(path: Path) -> Recording:
     types = get_typestore(Stores.ROS2_JAZZY)
     with open_bag(path) as bag, damage_reported(path):
         recording = Recording((bag.end - bag.start) * 1e-9, bag.start, notes=bag.notes)
-        sources = {topics.ros_name(robot): bag.wiring.pose(robot) for robot in bag.wiring.poses}
-        usual = PoseTopic()
+        usual, wirings, sources = PoseTopic(), deque(bag.wirings), {}
         for channel, time, data in bag.messages(bag.carrying(_READ)):
+            # A frame moves when a robot is located. The first wiring holds from the beginning.
+            while wirings and (wirings[0][0] <= time or len(wirings) == len(bag.wirings)):
+                wiring = wirings.popleft()[1]
+                sources = {topics.ros_name(robot): wiring.pose(robot) for robot in wiring.poses}
             role, t = bag.roles[channel], (time - bag.start) * 1e-9
             message = types.deserialize_cdr(data, channel.kind)
             source = sources.get(role.robot, usual)

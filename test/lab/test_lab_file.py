@@ -41,9 +41,34 @@ def test_the_example_is_valid():
 def test_the_turtlebot_example_gives_the_controller_its_drives():
     lab = load_lab(share_directory() / "config" / "lab" / "turtlebot3.yaml")
     first, second = lab.drives(lab.enabled(load_scenario(lab.scenario)))
-    turning = math.radians(160), math.radians(340)
-    assert first == second == Drive(0.16, 0.22, 0.0, 0.8, *turning, pose_error=0.02)
-    assert Wiring.of(lab, NAMES).cmd_vel("robot2").topic == "/tb2/cmd_vel"
+    turning = math.radians(151), math.radians(340)
+    assert first == second == Drive(0.16, 0.211, 0.0, 0.8, *turning, 0.02, command_timeout=0.2)
+    wiring = Wiring.of(lab, NAMES)
+    assert wiring.cmd_vel("robot2").topic == "/tb2/watchdog/cmd_vel"
+    assert (wiring.pose("robot2").latency, wiring.pose("robot2").is_odometry) == (0.05, True)
+
+
+def test_a_robot_that_cannot_reverse_says_so_in_its_drive():
+    lab = load_lab(share_directory() / "config" / "lab" / "turtlebot4.yaml")
+    scenario = lab.enabled(load_scenario(lab.scenario))
+    assert [drive.back_up for drive in lab.drives(scenario)] == [False] * len(scenario.names)
+    assert lab.assumptions(scenario.names) == {}
+
+
+def test_each_robot_has_the_timeout_of_whatever_stops_it(tmp_path):
+    robots = "{robot1: {cmd_vel: {}}, robot2: {cmd_vel: {timeout: 0.15}, max_acceleration: 1}}"
+    lab = load(tmp_path, f"scenario: intersection\ncommand_timeout: 0.3\nrobots: {robots}")
+    drives = lab.drives(load_scenario(lab.scenario))
+    assert [drive.command_timeout for drive in drives] == [0.5, 0.15, 0.3]
+    assert Drive(0.1, 0.3).command_timeout == 0.1
+    assert list(lab.assumptions(NAMES)) == ["robot1"]
+
+
+def test_a_lab_that_uses_no_newer_key_has_the_wiring_that_older_nodes_read(tmp_path):
+    lab = load(tmp_path, "scenario: intersection\nrobots: {robot1: {cmd_vel: {}, pose: {}}}")
+    sent = Wiring.of(lab, NAMES).model_dump()
+    assert set(sent["commands"]["robot1"]) == {"topic", "type"}
+    assert set(sent["poses"]["robot1"]) == {"topic", "type", "offset", "offset_deg", "error"}
 
 
 def test_only_the_scenario_is_required_and_defaults_stay_on_this_computer(tmp_path):
