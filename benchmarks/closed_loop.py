@@ -1,9 +1,10 @@
-"""The controller against the disturbed plant. In full, about half an hour of one core.
+"""The controller against the disturbed plant. In full, about an hour of two cores.
 
 python benchmarks/closed_loop.py [--share 0.1] [--budget 10] [--policies FOLDER] [PART ...]
 """
 
 import functools
+import itertools
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from mrp_controller import Drive
 from mrp_planner import Policy, load_policy, load_scenario, solve
 from mrp_sim import Disturbances, Experiment, Series, Trial
 
@@ -30,7 +32,7 @@ COLUMNS = (
     "Case",
     "Runs",
     "All arrive",
-    "Contacts",
+    "Too close",
     "Least separation",
     "Least clearance",
     "Plan",
@@ -38,7 +40,8 @@ COLUMNS = (
     "Step, 99th percentile",
 )
 TEAM_FOLDER = Path(__file__).parent / "teams"
-PARTS = ("teams", "errands", "upsets", "paper", "lab")
+STALLED = ("intersection", "door8", "junction16", "forest32")
+PARTS = ("teams", "errands", "upsets", "timeouts", "stalls", "paper", "lab")
 
 
 def planned(name: str, budget: float, folder: Path | None) -> Policy:
@@ -53,20 +56,25 @@ def planned(name: str, budget: float, folder: Path | None) -> Policy:
     return last.policy
 
 
-def row(label: str, policy: Policy, disturbances: Disturbances, runs: int) -> None:
+def row(
+    label: str, policy: Policy, disturbances: Disturbances, runs: int, timeout: float | None
+) -> None:
     """Run a series, and print its line of the table and then its failures."""
-    series = Series(Experiment(policy, disturbances=disturbances), seed=0)
-    series.run(runs, threads=1)
+    drives = [Drive.for_speed(v, command_timeout=timeout) for v in policy.scenario.max_speeds]
+    series = Series(Experiment(policy, disturbances=disturbances, drives=drives), seed=0)
+    series.run(runs)
     found = series.summary()
     spared = sum(not run["meddled"] for run in series.runs)
     if spared and (disturbances.shove_along or disturbances.shove_across):
         label += f" (no room to shove in {spared})"
+    if found["rescued"]:
+        label += f" (a search led {found['rescued']} out)"
     lateness, own_plan = found["median_lateness"], disturbances.start_anywhere
     cells = (
         label,
         f"{runs:,}",
         f"{found['arrived']:,}",
-        f"{found['contacts']:,}",
+        f"{sum(run['contact'] or run['too_close'] for run in series.runs):,}",
         f"{found['min_separation'] / policy.scenario.safety_distance:.1%}",
         f"{1e3 * found['min_clearance']:.1f} mm",
         "each its own" if own_plan else f"{policy.times[policy.choose()].sum():.1f} s",
@@ -113,8 +121,14 @@ def main(parts: tuple[str, ...], share: float, budget: float, policies: Path | N
     """Print the closed-loop table of docs/benchmarks.md."""
     policy: Callable[[str], Policy] = functools.cache(lambda name: planned(name, budget, policies))
 
-    def line(label: str, chosen: Policy, runs: int, upset: Disturbances | None = None) -> None:
-        row(label, chosen, upset or Disturbances(), max(round(share * runs), 1))
+    def line(
+        label: str,
+        chosen: Policy,
+        runs: int,
+        upset: Disturbances | None = None,
+        timeout: float | None = None,
+    ) -> None:
+        row(label, chosen, upset or Disturbances(), max(round(share * runs), 1), timeout)
 
     click.echo(f"| {' | '.join(COLUMNS)} |\n|---|{'---:|' * (len(COLUMNS) - 1)}")
     for part in parts or PARTS:
@@ -125,12 +139,19 @@ def main(parts: tuple[str, ...], share: float, budget: float, policies: Path | N
             errands(policy("forest32"), 20)
         elif part == "upsets":
             for label, upset in UPSETS.items():
-                line(f"`intersection`, {label}", policy("intersection"), 1000, upset)
+                line(f"`intersection`, {label}", policy("intersection"), 500, upset)
+        elif part == "timeouts":
+            for name, timeout in itertools.product(STALLED, (0.25, 0.5)):
+                line(f"`{name}`, timeout {timeout} s", policy(name), 50, timeout=timeout)
+        elif part == "stalls":
+            for name, timeout in itertools.product(STALLED, (0.1, 0.5)):
+                label = f"`{name}`, stalls, timeout {timeout} s"
+                line(label, policy(name), 200, Disturbances(stall=3), timeout)
         elif part == "paper":
             *_, last = solve(load_scenario("intersection"), scheme="paper", resolutions=[0.1, 0.05])
             line("`intersection`, `paper`", last.policy, 200)
         else:
-            line("`intersection`", policy("intersection"), 10_000)
+            line("`intersection`", policy("intersection"), 100_000)
 
 
 if __name__ == "__main__":

@@ -99,6 +99,7 @@ class RunLog:
             replans=0,
             step_seconds=np.zeros(0),
             tolerance=ControllerSettings().tolerance,
+            rescues=status.rescues,
         )
 
     def arrival_table(self) -> str:

@@ -40,10 +40,9 @@ class Jumps:
 
     def _sentence(self, i: int) -> str:
         name, track = self._scenario.names[i], self._tracks[i]
-        place = f"({track['x']:.2f}, {track['y']:.2f})"
-        jump = f"jumped {track['jump']:.2f} m to {place}"
-        text = f"the pose of {name} {jump}, which it cannot have driven"
+        text = f"the pose of {name} jumped {track['jump']:.2f} m, which it cannot have driven"
         if track["off_floor"]:
+            place = f"({track['x']:.2f}, {track['y']:.2f})"
             text = f"{name} is off the floor, at {place}, to which its pose jumped"
         if self._robots["odometry"][i]:
             return f"{text}; say where it is, with `mrp locate`"

@@ -61,6 +61,8 @@ def standstill(
         name = _listed(names, navigator.repairs.setbacks > _MOST_SETBACKS)
         causes = _obstructions(list(names), stopped_by) or ["try `mrp doctor --move`"]
         return "; ".join([f"{name} cannot keep to any path that it is given", *causes])
+    if tracks["pause"].any() and not tracks["held"].any():
+        guide.be_patient()  # with one that has just been let go
     if guide.idle < patience:
         return ""
     lost = guide.progress["lost"] if isinstance(guide, Tracker) else np.zeros(len(tracks), bool)

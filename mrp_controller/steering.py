@@ -12,7 +12,11 @@ from mrp_core.compiled import subroutine
 from mrp_core.kinematics import ramped, wrapped
 
 PID = np.dtype(
-    [("integral", float), ("error", float), ("active", bool), ("probing", bool)], align=True
+    [
+        *((name, float) for name in ("integral", "error")),
+        *((name, bool) for name in ("active", "probing", "backwards")),
+    ],
+    align=True,
 )
 
 _INTEGRAL_BAND = 0.2  # radians: larger errors are turns under way, not bias
@@ -46,7 +50,7 @@ def steer(
         if pid.probing or not track.ready or (aligned and not moving):
             pid.active = False
             if pid.probing or track.held or track.jumped:
-                commands[i, 0], commands[i, 1] = _probe(robot, track, stopped_by[i] != NOTHING)
+                commands[i, 0], commands[i, 1] = _probe(robot, track, pid, stopped_by[i])
             continue
         w = heading_pid(robot, pid, error, track.pace, dt)
         v = _speed(robot, max(speed, robot.min_speed), error, w) if moving else 0.0
@@ -58,18 +62,21 @@ def steer(
 
 
 @subroutine
-def _probe(robot: Record, track: Record, is_stopped: bool) -> tuple[float, float]:
+def _probe(robot: Record, track: Record, pid: Record, stopped_by: int) -> tuple[float, float]:
     """A command that shows where a robot really is, if one can.
 
     One that is held turns to and fro, which shows when it is let go. But only a change of position
-    shows that positions are true, so then it creeps, and turns until the monitor lets it.
+    shows that positions are true, so then it creeps: whichever way the monitor lets it.
     """
     rate = max(_PROBE_RATE, robot.min_turn_rate)
     if track.pause or (track.jumped and (robot.odometry or track.off_floor)):
         return 0.0, 0.0
     if track.held and not track.turns:
         return 0.0, rate * (1 - 2 * (int(track.out_for / _PROBE_TIME) % 2))
-    return max(_PROBE_SPEED * visible_move(robot, track), robot.min_speed), rate * is_stopped
+    is_stopped = stopped_by != NOTHING
+    pid.backwards = (pid.backwards != is_stopped) and (robot.backs_up or robot.reverses) > 0
+    speed = max(_PROBE_SPEED * visible_move(robot, track), robot.min_speed)
+    return -speed if pid.backwards else speed, 2 * rate * is_stopped
 
 
 @njit(cache=True)

@@ -174,6 +174,7 @@ class Supervisor:
             homing=controller.homing,
             goals=controller.destinations,
             pending=pending,
+            rescues=controller.rescues,
             located=self._located,
         )
 

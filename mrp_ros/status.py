@@ -66,6 +66,7 @@ class ControllerStatus(JsonMessage):
     and `source` the controller's process. `stamp` is its ROS time. `goals` has the centre of each
     goal that is not the scenario's own, and `homing` says that the trip is the one home.
     `pending` says that a new goal, or a trip home, has yet to be accepted or refused.
+    `rescues` counts the times in this run that a search took over from the `paper` policy.
     `located` is the stamp in nanoseconds of the last message on a `locate` topic, and why it was
     refused, or empty text.
     """
@@ -85,6 +86,7 @@ class ControllerStatus(JsonMessage):
     pending: bool = False
     homing: bool = False
     goals: list[tuple[float, float] | None] = []
+    rescues: int = 0
     located: tuple[int, str] | None = None
 
     @property

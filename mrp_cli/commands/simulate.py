@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MAX_RUNS, MAX_ERRANDS = 100_000, 1_000
 
+_USUAL_STALL = 3.0  # seconds, for --stall with no figure
 _FILE = click.Path(path_type=Path)
 
 
@@ -39,6 +40,7 @@ def _disturbance_options() -> list[click.Parameter]:
             [f"--{name.replace('_', '-')}"],
             type=bool if field.annotation is bool else float,
             is_flag=field.annotation is bool,
+            **({"flag_value": _USUAL_STALL} if name == "stall" else {}),
             default=field.default,
             show_default=True,
             help=f"{field.description}.",

@@ -73,7 +73,9 @@ def check_stall(robot: Record, track: Record, length: float, turn: float, dt: fl
         track.owed += length
         track.owed_turn += turn
         owed = max(abs(track.owed) / visible, abs(track.owed_turn) / visible_turn)
-        track.owed_for = track.owed_for + dt if owed > 1 else 0.0
+        # Only while it is told to move: one with less lag than its model stops owing a little.
+        is_told = abs(length) > robot.min_speed * dt / 4 or abs(turn) > robot.min_turn_rate * dt / 4
+        track.owed_for = track.owed_for + dt * is_told if owed > 1 else 0.0
         if owed > 3 and track.owed_for > _STALL:
             track.held, track.turns, track.confirmed = True, False, False
             track.along = track.across = 0.0
