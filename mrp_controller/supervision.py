@@ -57,7 +57,7 @@ class Supervisor:
         self._digest = ""
         self._agreed = False
         self._mismatch = ""
-        self._now = self._rival_heard = -math.inf
+        self._now = self._rival_heard = self._caught_up = -math.inf
         self._links: dict[str, tuple[bool, float]] = {}
         self._stamps: dict[str, float] = {}
         self._wrong_clocks: dict[str, str] = {}
@@ -93,8 +93,10 @@ class Supervisor:
     def receive_pose(self, robot: str, pose: PlanarPose, stamp: float, now: float) -> None:
         """Take (x, y, heading). It is dropped unless it is recent, as a replayed one never is."""
         self._follow_clock(now)
-        self._wrong_clocks[robot] = wrong_clock(stamp, now, self._settings.pose_timeout)
-        if not self._wrong_clocks[robot]:
+        fault = wrong_clock(stamp, now, self._settings.pose_timeout)
+        if now >= self._caught_up:  # or it may be old only because this process was held up
+            self._wrong_clocks[robot] = fault
+        if not fault:
             self._stamps[robot] = min(stamp, now)
             self.controller.observe(robot, *pose, min(stamp, now))
 
@@ -213,7 +215,9 @@ class Supervisor:
         if now < self._now:
             self._stamps.clear()
             self._links = dict.fromkeys(self._links, (False, -math.inf))
-            self._rival_heard = min(self._rival_heard, now)
+            self._rival_heard, self._caught_up = min(self._rival_heard, now), now
+        elif self._settings.pose_timeout < now - self._now < math.inf:
+            self._caught_up = now + self._settings.pose_timeout
         self._now = now
 
     def _offer(self) -> None:

@@ -113,6 +113,7 @@ def test_a_controller_that_is_frozen_again_and_again_keeps_the_promise(ros, tmp_
         os.kill(controller, signal.SIGCONT)
     assert run.wait(TIMEOUT) == 0
     assert "robots were left to their own command timeouts" in run.err
+    assert "keep the clocks in step" not in run.err
     a, b = (
         {(m.header.stamp.sec, m.header.stamp.nanosec): m.pose.position for m in poses}
         for poses in heard
