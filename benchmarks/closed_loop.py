@@ -139,7 +139,7 @@ def main(parts: tuple[str, ...], share: float, budget: float, policies: Path | N
             errands(policy("forest32"), 20)
         elif part == "upsets":
             for label, upset in UPSETS.items():
-                line(f"`intersection`, {label}", policy("intersection"), 500, upset)
+                line(f"`intersection`, {label}", policy("intersection"), 200, upset)
         elif part == "timeouts":
             for name, timeout in itertools.product(STALLED, (0.25, 0.5)):
                 line(f"`{name}`, timeout {timeout} s", policy(name), 50, timeout=timeout)

@@ -7,6 +7,7 @@ be stopped dead at any moment. A sweep is a chain of capsules whose radius is th
 - the robot's margin, and the drift of dead reckoning from where it was seen;
 - k l^2 / 2 after braking for a length l from the curvature k. The chain keeps to that curvature,
   but a robot that brakes by itself may stop turning sooner or later than it stops rolling;
+- the curve that unequal wheels may give it, until it has driven far enough for that to be learnt;
 - lag^2 |v0 w - w0 v| while the motors go from (v0, w0) to (v, w), in case that is cut short;
 - a bound on the numerical error. So rounding can only slow a robot, at any speed.
 
@@ -60,6 +61,7 @@ def sweep(robot: Record, track: Record, v: float, w: float, chain: Floats) -> in
     curvature = max(abs(w), abs(ramp_w)) / fastest
     limit_v, limit_w, lag = robot.max_acceleration, robot.max_turn_acceleration, robot.motor_lag
     braking_length = fastest * math.hypot(fastest / (2 * limit_v), lag * (limit_w < math.inf))
+    pull = DRIFT / robot.wheel_base * robot.radius / (robot.radius + track.veer_length)
     unsettled = lag * lag * abs(speed * w - rate * v)
     if speed * v < 0 and lag:  # were the reversal cut short, it would coast further than it does
         coast = along_arc(x, y, heading, speed * lag, rate * lag)
@@ -104,6 +106,7 @@ def sweep(robot: Record, track: Record, v: float, w: float, chain: Floats) -> in
             length, base = length + abs(step), base + DRIFT * abs(step) + error
             braked = min(length, braking_length)
             swerve = braked * min(curvature * braked / 2, 2.0) + min(unsettled, length / 2)
+            swerve += min(pull * (travel + length / 2), 1.0) * length
             _put(chain, count, x, y, base + swerve + chord_error)
             count, left, dt = count + 1, left - dt, 2 * dt
     return count

@@ -126,6 +126,24 @@ def test_the_very_first_stall_is_safe_whenever_it_comes(timeout):
     assert 0.252 <= min(gaps) < 0.252 + 0.02
 
 
+@pytest.mark.parametrize("steps", [10, 20, 40])
+def test_wheels_that_are_not_yet_known_to_be_unequal_do_not_pull_a_last_command_into_a_wall(steps):
+    scenario = room(robot("a", [-0.8, 0], [0.8, 0], max_speed=0.5))
+    drives = [Drive.for_speed(0.5, command_timeout=1.0)]
+    for room_aside in (0.03, 0.05, 0.07):
+        poses = np.array([[-0.8, 0.915 - room_aside, 0]])
+        plant, monitored = (
+            Plant(poses, drives, gains=[[0.97, 1.03]]),
+            standing(poses, scenario, drives),
+        )
+        for _ in range(steps):
+            monitored.see(plant.poses, plant.time)
+            plant.command_all(monitored.send([[0.5, -5 * plant.poses[0, 2]]]), np.full(1, 0.05))
+            plant.advance(0.02)
+        plant.advance(2)
+        assert plant.poses[0, 0] > -0.7 and plant.poses[0, 1] < 0.915
+
+
 def test_ground_is_kept_for_a_robot_that_may_not_have_heard_the_order_to_stop():
     scenario = room(
         *(robot(n, xy, xy, max_speed=0.5) for n, xy in (("a", [0, 0]), ("b", [0, 0.6])))
@@ -133,6 +151,7 @@ def test_ground_is_kept_for_a_robot_that_may_not_have_heard_the_order_to_stop():
     drives = [Drive.for_speed(0.5, command_timeout=1.0)] * 2
     plant = Plant(np.array([[-0.5, 0, 0], [0.1, 0.4, -math.pi / 2]]), drives)
     monitored, least = standing(plant.poses, scenario, drives), math.inf
+    monitored.tracks["veer_length"] = math.inf
     for step in range(150):
         monitored.see(plant.poses, plant.time)
         commands = monitored.send([[0.5 * (step < 10), 0], [0.5 * (step >= 10), 0]])
@@ -257,6 +276,7 @@ def gap(one, other):
 
 def bare_sweep(monitored, command):
     """The first robot's sweep without its margin and its drift, and how long a command holds."""
+    monitored.tracks["veer_length"] = math.inf
     chain, hold = swept(monitored.robots, monitored.tracks, *command)
     lengths = np.r_[0, np.linalg.norm(np.diff(chain[:, :2], axis=0), axis=1).cumsum()]
     if monitored.tracks["v"][0] * command[0] < 0 < monitored.robots["motor_lag"][0]:
