@@ -35,12 +35,13 @@ class _SimulateCommand(SolvingCommand):
 def _disturbance_options() -> list[click.Parameter]:
     from mrp_sim.disturbances import Disturbances
 
+    extras: dict[str, dict[str, Any]] = {"stall": {"flag_value": _USUAL_STALL}}
     return [
         click.Option(
             [f"--{name.replace('_', '-')}"],
             type=bool if field.annotation is bool else float,
             is_flag=field.annotation is bool,
-            **({"flag_value": _USUAL_STALL} if name == "stall" else {}),
+            **extras.get(name, {}),
             default=field.default,
             show_default=True,
             help=f"{field.description}.",
