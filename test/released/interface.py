@@ -1,14 +1,18 @@
-"""What a user can rely on, as lines of text. `promises/` holds the lines of the first release."""
+"""What a user can rely on, as lines of text. `promises/` holds the lines of every release."""
 
 import inspect
 import json
 import socket
+from dataclasses import is_dataclass
+from enum import Enum
 from pathlib import Path
 
 import click
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 
+import mrp_controller
 import mrp_planner
+import mrp_sim
 from mrp_cli.main import cli
 
 ROOT = Path(__file__).parents[2]
@@ -42,10 +46,32 @@ def api():
         thing = mrp_planner
         for part in name.split("."):
             thing = getattr(thing, part)
-        for place, argument in enumerate(inspect.signature(thing).parameters.values()):
-            default = "" if argument.default is argument.empty else f"={argument.default!r}"
-            where = "by name" if argument.kind is argument.KEYWORD_ONLY else f"in place {place}"
-            yield f"{name} takes {argument.name}{default} {where}"
+        yield from arguments(name, thing)
+    for package in (mrp_controller, mrp_sim):
+        for name in package.__all__:
+            yield from members(f"{package.__name__}.{name}", getattr(package, name))
+
+
+def members(name, kind):
+    """A class, what makes one, and the public members that mrp gives it."""
+    yield name
+    if not issubclass(kind, Enum):
+        yield from arguments(name, kind)
+    for member in vars(kind):
+        if not member.startswith(("_", "model_")):
+            yield f"{name}.{member}"
+            if inspect.isfunction(getattr(kind, member)):
+                yield from arguments(f"{name}.{member}", getattr(kind, member))
+
+
+def arguments(name, function):
+    for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        value = argument.default
+        default = (
+            "" if value is argument.empty else "=..." if is_dataclass(value) else f"={value!r}"
+        )
+        where = "by name" if argument.kind is argument.KEYWORD_ONLY else f"in place {place}"
+        yield f"{name} takes {argument.name}{default} {where}"
 
 
 def start_every_node(ros):

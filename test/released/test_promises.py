@@ -1,6 +1,6 @@
-"""The commands, arguments, API, parameters and topics of the first release are all still there.
+"""The commands, arguments, API, parameters and topics of every release are all still there.
 
-The files in `promises/` were made by running `interface.py` on that release. Add to them; never
+The files in `promises/` were made by running `interface.py` on each release. Add to them; never
 take a line out.
 """
 

@@ -1,4 +1,4 @@
-"""Files that the first release wrote open whole. The samples are never changed or made again."""
+"""Files that earlier releases wrote open whole. The samples are never changed or made again."""
 
 import json
 
@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from released.interface import SAMPLES
 
 from mrp_cli.main import cli
+from mrp_core.lab import load_lab
 from mrp_planner import load_policy, load_scenario
 
 
@@ -51,6 +52,23 @@ def test_a_policy_can_be_saved_again(name):
     new = load_policy(old.to_bytes())
     assert (new.scheme, new.scenario.to_json()) == (old.scheme, old.scenario.to_json())
     assert np.array_equal(new.times, old.times) and len(new.plans) == len(old.plans)
+
+
+def test_a_policy_and_a_plan_of_the_second_version_agree_and_are_reported(tmp_path):
+    policy = load_policy(SAMPLES / "rows_v2.policy")
+    plan = json.loads((SAMPLES / "plan_v2.json").read_text())
+    assert (plan["format"], (SAMPLES / "rows_v2.policy").read_bytes()[8]) == (2, 2)
+    assert policy.times.tolist() == [point["times"] for point in plan["front"]]
+    assert policy.scenario.names == plan["robots"] == [f"r{i}" for i in range(65)]
+    mrp("report", SAMPLES / "plan_v2.json", "-o", tmp_path / "page.html")
+    assert "r64" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_lab_of_robots_on_topics_keeps_its_drives_and_its_stamps():
+    lab = load_lab(SAMPLES / "lab_topics_v1.yaml")
+    first, _ = lab.drives(lab.enabled(load_scenario(lab.scenario)))
+    assert (first.top_speed, first.max_acceleration, first.pose_error) == (0.22, 0.8, 0.02)
+    assert lab.robots["robot1"].cmd_vel.is_stamped(simulated_time=False)
 
 
 def test_a_policy_drives():
