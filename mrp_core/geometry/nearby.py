@@ -4,25 +4,38 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+import shapely
 
 from mrp_core.arrays import Bools, Floats, Ints
-from mrp_core.compiled import subroutine
+from mrp_core.compiled import allocating, subroutine
 from mrp_core.geometry.approach import nearest_on_segment
+from mrp_core.geometry.cells import Cells, cell_at, cells_near, rows_near
+from mrp_core.geometry.plane import edges
 
 _CELLS_EACH = 4  # for each segment, so that a large bare floor takes no memory
 
 
 class SegmentGrid(NamedTuple):
-    """Square cells from (x, y) on. Cell c has the segments items[first[c]:first[c + 1]]."""
+    """The spatial index: cell c has the segments items[first[c]:first[c + 1]], in rising order."""
 
-    x: float
-    y: float
-    cell: float
-    columns: int
-    rows: int
+    cells: Cells
     first: Ints
     items: Ints
+
+
+class WallIndex(NamedTuple):
+    """A floor's edges, from `a` to `b` [E, 2]. `grid` finds those within `reach` of a point."""
+
+    a: Floats
+    b: Floats
+    grid: SegmentGrid
+    reach: float
+
+    @staticmethod
+    def of(floor: shapely.Geometry, reach: float) -> "WallIndex":
+        """The index of the walls round `floor`."""
+        a, b = map(np.ascontiguousarray, edges(floor).swapaxes(0, 1))
+        return WallIndex(a, b, grid_of(a, b, reach, reach / 2), reach)
 
 
 @subroutine
@@ -35,51 +48,68 @@ def away_from(
     return distance, x / distance, y / distance
 
 
-@njit(cache=True, nogil=True)
-def grid_of(a: Floats, b: Floats, reach: float) -> SegmentGrid:
+@subroutine
+def from_wall(walls: WallIndex, k: int, x: float, y: float) -> tuple[float, float, float]:
+    """The distance of (x, y) from wall k, and the unit vector in which it grows."""
+    return away_from(x, y, walls.a[k, 0], walls.a[k, 1], walls.b[k, 0], walls.b[k, 1])
+
+
+@subroutine
+def nearest_wall(walls: WallIndex, x: float, y: float) -> tuple[float, float, float]:
+    """`from_wall` of the nearest; or the index's reach and no direction, if none is so near."""
+    nearest, nx, ny = walls.reach, 0.0, 0.0
+    for k in walls.grid.items[near(walls.grid, x, y)]:
+        distance, mx, my = from_wall(walls, k, x, y)
+        if distance < nearest:
+            nearest, nx, ny = distance, mx, my
+    return nearest, nx, ny
+
+
+@allocating
+def grid_of(a: Floats, b: Floats, reach: float, least_cell: float) -> SegmentGrid:
     """An index of the M > 0 segments from `a` to `b` [M, 2], for `near`. Points have a = b."""
     x0 = y0 = math.inf
     x1 = y1 = -math.inf
     for k in range(len(a)):
-        x0, x1 = (
-            min(x0, a[k, 0] - reach, b[k, 0] - reach),
-            max(x1, a[k, 0] + reach, b[k, 0] + reach),
-        )
-        y0, y1 = (
-            min(y0, a[k, 1] - reach, b[k, 1] - reach),
-            max(y1, a[k, 1] + reach, b[k, 1] + reach),
-        )
-    cells = _CELLS_EACH * len(a)
-    cell = max(reach / 2, math.sqrt((x1 - x0) * (y1 - y0) / cells), (x1 - x0 + y1 - y0) / cells)
-    columns, rows = int((x1 - x0) / cell) + 1, int((y1 - y0) / cell) + 1
-    first, items = np.zeros(columns * rows + 2, np.int64), np.empty(0, np.int64)
+        x0, x1 = min(x0, a[k, 0], b[k, 0]), max(x1, a[k, 0], b[k, 0])
+        y0, y1 = min(y0, a[k, 1], b[k, 1]), max(y1, a[k, 1], b[k, 1])
+    width, height, most = x1 - x0 + 2 * reach, y1 - y0 + 2 * reach, _CELLS_EACH * len(a)
+    size = max(least_cell, math.sqrt(width * height / most), (width + height) / most)
+    cells = Cells(x0 - reach, y0 - reach, size, int(width / size) + 1, int(height / size) + 1)
+    first, items = np.zeros(cells.columns * cells.rows + 2, np.int64), np.empty(0, np.int64)
     for filling in range(2):  # count each cell's segments, and then list them
         for k in range(len(a)):
-            ax, ay, bx, by = a[k, 0] - x0, a[k, 1] - y0, b[k, 0] - x0, b[k, 1] - y0
-            left, right = int((min(ax, bx) - reach) / cell), int((max(ax, bx) + reach) / cell)
-            low, high = int((min(ay, by) - reach) / cell), int((max(ay, by) + reach) / cell)
-            for row in range(low, min(high + 1, rows)):
-                for column in range(left, min(right + 1, columns)):
-                    x, y, c = (column + 0.5) * cell, (row + 0.5) * cell, row * columns + column
-                    if away_from(x, y, ax, ay, bx, by)[0] <= reach + 0.71 * cell:
-                        if filling:
-                            items[first[c + 1]] = k
-                        first[c + 2 - filling] += 1
+            ax, ay, bx, by = a[k, 0], a[k, 1], b[k, 0], b[k, 1]
+            for row in rows_near(cells, ay, by, reach):
+                for c in cells_near(cells, row, ax, ay, bx, by, reach):
+                    if filling:
+                        items[first[c + 1]] = k
+                    first[c + 2 - filling] += 1
         if not filling:
             for c in range(1, len(first)):
                 first[c] += first[c - 1]
             items = np.empty(first[-1], np.int64)
-    return SegmentGrid(x0, y0, cell, columns, rows, first, items)
+    return SegmentGrid(cells, first, items)
 
 
 @subroutine
 def near(grid: SegmentGrid, x: float, y: float) -> slice:
     """The part of `grid.items` with every segment within reach of (x, y), and some more."""
-    column, row = (x - grid.x) / grid.cell, (y - grid.y) / grid.cell
-    if not (0 <= column < grid.columns and 0 <= row < grid.rows):
+    cells = grid.cells
+    across, up = x - cells.x, y - cells.y
+    if not (0 <= across < cells.columns * cells.size and 0 <= up < cells.rows * cells.size):
         return slice(0, 0)
-    c = int(row) * grid.columns + int(column)
+    c = cell_at(cells, x, y)
     return slice(grid.first[c], grid.first[c + 1])
+
+
+@subroutine
+def near_row(
+    grid: SegmentGrid, row: int, ax: float, ay: float, bx: float, by: float, pad: float
+) -> slice:
+    """The part of `grid.items` for the cells of one row that are within `pad` of a segment."""
+    some = cells_near(grid.cells, row, ax, ay, bx, by, pad)
+    return slice(grid.first[some.start], grid.first[some.stop])
 
 
 @subroutine
@@ -89,14 +119,9 @@ def near_box(grid: SegmentGrid, box: Floats, spare: float, found: Ints, listed: 
     box: [4] the least x and y and the greatest, which is grown by `spare` on every side.
     listed: a false flag for each segment, as room to work in.
     """
-    left, right = (box[0] - spare - grid.x) / grid.cell, (box[2] + spare - grid.x) / grid.cell
-    low, high = (box[1] - spare - grid.y) / grid.cell, (box[3] + spare - grid.y) / grid.cell
-    if right < 0 or high < 0 or left >= grid.columns or low >= grid.rows:
-        return 0
-    begin, end, count = int(max(left, 0.0)), int(min(right + 1, grid.columns)), 0
-    for row in range(int(max(low, 0.0)), int(min(high + 1, grid.rows))):
-        cells = row * grid.columns
-        for k in grid.items[grid.first[cells + begin] : grid.first[cells + end]]:
+    count = 0
+    for row in rows_near(grid.cells, box[1], box[3], spare):
+        for k in grid.items[near_row(grid, row, box[0], box[1], box[2], box[1], spare)]:
             if not listed[k]:
                 found[count], listed[k], count = k, True, count + 1
     for k in found[:count]:

@@ -53,7 +53,7 @@ def convert(path: Path, robots: int | None) -> tuple[dict[str, Any], list[str]]:
         )
     agents = agents[:robots]
     map_path = _find_map(path, agents[0])
-    floor = _read_floor(map_path)
+    floor = read_floor(map_path)
     height, width = floor.shape
     for agent in agents:
         if fault := _misfit(agent, agents[0].map_name, floor):
@@ -121,7 +121,7 @@ def _find_map(path: Path, agent: _Agent) -> Path:
     raise InputError(f"{path}: line {agent.line}: its map {name} must lie in the same folder")
 
 
-def _read_floor(path: Path) -> Bools:
+def read_floor(path: Path) -> Bools:
     """[row, column] whether each cell is floor."""
     lines = [line.strip() for line in read_text(path, _MAX_BYTES).split("\n")]
     try:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.geometry.cells import Cells
 from mrp_core.geometry.plane import length
 from mrp_planner.crowd.lanes import distances_by_lanes
 from mrp_planner.crowd.pushing import MOST_MOVES, PUSHER, Crowd
 from mrp_planner.crowd.sites import sites
-from mrp_planner.roadmap.cells import Cells
 from mrp_planner.roadmap.graph import REACH, Roadmaps, end_to_end, vertices
 from mrp_planner.roadmap.outline import QUARTER_TURN
 from mrp_planner.roadmap.walls import GRAZE

@@ -74,9 +74,7 @@ def _finished(
         return paths
     ends = np.array([path[-1] for path in paths])
     still = [np.array([[0.0, *end[1:]]]) for end in ends]
-    rest = Priorities(
-        Team(team.scenario, ends[:, 1:], facings), 0, still, halt, 1.3, head_start=1.0
-    )
+    rest = Priorities(Team(team.scenario, ends[:, 1:], facings), 0, still, halt, 1.3, hold=1.0)
     if not rest.insert(stragglers, work, fixed, patience=12 + 4 * len(stragglers)):
         return None
     for i, more in enumerate(rest.found):

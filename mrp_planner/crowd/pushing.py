@@ -13,7 +13,7 @@ import numpy as np
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.approach import least_square
-from mrp_planner.roadmap.cells import Cells, cell_at, cells_near, rows_near
+from mrp_core.geometry.cells import Cells, cell_at, cells_near, rows_near
 from mrp_planner.roadmap.walls import GRAZE
 from mrp_planner.search.chance import uniform
 from mrp_planner.search.moves import may_head

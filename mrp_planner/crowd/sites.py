@@ -10,8 +10,8 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.geometry.cells import Cells
 from mrp_core.geometry.plane import length
-from mrp_planner.roadmap.cells import Cells
 from mrp_planner.roadmap.floorplan import Floorplan
 from mrp_planner.roadmap.graph import Graph, joined, thinned
 from mrp_planner.roadmap.walls import all_clear

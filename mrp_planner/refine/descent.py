@@ -24,11 +24,16 @@ _GENTLE, _STRICTEST = 0.15, 1000.0
 
 @allocating
 def descend(
-    limits: Limits, motion: Floats, first_arrival: Ints, rivals: Floats, leeway: float, halt: Ints
+    limits: Limits,
+    motion: Floats,
+    first_arrival: Ints,
+    rivals: Floats,
+    cost_tolerance: float,
+    halt: Ints,
 ) -> tuple[Floats, Ints]:
     """The best motion found that has no overlap, with its arrival. If none, it has no samples.
 
-    rivals, leeway: as in TrajectoryProblem.
+    rivals, cost_tolerance: as in TrajectoryProblem.
     With unicycles the steps are those of their trust regions, and only the last one counts.
     """
     robots, count, turning = limits.robots, len(limits.obstacles), False
@@ -68,7 +73,7 @@ def descend(
         else:
             total, worst = costs(robots, motion, arrival)
             scale = total + motion[len(motion) - 1, motion.shape[1] - 1] * (robots[0].stretch > 0)
-            settled = _SETTLED if strictness > 1 else max(leeway, _SETTLED)
+            settled = _SETTLED if strictness > 1 else max(cost_tolerance, _SETTLED)
             gained = total + worst < least_cost - settled * scale
             stalls += fineness <= _FINE or settled > 5 * _SETTLED  # then one stall is enough
             least_overlap, fineness = np.inf, min(fineness, max(0.7 * fineness, _FINE))

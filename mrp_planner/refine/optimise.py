@@ -23,7 +23,12 @@ def optimise(problem: TrajectoryProblem, halt: Ints = _NEVER) -> Plan | None:
     halt: [1] the work ends soon after another thread sets this.
     """
     motion, arrival = descend(
-        problem.limits, problem.motion, problem.arrival, problem.rivals, problem.leeway, halt
+        problem.limits,
+        problem.motion,
+        problem.arrival,
+        problem.rivals,
+        problem.cost_tolerance,
+        halt,
     )
     if not len(motion):
         return None

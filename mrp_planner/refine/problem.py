@@ -77,7 +77,7 @@ class TrajectoryProblem:
     """Improve `motion` within `limits`. `origin`, `sigma` and `tick` give the scenario's units.
 
     rivals: [P, N] arrival times. The work is cut short once one of them is sure to be as good.
-    leeway: a share of the cost that is not worth another step.
+    cost_tolerance: a share of the cost that is not worth another step.
     """
 
     limits: Limits
@@ -87,4 +87,4 @@ class TrajectoryProblem:
     origin: Floats
     sigma: float
     tick: float
-    leeway: float = 0.0
+    cost_tolerance: float = 0.0

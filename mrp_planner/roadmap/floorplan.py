@@ -36,7 +36,8 @@ class Floorplan:
         # Shapely's indexes are not thread-safe, and any thread may be the one to build a roadmap.
         self.floor, self.bodies, self._lock = prepared(copy.copy(floor)), bodies, threading.Lock()
         self.outline = Outline.of(floor)
-        self.fences = [None if b.fence is None else grown(b.fence, 2 * FENCE_ROOM) for b in bodies]
+        box = shapely.box(*floor.bounds).buffer(bodies[0].width, join_style="mitre")
+        self.fences = [None if b.fence is None else _fence(b.fence, box) for b in bodies]
         self.fence_outlines = [None if f is None else Outline.of(f) for f in self.fences]
         edges = [np.empty((0, 2, 2)) if f is None else f.edges for f in self.fence_outlines]
         self.walls = Walls.of(self.outline.edges, edges, max(body.room for body in bodies))
@@ -75,6 +76,11 @@ class Floorplan:
         return rim, self.holds(b, np.concatenate(points))
 
 
+def _fence(region: shapely.Geometry, box: shapely.Geometry) -> shapely.Geometry:
+    """A region far larger than the floor is cut to `box`, or it would coarsen the walls' index."""
+    return grown(region if box.contains(region) else region.intersection(box), 2 * FENCE_ROOM)
+
+
 def lattice(low: Floats, high: Floats, spacing: float, through: Floats | None = None) -> Floats:
     """[n, 2] the square lattice in a box, through its middle or the point `through`."""
     through = (low + high) / 2 if through is None else through
@@ -87,10 +93,10 @@ def floorplan_of(
     scenario: Scenario,
     floor: shapely.Geometry,
     fences: Sequence[shapely.Geometry | None],
-    leeway: Floats | float = 0.0,
+    inflation: Floats | float = 0.0,
 ) -> tuple[Floorplan, Ints]:
-    """The floorplan for robots with these fences and [N] `leeway`, and [N] each one's body."""
-    radii = scenario.radii + leeway
+    """The floorplan for robots with these fences and [N] `inflation`, and [N] each one's body."""
+    radii = scenario.radii + inflation
     rooms, widths = radii + scenario.wall_margin, np.maximum(scenario.safety_distance, 2 * radii)
     each = [Body(*facts) for facts in zip(rooms.tolist(), widths.tolist(), fences, strict=True)]
     number = {body: b for b, body in enumerate(dict.fromkeys(each))}

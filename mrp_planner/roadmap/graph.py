@@ -12,8 +12,8 @@ import numpy as np
 
 from mrp_core.arrays import Bools, Floats, Ints
 from mrp_core.compiled import kernel, subroutine
+from mrp_core.geometry.cells import Cells, cell_at, cells_near, rows_near
 from mrp_core.geometry.plane import length
-from mrp_planner.roadmap.cells import Cells, cell_at, cells_near, rows_near
 from mrp_planner.roadmap.floorplan import Floorplan, lattice
 from mrp_planner.roadmap.outline import QUARTER_TURN, Outline
 from mrp_planner.roadmap.walls import FENCE_ROOM, Walls, clear

@@ -9,50 +9,27 @@ import numpy as np
 from mrp_core.arrays import Bools, Floats, Ints
 from mrp_core.compiled import kernel, subroutine
 from mrp_core.geometry.approach import least_square, while_within
-from mrp_planner.roadmap.cells import Cells, cell_at, cells_near, rows_near
+from mrp_core.geometry.cells import rows_near
+from mrp_core.geometry.nearby import SegmentGrid, grid_of, near, near_row
 
 GRAZE = 1e-7  # a move may cut this length into the room it must keep, so that touching is allowed
 FENCE_ROOM = 1e-7  # a fence binds the centre, so it is drawn twice this far out and kept this far
 
 
 class Walls(NamedTuple):
-    """edges: [E, 4] as (ax, ay, bx, by). owner: [E] -1 for a wall, or whose fence the edge is.
+    """edges: [E, 4] as (ax, ay, bx, by). owner: [E] -1 for a wall, or whose fence the edge is."""
 
-    The edges that matter to a point in cell c are filed[first[c] : first[c + 1]].
-    """
-
-    cells: Cells
-    first: Ints
-    filed: Ints
+    grid: SegmentGrid
     edges: Floats
     owner: Ints
 
     @staticmethod
     def of(walls: Floats, fences: Sequence[Floats], room: float) -> "Walls":
         """Index `walls` [E, 2, 2] for bodies that keep up to `room`, and each owner's fence."""
-        edges = np.concatenate([walls, *fences]).reshape(-1, 4)
+        edges = np.concatenate([walls, *fences])
         owner = np.repeat(np.arange(-1, len(fences)), [len(walls), *map(len, fences)])
-        low, high = walls.min(axis=(0, 1)), walls.max(axis=(0, 1))
-        size = max(1.5 * room, math.sqrt(np.prod(high - low) / (4 * len(edges))))
-        cells = Cells.over((*low, *high), size)
-        ends = np.zeros(cells.columns * cells.rows + 1, np.int64)
-        _file(cells, edges, room + FENCE_ROOM, ends, ends[:0])
-        ends = np.cumsum(ends)
-        index = np.empty(ends[-1], np.int64)
-        _file(cells, edges, room + FENCE_ROOM, ends, index)
-        return Walls(cells, ends, index, edges, owner)
-
-
-@kernel
-def _file(cells: Cells, edges: Floats, pad: float, ends: Ints, index: Ints) -> None:
-    """Count each cell's edges into `ends`, or, given an `index`, fill it back from them."""
-    for e in range(len(edges)):
-        ax, ay, bx, by = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
-        for row in rows_near(cells, ay, by, pad):
-            for cell in cells_near(cells, row, ax, ay, bx, by, pad):
-                ends[cell] += -1 if len(index) else 1
-                if len(index):
-                    index[ends[cell]] = e
+        a, b = map(np.ascontiguousarray, edges.swapaxes(0, 1))
+        return Walls(grid_of(a, b, room + FENCE_ROOM, 1.5 * room), edges.reshape(-1, 4), owner)
 
 
 @subroutine
@@ -68,10 +45,8 @@ def clear(
 ) -> bool:
     """Whether the segment from a to b keeps `room` from the walls, and inside `owner`'s fence."""
     dx, dy = bx - ax, by - ay
-    for row in rows_near(walls.cells, ay, by, 0.0):
-        near = cells_near(walls.cells, row, ax, ay, bx, by, 0.0)
-        for k in range(walls.first[near.start], walls.first[near.stop]):
-            e = walls.filed[k]
+    for row in rows_near(walls.grid.cells, ay, by, 0.0):
+        for e in walls.grid.items[near_row(walls.grid, row, ax, ay, bx, by, 0.0)]:
             keep = _room_from(walls, e, owner, room)
             keep -= min(GRAZE, keep / 4)
             px, py = walls.edges[e, 0] - ax, walls.edges[e, 1] - ay
@@ -126,9 +101,7 @@ def room_at(walls: Walls, owner: int, room: float, xy: Floats) -> Floats:
 @kernel
 def _measure(walls: Walls, owner: int, xy: Floats, found: Floats) -> None:
     for n in range(len(xy)):
-        cell = cell_at(walls.cells, xy[n, 0], xy[n, 1])
-        for k in range(walls.first[cell], walls.first[cell + 1]):
-            e = walls.filed[k]
+        for e in walls.grid.items[near(walls.grid, xy[n, 0], xy[n, 1])]:
             ax, ay = walls.edges[e, 0], walls.edges[e, 1]
             ex, ey = walls.edges[e, 2] - ax, walls.edges[e, 3] - ay
             gap = math.sqrt(least_square(ax - xy[n, 0], ay - xy[n, 1], ex, ey, 1.0))
@@ -152,10 +125,8 @@ def _clip(walls: Walls, owner: int, room: float, line: Floats, parts: Floats) ->
         begin = 0.0
         while begin < 1 and count < len(parts):
             past, end = begin, 1.0  # past what covers `begin`; up to the next that is in the way
-            for row in rows_near(walls.cells, ay, by, 0.0):
-                near = cells_near(walls.cells, row, ax, ay, bx, by, 0.0)
-                for k in range(walls.first[near.start], walls.first[near.stop]):
-                    e = walls.filed[k]
+            for row in rows_near(walls.grid.cells, ay, by, 0.0):
+                for e in walls.grid.items[near_row(walls.grid, row, ax, ay, bx, by, 0.0)]:
                     keep = _room_from(walls, e, owner, room)
                     keep -= min(GRAZE, keep / 4) / 2
                     low, high = _while_near(walls.edges[e], keep, ax, ay, bx - ax, by - ay)

@@ -9,7 +9,7 @@ from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.compiling import meanwhile
 from mrp_planner.search.first_plan import FirstPlan
-from mrp_planner.search.neighbourhoods import STAKE, meetings
+from mrp_planner.search.neighbourhoods import COST_WEIGHT, meetings
 from mrp_planner.search.team import Team
 from mrp_planner.search.walk import Round, walk
 from mrp_planner.solo.route import solo_times
@@ -23,10 +23,10 @@ def warm_up() -> None:
         solo_times(_swap())
         paths = FirstPlan(team, [None] * 2, [0, 1], halt).attempt() or []
         checker.passes(checker.timed_paths(team.timed_paths(paths)))
-        walk(team, paths, [Round(np.ones(2, STAKE), np.arange(2), 0, 1)], halt)
-        meetings(team.traffic(paths), 0, paths[0][:0], 0.0, np.empty((0, 3)), np.empty(2))
+        walk(team, paths, [Round(np.ones(2, COST_WEIGHT), np.arange(2), 0, 1)], halt)
+        meetings(team.reserved(paths), 0, paths[0][:0], 0.0, np.empty((0, 3)), np.empty(2))
         if compiling():
-            _warm_up_crowds()
+            warm_up_crowds()
 
 
 def warm_up_fronts() -> None:
@@ -40,10 +40,11 @@ def warm_up_fronts() -> None:
 def warm_up_the_rest() -> None:
     """Load all the kernels that a first plan by priority does without."""
     warm_up_fronts()
-    _warm_up_crowds()
+    warm_up_crowds()
 
 
-def _warm_up_crowds() -> None:
+def warm_up_crowds() -> None:
+    """Load the kernels of plans in lockstep."""
     from mrp_planner.crowd.lockstep import in_lockstep
 
     in_lockstep(Team(_swap()), 0, 10, np.zeros(1, np.uint8))

@@ -21,12 +21,12 @@ SEARCHABLE = ("speed_heading", "unicycle", "double_integrator")
 _PIECES = 4  # samples of each parabola
 
 
-def leeways(scenario: Scenario) -> tuple[Floats, Floats]:
+def inflations(scenario: Scenario) -> tuple[Floats, Floats]:
     """[N] how far each robot may be from its path, and [N] the speed at which that holds.
 
     It is no more than half its radius, nor than it has to spare at the start.
     """
-    leeway, speeds, starts = (
+    inflation, speeds, starts = (
         np.zeros(len(scenario.robots)),
         scenario.max_speeds.copy(),
         scenario.starts,
@@ -40,11 +40,11 @@ def leeways(scenario: Scenario) -> tuple[Floats, Floats]:
             spare = [robot.radius / 2, np.delete(gaps, i).min(initial=np.inf) / 2]
             spare.append(scenario.walls.distance(here) - robot.radius - scenario.wall_margin)
             spare += [union(robot.region).boundary.distance(here)] if robot.region else []
-            leeway[i] = min(
+            inflation[i] = min(
                 max(0.99 * min(spare), 1e-4 * robot.radius), speeds[i] ** 2 / (2 * push)
             )
-            speeds[i] = min(speeds[i], math.sqrt(2 * push * leeway[i]))
-    return leeway, speeds
+            speeds[i] = min(speeds[i], math.sqrt(2 * push * inflation[i]))
+    return inflation, speeds
 
 
 def drive_limits(scenario: Scenario, i: int) -> tuple[float, float, bool]:

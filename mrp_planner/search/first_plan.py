@@ -6,13 +6,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
-from mrp_planner.search.priorities import Priorities
+from mrp_planner.search.priorities import Priorities, blocking, listed
 from mrp_planner.search.team import Team
 
 _GREED = 1.3
 _WORK = (300_000, 1_000)  # moves for a first try by priority: so many, and so many more a robot
 _STEPS = (300_000, 5_000)  # likewise, robots' moves for one in lockstep
-_MOST_NAMED = 8
 
 
 class FirstPlan:
@@ -70,14 +69,5 @@ class FirstPlan:
         """A clause that names the robots that have stood in the way, if any have."""
         names = self._team.scenario.names
         if self._lost:
-            return f"no route was found for {_listed([names[i] for i in self._lost])}, even alone"
-        most = max(self._clashes.values(), default=0)
-        pairs = [pair for pair, count in self._clashes.most_common() if count > most / 4]
-        worst = dict.fromkeys(i for pair in pairs for i in pair)
-        return f"{_listed([names[i] for i in worst])} block each other" if worst else None
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) > _MOST_NAMED:
-        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+            return f"no route was found for {listed([names[i] for i in self._lost])}, even alone"
+        return blocking(self._clashes, names)

@@ -20,7 +20,7 @@ _MOST_DISTANCES = 100_000_000  # over all robots, on one level: 400 MB
 _ELBOW_ROOM = 20  # widths of a robot that are kept round the routes, on a floor that is cut down
 
 
-def floorplan_for(scenario: Scenario, starts: Floats, leeway: Floats) -> tuple[Floorplan, Ints]:
+def floorplan_for(scenario: Scenario, starts: Floats, inflation: Floats) -> tuple[Floorplan, Ints]:
     """The floorplan, and [N] each robot's body in it.
 
     A robot is fenced in by its region, others' goals and any detour bound. A floor too large for
@@ -31,8 +31,8 @@ def floorplan_for(scenario: Scenario, starts: Floats, leeway: Floats) -> tuple[F
     if scenario.solver.reserve_goals:
         whole = shapely.box(*floor.bounds)
         fences = [unreserved(scenario, i, fence or whole) for i, fence in enumerate(fences)]
-    fences = [f.buffer(-by) if f and by else f for f, by in zip(fences, leeway, strict=True)]
-    floorplan, bodies = floorplan_of(scenario, floor, fences, leeway)
+    fences = [f.buffer(-by) if f and by else f for f, by in zip(fences, inflation, strict=True)]
+    floorplan, bodies = floorplan_of(scenario, floor, fences, inflation)
     width = min(body.width for body in floorplan.bodies)
     ends = np.vstack([starts, shapely.bounds(scenario.goals).reshape(-1, 2)])
     vast = floor.area > max(_MOST_VERTICES * width**2 / 8, 4 * _round(ends, width).area)
@@ -52,7 +52,7 @@ def floorplan_for(scenario: Scenario, starts: Floats, leeway: Floats) -> tuple[F
     for i, route in found.items() if detour else ():
         tube = beside_route(route, detour or 0.0)
         fences[i] = tube if fences[i] is None else tube.intersection(fences[i])
-    return floorplan_of(scenario, floor, fences, leeway)
+    return floorplan_of(scenario, floor, fences, inflation)
 
 
 def _round(points: Floats, width: float) -> shapely.Polygon:
@@ -62,13 +62,15 @@ def _round(points: Floats, width: float) -> shapely.Polygon:
     return shapely.box(*(step * low), *(step * high))
 
 
-def grain_of(scenario: Scenario, floorplan: Floorplan, memory: float) -> tuple[Grain, int]:
-    """The coarsest lattice, and how many levels fit in `memory` bytes.
+def grain_of(
+    scenario: Scenario, floorplan: Floorplan, widths: Floats, memory: float
+) -> tuple[Grain, int]:
+    """The coarsest lattice for bodies of these `widths`, and how many levels fit in `memory` bytes.
 
     Its spacing is sigma sqrt(2), at which a robot can follow another round a corner. If the starts
     lie on a grid of about that pitch, as in a warehouse, the floor was laid out by it, and it wins.
     """
-    starts, widths = scenario.starts, np.array([body.width for body in floorplan.bodies])
+    starts = scenario.starts
     unit = 10.0 ** math.floor(math.log10(widths.min()) - 4)
     pitch = unit * np.gcd.reduce(np.round((starts - starts[0]) / unit).astype(np.int64), axis=None)
     spacings = math.sqrt(2) * widths

@@ -15,18 +15,21 @@ from mrp_core.arrays import Floats, Ints
 from mrp_core.plans.check import Checker
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
+from mrp_planner.search.moves import survey
 from mrp_planner.search.neighbourhoods import meetings
+from mrp_planner.search.reservations import place
 from mrp_planner.search.sipp import Labels, plan_robot
 from mrp_planner.search.team import Team
-from mrp_planner.search.traffic import place
 
-_HEAD_START = 3.0  # one not yet planned keeps its place for the time it takes to go so many widths
+_HOLD = 3.0  # one not yet planned keeps its place for the time it takes to go so many widths
+_MOST_NAMED = 8
 _NOWHERE = np.empty((0, 3))
 
 
 class Priorities:
-    """Plans robots into the traffic of `paths`, which is a [k, 3] array or None for each robot.
+    """Plans robots in among `paths`, which has a [k, 3] array or None for each robot.
 
+    table: their reservations, which persist from one call to the next.
     clashes: how often each pair has had to turn one another out.
     """
 
@@ -38,14 +41,13 @@ class Priorities:
         halt: Ints,
         greed: float,
         seed: int = 0,
-        head_start: float = _HEAD_START,
+        hold: float = _HOLD,
     ) -> None:
         self.paths = list(paths)
         self.clashes: Counter[tuple[int, int]] = Counter()
-        self._team, self._problem, self._greed = team, team.problem(level), greed
-        self._head_start = head_start
-        self._traffic = team.traffic(paths)
-        self._labels = Labels.for_problem(self._problem, halt)
+        self._team, self._level, self._greed, self._hold = team, level, greed, hold
+        self.table = team.reserved(paths)
+        self._labels = Labels.for_problem(team.problem(level), halt)
         self._rng = np.random.default_rng(seed)
 
     @property
@@ -57,6 +59,20 @@ class Priorities:
     def found(self) -> list[Floats]:
         """The paths of the robots that have one: all of them, once `insert` has succeeded."""
         return [path for path in self.paths if path is not None]
+
+    def distance(self, i: int) -> float:
+        """How far robot i has to go, by the roadmap. Infinity if it has no route."""
+        self._team.committed(i)
+        scratch = self._labels.heap, self._labels.found, self._labels.distances
+        return survey(self._team.problem(self._level), i, *scratch)
+
+    def reserve(self, i: int, path: Floats, radius: float | None = None) -> None:
+        """Give robot i the path [k, 3], at whose end it stays, and perhaps another radius."""
+        self.paths[i] = path
+        if radius is not None:
+            place(self.table, i, _NOWHERE, 0.0)
+            self.table.radii[i] = radius
+        place(self.table, i, path, math.inf)
 
     def insert(
         self, robots: Sequence[int], work: float, fixed: Collection[int] = (), patience: int = 12
@@ -86,25 +102,32 @@ class Priorities:
                 if self.paths[j] is not None:
                     queue.appendleft(j)
                 above[j] = {i, *above.get(i, ())} - {j}
-                self._withdraw(j, hold=False)
+                self._withdraw(j, briefly=True)
             queue.appendleft(i)
         return True
 
-    def _withdraw(self, i: int, *, hold: bool = True) -> None:
-        robot, start = self._team.robots[i], np.array([[0.0, *self._team.starts[i]]])
-        widths = self._head_start if hold else self._rng.uniform(0.1, 1.0)
-        self.paths[i] = None
-        place(self._traffic, i, start, widths * robot["width"] / robot["speed"])
+    def shorten(self, robots: Sequence[int], work: float, deadline: float) -> bool:
+        """Plan `robots` in order, moving no others. The first must arrive by `deadline`."""
+        limit = self.work + work
+        for i in robots:
+            self._withdraw(i)
+        return all(self._plan(i, limit, math.inf if k else deadline) for k, i in enumerate(robots))
 
-    def _plan(self, i: int, limit: float) -> bool:
-        labels = self._labels
-        labels.counts["limit"] = min(limit, self.work + 30 * self._problem.to_go.shape[1] + 20_000)
-        place(self._traffic, i, _NOWHERE, 0.0)
-        samples = plan_robot(self._problem, self._traffic, labels, i, math.inf, self._greed)
+    def _withdraw(self, i: int, *, briefly: bool = False) -> None:
+        committed, robot = self._team.committed(i), self._team.robots[i]
+        widths = self._rng.uniform(0.1, 1.0) if briefly else self._hold
+        self.paths[i] = None
+        self.table.begins[i] = begin = committed[-1, 0]
+        place(self.table, i, committed, begin + widths * robot["width"] / robot["speed"])
+
+    def _plan(self, i: int, limit: float, deadline: float = math.inf) -> bool:
+        labels, problem = self._labels, self._team.problem(self._level)
+        labels.counts["limit"] = min(limit, self.work + 30 * problem.to_go.shape[1] + 20_000)
+        place(self.table, i, _NOWHERE, 0.0)
+        samples = plan_robot(problem, self.table, labels, i, deadline, self._greed)
         labels.counts["work"] += 100
         if samples:
-            self.paths[i] = path = labels.path[:samples].copy()
-            place(self._traffic, i, path, math.inf)
+            self.reserve(i, np.concatenate([self._team.committed(i)[:-1], labels.path[:samples]]))
         return samples > 0
 
     def _in_the_way(self, i: int, failures: int, choices: list[Collection[int]]) -> list[int]:
@@ -112,23 +135,38 @@ class Priorities:
 
         At first they are just those that have parked, or that it meets at once.
         """
-        labels, team = self._labels, self._team
+        labels, team, begin = self._labels, self._team, self.table.begins[i]
         labels.counts["limit"] = 2**62
         for minded in choices:
-            only = team.traffic([p if j in minded else None for j, p in enumerate(self.paths)])
-            if samples := plan_robot(self._problem, only, labels, i, math.inf, self._greed):
+            only = team.reserved([p if j in minded else None for j, p in enumerate(self.paths)])
+            only.begins[i], problem = begin, team.problem(self._level)
+            if samples := plan_robot(problem, only, labels, i, math.inf, self._greed):
                 break
         met = np.full(len(self.paths), np.inf)
         margin = failures * team.robots["width"][i] / 16
-        meetings(self._traffic, i, labels.path[:samples], margin, labels.visits, met)
+        meetings(self.table, i, labels.path[:samples], margin, labels.visits, met)
         everyone = np.flatnonzero(met < np.inf)
         if failures % 3 == 0:
             return everyone.tolist()
-        parked = self._traffic.paths[everyone, self._traffic.samples[everyone] - 1, 0]
-        robot = team.robots[i]
-        early = met[everyone] < _HEAD_START * robot["width"] / robot["speed"]
-        worst = everyone[early | (parked <= met[everyone] * 1.5)]
+        parked = self.table.paths[everyone, self.table.samples[everyone] - 1, 0] - begin
+        robot, met = team.robots[i], met[everyone] - begin
+        worst = everyone[(met < _HOLD * robot["width"] / robot["speed"]) | (parked <= met * 1.5)]
         return (worst if len(worst) else everyone).tolist()
+
+
+def blocking(clashes: Counter[tuple[int, int]], names: Sequence[str]) -> str | None:
+    """A clause that names the robots that have most often turned each other out, if any have."""
+    most = max(clashes.values(), default=0)
+    pairs = [pair for pair, count in clashes.most_common() if count > most / 4]
+    worst = dict.fromkeys(i for pair in pairs for i in pair)
+    return f"{listed([names[i] for i in worst])} block each other" if worst else None
+
+
+def listed(names: list[str]) -> str:
+    """As in a sentence."""
+    if len(names) > _MOST_NAMED:
+        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def plans_by_priority(scenario: Scenario, level: int = 1) -> Iterator[Plan]:
@@ -139,7 +177,7 @@ def plans_by_priority(scenario: Scenario, level: int = 1) -> Iterator[Plan]:
     team, checker, everyone = Team(scenario), Checker(scenario), range(len(scenario.robots))
     level, halt = min(level, team.levels - 1), np.zeros(1, np.uint8)
     team.add_routes(np.flatnonzero(np.isinf(team.solo_times(level, everyone, halt))))
-    priorities = Priorities(team, level, [None] * len(everyone), halt, 1.0, head_start=0.1)
+    priorities = Priorities(team, level, [None] * len(everyone), halt, 1.0, hold=0.1)
     for order in itertools.permutations(everyone):
         if priorities.insert(order, 200_000, patience=0):
             yield checker.timed_paths(team.timed_paths(priorities.found))

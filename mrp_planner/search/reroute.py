@@ -13,7 +13,7 @@ from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.search.first_plan import FirstPlan
 from mrp_planner.search.team import Team
-from mrp_planner.search.walk import Round, arrivals, stakes_for, walk
+from mrp_planner.search.walk import Round, arrivals, cost_weights, walk
 
 _FEW = 16  # more robots than this are planned on the coarsest roadmaps
 
@@ -52,9 +52,9 @@ def reroute(
         times = arrivals(new)
         solo = length(np.array([path[-1, 1:] for path in new]) - starts) / scenario.max_speeds
         solo[moved] = team.solo_times(level, moved, halt)
-        stakes = stakes_for(Preference.parse(prefer, scenario.names), times, solo, moved)
+        weights = cost_weights(Preference.parse(prefer, scenario.names), times, solo, moved)
         better = walk(
-            team, new, [Round(stakes, np.array(moved), level, work * len(moved))], halt
+            team, new, [Round(weights, np.array(moved), level, work * len(moved))], halt
         ).paths
         new = [better.get(i, path) for i, path in enumerate(new)]
     found = tuple(team.timed_path(i, new[i]) if i in moved else p for i, p in enumerate(paths))

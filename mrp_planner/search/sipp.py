@@ -26,7 +26,7 @@ from mrp_planner.search.moves import (
     position,
     survey,
 )
-from mrp_planner.search.traffic import T, Traffic, X, Y, visits, wait_for_traffic
+from mrp_planner.search.reservations import ReservationTable, T, X, Y, visits, wait_for_traffic
 
 LONGEST_PATH = 1_000  # samples
 CROWD = 100  # robots, beyond which they may mostly be waiting for each other
@@ -80,20 +80,20 @@ class Labels(NamedTuple):
 
 @kernel
 def plan_robot(
-    problem: Problem, traffic: Traffic, labels: Labels, i: int, deadline: float, greed: float
+    problem: Problem, table: ReservationTable, labels: Labels, i: int, deadline: float, greed: float
 ) -> int:
-    """Find robot i a path round `traffic` that arrives by `deadline`. Returns its samples, or 0.
+    """Find robot i a path round the others that arrives by `deadline`. Returns its samples, or 0.
 
     With a `greed` of 1 it is no slower than the best on the roadmap. More weights the distance to
     go, which is quicker. A second search, among the corners of the first's path, straightens it.
     """
     alone = survey(problem, i, labels.heap, labels.found, labels.distances)
     moves, robot, path = moves_of(problem, i), problem.robots[i], labels.path
-    samples = _search(
-        problem.walls, moves, traffic, labels, i, robot, deadline * _STRAIGHTENING, greed
-    )
+    by = table.begins[i] + (deadline - table.begins[i]) * _STRAIGHTENING
+    samples = _search(problem.walls, moves, table, labels, i, robot, by, greed)
     # In a large crowd, a robot that mostly waits gains nothing by a straighter way.
-    jammed = len(problem.robots) > CROWD and path[samples - 1, T] * robot.speed > 1.6 * alone
+    taken = path[samples - 1, T] - table.begins[i]
+    jammed = len(problem.robots) > CROWD and taken * robot.speed > 1.6 * alone
     if samples > 2 and not (jammed and robot.turn_rate == math.inf):
         corners, count = labels.corners, 0
         for k in range(samples):
@@ -113,18 +113,18 @@ def plan_robot(
         graph = moves.graph
         bare = Graph(graph.xy[:0], graph.cell[:0], graph.first, graph.heads, graph.cells, 0.0)
         among = Moves(bare, corners[:count], labels.to_go)
-        by = path[samples - 1, T] * (1 + 1e-6)
-        samples = _search(problem.walls, among, traffic, labels, i, robot, by, 1.0) or samples
+        by = path[samples - 1, T] + 1e-6 * taken
+        samples = _search(problem.walls, among, table, labels, i, robot, by, 1.0) or samples
     return samples if samples and path[samples - 1, T] <= deadline else 0
 
 
 @subroutine
 def _search(
-    walls: Walls, moves: Moves, traffic: Traffic, labels: Labels, i: int, robot: Any,
+    walls: Walls, moves: Moves, table: ReservationTable, labels: Labels, i: int, robot: Any,
     deadline: float, greed: float,
 ) -> int:  # fmt: skip
     states, vertices, heap, counts = labels.states, labels.vertices, labels.heap, labels.counts[0]
-    start, pace = len(moves.graph.xy), 1 / robot.speed
+    start, pace, begin = len(moves.graph.xy), 1 / robot.speed, table.begins[i]
     counts.search += 1
     counts.states = 0
 
@@ -132,16 +132,17 @@ def _search(
     vacated = math.inf
     for v in range(start, start + len(moves.points)):
         if v == start or moves.points[v - start, IN_GOAL]:
-            _find_intervals(moves, traffic, labels, i, v)
+            _find_intervals(moves, table, labels, i, v)
             last = states[vertices[v].last - 1]
             if moves.points[v - start, IN_GOAL] and last.vertex == v and last.end == math.inf:
                 vacated = min(vacated, last.begin)
-    if vacated > deadline or vacated == math.inf or not vertices[start].last or states[0].begin > 0:
+    may_start = vertices[start].last > 0 and states[0].begin <= begin
+    if vacated > deadline or vacated == math.inf or not may_start:
         return 0
-    if greed > 1 and vacated > 0:  # or all of the floor is searched, to save a moment
+    if greed > 1 and vacated > begin:  # or all of the floor is searched, to save a moment
         vacated += robot.width * pace / 2
 
-    states[0].arrival, states[0].facing, states[0].parent = 0.0, robot.facing, -1
+    states[0].arrival, states[0].facing, states[0].parent = begin, robot.facing, -1
     reached, source, target, time, size = 0, 0, 0, 0.0, 0
     while True:
         # Queue the moves from the state just reached, and then the last move again, for later.
@@ -182,12 +183,12 @@ def _search(
         if vertices[target].search != counts.search:
             if counts.states + _MOST_VISITS >= len(states):
                 return 0
-            _find_intervals(moves, traffic, labels, i, target)
+            _find_intervals(moves, table, labels, i, target)
         state, later = _opening(labels, target, leave, duration)
         if state < 0 or not misses_walls(walls, moves, robot, v, target):
             continue
         if later <= leave:
-            later = wait_for_traffic(traffic, i, ax, ay, bx, by, duration, leave, source == 0)
+            later = wait_for_traffic(table, i, ax, ay, bx, by, duration, leave, source == 0)
         if later > leave:
             time = later
             continue
@@ -203,15 +204,15 @@ def _search(
 
 
 @subroutine
-def _find_intervals(moves: Moves, traffic: Traffic, labels: Labels, i: int, v: int) -> None:
+def _find_intervals(moves: Moves, table: ReservationTable, labels: Labels, i: int, v: int) -> None:
     """Make the states of vertex v: the gaps between the visits of others."""
     counts, vertex = labels.counts[0], labels.vertices[v]
     x, y = position(moves, v)
-    count = visits(traffic, i, x, y, v == len(moves.graph.xy), 0.0, labels.visits)
-    vertex.search, vertex.first, free = counts.search, counts.states, 0.0
+    count = visits(table, i, x, y, v == len(moves.graph.xy), 0.0, labels.visits)
+    vertex.search, vertex.first, free = counts.search, counts.states, table.begins[i]
     for k in range(count + 1):
         taken = labels.visits[k, 0] if k < count else math.inf
-        if taken > free + _EARLIER or (k == 0 and taken > 0):
+        if taken > free + _EARLIER or (k == 0 and taken > free):
             state = labels.states[counts.states]
             state.begin, state.end, state.arrival, state.vertex = free, taken, math.inf, v
             counts.states += 1

@@ -14,11 +14,11 @@ from mrp_core.plans.plan import TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.roadmap.graph import roadmaps
 from mrp_planner.roadmap.walls import GRAZE, room_at
-from mrp_planner.search.drive import drive_limits, driven, leeways
+from mrp_planner.search.drive import drive_limits, driven, inflations
 from mrp_planner.search.layout import floorplan_for, grain_of
 from mrp_planner.search.moves import ROBOT, Problem, survey
+from mrp_planner.search.reservations import ReservationTable, place_all
 from mrp_planner.search.sipp import LONGEST_PATH, Labels
-from mrp_planner.search.traffic import Traffic, place_all
 from mrp_planner.solo.route import Tangents
 
 _ROUTE_POINTS = 48
@@ -43,13 +43,16 @@ class Team:
     ) -> None:
         self.scenario, self._facings = scenario, facings
         self.starts = scenario.starts if starts is None else starts
-        self._leeway, self._speeds = leeways(scenario)
+        self._inflation, self._speeds = inflations(scenario)
         self.radii, sigma = scenario.radii, scenario.safety_distance
-        if self._leeway.any():
-            self.radii = np.maximum(self.radii, sigma / 2) + self._leeway
+        if self._inflation.any():
+            self.radii = np.maximum(self.radii, sigma / 2) + self._inflation
         self.separations = np.maximum(sigma, self.radii[:, None] + self.radii)
-        self.floorplan, self._bodies = floorplan_for(scenario, self.starts, self._leeway)
-        self.grain, self.levels = grain_of(scenario, self.floorplan, memory)
+        self.floorplan, self._bodies = floorplan_for(scenario, self.starts, self._inflation)
+        widths = np.array([body.width for body in self.floorplan.bodies])
+        self.grain, self.levels = grain_of(scenario, self.floorplan, widths, memory)
+        self._goals = [robot.goal for robot in scenario.robots]
+        self._regions = list(scenario.goals)
         self._tangents: dict[int, Tangents] = {}
         self.points = [self._own_points(i) for i in range(len(self.starts))]
         self._routed: set[int] = set()
@@ -75,17 +78,25 @@ class Team:
                 self._problems[level] = self._problem(level)
             return self._problems[level]
 
-    def traffic(self, paths: Sequence[Floats | None], old: Traffic | None = None) -> Traffic:
-        """The traffic of these [k, 3] paths. A robot with None is not there.
+    def reserved(
+        self, paths: Sequence[Floats | None], old: ReservationTable | None = None
+    ) -> ReservationTable:
+        """The reservations of these [k, 3] paths. A robot with None is not there.
 
         It is quicker made from an `old` one that has most of them, which is then used up.
         """
         longest = max([LONGEST_PATH, *(len(path) for path in paths if path is not None)])
         if old is None or longest >= old.paths.shape[1]:
-            old = Traffic.empty(self.scenario, self.floorplan.floor.bounds, self.radii, longest)
+            old = ReservationTable.empty(
+                self.scenario, self.floorplan.floor.bounds, self.radii, longest
+            )
         there = [np.empty((0, 3)) if path is None else path for path in paths]
         place_all(old, np.concatenate(there), np.cumsum([0, *map(len, there)]))
         return old
+
+    def committed(self, i: int) -> Floats:
+        """[k, 3] the motion that robot i makes whatever is planned. It ends at its start."""
+        return np.array([[0.0, *self.starts[i]]])
 
     def solo_times(self, level: int, robots: Iterable[int], halt: Ints) -> Floats:
         """The times of `robots` on the roadmaps, each alone. Infinity if it has no route."""
@@ -114,7 +125,7 @@ class Team:
         scenario, robots = self.scenario, np.zeros(len(self.starts), ROBOT)
         bodies = np.array([body[:2] for body in self.floorplan.bodies])[self._bodies]
         robots["speed"], robots["body"] = self._speeds, self._bodies
-        robots["ready"] = 2 * self._leeway / self._speeds
+        robots["ready"] = 2 * self._inflation / self._speeds
         robots["room"], robots["width"] = bodies.T
         limits = np.array([drive_limits(scenario, i) for i in range(len(robots))])
         robots["facing"], robots["turn_rate"], robots["reverse"] = limits.T
@@ -123,24 +134,29 @@ class Team:
         low, sweep = np.array([robot.headings for robot in scenario.robots]).T
         robots["ahead_x"], robots["ahead_y"] = np.cos(low + sweep / 2), np.sin(low + sweep / 2)
         robots["cosine"] = np.cos(sweep / 2) - 1e-10
-        walls, most = self.floorplan.walls, robots["room"].max()
-        robots["start_room"] = np.minimum(room_at(walls, -1, most, self.starts), robots["room"])
-        for i, b in enumerate(self._bodies):
-            if self.floorplan.fences[b] and not self.floorplan.surrounds(b, self.starts[[i]])[0]:
-                robots["start_room"][i] -= GRAZE / 8  # so that it is let back in
+        robots["start_room"] = self._start_rooms(robots, self.starts)
         return robots
+
+    def _start_rooms(self, robots: Any, starts: Floats) -> Floats:
+        """[n] the room that each of these robots keeps from the walls as it leaves its start."""
+        floorplan, most = self.floorplan, robots["room"].max()
+        rooms = np.minimum(room_at(floorplan.walls, -1, most, starts), robots["room"])
+        for k, b in enumerate(robots["body"]):
+            if floorplan.fences[b] and not floorplan.surrounds(b, starts[[k]])[0]:
+                rooms[k] -= GRAZE / 8  # so that it is let back in
+        return rooms
 
     def _own_points(self, i: int, *, routed: bool = False) -> Floats:
         """[p, 3] robot i's start, perhaps its route, and where it may end."""
         robot, start, b = self.scenario.robots[i], self.starts[i], int(self._bodies[i])
-        rim, ends = self.floorplan.parking(b, robot.goal)
+        rim, ends = self.floorplan.parking(b, self._goals[i])
         route = self._route(i) if routed or robot.headings[1] < _NARROW else ends[:0]
         if len(route):
             ends = np.concatenate([route[-1:], ends])
         elif len(rim):
             legs = nearest_to_origin(rim[:, :2] - start, rim[:, 2:] - start)
             ends = np.concatenate([start + legs[None, np.argmin(length(legs))], ends])
-        home = shapely.intersects_xy(self.scenario.goals[i], *start)
+        home = shapely.intersects_xy(self._regions[i], *start)
         xy = np.concatenate([start[None], route[1:-1], ends])
         in_goal = np.arange(len(xy)) >= len(xy) - len(ends)
         in_goal[0] = home
@@ -151,7 +167,7 @@ class Team:
         b, robot = int(self._bodies[i]), self.scenario.robots[i]
         if b not in self._tangents:
             self._tangents[b] = Tangents.of(self.floorplan, b, generous=False)
-        corners = self._tangents[b].route(self.starts[i], self.scenario.goals[i], robot.headings)[1]
+        corners = self._tangents[b].route(self.starts[i], self._regions[i], robot.headings)[1]
         if corners is None or len(corners) < 2:
             return np.empty((0, 2))
         along = distances_along(corners)
@@ -163,6 +179,9 @@ class Team:
         counts = np.array([len(points) for points in self.points])
         robots["last"] = np.cumsum(counts)
         robots["first"] = robots["last"] - counts
-        to_go = np.empty((len(robots), np.diff(maps.offset).max() + counts.max()), np.float32)
+        to_go = self._room_for_distances(level, np.diff(maps.offset).max() + counts.max())
         points, surveyed = np.concatenate(self.points), np.zeros(len(robots), np.int64)
         return Problem(robots, points, self.floorplan.walls, maps, to_go, surveyed)
+
+    def _room_for_distances(self, level: int, vertices: int) -> Floats:
+        return np.empty((len(self.starts), vertices), np.float32)

@@ -9,7 +9,7 @@ import numpy as np
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.geometry.plane import length
 from mrp_core.plans.preference import Preference
-from mrp_planner.search.neighbourhoods import LARGEST, STAKE, Walk, improve
+from mrp_planner.search.neighbourhoods import COST_WEIGHT, LARGEST, Walk, improve
 from mrp_planner.search.priorities import Priorities
 from mrp_planner.search.sipp import Labels
 from mrp_planner.search.team import Team
@@ -20,19 +20,19 @@ _NEAR, _STEEP = 0.4, 10.0  # the share of the delay that is near the worst; its 
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """What to do: `work` moves on the roadmaps of `level`, for these `stakes` [N].
+    """What to do: `work` moves on the roadmaps of `level`, for these `weights` [N].
 
     turns, sizes, most_steps: as in `Walk`.
-    heat: in seconds, how much worse a step may be at first.
+    temperature: in seconds, how much worse a step may be at first.
     afresh: whether to begin from a new plan by priority, with another order of passing.
     """
 
-    stakes: Records
+    weights: Records
     turns: Ints
     level: int
     work: int
     seed: int = 0
-    heat: float = 0.0
+    temperature: float = 0.0
     greed: float = 1.4
     sizes: Floats | None = None
     afresh: bool = False
@@ -48,7 +48,7 @@ class Walked(NamedTuple):
     work: int
 
 
-def stakes_for(
+def cost_weights(
     preference: Preference,
     times: Floats,
     solo_times: Floats,
@@ -58,22 +58,24 @@ def stakes_for(
 
     The worst of many times is no sum, so it becomes a steep charge on those near the worst.
     """
-    stakes: Records = np.zeros(len(times), STAKE)
-    stakes["weight"] = np.maximum(preference.weights, _TIE_BREAK)
-    stakes["solo"], stakes["due"] = solo_times, np.inf
+    weights: Records = np.zeros(len(times), COST_WEIGHT)
+    weights["weight"] = np.maximum(preference.weights, _TIE_BREAK)
+    weights["solo"], weights["due"] = solo_times, np.inf
     if preference.worst:
         offset = solo_times * preference.over_solo
         worst, least = float((times - offset).max()), float((solo_times - offset).max())
         near = max(_NEAR * (worst - least), 0.02 * worst, 1e-6)
-        stakes["due"], stakes["steep"] = offset + worst - near, _STEEP / near
+        weights["due"], weights["steep"] = offset + worst - near, _STEEP / near
     if movable is not None:
-        stakes["weight"] *= np.isin(np.arange(len(times)), list(movable))
-    return stakes
+        weights["weight"] *= np.isin(np.arange(len(times)), list(movable))
+    return weights
 
 
-def costs(stakes: Records, times: Floats) -> Floats:
+def costs(weights: Records, times: Floats) -> Floats:
     """[N] what each robot pays for arriving at `times`."""
-    return stakes["weight"] * times + stakes["steep"] * np.maximum(times - stakes["due"], 0.0) ** 2
+    return (
+        weights["weight"] * times + weights["steep"] * np.maximum(times - weights["due"], 0.0) ** 2
+    )
 
 
 def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Ints) -> Walked:
@@ -81,15 +83,15 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
     kept, moved = vars(team.scratch), np.zeros(len(paths), np.int64)
     if rounds[0].afresh and (others := _by_convoys(team, rounds[0], halt)):
         paths, moved[:] = others, 1
-    traffic = team.traffic(paths, kept.pop("traffic", None))
+    table = team.reserved(paths, kept.pop("table", None))
     group, samples = np.zeros((2, LARGEST), np.int64)
-    saved = np.empty((LARGEST, traffic.paths.shape[1], 3))
+    saved = np.empty((LARGEST, table.paths.shape[1], 3))
     for round_ in rounds:
         problem = team.problem(round_.level)
         sizes = np.zeros((LARGEST, 2)) if round_.sizes is None else round_.sizes.copy()
         seed = np.random.default_rng(round_.seed).integers(2**62, size=1)
         state = Walk(
-            round_.stakes,
+            round_.weights,
             round_.turns,
             round_.most_steps,
             seed,
@@ -103,10 +105,12 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
             kept.update(size=problem.to_go.shape[1], labels=Labels.for_problem(problem, halt))
         labels = Labels(halt, *kept["labels"][1:])
         labels.counts["work"] = 0
-        steps = improve(problem, traffic, labels, state, round_.work, round_.heat, round_.greed)
-    kept["traffic"] = traffic
+        steps = improve(
+            problem, table, labels, state, round_.work, round_.temperature, round_.greed
+        )
+    kept["table"] = table
     return Walked(
-        {i: traffic.path(i) for i in np.flatnonzero(moved).tolist()},
+        {i: table.path(i) for i in np.flatnonzero(moved).tolist()},
         sizes,
         steps,
         int(labels.counts["work"][0]),
@@ -128,7 +132,7 @@ def _by_convoys(team: Team, round_: Round, halt: Ints) -> list[Floats] | None:
         order = np.argsort(-ranks + rng.normal(0.0, 0.05, count)).tolist()
         if priorities.insert(order, round_.work / 3, patience=2):
             plans.append(priorities.found)
-    return min(plans, key=lambda plan: costs(round_.stakes, arrivals(plan)).sum(), default=None)
+    return min(plans, key=lambda plan: costs(round_.weights, arrivals(plan)).sum(), default=None)
 
 
 def arrivals(paths: Sequence[Floats]) -> Floats:

@@ -73,7 +73,7 @@ def test_one_robot_is_as_quick_as_brute_force_among_random_traffic():
         team = Team(scenario)
         problem = team.problem(0)
         labels, graph = Labels.for_problem(problem, GO), problem.maps.whole
-        samples = plan_robot(problem, team.traffic([None, *others]), labels, 0, math.inf, 1.0)
+        samples = plan_robot(problem, team.reserved([None, *others]), labels, 0, math.inf, 1.0)
         path = labels.path[:samples]
         ends = (np.hypot(*(graph.xy - point).T).argmin() for point in (start, goal))
         best = earliest_by_ticks(graph, *ends, me["max_speed"], others, 0.4)

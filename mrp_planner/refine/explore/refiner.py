@@ -99,7 +99,7 @@ class Refiner:
         slack = 0.0 if job.aim is self._agenda.preferred else self._agenda.worthwhile
         problem = self._poser.pose(job.seed, job.aim, rivals=self._front.times / (1 + slack))
         # The front of four robots is so large that more points beat finer ones.
-        return replace(problem, leeway=slack / 4) if len(job.hope) > 3 else problem
+        return replace(problem, cost_tolerance=slack / 4) if len(job.hope) > 3 else problem
 
     def _offer(self, plan: Plan) -> tuple[Plan | None, float]:
         """Offer `plan`, unless it would be clutter. Returns it if sound, and the gain.

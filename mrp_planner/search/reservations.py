@@ -1,4 +1,4 @@
-"""The robots' paths as timed segments in a spatial hash, and when they are in another's way.
+"""The reservation table: paths as timed segments by cell, and when they are in another's way.
 
 A robot at a + u s, for s from 0 to D after it departs, meets one at b + w r, for r from 0 to T,
 where |a + u s - b - w r| < sigma. That is an ellipse in the rectangle of (s, r), so the departures
@@ -13,8 +13,8 @@ import numpy as np
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.compiled import kernel, subroutine
 from mrp_core.geometry.approach import least_square, while_within
+from mrp_core.geometry.cells import Cells, cell_at, cells_near, rows_near
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.roadmap.cells import Cells, cell_at, cells_near, rows_near
 from mrp_planner.roadmap.walls import GRAZE
 
 T, X, Y, VX, VY = range(5)  # the columns of a path
@@ -24,18 +24,24 @@ _PASSAGE = np.dtype(
 _SLAB = np.dtype([("first", "i4"), ("count", "i4"), ("size", "i4")], align=True)
 
 
-class Traffic(NamedTuple):
+class ReservationTable(NamedTuple):
     """paths: [N, K, 5]. Robot i has samples[i] rows, and one more, whose time is when it vanishes.
 
     Each cell has a slab of `passages`: the segments that come near it, and when. Those that
     last longer than `brief` come first, and the rest in order of time. The slab after the last
     cell's counts what has been given out.
+
+    begins: [N] the time from which each robot is searched for.
+    headway: seconds that it keeps clear before and after each passage of another, beyond the
+        distance. They are taken up gradually from its beginning, since it may have less then.
     """
 
     paths: Floats
     samples: Ints
     radii: Floats
+    begins: Floats
     sigma: float
+    headway: float
     brief: float
     cells: Cells
     slabs: Records
@@ -44,7 +50,7 @@ class Traffic(NamedTuple):
     @staticmethod
     def empty(
         scenario: Scenario, bounds: tuple[float, ...], radii: Floats, longest: int
-    ) -> "Traffic":
+    ) -> "ReservationTable":
         """No traffic yet in the box `bounds`, and room for paths of `longest` rows."""
         sigma = scenario.safety_distance
         cells = Cells.over(bounds, 2 * max(sigma, 2 * radii.max()))
@@ -54,7 +60,10 @@ class Traffic(NamedTuple):
         passages = np.empty(min(len(radii) * each, 2**24), _PASSAGE)
         slabs = np.zeros(cells.columns * cells.rows + 1, _SLAB)
         paths, samples = np.empty((len(radii), longest + 1, 5)), np.zeros(len(radii), np.int64)
-        return Traffic(paths, samples, radii, sigma, brief, cells, slabs, passages)
+        begins = np.zeros(len(radii))
+        return ReservationTable(
+            paths, samples, radii, begins, sigma, 0.0, brief, cells, slabs, passages
+        )
 
     def path(self, i: int) -> Floats:
         """[k, 3] robot i's samples as (t, x, y)."""
@@ -62,11 +71,11 @@ class Traffic(NamedTuple):
 
 
 @kernel
-def place(traffic: Traffic, i: int, path: Floats, until: float) -> None:
+def place(table: ReservationTable, i: int, path: Floats, until: float) -> None:
     """Give robot i the samples `path` [k, 3], or none. It then stands still `until` that time."""
-    own = traffic.paths[i]
-    _file(traffic, i, False)
-    traffic.samples[i] = len(path)
+    own = table.paths[i]
+    _file(table, i, False)
+    table.samples[i] = len(path)
     for k in range(len(path)):
         after = min(k + 1, len(path) - 1)
         rate = 1 / (path[after, T] - path[k, T]) if after > k else 0.0
@@ -74,33 +83,33 @@ def place(traffic: Traffic, i: int, path: Floats, until: float) -> None:
         own[k, VX] = (path[after, X] - path[k, X]) * rate
         own[k, VY] = (path[after, Y] - path[k, Y]) * rate
     own[len(path), T] = until
-    _file(traffic, i, len(path) > 0)
+    _file(table, i, len(path) > 0)
 
 
 @kernel
-def place_all(traffic: Traffic, samples: Floats, first: Ints) -> None:
+def place_all(table: ReservationTable, samples: Floats, first: Ints) -> None:
     """Give each robot i the path samples[first[i] : first[i + 1]], unless it has that already."""
     for i in range(len(first) - 1):
         path = samples[first[i] : first[i + 1]]
-        same = len(path) == traffic.samples[i] and traffic.paths[i, len(path), T] == math.inf
+        same = len(path) == table.samples[i] and table.paths[i, len(path), T] == math.inf
         for k in range(len(path) if same else 0):
             for column in range(VX):
-                same &= path[k, column] == traffic.paths[i, k, column]
+                same &= path[k, column] == table.paths[i, k, column]
         if not same:
-            place(traffic, i, path, math.inf)
+            place(table, i, path, math.inf)
 
 
 @subroutine
-def _file(traffic: Traffic, i: int, adding: bool) -> None:
+def _file(table: ReservationTable, i: int, adding: bool) -> None:
     """Add robot i's segments to the cells that they come near, or take them out."""
-    cells, own, passages = traffic.cells, traffic.paths[i], traffic.passages
-    pad = cells.size / 2
-    for k in range(traffic.samples[i]):
-        after = min(k + 1, traffic.samples[i] - 1)
+    cells, own, passages = table.cells, table.paths[i], table.passages
+    pad = max(cells.size / 2, table.radii[i] + cells.size / 4)  # in case it has been enlarged
+    for k in range(table.samples[i]):
+        after = min(k + 1, table.samples[i] - 1)
         x, y, begin = own[k, X], own[k, Y], own[k, T]
         for row in rows_near(cells, y, own[after, Y], pad):
             for cell in cells_near(cells, row, x, y, own[after, X], own[after, Y], pad):
-                slab = traffic.slabs[cell]
+                slab = table.slabs[cell]
                 if not adding:
                     kept = slab.first
                     for n in range(slab.first, slab.first + slab.count):
@@ -112,7 +121,7 @@ def _file(traffic: Traffic, i: int, adding: bool) -> None:
                 if low > high:
                     continue
                 if slab.count == slab.size:
-                    given = traffic.slabs[-1]
+                    given = table.slabs[-1]
                     slab.size = max(4, 2 * slab.size)
                     if given.count + slab.size > len(passages):
                         raise MemoryError
@@ -120,7 +129,7 @@ def _file(traffic: Traffic, i: int, adding: bool) -> None:
                         passages[given.count + n] = passages[slab.first + n]
                     slab.first = given.count
                     given.count += slab.size
-                key = begin + low if high - low <= traffic.brief else -math.inf
+                key = begin + low if high - low <= table.brief else -math.inf
                 at = slab.first + slab.count
                 # Ties go by robot, so that the order does not depend on what was here before.
                 while at > slab.first and (passages[at - 1].key, passages[at - 1].robot) > (key, i):
@@ -144,33 +153,51 @@ def _while_near(
 
 
 @subroutine
-def separation(traffic: Traffic, i: int, j: int, leaving: bool, x: float, y: float) -> float:
+def separation(table: ReservationTable, i: int, j: int, leaving: bool, x: float, y: float) -> float:
     """What i keeps from j. While `leaving` its start (x, y), that is no more than it has."""
-    apart = max(traffic.sigma, traffic.radii[i] + traffic.radii[j])
+    apart = max(table.sigma, table.radii[i] + table.radii[j])
     if leaving:
-        other = traffic.paths[j, 0]
-        apart = min(apart, math.sqrt((other[X] - x) ** 2 + (other[Y] - y) ** 2))
+        other, k, then = table.paths[j], 0, table.begins[i]
+        while k + 1 < table.samples[j] and other[k + 1, T] <= then:
+            k += 1
+        since = max(then - other[k, T], 0.0)
+        dx, dy = other[k, X] + since * other[k, VX] - x, other[k, Y] + since * other[k, VY] - y
+        apart = min(apart, math.sqrt(dx * dx + dy * dy))
     return apart - GRAZE
 
 
 @subroutine
+def _padding(table: ReservationTable, i: int, time: float) -> float:
+    """The headway that robot i keeps at this time."""
+    return min(table.headway, max(time - table.begins[i], 0.0) / 2)
+
+
+@subroutine
 def visits(
-    traffic: Traffic, i: int, x: float, y: float, at_start: bool, margin: float, found: Floats
+    table: ReservationTable,
+    i: int,
+    x: float,
+    y: float,
+    at_start: bool,
+    margin: float,
+    found: Floats,
 ) -> int:
     """Put in `found` [n, 3] each (from, until, who) that robot i cannot stand at (x, y), in order.
 
     Others count from `margin` further off than they must keep. Returns n.
     """
-    slab, count = traffic.slabs[cell_at(traffic.cells, x, y)], 0
+    slab, count = table.slabs[cell_at(table.cells, x, y)], 0
     for n in range(slab.first, slab.first + slab.count):
-        j, k = traffic.passages[n].robot, traffic.passages[n].k
-        other = traffic.paths[j]
-        apart = separation(traffic, i, j, at_start, x, y) - GRAZE + margin
+        j, k = table.passages[n].robot, table.passages[n].k
+        other = table.paths[j]
+        apart = separation(table, i, j, at_start, x, y) - GRAZE + margin
         begin, duration = other[k, T], other[k + 1, T] - other[k, T]
         low, high = while_within(
             other[k, X] - x, other[k, Y] - y, other[k, VX], other[k, VY], duration, apart
         )
-        if low <= high:
+        if low <= high and begin + high >= table.begins[i]:
+            low -= _padding(table, i, begin + low)
+            high += _padding(table, i, begin + high)
             at = count
             while at > 0 and found[at - 1, 0] > begin + low:
                 found[at, 0], found[at, 1] = found[at - 1, 0], found[at - 1, 1]
@@ -183,41 +210,58 @@ def visits(
 
 @subroutine
 def wait_for_traffic(
-    traffic: Traffic, i: int, ax: float, ay: float, bx: float, by: float, duration: float,
+    table: ReservationTable, i: int, ax: float, ay: float, bx: float, by: float, duration: float,
     departure: float, leaving: bool,
 ) -> float:  # fmt: skip
     """`departure` if robot i may then go from a to b. Else a later time, before which it cannot."""
-    cells, ux, uy = traffic.cells, (bx - ax) / duration, (by - ay) / duration
+    cells, ux, uy = table.cells, (bx - ax) / duration, (by - ay) / duration
+    before, after = table.headway, duration + table.headway
     for row in rows_near(cells, ay, by, 0.0):
         for cell in cells_near(cells, row, ax, ay, bx, by, 0.0):
-            n = traffic.slabs[cell].first
-            stop = n + traffic.slabs[cell].count
-            while n < stop and traffic.passages[n].key <= departure + duration:
-                passage = traffic.passages[n]
+            n = table.slabs[cell].first
+            stop = n + table.slabs[cell].count
+            while n < stop and table.passages[n].key <= departure + after:
+                passage = table.passages[n]
                 n += 1
-                if -math.inf < passage.key < departure - traffic.brief:
+                if -math.inf < passage.key < departure - before - table.brief:
                     high = stop
                     while n < high:
                         middle = (n + high) >> 1
-                        over = traffic.passages[middle].key < departure - traffic.brief
+                        over = table.passages[middle].key < departure - before - table.brief
                         n, high = (middle + 1, high) if over else (n, middle)
-                if (passage.t1 < departure) | (passage.t0 > departure + duration):
+                if (passage.t1 < departure - before) | (passage.t0 > departure + after):
                     continue
-                other, k = traffic.paths[passage.robot], passage.k
+                other, k = table.paths[passage.robot], passage.k
                 begin, end, wx, wy = other[k, T], other[k + 1, T], other[k, VX], other[k, VY]
                 px, py, now = ax - other[k, X], ay - other[k, Y], max(begin, departure)
-                apart = separation(traffic, i, passage.robot, leaving, ax, ay)
-                nearest = least_square(
+                apart = separation(table, i, passage.robot, leaving, ax, ay)
+                nearest = 0.0 if table.headway else least_square(
                     px + ux * (now - departure) - wx * (now - begin),
                     py + uy * (now - departure) - wy * (now - begin),
                     ux - wx, uy - wy, min(end, departure + duration) - now,
                 )  # fmt: skip
                 if nearest < (apart - GRAZE / 4) ** 2:
                     lead = _longest_lead(px, py, ux, uy, duration, wx, wy, end - begin, apart)
+                    if table.headway:
+                        lag = _longest_lag(px, py, ux, uy, duration, wx, wy, end - begin, apart)
+                        lead += _padding(table, i, begin + lead)
+                        if not -lag - _padding(table, i, begin - lag) < departure - begin < lead:
+                            continue
                     departure = max(begin + lead, departure + 1e-9 * (1 + departure))
                     if departure == math.inf:
                         return departure
     return departure
+
+
+@subroutine
+def _longest_lag(
+    px: float, py: float, ux: float, uy: float, mine: float, wx: float, wy: float, theirs: float,
+    apart: float,
+) -> float:  # fmt: skip
+    """The greatest s - r, as below."""
+    if wx == 0 and wy == 0:
+        return while_within(px, py, ux, uy, mine, apart)[1]
+    return _longest_lead(-px, -py, wx, wy, theirs, ux, uy, mine, apart)
 
 
 @subroutine

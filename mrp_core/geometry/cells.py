@@ -1,4 +1,4 @@
-"""A uniform grid of square cells, by which walls, vertices and traffic are all found."""
+"""A uniform grid of square cells, by which walls, vertices, paths and robots are all found."""
 
 import math
 from typing import NamedTuple

@@ -1,1 +1,0 @@
-"""From plans and goals to the velocity that each robot wants."""

@@ -1,0 +1,91 @@
+"""A team under way, whose robots are planned again, a few at a time, for as long as it drives."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from mrp_core.arrays import Floats
+from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import Shape
+from mrp_planner.search.layout import grain_of
+from mrp_planner.search.reservations import ReservationTable
+from mrp_planner.search.sipp import LONGEST_PATH
+from mrp_planner.search.team import Team
+
+LONGEST_COMMITMENT = 500  # samples
+_SPARE_POINTS = 200  # of a robot's own, beyond the most that any has at first
+
+
+class Trip(NamedTuple):
+    """What one robot is to do next.
+
+    committed: [k, 3] the (t, x, y) that it will drive whatever is planned.
+    speed: the mean to count on from there.
+    """
+
+    committed: Floats
+    goal: Shape
+    speed: float
+
+
+class LiveTeam(Team):
+    """The robots of `scenario`, which are `inflation` [N] larger than they truly are.
+
+    Only a robot that comes to be planned is asked for its trip, so the cost of a search does not
+    grow with the team.
+    """
+
+    def __init__(
+        self, scenario: Scenario, starts: Floats, inflation: Floats, headway: float
+    ) -> None:
+        super().__init__(scenario, starts.copy())
+        widths = np.array([body.width for body in self.floorplan.bodies]) - 2 * inflation.min()
+        self.grain, self.levels = grain_of(scenario, self.floorplan, widths, math.inf)
+        self.radii, self._headway = self.radii.copy(), headway
+        self._trips: dict[int, Trip] = {}
+        self._distances: dict[int, Floats] = {}
+
+    def ask(self, trip_of: Callable[[int], Trip]) -> None:
+        """Forget the trips, and take them from this function as they are needed."""
+        self._trip_of = trip_of
+        self._trips.clear()
+
+    @property
+    def asked(self) -> dict[int, Trip]:
+        """The trips that have been needed since `ask`."""
+        return self._trips
+
+    def committed(self, i: int) -> Floats:
+        if i not in self._trips:
+            self._trips[i] = trip = self._trip_of(i)
+            self.starts[i], robot = trip.committed[-1, 1:], self.robots[i : i + 1]
+            if trip.goal is not self._goals[i]:
+                self._goals[i], self._regions[i] = trip.goal, trip.goal.geometry()
+            robot["speed"] = trip.speed
+            robot["start_room"] = self._start_rooms(robot, self.starts[[i]])
+            self.points[i] = self._own_points(i)
+            self._routed.discard(i)
+            self._problems.clear()
+        return self._trips[i].committed
+
+    def covers(self, xy: Floats) -> bool:
+        """Whether the roadmaps reach these points [n, 2]. Of a vast floor they take only a part."""
+        part, whole = self.floorplan.floor, self.scenario.floor
+        return bool(
+            (shapely.intersects_xy(part, *xy.T) >= shapely.intersects_xy(whole, *xy.T)).all()
+        )
+
+    def reserved(
+        self, paths: Sequence[Floats | None], old: ReservationTable | None = None
+    ) -> ReservationTable:
+        bounds, longest = self.floorplan.floor.bounds, LONGEST_PATH + LONGEST_COMMITMENT + 1
+        old = old or ReservationTable.empty(self.scenario, bounds, self.scenario.radii, longest)
+        return super().reserved(paths, old._replace(radii=self.radii, headway=self._headway))
+
+    def _room_for_distances(self, level: int, vertices: int) -> Floats:
+        if level not in self._distances or self._distances[level].shape[1] < vertices:
+            self._distances[level] = super()._room_for_distances(level, vertices + _SPARE_POINTS)
+        return self._distances[level]
