@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from mrp_bringup.options import ReplayOptions, RunOptions
-from mrp_controller.robots import check_drivable
+from mrp_controller.wheels.robots import check_drivable
 from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
 from mrp_core.files.strict_yaml import read_yaml

@@ -2,7 +2,8 @@
 
 from mrp_controller.controller import Controller
 from mrp_controller.settings import ControllerSettings
-from mrp_controller.state import Event, State
+from mrp_controller.state import State
 from mrp_core.drive import Drive
+from mrp_traffic.events import Event
 
 __all__ = ["Controller", "ControllerSettings", "Drive", "Event", "State"]

@@ -6,18 +6,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import shapely
 
-from mrp_controller.estimate.estimator import Estimator
-from mrp_controller.follow.arrivals import Arrivals
-from mrp_controller.follow.goal import Goal, check_goals, homes, moved_to, start_headings
-from mrp_controller.follow.navigator import Navigator
-from mrp_controller.jumps import Jumps
-from mrp_controller.reasons import heading_warnings, standstill, waiting_for
-from mrp_controller.robots import check_drivable, describe, walls_of
-from mrp_controller.safety.avoidance import bend
-from mrp_controller.safety.monitor import Monitor
+from mrp_controller.feedback import Feedback
+from mrp_controller.reasons import heading_warnings, some_of, waiting_for
 from mrp_controller.settings import ControllerSettings
-from mrp_controller.state import Event, State
-from mrp_controller.steering import PID, steer
+from mrp_controller.state import State
+from mrp_controller.wheels.executor import WheelExecutor
+from mrp_controller.wheels.robots import check_drivable
 from mrp_core.arrays import Floats
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError, MrpError
@@ -25,8 +19,13 @@ from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
+from mrp_traffic.events import Event
+from mrp_traffic.fleet import Fleet
+from mrp_traffic.goal import Goal, check_goals, homes, moved_to, start_headings
+from mrp_traffic.manager import TrafficManager
+from mrp_traffic.state import FleetState, state_of
 
-_REVIEW = 0.095  # seconds between looks at how the run is going
+_REVIEW = 0.095  # seconds between looks at a policy that has no plans
 _LONGEST_STEP = 0.2  # seconds: a longer gap between steps is a stall, in which nothing was steered
 _FAR = 1e9  # metres
 
@@ -38,7 +37,7 @@ class Controller:
 
     drives: each robot's wheels and limits. By default they are guessed from its `max_speed`.
     prefer: the point of the front to drive. seed: of the `paper` policy's draws.
-    background: whether courses are worked out on another thread, as they must be in real time.
+    background: whether routes are planned on another thread, as they must be in real time.
         Without it, a step now and then takes tens of milliseconds, but a run repeats exactly.
     odometry: the robots whose poses are counted from their wheels. After a jump they need `locate`.
     """
@@ -58,86 +57,70 @@ class Controller:
         self._rows = {name: i for i, name in enumerate(scenario.names)}
         for name in odometry:
             self._row(name)
-        self._robots = robots = describe(scenario, self._settings, drives, odometry)
-        self._walls = walls_of(scenario, robots)
-        self._estimator = Estimator(robots)
-        preference = Preference.parse(prefer, scenario.names)
-        self._navigator = Navigator(
-            scenario, robots, self._walls, self._estimator, preference, seed, background
+        self._wheels = wheels = WheelExecutor(scenario, self._settings, drives, odometry)
+        self._fleet = Fleet(scenario, wheels.vehicles, wheels.progress, self._settings.patience)
+        self._traffic = TrafficManager(
+            self._fleet,
+            wheels.walls,
+            wheels.limit_speeds,
+            Preference.parse(prefer, scenario.names),
+            background=background,
+            improve=self._settings.improve,
         )
-        self._arrivals = Arrivals(scenario.names, robots, self._estimator, self._navigator)
-        self._jumps = Jumps(scenario, robots, self._estimator.tracks)
-        self._pids = np.zeros(len(robots), PID)
-        self._monitor = Monitor(robots, self._estimator.tracks, self._walls)
-        self._mode, self._fault, self._hold = State.IDLE, "", ""
+        self._warnings: list[Event] = []
+        self._feedback = Feedback(scenario, wheels, self._traffic, seed)
+        self._everyone = np.ones(len(self._rows), bool)
+        self._mode, self._hold, self._undrivable = State.IDLE, "", ""
         self._last, self._unreviewed = math.inf, math.inf
-        self._undrivable = ""
         try:
             check_drivable(scenario)
-            check_goals(scenario, robots)
+            check_goals(scenario, wheels.vehicles)
         except InputError as error:
             self._undrivable = str(error)
 
     def step(self, now: float) -> Floats:
         """[N, 2] speeds and turn rates to send now. Call it at the settings' rate, always."""
-        robots, tracks, walls = self._robots, self._estimator.tracks, self._walls
+        wheels = self._wheels
         passed, self._last = max(now - self._last, 0.0), now
         dt = min(max(passed, 0.5 / self._settings.rate), _LONGEST_STEP)
 
-        if self._estimator.update(now):  # estimate
-            self._block_for_fault()
-        if passed > _LONGEST_STEP:  # robots that stray meanwhile are not to blame
-            self._navigator.repairs.excuse()
-        self._navigator.events += self._jumps.review(self._driving)
-        self._arrivals.update(passed)
-        self._review(dt)
-
-        velocities = self._navigator.velocities(dt) if self._driving else None  # follow
-        commands, stopped_by = np.zeros((len(robots), 2)), self._monitor.stopped_by
-        if velocities is not None:
-            bend(robots, tracks, walls, velocities)
-            commands = steer(robots, tracks, self._pids, velocities, stopped_by, dt)  # steer
+        self._estimate(now, passed)
+        self._grant(dt)
+        commands = np.zeros((len(self._rows), 2))
+        if (velocities := self._follow(dt)) is not None:
+            commands = wheels.steer(velocities, self._fleet.must_stand, dt)
         if self._mode is not State.ESTOPPED:  # which alone is not eased by the limits on braking
-            commands = self._monitor.guard(commands, now, dt)  # guard
+            commands = wheels.guard(commands, now, dt)
 
-        self._estimator.record(commands)
+        wheels.estimator.record(commands)
         return commands
 
     def observe(self, name: str, x: float, y: float, heading: float, stamp: float) -> None:
         """Take a robot's pose, measured at `stamp` on the clock that `step` is given."""
         pose = np.array([[x, y, heading]], float)
-        self._estimator.observe(self._row(name), pose, np.array([stamp], float))
+        self._wheels.estimator.observe(self._row(name), pose, np.array([stamp], float))
 
     def observe_all(self, poses: Floats, stamp: float) -> None:
         """Take [N, 3] poses that were measured together. A robot that was not seen has NaN."""
-        poses, count = np.ascontiguousarray(poses, float), len(self._robots)
+        poses, count = np.ascontiguousarray(poses, float), len(self._rows)
         if poses.shape != (count, 3):
             raise InputError(f"poses: must have the shape {count, 3}, found {poses.shape}")
-        self._estimator.observe(0, poses, np.full(count, stamp, float))
+        self._wheels.estimator.observe(0, poses, np.full(count, stamp, float))
 
     def locate(self, name: str, x: float, y: float, heading: float) -> None:
         """Say where a robot that is steered by odometry stands. Its poses are shifted to agree.
 
         Raises InputError for a place off the floor, and MrpError unless it is seen standing.
         """
-        i, track = self._row(name), self._estimator.tracks[self._row(name)]
-        if not self._robots["odometry"][i]:
-            raise InputError(f"the poses of {name} are not odometry, so they need no correcting")
-        if not (math.isfinite(heading) and shapely.intersects_xy(self.scenario.floor, x, y)):
-            raise InputError(f"{name} cannot be at ({x:g}, {y:g}), which is off the floor")
-        if not track["fresh"]:
-            raise MrpError(f"{name} has no fresh pose to correct")
-        if track["quiet"] < track["delay"] + 3 * self._settings.motor_lag:
-            raise MrpError(f"{name} is being driven; stop it first")
-        self._estimator.locate(i, (float(x), float(y), float(heading)))
+        self._wheels.locate(self._row(name), x, y, heading)
 
     def take_over(self, other: "Controller") -> None:
         """Keep the emergency stop and the odometry frames of a controller that this replaces."""
         if other.state is State.ESTOPPED:
             self.estop()
         for name, i in self._rows.items():
-            if name in other._rows and self._robots["odometry"][i]:
-                self._estimator.take_over(i, other._estimator, other._rows[name])
+            if name in other._rows and self._wheels.robots["odometry"][i]:
+                self._wheels.estimator.take_over(i, other._wheels.estimator, other._rows[name])
 
     def offer(self, policy: Policy) -> None:
         """Take a snapshot. Mid-run it is adopted only if it covers the robots and is better.
@@ -150,45 +133,50 @@ class Controller:
         check_drivable(self.scenario, policy.scheme)
         if self._undrivable:
             raise InputError(self._undrivable)
-        self._navigator.offered = policy
-        self._navigator.reconsider()
+        self._traffic.offer(policy)
 
     def set_preference(self, text: str) -> None:
         """Move to another point of the front, if it is still within reach. Raises InputError."""
-        self._navigator.preference = Preference.parse(text, self.scenario.names)
-        self._navigator.reconsider()
+        self._traffic.prefer(Preference.parse(text, self.scenario.names))
 
-    def go_to(self, name: str, x: float, y: float) -> None:
-        """Ask that one robot's goal be moved to centre on (x, y). An event gives the answer."""
+    def go_to(self, name: str, x: float, y: float) -> int:
+        """Ask that one robot's goal be moved to centre on (x, y).
+
+        Returns the goal's id, which the events that answer it have. Goals that are given between
+        two steps are judged together, and one that the robot has already changes nothing.
+        """
         i = self._row(name)
         if not abs(x) + abs(y) < _FAR:
             raise InputError(f"the goal of {name} must be a finite point, found ({x}, {y})")
-        shape = moved_to(self.scenario.robots[i].goal, x, y)
-        self._request({i: Goal.of(self.scenario, self._robots[i], shape, (x, y))})
+        return self._send({i: Goal(moved_to(self.scenario.robots[i].goal, x, y), (x, y))})
 
-    def home(self) -> None:
-        """Ask that every robot go back to its start and start heading. Events give the answer."""
-        policy = self._navigator.offered
+    def home(self) -> int:
+        """Ask that every robot go back to its start and start heading. Returns as `go_to` does."""
+        policy = self._traffic.offered
         plan = policy.plans[policy.choose(self.prefer)] if policy and policy.plans else None
-        goals = homes(self.scenario, self._robots, start_headings(self.scenario, plan))
-        self._request(dict(enumerate(goals)))
+        goals = homes(self.scenario, self._wheels.vehicles, start_headings(self.scenario, plan))
+        return self._send(dict(enumerate(goals)))
 
     def start(self) -> None:
         """Drive as soon as all is ready. Raises MrpError while the emergency stop is latched.
 
         After an arrival, or once the robots are put back on their starts, it begins a new run to
-        the scenario's goals. Otherwise it carries on.
+        the scenario's goals. Otherwise it carries on, and tries again any robot that was given up.
         """
         if self._mode is State.ESTOPPED:
             raise MrpError("the emergency stop is latched; reset it first")
-        navigator, stopped = self._navigator, self._mode is not State.RUNNING
-        put_back = stopped and navigator.on_own_goals and navigator.at_starts
-        if (self._arrivals.complete or put_back) and not navigator.requests:
-            navigator.begin_run()
-            self._arrivals.begin_run()
-        if stopped:
-            navigator.forgive()
-            self._estimator.clear_faults()
+        traffic, fleet = self._traffic, self._fleet
+        stopped = self._mode is not State.RUNNING or self.stuck
+        tried_again = self._everyone & stopped
+        tried_again[list(fleet.trouble.given_up)] = True
+        put_back = stopped and fleet.on_own_goals and fleet.at_starts
+        if (fleet.arrivals.complete or put_back) and not traffic.has_requests:
+            traffic.begin_run()
+            self._feedback.begin_run()
+            self._wheels.take_parked(~self._everyone)
+        if tried_again.any():
+            traffic.forgive()
+            self._wheels.forgive(tried_again)
         self._mode, self._unreviewed = State.RUNNING, math.inf
 
     def stop(self) -> None:
@@ -205,19 +193,24 @@ class Controller:
         if self._mode is State.ESTOPPED:
             self._mode = State.IDLE
 
-    def hold(self, reason: str | None) -> None:
-        """Stop every robot for a reason from outside, such as a dead link, until it is None."""
-        self._hold = reason or ""
+    def hold(self, reason: str | None, robot: str | None = None) -> None:
+        """Stop every robot for a reason from outside, such as a dead link, until it is None.
+
+        With a `robot`, that one alone stands, with the ground that it may be on. The rest work on.
+        """
+        if robot is None:
+            self._hold = reason or ""
+        else:
+            self._traffic.hold(self._row(robot), reason)
 
     def take_events(self) -> list[Event]:
         """What has happened since the last call."""
-        events, self._navigator.events = self._navigator.events, []
-        return events
+        warnings, self._warnings = self._warnings, []
+        return warnings + self._traffic.take_events()
 
     def take_replan_request(self) -> Floats | None:
         """[N, 2] positions that the planner should refine from, once for each time it should."""
-        xy, self._navigator.replan_from = self._navigator.replan_from, None
-        return xy
+        return self._traffic.take_replan_request()
 
     @property
     def state(self) -> State:
@@ -230,120 +223,149 @@ class Controller:
         return self._status()[1]
 
     @property
+    def fleet(self) -> FleetState:
+        """Each robot's goal, times and movement authority, and why it stands if it does."""
+        halt = "" if self._may_drive else self._status()[1]
+        return state_of(self._fleet, self._wheels.why_stopped, halt)
+
+    @property
     def stuck(self) -> bool:
         """Whether the state is BLOCKED, and will not change by itself."""
-        return bool(self._undrivable) or self._mode is State.BLOCKED
+        return bool(self._undrivable) or (
+            self._mode is not State.ESTOPPED and self._traffic.is_stuck
+        )
 
     @property
     def prefer(self) -> str:
         """The preference in force."""
-        return self._navigator.preference.text
+        return self._traffic.preference.text
 
     @property
     def policy(self) -> Policy | None:
         """The policy in use or, before the run begins, the newest."""
-        navigator = self._navigator
-        return navigator.policy if navigator.guide and navigator.policy else navigator.offered
+        return (self._traffic.policy if self._is_guided else None) or self._traffic.offered
 
     @property
     def plan(self) -> Plan | None:
         """The plan being followed, which begins where the robots were when it was made."""
-        return self._navigator.guide.plan if self._navigator.guide else None
+        return self._fleet.plan
 
     @property
     def planned(self) -> Floats | None:
         """[N] the arrival times committed to. Disturbances do not change them."""
-        return self._navigator.planned
+        return self._fleet.planned
 
     @property
     def rescues(self) -> int:
         """How often in this run a search has led robots out of where the `paper` policy stuck."""
-        return self._navigator.rescues
+        return self._feedback.rescues
 
     @property
     def elapsed(self) -> float:
         """Seconds since the run began, pauses included."""
-        return self._arrivals.elapsed
+        return self._fleet.arrivals.elapsed
 
     @property
     def arrivals(self) -> Floats:
         """[N] seconds of the run since which each robot has been seen in its goal, or NaN."""
-        return self._arrivals.times.copy()
+        return self._fleet.arrivals.times.copy()
 
     @property
     def goals(self) -> tuple[shapely.Geometry, ...]:
         """The present goal regions."""
-        return tuple(goal.watched for goal in self._navigator.goals)
+        return tuple(self._fleet.arrivals.regions)
 
     @property
     def unlocated(self) -> list[str]:
         """A sentence on each robot whose odometry has jumped, and which waits for `locate`."""
-        return self._jumps.sentences(self._robots["odometry"] > 0)
+        return self._wheels.jumps.sentences(self._wheels.robots["odometry"] > 0)
 
     @property
     def origins(self) -> Floats:
         """[N, 3] where `locate` has put the frame of each robot's poses: x, y and its turn."""
-        return self._estimator.origins.copy()
+        return self._wheels.estimator.origins.copy()
 
     @property
     def destinations(self) -> list[tuple[float, float] | None]:
         """Where each robot was last sent, or None if it has its scenario goal."""
-        return [goal.point for goal in self._navigator.goals]
+        return [goal.point for goal in self._fleet.goals]
 
     @property
     def homing(self) -> bool:
         """Whether the present goals are those of `home`."""
-        return not any(math.isnan(goal.heading) for goal in self._navigator.goals)
+        return not any(math.isnan(goal.heading) for goal in self._fleet.goals)
+
+    @property
+    def _may_drive(self) -> bool:
+        return self._mode is State.RUNNING and not self._hold
 
     @property
     def _driving(self) -> bool:
-        return self._mode is State.RUNNING and not (self._hold or self._arrivals.complete)
+        return self._may_drive and not self._fleet.arrivals.complete
 
-    def _review(self, dt: float) -> None:
-        """Now and then: see who has arrived, who needs another course, and whether to give up."""
-        navigator, setting_off = self._navigator, self._navigator.guide is None
+    @property
+    def _is_guided(self) -> bool:
+        return self._fleet.is_under_way or self._feedback.sampler is not None
+
+    def _estimate(self, now: float, passed: float) -> None:
+        wheels, fleet = self._wheels, self._fleet
+        for i, fault in wheels.estimate(now).items():
+            if self._mode is State.RUNNING:
+                self._traffic.give_up(i, fault)
+        if passed > _LONGEST_STEP:  # robots that leave their paths meanwhile are not to blame
+            fleet.trouble.excuse()
+        self._warnings += wheels.jumps.review(self._driving)
+        fleet.arrivals.update(passed, *wheels.estimator.poses.T[:2])
+
+    def _grant(self, dt: float) -> None:
+        """Tell traffic how far the robots have got, and take their new authorities."""
+        wheels, fleet, routes = self._wheels, self._fleet, self._fleet.routes
+        standing = fleet.must_stand if self._driving else self._everyone
+        if fleet.is_under_way:
+            wheels.report(routes, fleet.authorities, standing)
+        self._traffic.step(dt, driving=self._driving)
+        if fleet.routes is not routes:
+            wheels.report(fleet.routes, fleet.authorities, ~self._everyone)
         self._unreviewed += dt
-        if self._unreviewed >= _REVIEW or (setting_off and self._driving):
-            since, self._unreviewed = min(self._unreviewed, _LONGEST_STEP), 0.0
-            self._arrivals.announce()
-            if self._arrivals.complete and navigator.requests:
-                navigator.guide = None  # they may have been carried anywhere since
-            navigator.review(since, self._arrivals.so_far, driving=self._driving)
-            stopped_by = self._monitor.stopped_by
-            seen = self._rows, self._robots, self._estimator.tracks, navigator, stopped_by
-            if self._driving and (cause := standstill(*seen, self._settings.patience)):
-                self._mode, self._fault = State.BLOCKED, cause
-        navigator.collect()
-        if setting_off and navigator.guide and not self.elapsed:
-            navigator.events += heading_warnings(self.scenario, self._robots, self._estimator.poses)
-        self._arrivals.follow_goals(driving=self._mode is State.RUNNING and not self._hold)
+        if self._driving and self._unreviewed >= _REVIEW:
+            self._unreviewed = 0.0
+            self._feedback.review()
+        if self._may_drive and self._is_guided and not fleet.arrivals.has_begun:
+            fleet.arrivals.begin()
+            self._warnings += heading_warnings(self.scenario, wheels.robots, wheels.estimator.poses)
 
-    def _block_for_fault(self) -> None:
-        if self._mode is State.RUNNING:
-            i = int(np.flatnonzero(self._estimator.tracks["fault"])[0])
-            self._mode = State.BLOCKED
-            self._fault = f"{self.scenario.names[i]} {self._estimator.fault(i)}"
+    def _follow(self, dt: float) -> Floats | None:
+        """[N, 4] the velocities that the robots want, or None if all must stand."""
+        wheels, fleet, sampler = self._wheels, self._fleet, self._feedback.sampler
+        if self._driving and fleet.is_under_way:
+            return wheels.follow(fleet.routes, fleet.authorities, fleet.must_stand, dt)
+        if not (self._driving and sampler):
+            return None
+        velocities = sampler.velocities(dt)
+        wheels.take_parked(sampler.parked)
+        return velocities
 
     def _status(self) -> tuple[State, str]:
-        """Orders and faults set the mode. The rest follows from it and from what is seen."""
+        """Orders set the mode. The rest follows from it and from what is seen."""
+        traffic, fleet = self._traffic, self._fleet
         if self._mode is State.ESTOPPED:
             return State.ESTOPPED, "the emergency stop is latched"
         if self.stuck:
-            return State.BLOCKED, self._undrivable or self._fault
-        if self._arrivals.complete and not self._navigator.requests:
+            return State.BLOCKED, self._undrivable or some_of(fleet.trouble.given_up.values())
+        if fleet.arrivals.complete and not traffic.has_requests:
             return State.ARRIVED, ""
         if self._mode is State.IDLE:
             return State.IDLE, "not started"
         if self._hold:
             return State.WAITING, self._hold
-        return waiting_for(self._rows, self._estimator.tracks, self._navigator, self._jumps)
+        if self._feedback.trouble and not self._is_guided:
+            return State.BLOCKED, self._feedback.trouble
+        return waiting_for(self._rows, self._wheels, traffic, guided=self._is_guided)
 
-    def _request(self, goals: dict[int, Goal]) -> None:
+    def _send(self, goals: dict[int, Goal]) -> int:
         if self._undrivable:
-            self._navigator.answer(goals, "refused", self._undrivable)
-        else:
-            self._navigator.requests.append(goals)
-            self._unreviewed = math.inf
+            return self._traffic.refuse(goals, self._undrivable)
+        return self._traffic.send(goals)
 
     def _row(self, name: str) -> int:
         if name not in self._rows:

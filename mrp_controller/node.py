@@ -35,6 +35,8 @@ from mrp_ros.wiring import PlanarPose, Wiring, to_world
 _STATUS_PERIOD = 0.2
 _LATE = 0.2  # seconds between two steps
 _LONGEST_PAUSE = 0.05  # seconds between working out a command and sending it
+_SHARE = 0.05  # of the time, the most that is spent on telling of plans, and of news
+_DRIVING = {"running", "waiting"}
 _LEVELS = {"waiting": WARN, "blocked": ERROR, "estopped": ERROR}
 
 
@@ -48,6 +50,7 @@ class ControllerNode(MrpNode):
         self._status = ControllerStatus(state="idle")
         self._stepped, self._longest_pause = math.inf, max(_LONGEST_PAUSE, 1 / rate)
         self._plan: Plan | None = None
+        self._next_plan = self._next_status = 0.0
         self._inbox = Inbox(self)
         self._poses = PoseListener(self, self._on_pose, wiring=self._wiring)
         self._commands = CommandPublisher(self, self._wiring)
@@ -76,8 +79,11 @@ class ControllerNode(MrpNode):
     def health(self) -> Health:
         status = self._status
         values = {"prefer": status.prefer, "elapsed": f"{status.elapsed:.2f} s"}
-        for robot, arrival in zip(status.robots, status.arrivals, strict=False):
+        for robot, arrival, reason in zip(
+            status.robots, status.arrivals, status.reasons, strict=False
+        ):
             values[f"arrival of {robot}"] = "not yet" if arrival is None else f"{arrival:.2f} s"
+            values |= {f"{robot} stands": reason} if reason and arrival is None else {}
         sinks = map(self._wiring.cmd_vel, self._wiring.commands)
         doubts = [mistakes.contested_pose(self, source) for source in self._poses.sources.values()]
         doubts += [mistakes.contested_commands(self, sink) for sink in sinks]
@@ -120,6 +126,7 @@ class ControllerNode(MrpNode):
             prefer=prefer,
             lab=lab,
             has_driver=lambda robot: links and robot not in wiring.commands,
+            self_stopping=set(wiring.commands),
             odometry=[robot for robot, source in wiring.poses.items() if source.is_odometry],
             explain_silence=self._explain_silence,
             warn=self.warn,
@@ -206,13 +213,13 @@ class ControllerNode(MrpNode):
         return mistakes.silent_pose(self, self._wiring.pose(robot)) if is_foreign else ""
 
     def _check_wiring(self) -> None:
-        """A robot that cannot be told to stop holds the team, as a Khepera's dead link does."""
-        sinks = map(self._wiring.cmd_vel, self._wiring.commands)
         self._supervisor.faults = [
             mistakes.NO_CLOCK * self.awaits_clock,
             mistakes.mixed_frames(self._poses.frames, self._wiring),
-            *(mistakes.unheard_commands(self, sink) for sink in sinks),
         ]
+        sinks = {robot: self._wiring.cmd_vel(robot) for robot in self._wiring.commands}
+        unheard = {robot: mistakes.unheard_commands(self, sink) for robot, sink in sinks.items()}
+        self._supervisor.unheard = {robot: fault for robot, fault in unheard.items() if fault}
 
     def _listen(self) -> None:
         known = len(self._poses.frames)
@@ -234,7 +241,11 @@ class ControllerNode(MrpNode):
         for event in events:
             if event.kind in ("warning", "refused"):
                 self.warn(event.message)
-        if events or self._controller.state.value != self._status.state:
+        # A busy fleet has news at every step, and flits between two states.
+        states = {self._controller.state.value, self._status.state}
+        if (events or len(states) > 1) and (
+            states - _DRIVING or time.monotonic() >= self._next_status
+        ):
             self._publish_status()
 
     def _warn_if_late(self) -> None:
@@ -253,14 +264,22 @@ class ControllerNode(MrpNode):
         self._publish_status()
 
     def _publish_status(self) -> None:
-        if (plan := self._supervisor.plan) is not self._plan:
-            self._plan = plan
-            self._plans.publish(to_text(to_followed(plan, self._supervisor.scenario.names)))
+        self._publish_plan()
+        began = time.monotonic()
         status = self._supervisor.status(self.now(), self._source, self._goals.is_pending)
         before, self._status = self._status, status
         self._statuses.publish(to_text(self._status))
-        states = {before.state, status.state}  # a large team may flit between these two
-        self.announce(status.summary, at_once=len(states) > 1 and states != {"running", "waiting"})
+        self._next_status = began + (time.monotonic() - began) / _SHARE
+        states = {before.state, status.state}
+        self.announce(status.summary, at_once=len(states) > 1 and states != _DRIVING)
+
+    def _publish_plan(self) -> None:
+        """That of a large fleet is long, and changes at every step."""
+        began = time.monotonic()
+        if began >= self._next_plan and (plan := self._supervisor.plan) is not self._plan:
+            self._plan = plan
+            self._plans.publish(to_text(to_followed(plan, self._supervisor.scenario.names)))
+            self._next_plan = began + (time.monotonic() - began) / _SHARE
 
 
 def main() -> None:

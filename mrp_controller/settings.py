@@ -27,5 +27,8 @@ class ControllerSettings(Section):
     heading_ki: float = Field(4.0, ge=0, le=100, description="Heading PID: integral gain")
     heading_kd: float = Field(0.05, ge=0, le=0.5, description="Heading PID: derivative gain")
     patience: float = Field(
-        5.0, gt=0, le=1e6, description="Seconds without progress after which the robots stop"
+        5.0, gt=0, le=1e6, description="Seconds without progress after which a robot is given up"
+    )
+    improve: bool = Field(
+        True, description="Whether spare time may change paths, and the order of passing"
     )

@@ -1,8 +1,6 @@
-"""What the controller is doing, and what it has to tell."""
+"""What the team is doing."""
 
-from dataclasses import dataclass
 from enum import Enum
-from typing import Literal
 
 
 class State(str, Enum):
@@ -14,13 +12,3 @@ class State(str, Enum):
     BLOCKED = "blocked"
     ESTOPPED = "estopped"
     ARRIVED = "arrived"
-
-
-@dataclass(frozen=True)
-class Event:
-    """News of one robot. `goal` is the point that it was sent to, or None for its scenario goal."""
-
-    kind: Literal["accepted", "refused", "arrived", "warning"]
-    robot: str
-    message: str
-    goal: tuple[float, float] | None = None

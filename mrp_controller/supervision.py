@@ -17,7 +17,7 @@ from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
 from mrp_ros.mistakes import some, wrong_clock
-from mrp_ros.status import ControllerStatus, to_times
+from mrp_ros.status import ControllerStatus
 from mrp_ros.topics import check_names
 from mrp_ros.wiring import PlanarPose
 
@@ -29,9 +29,11 @@ class Supervisor:
     """Feeds `controller` only what belongs to its scenario, and holds it while anything is amiss.
 
     has_driver: whether that robot's link must be reported healthy before the team may move.
+    self_stopping: the robots with a command timeout on board. One whose link fails is held alone.
     odometry: the robots whose poses are counted from their wheels.
     explain_silence: why no pose of that robot comes, or empty text.
-    faults: further reasons to hold the team, which the node keeps up to date.
+    faults, unheard: further reasons to hold the team, and to hold single robots, which the node
+        keeps up to date.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class Supervisor:
         prefer: str = "sum",
         lab: Lab | None = None,
         has_driver: Callable[[str], bool] = lambda _: False,
+        self_stopping: Collection[str] = (),
         odometry: Collection[str] = (),
         explain_silence: Callable[[str], str] = lambda _: "",
         warn: Callable[[str], None] = lambda _: None,
@@ -52,6 +55,8 @@ class Supervisor:
         self._has_driver, self._explain_silence = has_driver, explain_silence
         self.controller = self._make_controller(scenario, prefer)
         self.faults: list[str] = []
+        self.unheard: dict[str, str] = {}
+        self._self_stopping, self._held_alone = self_stopping, dict[str, str]()
         self._decoder = PolicyDecoder()
         self._unoffered: Policy | None = None
         self._digest = ""
@@ -138,8 +143,14 @@ class Supervisor:
                 self._offer()
         rival = "another controller, or a replay, is using this ROS domain"
         holds = [self._mismatch, rival * (now - self._rival_heard < RIVAL_TIMEOUT)]
-        self._holds = list(filter(None, [*holds, *self.faults, *self._link_faults(now)]))
+        links = self.unheard | dict(self._link_faults(now))
+        alone = {robot: fault for robot, fault in links.items() if robot in self._self_stopping}
+        holds += [*self.faults, *(fault for robot, fault in links.items() if robot not in alone)]
+        self._holds = list(filter(None, holds))
         self.controller.hold(some(self._holds, "; ") or None)
+        for robot in (alone.keys() | self._held_alone.keys()).intersection(self.scenario.names):
+            self.controller.hold(alone.get(robot), robot)
+        self._held_alone = alone
 
     @property
     def plan(self) -> Plan | None:
@@ -152,7 +163,8 @@ class Supervisor:
     def status(self, now: float, source: str, pending: bool = False) -> ControllerStatus:
         """What the team is doing, and what it lacks."""
         controller, state = self.controller, self.controller.state
-        lacks = [*self._holds, *["no policy yet"] * (controller.policy is None)]
+        fleet, lacks = controller.fleet, [*self._holds, *self._held_alone.values()]
+        lacks += ["no policy yet"] * (controller.policy is None)
         lost = [*self._unseen(now), *controller.unlocated]
         lacks = list(filter(None, [some(lacks, "; "), some(lost, "; ")]))
         reason = controller.reason
@@ -170,11 +182,13 @@ class Supervisor:
             prefer=controller.prefer,
             robots=self.scenario.names,
             digest=self._digest,
-            elapsed=controller.elapsed,
-            planned=to_times(() if controller.planned is None else controller.planned),
-            arrivals=to_times(controller.arrivals),
+            elapsed=fleet.elapsed,
+            planned=[] if controller.planned is None else [robot.planned for robot in fleet.robots],
+            expected=[robot.expected for robot in fleet.robots],
+            arrivals=[robot.arrived for robot in fleet.robots],
+            reasons=[robot.reason for robot in fleet.robots],
             homing=controller.homing,
-            goals=controller.destinations,
+            goals=[robot.goal for robot in fleet.robots],
             pending=pending,
             rescues=controller.rescues,
             located=self._located,
@@ -230,14 +244,14 @@ class Supervisor:
             except InputError as error:
                 self._warn(str(error))
 
-    def _link_faults(self, now: float) -> Iterable[str]:
+    def _link_faults(self, now: float) -> Iterable[tuple[str, str]]:
         for robot in self.scenario.names:
             if robot in self._links or self._has_driver(robot):
                 healthy, heard = self._links.get(robot, (False, -math.inf))
                 if now - heard > LINK_TIMEOUT:
-                    yield f"the driver of {robot} is silent"
+                    yield robot, f"the driver of {robot} is silent"
                 elif not healthy:
-                    yield f"the link to {robot} is down or slow"
+                    yield robot, f"the link to {robot} is down or slow"
 
     def _unseen(self, now: float) -> Iterable[str]:
         for robot in self.scenario.names:

@@ -5,10 +5,9 @@ import functools
 import numpy as np
 
 from mrp_controller.controller import Controller
+from mrp_core.errors import MrpError
 from mrp_core.scenario.load import load_scenario
-from mrp_planner.crowd.lockstep import in_lockstep
-from mrp_planner.safe.kernels import warm_up
-from mrp_planner.search.team import Team
+from mrp_planner.safe.kernels import warm_up, warm_up_crowds
 
 
 @functools.cache
@@ -28,10 +27,13 @@ def load_kernels() -> None:
         }
     )
     warm_up()
-    in_lockstep(Team(scenario), 0, 10, np.zeros(1, np.uint8))  # for when a repair is hard
+    warm_up_crowds()  # for when a repair is hard
     controller = Controller(scenario)
     controller.start()
-    for now in (0.0, 0.1):
+    for now in (0.0, 0.1, 0.2):
         controller.observe_all(np.column_stack([scenario.starts, np.zeros(2)]), now)
         controller.go_to("a", 2.5, now - 2)
         controller.step(now)
+    for event in controller.take_events():
+        if event.kind == "refused":  # as every goal would be, if a kernel cannot be compiled
+            raise MrpError(event.message)

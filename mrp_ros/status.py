@@ -66,6 +66,7 @@ class ControllerStatus(JsonMessage):
     and `source` the controller's process. `stamp` is its ROS time. `goals` has the centre of each
     goal that is not the scenario's own, and `homing` says that the trip is the one home.
     `pending` says that a new goal, or a trip home, has yet to be accepted or refused.
+    `expected` has the arrivals foreseen now, and `reasons` why each robot stands, if it does.
     `rescues` counts the times in this run that a search took over from the `paper` policy.
     `located` is the stamp in nanoseconds of the last message on a `locate` topic, and why it was
     refused, or empty text.
@@ -82,7 +83,9 @@ class ControllerStatus(JsonMessage):
     digest: str = ""
     elapsed: float = 0.0
     planned: Times = []
+    expected: Times = []
     arrivals: Times = []
+    reasons: list[str] = []
     pending: bool = False
     homing: bool = False
     goals: list[tuple[float, float] | None] = []

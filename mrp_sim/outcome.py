@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from mrp_controller.follow.goal import moved_to
 from mrp_core.arrays import Floats
 from mrp_core.geometry.plane import length
 from mrp_core.plans.approach import TeamPaths
@@ -15,6 +14,7 @@ from mrp_core.plans.check import TOLERANCE, Checker
 from mrp_core.plans.plan import TimedPath
 from mrp_core.scenario.scenario import Scenario
 from mrp_sim.errands import Errand
+from mrp_traffic.goal import moved_to
 
 
 @dataclass(frozen=True, eq=False)

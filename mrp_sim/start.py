@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from mrp_controller.follow.goal import start_headings
 from mrp_core.arrays import Floats
 from mrp_core.errors import MrpError
 from mrp_core.geometry.plane import SLACK, direction, length, nearest_to_origin, segments
@@ -15,6 +14,7 @@ from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
 from mrp_planner.policy import Policy
 from mrp_sim.disturbances import Disturbances
+from mrp_traffic.goal import start_headings
 
 _TRIES, _STATES = 20_000, 2_000
 

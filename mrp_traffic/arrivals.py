@@ -5,71 +5,60 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from mrp_controller.estimate.estimator import Estimator
-from mrp_controller.follow.goal import Goal
-from mrp_controller.follow.navigator import Navigator
-from mrp_controller.state import Event
-from mrp_core.arrays import Floats, Records
+from mrp_core.arrays import Bools, Floats
+from mrp_core.geometry.plane import prepared
+from mrp_traffic.events import Event
+from mrp_traffic.goal import Goal
 
 
 class Arrivals:
     """A robot's time is from when it stays in its goal. It is announced once it is at rest there.
 
     elapsed: seconds since the robots began to drive, pauses included.
-    times: [N] seconds, or NaN.
+    regions, times: [N] the goals, and those seconds or NaN.
     complete: all are at rest in their goals. It stays true, wherever they are carried, until they
         have a new goal or a new run.
     """
 
-    def __init__(
-        self, names: Sequence[str], robots: Records, estimator: Estimator, navigator: Navigator
-    ) -> None:
-        self._names, self._estimator, self._navigator = names, estimator, navigator
-        self._settling = 3 * robots["motor_lag"]
-        self._x, self._y = estimator.poses[:, 0], estimator.poses[:, 1]
-        self.begin_run()
-
-    def begin_run(self) -> None:
-        """Set the clock to zero. It starts with the first move."""
-        self.elapsed, self.complete, self._began = 0.0, False, False
-        self.times = np.full(len(self._names), np.nan)
-        self._announced = np.zeros(len(self._names), bool)
-        self._take(self._navigator.goals)
+    def __init__(self, names: Sequence[str], goals: tuple[Goal, ...]) -> None:
+        self.elapsed, self.complete, self.has_begun = 0.0, False, False
+        self.times = np.full(len(names), np.nan)
+        self.regions = np.array([prepared(goal.shape.geometry()) for goal in goals])
+        self._names, self._goals, self._announced = names, goals, np.zeros(len(names), bool)
 
     @property
     def so_far(self) -> Floats:
         """[N] the times of the robots that are in their goals, and the present for the rest."""
         return np.fmin(self.times, self.elapsed)
 
-    def update(self, passed: float) -> None:
+    def begin(self) -> None:
+        """Start the clock."""
+        self.has_begun = True
+
+    def update(self, passed: float, x: Floats, y: Floats) -> None:
         """Let time pass, and see who is in a goal."""
-        if self._began and not self.complete:
+        if self.has_begun and not self.complete:
             self.elapsed += passed
-            inside = shapely.intersects_xy(self._regions, self._x, self._y)
-            self.times = np.where(inside, self.so_far, np.nan)
+            self.times = np.where(shapely.intersects_xy(self.regions, x, y), self.so_far, np.nan)
 
-    def follow_goals(self, *, driving: bool) -> None:
-        """Notice that robots have new goals, or that they have set off."""
-        goals = self._navigator.goals
-        if goals is not self._goals:
-            changed = [new is not old for new, old in zip(goals, self._goals, strict=True)]
-            self.times[changed], self._announced[changed], self.complete = np.nan, False, False
-            self._take(goals)
-        self._began |= driving and self._navigator.guide is not None
+    def follow(self, goals: tuple[Goal, ...]) -> None:
+        """Notice which robots have new goals."""
+        for i, (new, old) in enumerate(zip(goals, self._goals, strict=True)):
+            if new is not old:
+                self.regions[i], self.times[i] = prepared(new.shape.geometry()), np.nan
+                self.announce_again(i)
+        self._goals = goals
 
-    def announce(self) -> None:
-        """Tell of each robot that has come to rest in its goal."""
-        guide, tracks = self._navigator.guide, self._estimator.tracks
-        if guide is None or self.complete or not guide.parked.any():
-            return
-        resting = tracks["fresh"] & ~tracks["jumped"]
-        resting &= tracks["quiet"] > tracks["delay"] + self._settling
-        there = guide.parked & resting & np.isfinite(self.times)
+    def announce_again(self, i: int) -> None:
+        """Tell of robot i's arrival, even if that has been done."""
+        self._announced[i], self.complete = False, False
+
+    def announce(self, resting: Bools, *, more_to_come: bool) -> list[Event]:
+        """Of each robot that has newly come to rest in its goal, among those `resting` [N]."""
+        there, events = resting & np.isfinite(self.times), []
         for i in np.flatnonzero(there & ~self._announced).tolist():
-            name, point = self._names[i], self._goals[i].point
-            self._navigator.events.append(Event("arrived", name, f"{name} has arrived", point))
+            name, goal = self._names[i], self._goals[i]
+            events.append(Event("arrived", name, f"{name} has arrived", goal.point, goal.id))
         self._announced |= there
-        self.complete = bool(there.all()) and not self._navigator.requests
-
-    def _take(self, goals: list[Goal]) -> None:
-        self._goals, self._regions = goals, np.array([goal.watched for goal in goals])
+        self.complete |= bool(there.all()) and not more_to_come
+        return events

@@ -9,7 +9,7 @@ import shapely
 from mrp_core.arrays import Floats, Record, Records
 from mrp_core.errors import InputError
 from mrp_core.geometry.plane import length, prepared
-from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import Shape
 
@@ -22,79 +22,86 @@ _SHRINK, _TRIES = 0.8, 24
 class Goal:
     """One robot's goal.
 
-    inner: the part of `region` that it drives to, drawn in from the edge and from the walls.
-    watched: a copy of `region` for the control loop, since the router may be on another thread.
     point: where it was sent, or None for the scenario's goal. heading: to end in, or NaN for any.
+    id: of the request that gave it, or 0 for the scenario's goal.
     """
 
     shape: Shape
-    region: shapely.Geometry
-    inner: shapely.Geometry
-    watched: shapely.Geometry
     point: tuple[float, float] | None = None
     heading: float = math.nan
+    id: int = 0
 
-    @staticmethod
-    def of(
-        scenario: Scenario,
-        robot: Record,
-        shape: Shape,
-        point: tuple[float, float] | None = None,
-        heading: float = math.nan,
-    ) -> "Goal":
-        """The goal `shape`, for a robot with these limits on the scenario's floor."""
-        region, room = shape.geometry(), robot["margin"] + robot["leeway"]
-        depth = max(least_depth(robot) * 1.2, robot["pose_error"] + _RUN_IN * robot["max_speed"])
-        box = shapely.box(*region.bounds).buffer(2 * (robot["radius"] + room), join_style="mitre")
-        floor, inner = scenario.floor.intersection(box), region
+    def repeats(self, other: "Goal") -> bool:
+        """Whether it asks for the very same as `other`."""
+        both_any = math.isnan(self.heading) and math.isnan(other.heading)
+        return self.point == other.point and (both_any or self.heading == other.heading)
+
+
+class GoalArea:
+    """A goal's geometry, which only the thread that made it may use.
+
+    inner: the part of `region` that the robot drives to, drawn in from the edge and from the walls.
+    centre, reach: of a circle round all the places in which it can be sure to stop.
+    """
+
+    def __init__(self, scenario: Scenario, vehicle: Record, shape: Shape) -> None:
+        self.region = self.inner = region = prepared(shape.geometry())
+        self.centre = region.centroid.coords[0]
+        self.reach = shapely.minimum_bounding_radius(region) - least_depth(vehicle)
+        radius, room = vehicle["radius"], vehicle["margin"] + vehicle["tracking_margin"]
+        run_in = vehicle["pose_error"] + _RUN_IN * vehicle["max_speed"]
+        depth, floor = max(least_depth(vehicle) * 1.2, run_in), None
+        if scenario.walls.dwithin(region, radius + room) or not scenario.floor.intersects(region):
+            box = shapely.box(*region.bounds).buffer(2 * (radius + room), join_style="mitre")
+            floor = scenario.floor.intersection(box)
         for share in _SHRINK ** np.arange(_TRIES):
-            free = floor.buffer(-robot["radius"] - share * room)
-            if not (part := region.buffer(-share * depth).intersection(free)).is_empty:
-                inner = part
-                break
-        return Goal(
-            shape, prepared(region), prepared(inner), prepared(shape.geometry()), point, heading
-        )
+            if share * depth < self.reach + least_depth(vehicle):
+                part = region.buffer(-share * depth)
+                if floor is not None:
+                    part = part.intersection(floor.buffer(-radius - share * room))
+                if not part.is_empty:
+                    self.inner = prepared(part)
+                    break
 
-    def nearest_inner(self, xy: Floats) -> Floats:
-        """[K, 2] the points of the inner goal that are nearest to `xy` [K, 2]."""
-        return shapely.get_coordinates(shapely.shortest_line(shapely.points(xy), self.inner))[1::2]
+    def depths(self, xy: Floats) -> Floats:
+        """[K] how far inside the goal each of `xy` [K, 2] is; negative outside."""
+        distances = shapely.distance(self.region.boundary, shapely.points(xy))
+        return np.where(shapely.intersects_xy(self.region, *xy.T), distances, -distances)
 
-    def led_in(self, path: TimedPath, robot: Record) -> TimedPath:
-        """`path`, drawn into the inner goal from its arrival on.
+    def entry(self, xy: Floats) -> int:
+        """The first of `xy` [K, 2] from which all are inside, or K."""
+        outside = ~shapely.intersects_xy(self.region, *xy.T)
+        return int(np.flatnonzero(outside).max(initial=-1)) + 1
+
+    def led_in(self, samples: Floats, vehicle: Record) -> Floats:
+        """The path of `samples` [k, 3], drawn into the inner goal from its arrival on.
 
         Plans end on the very edge of a goal, where noise would decide who has arrived.
         """
-        outside = ~shapely.dwithin(self.region, shapely.points(path.xy), robot["tolerance"] / 5)
-        arrival = int(np.flatnonzero(np.r_[True, outside])[-1])
-        if arrival == len(path.t):
-            return path
-        xy = np.concatenate([path.xy[arrival : arrival + 1], self.nearest_inner(path.xy[arrival:])])
-        least = np.cumsum(length(np.diff(xy, axis=0)) / robot["max_speed"] + 1e-6)
-        t = least + np.maximum.accumulate(np.maximum(path.t[arrival:] - least, path.t[arrival]))
-        kept = slice(arrival + 1)
-        return TimedPath(np.r_[path.t[kept], t], np.concatenate([path.xy[kept], xy[1:]]))
+        t, points = samples[:, 0], shapely.points(samples[:, 1:])
+        outside = ~shapely.dwithin(self.region, points, vehicle["tolerance"] / 5)
+        arrival = int(np.flatnonzero(outside).max(initial=-1)) + 1
+        if arrival == len(t) or self.depths(samples[-1:, 1:]) >= 0.7 * least_depth(vehicle):
+            return samples
+        xy = shapely.get_coordinates(shapely.shortest_line(points[arrival:], self.inner))[1::2]
+        steps = np.diff(xy, axis=0, prepend=samples[arrival : arrival + 1, 1:])
+        least = np.cumsum(length(steps) / vehicle["max_speed"] + 1e-6)
+        later = least + np.maximum.accumulate(np.maximum(t[arrival:] - least, t[arrival]))
+        return np.concatenate([samples[: arrival + 1], np.column_stack([later, xy])])
 
 
-def least_depth(robot: Record) -> float:
+def least_depth(vehicle: Record) -> float:
     """The radius of the smallest goal that this robot can be sure to stop in."""
-    return float(_HOLD * robot["tolerance"] + robot["pose_error"])
+    return float(_HOLD * vehicle["tolerance"] + vehicle["pose_error"])
 
 
-def depths(goals: list[Goal], xy: Floats) -> Floats:
-    """[N] how far inside its goal each of `xy` [N, 2] is; negative outside."""
-    regions = np.array([goal.region for goal in goals])
-    distances = shapely.distance(shapely.boundary(regions), shapely.points(xy))
-    return np.where(shapely.intersects_xy(regions, *xy.T), distances, -distances)
-
-
-def check_goals(scenario: Scenario, robots: Records) -> None:
+def check_goals(scenario: Scenario, vehicles: Records) -> None:
     """Raise InputError if a goal is too small for its robot to stop in."""
-    for name, goal, robot in zip(scenario.names, scenario.goals, robots, strict=True):
-        if goal.buffer(-0.99 * least_depth(robot)).is_empty:
+    for name, goal, vehicle in zip(scenario.names, scenario.goals, vehicles, strict=True):
+        if goal.buffer(-0.99 * least_depth(vehicle)).is_empty:
             raise InputError(
                 f"{scenario.source}: robots[{name}].goal: is smaller than the robot can hold; it "
-                f"must take in a circle of radius {least_depth(robot):.3g} m, which is {_HOLD} "
+                f"must take in a circle of radius {least_depth(vehicle):.3g} m, which is {_HOLD} "
                 "times the controller's tolerance, plus any pose error"
             )
 
@@ -110,16 +117,16 @@ def moved_to(shape: Shape, x: float, y: float) -> Shape:
     return Shape(polygon=corners[:-1].tolist())
 
 
-def homes(scenario: Scenario, robots: Records, headings: Floats) -> list[Goal]:
+def homes(scenario: Scenario, vehicles: Records, headings: Floats) -> list[Goal]:
     """Each robot's start as a goal: as small as it can hold, but larger where room is short."""
-    starts, room = scenario.starts, robots["margin"] + robots["leeway"]
+    starts, room = scenario.starts, vehicles["margin"] + vehicles["tracking_margin"]
     spare = shapely.distance(scenario.walls, shapely.points(starts)) - scenario.radii
     goals = []
     for i, (x, y) in enumerate(starts.tolist()):
         gaps = np.delete(length(starts - starts[i]) - scenario.separations[i] - room, i)
         lack = max(room[i] - min(spare[i], gaps.min(initial=np.inf)), 0.0)
-        shape = Shape(circle=(x, y, 1.3 * least_depth(robots[i]) + 1.5 * lack))
-        goals.append(Goal.of(scenario, robots[i], shape, (x, y), headings[i]))
+        shape = Shape(circle=(x, y, 1.3 * least_depth(vehicles[i]) + 1.5 * lack))
+        goals.append(Goal(shape, (x, y), headings[i]))
     return goals
 
 

@@ -95,8 +95,7 @@ def simulate_command(
     seconds and degrees. Exits with 1 if in any run robots touch something, come inside the
     safety distance, or do not arrive.
     """
-    from mrp_controller.follow.goal import check_goals
-    from mrp_controller.robots import check_drivable, describe
+    from mrp_controller.wheels.robots import check_drivable, describe
     from mrp_core.files.schema import validate
     from mrp_core.lab import load_lab
     from mrp_core.workers import connect
@@ -107,6 +106,7 @@ def simulate_command(
     from mrp_sim.series import Series
     from mrp_sim.table import summary_table
     from mrp_sim.trial import Experiment
+    from mrp_traffic.goal import check_goals
 
     given = {name: options.pop(name) for name in Disturbances.model_fields}
     disturbances, settings = validate(Disturbances, given, "disturbances"), _settings(assignments)

@@ -3,9 +3,9 @@
 import numpy as np
 import shapely
 
-from mrp_controller.state import Event
 from mrp_core.arrays import Bools, Records
 from mrp_core.scenario.scenario import Scenario
+from mrp_traffic.events import Event
 
 
 class Jumps:
@@ -28,17 +28,17 @@ class Jumps:
                 self._scenario.floor, x, y
             )
             if i not in told and (self._robots["odometry"][i] or (driving and not off_floor)):
-                events.append(Event("warning", self._scenario.names[i], self._sentence(i)))
+                events.append(Event("warning", self._scenario.names[i], self.sentence(i)))
         return events
 
     def sentences(self, among: Bools | bool = True) -> list[str]:
         """One on each robot that has jumped, with those that are off the floor first."""
         rows = np.flatnonzero(self._jumped & among).tolist()
         return [
-            self._sentence(i) for i in sorted(rows, key=lambda i: not self._tracks["off_floor"][i])
+            self.sentence(i) for i in sorted(rows, key=lambda i: not self._tracks["off_floor"][i])
         ]
 
-    def _sentence(self, i: int) -> str:
+    def sentence(self, i: int) -> str:
         name, track = self._scenario.names[i], self._tracks[i]
         text = f"the pose of {name} jumped {track['jump']:.2f} m, which it cannot have driven"
         if track["off_floor"]:

@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from mrp_controller.settings import ControllerSettings
-from mrp_core.arrays import Floats, Record, Records
+from mrp_core.arrays import Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError
-from mrp_core.geometry.nearby import SegmentGrid, away_from, grid_of
-from mrp_core.geometry.plane import edges
+from mrp_core.geometry.nearby import WallIndex
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Robot
+from mrp_traffic.vehicle import BRAKING, VEHICLE_FIELDS
 
 DRIVABLE = ("speed_heading", "unicycle")
 
+LOOK_AHEAD = 2.2  # times speed over heading gain; 2 would follow a circle exactly
+
+_MOST_TRACKING_MARGIN = 0.4  # radii; a robot that would need more slows down instead
+_GENTLE = 8.0  # the most that the heading gain may be, times the seconds that braking takes
 _WANDER = 0.035  # seconds of its travel by which a robot may be off its path or its time
 _LARGEST_RADIUS = 5.0  # metres
 _LONGEST_TIMEOUT = 5.0  # seconds
@@ -28,33 +31,13 @@ ROBOT = np.dtype(
     [
         (name, float)
         for name in (
-            *("radius", "safety_distance", "wall_margin"),
-            *(
-                "reverses",
-                "backs_up",
-            ),  # it may go backwards anywhere; from where its path turns back
-            *("wheel_base", "top_speed", "dead_band", "pose_error", "command_timeout"),
+            *("wheel_base", "top_speed", "dead_band", "command_timeout", "min_turn_rate"),
             "odometry",  # its poses are counted from its wheels, so motion cannot confirm them
-            *("min_speed", "max_speed", "max_acceleration"),
-            *("min_turn_rate", "max_turn_rate", "max_turn_acceleration"),
             *("period", "pose_timeout", "command_delay", "motor_lag", "kp", "ki", "kd"),
-            "tolerance",
-            "margin",  # how far out its estimated position may be; it grows with measured noise
-            "leeway",  # what a course adds to the margin, so that it is driven at full speed
-            "headway",  # seconds by which it must keep behind another, to go at full speed
-            "stray",  # how far from its path it has lost it
+            *VEHICLE_FIELDS,
         )
     ]
 )
-
-
-class WallIndex(NamedTuple):
-    """The floor's edges, from `a` to `b` [E, 2]. `grid` finds those within `reach` of a point."""
-
-    a: Floats
-    b: Floats
-    grid: SegmentGrid
-    reach: float
 
 
 def describe(
@@ -92,7 +75,15 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
     braking = speed / (2 * drive.max_acceleration)  # seconds of travel
     timeout = drive.timeout_at(settings.rate)
     # A gain above half the control rate would overshoot within one step.
-    kp = min(settings.heading_kp, settings.rate / 2)
+    kp = min(
+        settings.heading_kp,
+        settings.rate / 2,
+        math.sqrt(drive.max_turn_acceleration / _LINEAR_TURN),
+    )
+    wander = min(
+        (_WANDER + braking / 5 + timeout / 25) * speed, _MOST_TRACKING_MARGIN * robot.radius
+    )
+    lead = max(LOOK_AHEAD / kp, timeout + braking / BRAKING) + 7 / settings.rate  # seconds
     return {
         **vars(drive),
         **vars(settings),
@@ -105,43 +96,29 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         "min_turn_rate": min(max(2.3 * drive.dead_band / drive.wheel_base, 0.05), turn_rate),
         "max_turn_rate": turn_rate,
         "period": 1 / settings.rate,
-        "kp": min(kp, math.sqrt(drive.max_turn_acceleration / _LINEAR_TURN)),
+        "kp": kp,
         "ki": settings.heading_ki,
         "kd": settings.heading_kd,
         "margin": 0.75 * tolerance + drive.pose_error,
-        "leeway": max(0.7 * tolerance, (_WANDER + braking / 5 + timeout / 25) * speed),
-        "headway": settings.command_delay + settings.motor_lag + 1 / settings.rate + braking,
-        "stray": 6 * max(tolerance, 0.04 * speed) + 2 * drive.pose_error,
+        "tracking_margin": max(0.7 * tolerance, wander),
+        "headway": settings.command_delay + settings.motor_lag + timeout + braking,
+        "authority_length": max(lead * speed, 8 * tolerance) + 0.08 * speed,
+        "max_cross_track": 6 * max(tolerance, 0.04 * speed) + 2 * drive.pose_error,
     }
+
+
+@subroutine
+def heading_gain(robot: Record, speed: float) -> float:
+    """Its kp at this speed. The monitor clears a command's arc for the whole braking distance, so
+    a robot that needs long to stop must steer gently, by a point further ahead.
+    """
+    return min(robot.kp, _GENTLE * robot.max_acceleration / max(abs(speed), 1e-9))
 
 
 def walls_of(scenario: Scenario, robots: Records) -> WallIndex:
     """The walls, indexed as far out as any of `robots` heeds them."""
     reach = robots["radius"] + robots["pose_error"] + 10 * robots["tolerance"]
-    reach = float((reach + 0.3 * robots["max_speed"]).max())
-    a, b = map(np.ascontiguousarray, edges(scenario.floor).swapaxes(0, 1))
-    return WallIndex(a, b, grid_of(a, b, reach), reach)
-
-
-@subroutine
-def from_wall(walls: WallIndex, k: int, x: float, y: float) -> tuple[float, float, float]:
-    """The distance of (x, y) from wall k, and the unit vector in which it grows."""
-    return away_from(x, y, walls.a[k, 0], walls.a[k, 1], walls.b[k, 0], walls.b[k, 1])
-
-
-@subroutine
-def separation(one: Record, other: Record) -> float:
-    """The least distance that is promised between the centres of two robots."""
-    return max(one.safety_distance, one.radius + other.radius)
-
-
-@subroutine
-def widest_separation(robots: Records) -> float:
-    """The most that any pair keeps apart, with its margins and leeways."""
-    widest = room = 0.0
-    for robot in robots:
-        widest, room = max(widest, separation(robot, robot)), max(room, robot.margin + robot.leeway)
-    return widest + 2 * room
+    return WallIndex.of(scenario.floor, float((reach + 0.3 * robots["max_speed"]).max()))
 
 
 def check_drivable(scenario: Scenario, scheme: str = "safe") -> None:

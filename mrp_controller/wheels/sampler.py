@@ -3,10 +3,11 @@
 import numpy as np
 import shapely
 
-from mrp_controller.follow.goal import Goal
 from mrp_core.arrays import Floats, Records
 from mrp_core.geometry.plane import length
+from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
+from mrp_traffic.goal import GoalArea
 
 _HOLD = 0.2  # seconds for which a draw is kept: a real robot needs time to turn to it
 _STUCK = 3.0  # seconds without progress
@@ -15,24 +16,27 @@ _PARKING = 0.5  # of the top speed
 
 
 class Sampler:
-    """Guides the robots as a Tracker does, but by feedback alone.
+    """Guides the robots to the scenario's goals by feedback alone, with no routes.
 
     covered: whether the policy had a control for the robots at the last draw.
     """
 
-    plan = None
-
     def __init__(
         self,
         policy: Policy,
-        goals: list[Goal],
+        scenario: Scenario,
         robots: Records,
         tracks: Records,
         rng: np.random.Generator,
     ) -> None:
         self.parked, self.idle, self.covered = np.zeros(len(robots), bool), 0.0, True
         self._policy, self._robots, self._tracks, self._rng = policy, robots, tracks, rng
-        self._inner = np.array([goal.inner for goal in goals])
+        self._inner = np.array(
+            [
+                GoalArea(scenario, limits, robot.goal).inner
+                for limits, robot in zip(robots, scenario.robots, strict=True)
+            ]
+        )
         self._drawn, self._age = np.zeros((len(robots), 2)), _HOLD
         self._least_left = np.inf
 
@@ -47,10 +51,6 @@ class Sampler:
         left = float((length(self._to_goals(xy)) / self._robots["max_speed"]).sum())
         is_past = left < self._least_left - _CLEAR * len(xy)
         return is_past and self._policy.velocities(xy, self._rng) is not None
-
-    def be_patient(self) -> None:
-        """Count the time without progress afresh."""
-        self.idle, self._least_left = 0.0, np.inf
 
     def velocities(self, dt: float) -> Floats:
         """[N, 4] what each robot wants, as `steer` takes it."""

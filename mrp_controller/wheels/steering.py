@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numba import njit
 
-from mrp_controller.estimate.reckoning import visible_move
-from mrp_controller.safety.monitor import NOTHING, RECKONING
+from mrp_controller.wheels.estimate.reckoning import visible_move
+from mrp_controller.wheels.robots import heading_gain
+from mrp_controller.wheels.safety.monitor import NOTHING, RECKONING
 from mrp_core.arrays import Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.kinematics import ramped, wrapped
@@ -52,7 +53,7 @@ def steer(
             if pid.probing or track.held or track.jumped:
                 commands[i, 0], commands[i, 1] = _probe(robot, track, pid, stopped_by[i])
             continue
-        w = heading_pid(robot, pid, error, track.pace, dt)
+        w = heading_pid(robot, pid, error, track.pace * heading_gain(robot, track.v) / robot.kp, dt)
         v = _speed(robot, max(speed, robot.min_speed), error, w) if moving else 0.0
         v = max(v, robot.min_speed) if v > 0.8 * robot.min_speed else 0.0
         if not v:
@@ -100,6 +101,6 @@ def _speed(robot: Record, speed: float, error: float, w: float) -> float:
     """As much of `speed` as the heading error and the wheels allow."""
     # Turning through e at the rate W carries the robot v e^2 / (2 W) off its line.
     rate = min(robot.max_turn_rate, math.sqrt(robot.max_turn_acceleration * (abs(error) + 0.01)))
-    drift_limit = 5 * robot.leeway * rate / max(error**2, 1e-12)
+    drift_limit = 5 * robot.tracking_margin * rate / max(error**2, 1e-12)
     wheel_limit = robot.top_speed - abs(w) * robot.wheel_base / 2
     return max(min(speed * min(2 * math.cos(error), 1.0), drift_limit, wheel_limit), 0.0)

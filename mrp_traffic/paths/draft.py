@@ -1,85 +1,102 @@
-"""Timed paths as closely spaced nodes, with a speed limit at each."""
+"""A timed path as closely spaced points, which can be moved until it is fit to drive."""
 
 import math
 
 import numpy as np
-from numba import njit
 
-from mrp_core.arrays import Floats, Ints, Record, Records
-from mrp_core.compiled import subroutine
+from mrp_core.arrays import Floats, Record, Records
+from mrp_core.compiled import allocating, kernel, subroutine
+from mrp_traffic.routes import WAYPOINT
+from mrp_traffic.vehicle import BRAKING, spacing, turning_time
 
-NODE = np.dtype(
+POINT = np.dtype(
     [
-        *((name, float) for name in ("x", "y", "arc", "speed")),
-        *((name, float) for name in ("enter", "leave")),  # the plan's times there
+        *((name, float) for name in ("x", "y", "arc", "speed", "curvature")),
+        ("time", float),  # at which the robot gets there
+        *((name, float) for name in ("since", "until")),  # between which it is the nearest point
+        *((name, float) for name in ("ahead_x", "ahead_y")),  # its direction; nil if it stands
         *((name, float) for name in ("clearance", "at_x", "at_y")),  # to a wall, when it was there
+        ("play", float),  # how far it may be moved
         ("robot", np.int64),
-        ("cusp", bool),  # the path ends or turns back here, so the robot stops
+        ("cusp", bool),
     ],
     align=True,
 )
 
-LOOK_AHEAD = 2.2  # times speed over heading gain; 2 would follow a circle exactly
-
 _CUSP = math.cos(math.radians(100))  # a sharper corner is driven to, not cut
-_SQUEEZE = 0.012  # seconds: in a tight place, a robot takes this long to cover its spare room
-_HAIRPIN = 4  # nodes each way over which a corner is also judged
-_TURNING, _BRAKING = 0.9, 0.7  # shares of the limits, which leave the rest for corrections
+_HAIRPIN = 4  # points each way over which a corner is also judged
+_STANDING = 0.2  # seconds at one point
+
+
+@allocating
+def draft(
+    vehicle: Record, i: int, kept: Records, times: Floats, fixed: int, samples: Floats
+) -> Records:
+    """The POINT records of robot i's `kept` waypoints, and then of `samples` [k, 3].
+
+    times: when it reaches each of those waypoints. The first `fixed` of them may not be moved.
+    """
+    gap, most, n = spacing(vehicle), len(kept) + len(samples), len(kept) - 1
+    for k in range(1, len(samples)):
+        most += int(
+            math.hypot(samples[k, 1] - samples[k - 1, 1], samples[k, 2] - samples[k - 1, 2]) / gap
+        )
+    path = np.zeros(most, POINT)
+    for k in range(len(kept)):
+        point = path[k]
+        point.x, point.y, point.arc, point.cusp = kept[k].x, kept[k].y, kept[k].arc, kept[k].cusp
+        point.time = point.until = times[k]
+        if k:
+            path[k - 1].until = max(times[k] - kept[k].duration, times[k - 1])
+    for k in range(len(samples)):
+        t, x, y = samples[max(k - 1, 0), 0], samples[max(k - 1, 0), 1], samples[max(k - 1, 0), 2]
+        dt, dx, dy = samples[k, 0] - t, samples[k, 1] - x, samples[k, 2] - y
+        pieces = int(math.hypot(dx, dy) / gap) + 1
+        for piece in range(1, pieces + 1):
+            share, is_last = piece / pieces, k == len(samples) - 1 and piece == pieces
+            step = math.hypot(x + share * dx - path[n].x, y + share * dy - path[n].y)
+            is_new = step > (vehicle.tolerance / 5 if is_last and n < fixed else 0.4 * gap)
+            n += is_new
+            if is_new or (is_last and n >= fixed):
+                path[n].x, path[n].y = x + share * dx, y + share * dy
+            path[n].until = max(t + share * dt, path[n - is_new].until)
+            path[n].time = path[n].until if is_new else path[n].time
+    path = path[: n + 1]
+    path[0].cusp, path[n].cusp, path[n].until = False, True, math.inf
+    mark_cusps(path, fixed)
+    measure_arcs(path)
+    for k in range(n + 1):
+        path[k].robot, path[k].play = i, 0.0 if k < fixed else math.inf
+        before, after = path[max(k - 1, 0)], path[min(k + 1, n)]
+        set_direction(path[k], after.x - before.x, after.y - before.y, path[k].until - path[k].time)
+    for k in range(n + 1):
+        path[k].since = path[k - 1].until if k else path[k].time
+        if k < n:
+            path[k].until = (path[k].until + path[k + 1].time) / 2
+    return path
 
 
 @subroutine
-def spacing(robot: Record) -> float:
-    """The usual distance between nodes."""
-    return max(min(robot.radius / 8, 0.08 * robot.max_speed), robot.tolerance)
-
-
-@njit(cache=True, nogil=True)
-def place_nodes(robots: Records, t: Floats, xy: Floats, ends: Ints) -> tuple[Records, Ints]:
-    """The nodes of all paths in one array, and the [N + 1] index at which each robot's begin.
-
-    Robot i's path is the samples of `t` [K] and `xy` [K, 2] from ends[i] up to ends[i + 1].
-    """
-    most = len(t)
-    for i in range(len(robots)):
-        for k in range(ends[i] + 1, ends[i + 1]):
-            step = math.hypot(xy[k, 0] - xy[k - 1, 0], xy[k, 1] - xy[k - 1, 1])
-            most += int(step / spacing(robots[i]))
-    nodes, first, n = np.zeros(most, NODE), np.zeros(len(robots) + 1, np.int64), -1
-    for i in range(len(robots)):
-        gap = spacing(robots[i])
-        for k in range(ends[i], ends[i + 1]):
-            j = max(k - 1, ends[i])
-            dx, dy, dt = xy[k, 0] - xy[j, 0], xy[k, 1] - xy[j, 1], t[k] - t[j]
-            pieces = int(math.hypot(dx, dy) / gap) + 1
-            for piece in range(1, pieces + 1):
-                share = piece / pieces
-                x, y, time = xy[j, 0] + share * dx, xy[j, 1] + share * dy, t[j] + share * dt
-                step = math.inf if k == j else math.hypot(x - nodes[n].x, y - nodes[n].y)
-                last = k == ends[i + 1] - 1 and piece == pieces
-                if step > 0.4 * gap or (last and n == first[i] and step > robots[i].tolerance / 5):
-                    n += 1
-                    nodes[n].x, nodes[n].y, nodes[n].enter, nodes[n].robot = x, y, time, i
-                elif last:
-                    nodes[n].x, nodes[n].y = x, y
-                nodes[n].leave = time
-        nodes[n].leave, nodes[n].cusp, first[i + 1] = math.inf, True, n + 1
-        mark_cusps(nodes[first[i] : n + 1])
-    return nodes[: n + 1], first
+def set_direction(point: Record, dx: float, dy: float, stay: float) -> None:
+    """That of the step d, unless the robot stops at the point or is to `stay` there for long."""
+    scale = 0.0 if point.cusp or stay > _STANDING else 1 / max(math.hypot(dx, dy), 1e-300)
+    point.ahead_x, point.ahead_y = scale * dx, scale * dy
 
 
 @subroutine
 def _cosine(path: Records, a: int, b: int, c: int) -> float:
-    """Of the angle by which the way from node a to b turns to reach c."""
+    """Of the angle by which the way from point a to b turns to reach c."""
     ux, uy = path[b].x - path[a].x, path[b].y - path[a].y
     vx, vy = path[c].x - path[b].x, path[c].y - path[b].y
-    return (ux * vx + uy * vy) / max(math.hypot(ux, uy) * math.hypot(vx, vy), 1e-300)
+    lengths = math.sqrt((ux * ux + uy * uy) * (vx * vx + vy * vy))
+    return max(min((ux * vx + uy * vy) / max(lengths, 1e-300), 1.0), -1.0)
 
 
 @subroutine
-def mark_cusps(path: Records) -> None:
-    """Mark the tip of each sharp corner of one path, judged over one node and over a few."""
+def mark_cusps(path: Records, fixed: int) -> None:
+    """Mark the tip of each sharp corner from the last `fixed` point on, judged over a few."""
     tip, sharpest = 0, math.inf
-    for k in range(1, len(path)):
+    for k in range(max(fixed - 1, 1), len(path)):
         wide = close = 1.0
         if k < len(path) - 1:
             wide = _cosine(path, max(k - _HAIRPIN, 0), k, min(k + _HAIRPIN, len(path) - 1))
@@ -94,60 +111,59 @@ def mark_cusps(path: Records) -> None:
 
 
 @subroutine
-def smooth(path: Records) -> None:
-    """Draw each node of one path towards its neighbours, but for the first and the cusps."""
-    x, y = path[0].x, path[0].y
-    for k in range(1, len(path) - 1):
-        node, after = path[k], path[k + 1]
-        mean = (x + 2 * node.x + after.x) / 4, (y + 2 * node.y + after.y) / 4
-        x, y = node.x, node.y
-        if not node.cusp:
-            node.x, node.y = mean
-
-
-@njit(cache=True)
-def positions(nodes: Records) -> Floats:
-    """[M, 2] where the nodes are."""
-    xy = np.empty((len(nodes), 2))
-    for a in range(len(nodes)):
-        xy[a, 0], xy[a, 1] = nodes[a].x, nodes[a].y
-    return xy
+def measure_arcs(path: Records) -> None:
+    """Set each point's distance along the path, from that of the first."""
+    for k in range(1, len(path)):
+        point, before = path[k], path[k - 1]
+        step = math.sqrt((point.x - before.x) ** 2 + (point.y - before.y) ** 2)
+        point.arc = before.arc + max(step, 1e-9)
 
 
 @subroutine
-def measure_arcs(nodes: Records) -> None:
-    """Set each node's distance along its path."""
-    for k in range(1, len(nodes)):
-        node, before = nodes[k], nodes[k - 1]
-        if node.robot == before.robot:
-            node.arc = before.arc + max(math.hypot(node.x - before.x, node.y - before.y), 1e-9)
+def measure_curvatures(path: Records) -> None:
+    """Set each point's curvature, which is positive to the left, and its direction."""
+    for k in range(len(path) - 1):
+        a = k if k == 0 or path[k].cusp else k - 1 if k == 1 or path[k - 1].cusp else k - 2
+        c = k + 1 if path[k + 1].cusp else k + 2
+        point, before, after = path[k], path[a], path[c]
+        dx, dy = after.x - before.x, after.y - before.y
+        size, side = (
+            max(math.hypot(dx, dy), 1e-300),
+            (point.x - before.x) * dy - (point.y - before.y) * dx,
+        )
+        turn = math.acos(_cosine(path, a, k, c)) if a < k else 0.0
+        point.curvature = math.copysign(2 * turn / (after.arc - before.arc), side)
+        point.ahead_x, point.ahead_y = dx / size, dy / size
 
 
-@njit(cache=True, nogil=True)
-def limit_speeds(robots: Records, nodes: Records, first: Ints) -> None:
-    """Set each node's speed: lower in bends and tight places, and in time to brake for them."""
-    for i in range(len(robots)):
-        robot, path = robots[i], nodes[first[i] : first[i + 1]]
-        for k in range(len(path) - 1, -1, -1):
-            node = path[k]
-            speed = (node.clearance - robot.radius - robot.margin) / _SQUEEZE
-            if k > 0 and not node.cusp:
-                a = k - 1 if k == 1 or path[k - 1].cusp else k - 2
-                c = k + 1 if path[k + 1].cusp else k + 2
-                turn = math.acos(max(min(_cosine(path, a, k, c), 1.0), -1.0))
-                radius = (path[c].arc - path[a].arc) / 2 / max(turn, 1e-9)
-                # Pursuit of a point 2 v / kp ahead cuts into a bend by about 0.4 (v / kp)^2 / R.
-                tracking = robot.kp * math.sqrt(robot.leeway * radius / 0.4)
-                speed = min(speed, _TURNING * robot.max_turn_rate * radius, tracking)
-            if not node.cusp:
-                step, later = path[k + 1].arc - node.arc, path[k + 1].speed
-                # The second keeps the point that it pursues from running past a slow place.
-                braked = math.hypot(later, braking_speed(robot, step))
-                speed = min(speed, braked, later + step * robot.kp / LOOK_AHEAD)
-            node.speed = min(max(speed, 2 * robot.min_speed), robot.max_speed)
+def waypoints_of(vehicle: Record, path: Records) -> Records:
+    """The WAYPOINT records of a draft whose speeds have been limited."""
+    waypoints = np.zeros(len(path), WAYPOINT)
+    _time_steps(vehicle, path, waypoints, np.empty(len(path)))
+    return waypoints
 
 
-@subroutine
-def braking_speed(robot: Record, distance: float) -> float:
-    """The speed from which the robot comfortably stops in `distance`."""
-    return math.sqrt(2 * _BRAKING * robot.max_acceleration * max(distance, 1e-12))
+@kernel
+def _time_steps(vehicle: Record, path: Records, waypoints: Records, speeds: Floats) -> None:
+    """Speed up and brake within the limits, and stop and turn at each cusp."""
+    push, speed = vehicle.max_acceleration, 0.0
+    for k in range(len(path) - 1, -1, -1):
+        step = path[min(k + 1, len(path) - 1)].arc - path[k].arc
+        speed = (
+            0.0
+            if path[k].cusp
+            else min(path[k].speed, math.sqrt(speed**2 + 2 * BRAKING * push * step))
+        )
+        speeds[k] = speed
+    for k in range(len(path)):
+        point, waypoint = path[k], waypoints[k]
+        waypoint.x, waypoint.y, waypoint.arc = point.x, point.y, point.arc
+        waypoint.speed, waypoint.cusp = point.speed, point.cusp
+        if k:
+            step = point.arc - path[k - 1].arc
+            speeds[k] = min(speeds[k], math.sqrt(speeds[k - 1] ** 2 + 2 * push * step))
+            duration = step / max((speeds[k - 1] + speeds[k]) / 2, point.speed / 8)
+            if k > 1 and path[k - 1].cusp:
+                angle = math.acos(_cosine(path, max(k - 3, 0), k - 1, min(k + 1, len(path) - 1)))
+                duration += turning_time(vehicle, angle, vehicle.reverses + vehicle.backs_up > 0)
+            waypoint.duration = duration

@@ -1,99 +1,119 @@
-"""Easing paths away from the walls and from each other, by what a real robot needs.
+"""Smoothing paths, and moving them away from walls and other robots by what a real robot needs.
 
-Plans touch their margins, and turn at once. So the paths are treated as elastic bands: each round
-smooths them, pushes every node that is short of room, and spreads the push along its path, less
-widely from round to round.
+Plans touch their margins, and turn at once. So each path is treated as an elastic band (Quinlan and
+Khatib 1993): a round smooths it, pushes every point that is short of room, and spreads the push
+along it, less widely from round to round.
 """
 
 import math
 
 import numpy as np
-from numba import njit
 
-from mrp_controller.follow.contacts import (
-    apart,
-    close_pairs,
-    off_walls,
-    tightest,
-)
-from mrp_controller.follow.nodes import mark_cusps, measure_arcs, positions, smooth, spacing
-from mrp_controller.robots import WallIndex, separation
 from mrp_core.arrays import Floats, Ints, Record, Records
-from mrp_core.compiled import subroutine
+from mrp_core.compiled import allocating, subroutine
+from mrp_core.geometry.nearby import WallIndex, nearest_wall
+from mrp_traffic.paths.contacts import apart, close_pairs, off_walls
+from mrp_traffic.paths.draft import mark_cusps, measure_arcs, measure_curvatures
+from mrp_traffic.vehicle import separation, spacing
 
 # Early rounds also make room for headways and the wall margin. Late ones smooth no more, and ask
 # only for the room without which a robot could not get by at all.
 _ROUNDS, _EARLY_ROUNDS, _LATE_ROUNDS = 24, 17, 4
-_SMOOTHING = 3  # passes in an early round
+_SUPPLE, _STIFFEST = 7.0, 4.0  # points of braking distance from which a band stiffens; the most
 _WIDEST = 1.5  # separations over which the first pushes are spread, each way
-_MOST = 5.5  # margins and leeways by which a node may be pushed to make a headway
+_SMOOTHING = 3  # passes in an early round
+_ROOM = 0.85  # the share of their tracking margins that two robots are given
+_MOST = 9.0  # margins and tracking margins by which a point may be pushed to make a headway
 _LEAVING = 0.3  # the slope at which a path leaves a wall that it begins too near to
 
 
-@njit(cache=True, nogil=True)
-def ease(
-    robots: Records, walls: WallIndex, nodes: Records, first: Ints, play: Floats
-) -> tuple[float, int, int]:
-    """Move `nodes`, but no path's first, nor any by more than its `play` [M].
+@allocating
+def relax(vehicles: Records, walls: WallIndex, points: Records, first: Ints, xy: Floats) -> None:
+    """Move the paths points[first[m]:first[m + 1]], each point by no more than its play.
 
-    Returns what `tightest` does.
+    Other robots' points may follow them. xy: [first[-1], 2] where the paths' points begin.
+    Their arcs, cusps, clearances and curvatures are then up to date.
     """
-    measure_arcs(nodes)
-    xy = positions(nodes)
-    pairs = close_pairs(robots, nodes, first, xy)
+    pairs, sums = close_pairs(vehicles, points, xy), np.zeros((len(points), 3))
+    spread = np.zeros((len(xy), 3))
     for turn in range(_ROUNDS):
         early, late = turn < _EARLY_ROUNDS, turn >= _ROUNDS - _LATE_ROUNDS
-        sums = np.zeros((len(nodes), 3))
-        for i in range(0 if late else len(robots)):
-            for _ in range(_SMOOTHING if early else 1):
-                smooth(nodes[first[i] : first[i + 1]])
+        for m in range(0 if late else len(first) - 1):
+            path, vehicle = points[first[m] : first[m + 1]], vehicles[points[first[m]].robot]
+            for _ in range(round((_SMOOTHING if early else 1) * _stiffness(vehicle) ** 2)):
+                _smooth(path)
         for a, b, together in pairs:
             if together or early:
-                _push_apart(robots, nodes, xy, sums, a, b, together, late)
-        for a in range(0 if late else len(nodes)):
-            robot = robots[nodes[a].robot]
-            room = max(robot.margin + robot.leeway, robot.wall_margin / 2 * early)
-            lack, nx, ny = off_walls(walls, nodes[a], robot.radius + room)
-            _add(sums, a, lack * nx, lack * ny)
-        for i in range(len(robots)):
-            robot, own = robots[i], slice(first[i], first[i + 1])
-            widest = _WIDEST * separation(robot, robot)
-            width = widest * (3 * spacing(robot) / widest) ** (turn / (_ROUNDS - 1)) ** 2
-            _spread(nodes[own], sums[own], width)
-            _keep_off_walls(robot, walls, nodes, first[i], first[i + 1], turn == _ROUNDS - 1)
-        for a in range(len(nodes)):
-            if play[a] < math.inf:
-                node, x, y = nodes[a], xy[a, 0], xy[a, 1]
-                kept = min(play[a] / max(math.hypot(node.x - x, node.y - y), 1e-300), 1.0)
-                node.x, node.y = x + kept * (node.x - x), y + kept * (node.y - y)
-    for i in range(len(robots)):
-        mark_cusps(nodes[first[i] : first[i + 1]])
-    measure_arcs(nodes)
-    return tightest(robots, walls, nodes, pairs)
+                _push_apart(vehicles, points, xy, sums, a, b, together, late)
+        for m in range(len(first) - 1):
+            own = slice(first[m], first[m + 1])
+            path, vehicle = points[own], vehicles[points[first[m]].robot]
+            room = max(vehicle.margin + vehicle.tracking_margin, vehicle.wall_margin / 2 * early)
+            for k in range(0 if late else len(path)):
+                lack, nx, ny = off_walls(walls, path[k], vehicle.radius + room)
+                _add(sums, first[m] + k, lack * nx, lack * ny)
+            widest = _WIDEST * separation(vehicle, vehicle)
+            narrowest = 3 * spacing(vehicle) * _stiffness(vehicle)
+            width = widest * (narrowest / widest) ** (turn / (_ROUNDS - 1)) ** 2
+            _spread(path, sums[own], spread[own], width)
+            _keep_off_walls(vehicle, walls, path, turn >= _ROUNDS - 2)
+            _keep_within_play(path, xy[own])
+    for m in range(len(first) - 1):
+        path = points[first[m] : first[m + 1]]
+        mark_cusps(path, _fixed(path))
+        measure_arcs(path)
+        measure_curvatures(path)
+        for point in path:
+            point.clearance = nearest_wall(walls, point.x, point.y)[0]
+
+
+@subroutine
+def _stiffness(vehicle: Record) -> float:
+    """How many times wider its bends should be than a light robot's, which stops at once."""
+    braking = vehicle.max_speed**2 / (2 * vehicle.max_acceleration)
+    return min(max(braking / (_SUPPLE * spacing(vehicle)), 1.0), _STIFFEST)
+
+
+@subroutine
+def _fixed(path: Records) -> int:
+    """How many points at its beginning cannot be moved."""
+    count = 1
+    while count < len(path) and not path[count].play:
+        count += 1
+    return count
+
+
+@subroutine
+def _smooth(path: Records) -> None:
+    """Draw each point towards its neighbours, but for the cusps."""
+    x, y = path[0].x, path[0].y
+    for k in range(1, len(path) - 1):
+        point, after = path[k], path[k + 1]
+        mean = (x + 2 * point.x + after.x) / 4, (y + 2 * point.y + after.y) / 4
+        x, y = point.x, point.y
+        if point.play and not point.cusp:
+            point.x, point.y = mean
 
 
 @subroutine
 def _push_apart(
-    robots: Records,
-    nodes: Records,
-    xy: Floats,
-    sums: Floats,
-    a: int,
-    b: int,
-    together: bool,
+    vehicles: Records, points: Records, xy: Floats, sums: Floats, a: int, b: int, together: bool,
     late: bool,
-) -> None:
-    one, other = robots[nodes[a].robot], robots[nodes[b].robot]
-    distance, nx, ny = apart(nodes, a, b)
+) -> None:  # fmt: skip
+    one, other = vehicles[points[a].robot], vehicles[points[b].robot]
+    distance, nx, ny = apart(points[a], points[b])
     lack = separation(one, other) + one.margin + other.margin - distance
-    lack += one.tolerance if late else one.leeway + other.leeway
+    lack += 1.5 * one.tolerance if late else _ROOM * (one.tracking_margin + other.tracking_margin)
     if lack > 0:
-        for node, way, robot in ((a, 1.0, one), (b, -1.0, other)):
-            push = 0.6 * lack
-            if not together:
-                gone = math.hypot(nodes[node].x - xy[node, 0], nodes[node].y - xy[node, 1])
-                push = max(min(push, _MOST * (robot.margin + robot.leeway) - gone), 0.0)
-            _add(sums, node, way * push * nx, way * push * ny)
+        share = 0.6 if points[a].play and points[b].play else 1.0
+        for k, way, vehicle in ((a, 1.0, one), (b, -1.0, other)):
+            point, push = points[k], min(share * lack, vehicle.radius / 2)  # never through a wall
+            if point.play:
+                if not together:
+                    most = _MOST * (vehicle.margin + vehicle.tracking_margin)
+                    gone = math.hypot(point.x - xy[k, 0], point.y - xy[k, 1])
+                    push = max(min(push, min(most, vehicle.radius) - gone), 0.0)
+                _add(sums, k, way * push * nx, way * push * ny)
 
 
 @subroutine
@@ -105,10 +125,9 @@ def _add(sums: Floats, a: int, dx: float, dy: float) -> None:
     sums[a, 2] += weight
 
 
-@njit(cache=True)
-def _spread(path: Records, sums: Floats, width: float) -> None:
-    """Move one path by the pushes in `sums`, each fading out over `width` either way."""
-    spread = np.zeros((len(path), 3))
+@subroutine
+def _spread(path: Records, sums: Floats, spread: Floats, width: float) -> None:
+    """Move one path by the pushes in `sums`, each fading out over `width`, and clear them."""
     for a in range(len(path)):
         if sums[a, 2] > 1e-8:
             dx, dy = sums[a, 0] / sums[a, 2], sums[a, 1] / sums[a, 2]
@@ -118,25 +137,37 @@ def _spread(path: Records, sums: Floats, width: float) -> None:
                     share = (1 - ((path[b].arc - path[a].arc) / width) ** 2) ** 2
                     _add(spread, b, share * dx, share * dy)
                     b += step
+        sums[a, 0] = sums[a, 1] = sums[a, 2] = 0.0
+    anchor = path[_fixed(path) - 1].arc
     for a in range(len(path)):
         if spread[a, 2] > 0:
-            share = min(2 * path[a].arc / width, 1.0) / spread[a, 2]
+            share = max(min(2 * (path[a].arc - anchor) / width, 1.0), 0.0) / spread[a, 2]
             path[a].x += share * spread[a, 0]
             path[a].y += share * spread[a, 1]
+            spread[a, 0] = spread[a, 1] = spread[a, 2] = 0.0
 
 
 @subroutine
-def _keep_off_walls(
-    robot: Record, walls: WallIndex, nodes: Records, begin: int, end: int, last: bool
-) -> None:
-    """Walls do not give way. But in the `last` round, other robots may take most of the leeway."""
-    least = robot.radius + robot.margin + (robot.tolerance / 2 if last else 0.8 * robot.leeway)
-    at_first = off_walls(walls, nodes[begin], least)[0]
-    for a in range(begin + 1, end):
+def _keep_off_walls(vehicle: Record, walls: WallIndex, path: Records, last: bool) -> None:
+    """Walls do not give way. In the `last` rounds, other robots may take the tracking margin."""
+    least = vehicle.radius + vehicle.margin
+    least += vehicle.tolerance / 2 if last else 0.8 * vehicle.tracking_margin
+    anchor = path[_fixed(path) - 1]
+    at_first = off_walls(walls, anchor, least)[0]
+    for point in path[_fixed(path) :]:
         for _ in range(2):  # for the two walls of a corner
-            lack, nx, ny = off_walls(walls, nodes[a], least)
-            lack -= max(at_first - _LEAVING * nodes[a].arc, 0.0)
+            lack, nx, ny = off_walls(walls, point, least)
+            lack -= max(at_first - _LEAVING * (point.arc - anchor.arc), 0.0)
             if lack <= 0:
                 break
-            nodes[a].x += lack * nx
-            nodes[a].y += lack * ny
+            point.x += lack * nx
+            point.y += lack * ny
+
+
+@subroutine
+def _keep_within_play(path: Records, xy: Floats) -> None:
+    for k in range(len(path)):
+        point, x, y = path[k], xy[k, 0], xy[k, 1]
+        if point.play < math.inf:
+            kept = min(point.play / max(math.hypot(point.x - x, point.y - y), 1e-300), 1.0)
+            point.x, point.y = x + kept * (point.x - x), y + kept * (point.y - y)

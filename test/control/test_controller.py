@@ -151,14 +151,15 @@ def test_other_snapshots_are_not(fault):
     assert (trial.controller.policy, trial.controller.plan) == (first, plan)
 
 
-def test_steps_go_on_while_a_course_is_worked_out_and_one_that_is_late_is_made_again():
+def test_steps_go_on_while_a_route_is_planned_and_one_that_is_late_is_made_again():
     trial, slow = started(detour()), Direct(detour().scenario)
-    trial.controller = controller = Controller(slow.scenario, background=True)
+    settings = ControllerSettings(improve=False)
+    trial.controller = controller = Controller(slow.scenario, settings, background=True)
     go, look = threading.Semaphore(0), slow.plans_from
     slow.plans_from = lambda xy, _: go.acquire(timeout=60) and look(xy)
 
     def finish_job():
-        while not controller._navigator._job.course.done():
+        while not controller._traffic._worker.job.outcome.done():
             time.sleep(0.001)
         trial.step()
 
@@ -169,6 +170,8 @@ def test_steps_go_on_while_a_course_is_worked_out_and_one_that_is_late_is_made_a
         time.sleep(0.001)
     drive(trial, 1)
     controller.offer(slow)
+    while not ((job := controller._traffic._worker.job) and job.tasks):
+        finish_job() if job else trial.step()
     for _ in range(2):  # the first ends too late to use, and the second allows for that
         assert drive(trial, 0.6)[:, 0, 0].all()
         assert controller.policy is not slow

@@ -9,11 +9,11 @@ from control.support import SLUGGISH, SPEED, convoy, robot, room
 from numba import njit
 
 from mrp_controller import ControllerSettings, Drive
-from mrp_controller.estimate.estimator import Estimator
-from mrp_controller.robots import describe, walls_of
-from mrp_controller.safety.capsules import gap_between
-from mrp_controller.safety.monitor import WALL, Monitor
-from mrp_controller.safety.sweep import MOST_POINTS, hold_time, sweep
+from mrp_controller.wheels.estimate.estimator import Estimator
+from mrp_controller.wheels.robots import describe, walls_of
+from mrp_controller.wheels.safety.capsules import gap_between
+from mrp_controller.wheels.safety.monitor import WALL, Monitor
+from mrp_controller.wheels.safety.sweep import MOST_POINTS, hold_time, sweep
 from mrp_planner import load_scenario
 from mrp_sim import Disturbances, Outcome, Plant
 from mrp_sim.world import World
@@ -99,7 +99,7 @@ def test_robots_driven_at_things_stop_short(seed, target):
     monitored, trace = Monitored(scenario, drives), []
     for _ in range(600):
         monitored.see(world.sight(), world.plant.time)
-        rest = monitored.estimator.rest
+        rest = np.column_stack([monitored.estimator.tracks[f"rest_{x}"] for x in "xy"])
         way = rest if target == "the walls" else np.roll(rest, 1, 0) - rest
         turn = 3 * np.sin(np.arctan2(way[:, 1], way[:, 0]) - monitored.tracks["rest_heading"])
         world.advance(monitored.send(np.column_stack([[0.4] * 3, turn])), 0.02)

@@ -8,10 +8,11 @@ import shapely
 from control.support import SLUGGISH, convoy
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
 
 from mrp_controller import ControllerSettings
-from mrp_controller.estimate.estimator import Estimator
-from mrp_controller.robots import describe
+from mrp_controller.wheels.estimate.estimator import Estimator
+from mrp_controller.wheels.robots import describe
 from mrp_core.drive import KHEPERA, Drive
 from mrp_core.geometry.nearby import grid_of, near
 from mrp_sim.plant import Plant
@@ -129,12 +130,17 @@ def test_bad_and_overtaken_poses_are_ignored_but_a_clock_may_jump_back():
     assert believed.tracks["fresh"].tolist() == [True, False]
 
 
+@njit
+def _near(grid, x, y):
+    return grid.items[near(grid, x, y)]
+
+
 @pytest.mark.parametrize("reach", [0.05, 0.7, 9.0])
 def test_the_grid_finds_every_segment_within_reach(reach):
     rng = np.random.default_rng(0)
     a = rng.uniform(-3, 3, (60, 2))
     b = a + rng.normal(size=(60, 2)) * rng.choice([0, 0.1, 2], (60, 1))
-    grid, lines = grid_of(a, b, reach), shapely.linestrings(np.stack([a, b], axis=1))
+    grid, lines = grid_of(a, b, reach, reach / 2), shapely.linestrings(np.stack([a, b], axis=1))
     for x, y in rng.uniform(-6, 6, (300, 2)):
         within = np.flatnonzero(shapely.distance(lines, shapely.Point(x, y)) <= reach)
-        assert set(within) <= set(grid.items[near.py_func(grid, x, y)])
+        assert set(within) <= set(_near(grid, x, y))

@@ -7,8 +7,8 @@ import pytest
 from control.support import convoy
 
 from mrp_controller import ControllerSettings
-from mrp_controller.robots import describe
-from mrp_controller.steering import PID, heading_pid
+from mrp_controller.wheels.robots import describe
+from mrp_controller.wheels.steering import PID, heading_pid
 
 
 def pid(**settings):

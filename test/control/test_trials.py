@@ -104,7 +104,7 @@ def test_a_follower_keeps_full_speed_one_braking_distance_further_back():
 def test_a_robot_leaves_its_goal_waits_and_comes_back(back_up):
     paths = [[0, 0], [0, 0.3], [0, 0.3], [0, 0]], [[-0.6, 0], [-0.3, 0], [0.3, 0], [0.6, 0]]
     scenario = room(robot("host", [0, 0], [0, 0]), robot("guest", [-0.6, 0], [0.6, 0]))
-    settings = ControllerSettings(back_up=back_up)
+    settings = ControllerSettings(back_up=back_up, improve=False)
     trial = started(scripted(scenario, [0, 3, 9, 12], *paths), Disturbances(), settings=settings)
     commands = drive(trial, 12)
     outcome = trial.finish()

@@ -61,11 +61,22 @@ def test_the_rest_go_round_a_robot_that_is_out_and_it_rejoins(trouble):
     assert outcome.times[2] < outcome.planned[2] + 0.3
 
 
-def test_a_late_robot_keeps_its_turn_and_delays_only_those_behind_it():
+def _with_a_slow_first(**settings):
     policy = crossing()
     drives = [d if i else type(d)(d.wheel_base, 0.05) for i, d in enumerate(_drives(policy))]
-    outcome = started(policy, drives=drives).finish()
+    outcome = started(policy, drives=drives, settings=ControllerSettings(**settings)).finish()
     assert_safe_arrival(outcome)
+    return outcome
+
+
+def test_spare_time_finds_a_better_way_past_a_late_robot():
+    kept, improved = _with_a_slow_first(improve=False).times, _with_a_slow_first().times
+    assert improved[1] < kept[1] - 2
+    assert improved[0] < kept[0] + 0.3
+
+
+def test_a_late_robot_keeps_its_turn_and_delays_only_those_behind_it():
+    outcome = _with_a_slow_first(improve=False)
     crossed = [(outcome.poses[:, i, i] > 0).argmax() for i in (0, 1)]
     assert crossed[0] < crossed[1]
     assert outcome.times[1] > outcome.planned[1] + 3
@@ -191,7 +202,7 @@ def test_delay_that_was_not_told_is_measured_and_allowed_for(delay, lag):
     trial = started(lab(), Disturbances(min_delay=delay, max_delay=delay, motor_lag=lag))
     assert_safe_arrival(trial.finish())
     if lag == 0.08:
-        assert trial.controller._estimator.tracks["delay"] == pytest.approx(delay, abs=0.02)
+        assert trial.controller._wheels.tracks["delay"] == pytest.approx(delay, abs=0.02)
 
 
 @pytest.mark.parametrize("delay", [0.55, 1.0, 2.0])

@@ -10,8 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
-    "mrp_core", "mrp_ros", "mrp_planner", "mrp_controller", "mrp_sim", "mrp_vicon_bridge",
-    "mrp_khepera_driver", "mrp_viz", "mrp_lab", "mrp_bringup", "mrp_cli",
+    "mrp_core", "mrp_ros", "mrp_planner", "mrp_traffic", "mrp_controller", "mrp_sim",
+    "mrp_vicon_bridge", "mrp_khepera_driver", "mrp_viz", "mrp_lab", "mrp_bringup", "mrp_cli",
 ]  # fmt: skip
 APART = {
     "mrp_planner/paper": ["mrp_planner.lattice", "mrp_planner.safe"],
@@ -19,6 +19,7 @@ APART = {
     "mrp_vicon_bridge": ["mrp_planner", "mrp_controller", "mrp_sim"],
     "mrp_khepera_driver": ["mrp_planner", "mrp_controller", "mrp_sim"],
     "mrp_core": ["rclpy"],
+    "mrp_traffic": ["rclpy", "mrp_ros", "mrp_core.drive"],
 }
 
 

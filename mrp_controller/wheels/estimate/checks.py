@@ -2,8 +2,8 @@
 
 import math
 
-from mrp_controller.estimate.reckoning import believe, visible_move
-from mrp_controller.estimate.track import ASKEW, ERRATIC
+from mrp_controller.wheels.estimate.reckoning import believe, visible_move
+from mrp_controller.wheels.estimate.track import ASKEW, ERRATIC
 from mrp_core.arrays import Record
 from mrp_core.compiled import subroutine
 from mrp_core.kinematics import wrapped
@@ -55,28 +55,33 @@ def check_stall(robot: Record, track: Record, length: float, turn: float, dt: fl
     turned = abs(wrapped(track.heading - track.still_heading))
     visible_turn = max(_VISIBLE_TURN, 6 * math.sqrt(track.heading_variance))
     if moved or turned > visible_turn:
-        track.still_heading, track.owed_turn = track.heading, 0.0
+        track.still_heading, track.owed_turn, track.owed_turn_for = track.heading, 0.0, 0.0
         if not track.jumped:
             track.reckoned_heading = track.heading
     if moved:
         if track.held or track.pause > 0:
             track.pause = max(track.pause, SETTLE)
         track.still_x, track.still_y = track.x, track.y
-        track.owed, track.owed_for, track.held, track.turns = 0.0, 0.0, False, False
+        track.owed_x = track.owed_y = track.owed_for = 0.0
+        track.held = track.turns = False
         if not track.jumped:
             believe(track)
     elif track.held and not track.turns:
         if turned > visible_turn:  # so its wheels are free, but its position may yet be frozen
             track.held = track.turns = track.ambiguous
-            track.owed = track.owed_for = 0.0
-    else:
-        track.owed += length
+            track.owed_x = track.owed_y = track.owed_for = 0.0
+    elif track.quiet <= track.delay + dt:  # one with less lag than its model owes no coasting
+        # As a vector, since one that turns about as it creeps ends up near where it was.
+        track.owed_x += length * math.cos(track.heading)
+        track.owed_y += length * math.sin(track.heading)
         track.owed_turn += turn
-        owed = max(abs(track.owed) / visible, abs(track.owed_turn) / visible_turn)
-        # Only while it is told to move: one with less lag than its model stops owing a little.
-        is_told = abs(length) > robot.min_speed * dt / 4 or abs(turn) > robot.min_turn_rate * dt / 4
-        track.owed_for = track.owed_for + dt * is_told if owed > 1 else 0.0
-        if owed > 3 and track.owed_for > _STALL:
+        rolling = math.hypot(track.owed_x, track.owed_y) / visible
+        turning = abs(track.owed_turn) / visible_turn
+        is_rolled = abs(length) > robot.min_speed * dt / 4
+        is_turned = abs(turn) > robot.min_turn_rate * dt / 4
+        track.owed_for = (track.owed_for + dt * is_rolled) * (rolling > 1)
+        track.owed_turn_for = (track.owed_turn_for + dt * is_turned) * (turning > 1)
+        if max(track.owed_for * (rolling > 3), track.owed_turn_for * (turning > 3)) > _STALL:
             track.held, track.turns, track.confirmed = True, False, False
             track.along = track.across = 0.0
             track.stalls += 1

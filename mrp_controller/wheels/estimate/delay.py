@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from mrp_controller.estimate.response import rolled
-from mrp_controller.estimate.track import DELAYED
+from mrp_controller.wheels.estimate.response import rolled
+from mrp_controller.wheels.estimate.track import DELAYED
 from mrp_core.arrays import Floats, Record
 from mrp_core.compiled import subroutine
 

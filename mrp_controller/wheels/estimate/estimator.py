@@ -5,16 +5,21 @@ import math
 import numpy as np
 from numba import njit
 
-from mrp_controller.estimate.checks import check_heading, check_stall, settling
-from mrp_controller.estimate.delay import CANDIDATES, LONGEST_WINDOW, first_costs, measure_delay
-from mrp_controller.estimate.reckoning import (
+from mrp_controller.wheels.estimate.checks import check_heading, check_stall, settling
+from mrp_controller.wheels.estimate.delay import (
+    CANDIDATES,
+    LONGEST_WINDOW,
+    first_costs,
+    measure_delay,
+)
+from mrp_controller.wheels.estimate.reckoning import (
     believe,
     is_as_reckoned,
     is_impossible,
     reckon,
     visible_move,
 )
-from mrp_controller.estimate.response import (
+from mrp_controller.wheels.estimate.response import (
     TICK,
     dead_reckon,
     motor_twist,
@@ -23,8 +28,8 @@ from mrp_controller.estimate.response import (
     respond,
     rolled,
 )
-from mrp_controller.estimate.track import ASKEW, DELAYED, NO_FAULT, TRACK
-from mrp_core.arrays import Floats, Record, Records
+from mrp_controller.wheels.estimate.track import ASKEW, DELAYED, NO_FAULT, TRACK
+from mrp_core.arrays import Bools, Floats, Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.kinematics import carried, wrapped
 
@@ -63,24 +68,8 @@ class Estimator:
         span += robots["command_timeout"] + np.minimum(braking, _LONGEST_BRAKING)
         ticks = math.ceil((span.max() + CANDIDATES[-1] + LONGEST_WINDOW) / TICK) + 4
         self._history = np.zeros((count, ticks, 2))
-        self._now = -math.inf
-        self._forget_delays()
-
-    @property
-    def rest(self) -> Floats:
-        """[N, 2] where the commands sent so far leave the robots."""
-        return np.column_stack([self.tracks["rest_x"], self.tracks["rest_y"]])
-
-    @property
-    def ground(self) -> Floats:
-        """[N, 2, 2] the ends of the stretch on which each robot may have stopped.
-
-        Of two places that are far apart, it is the one that the robot was told to be at.
-        """
-        keys = ("x", "y", "rest_x", "rest_y"), ("anchor_x", "anchor_y", "reckoned_x", "reckoned_y")
-        seen, reckoned = (np.column_stack([self.tracks[key] for key in some]) for some in keys)
-        doubted = self.tracks["ambiguous"] & (self.tracks["held"] | self.tracks["jumped"])
-        return np.where(doubted[:, None], reckoned, seen).reshape(-1, 2, 2)
+        self._now, self._costs = -math.inf, first_costs(count)
+        self._forget_delays(np.ones(count, bool))
 
     def observe(self, first: int, poses: Floats, stamps: Floats) -> None:
         """Take the [n, 3] poses of robot `first` and those after it, with their [n] stamps."""
@@ -123,24 +112,34 @@ class Estimator:
             "commands come very late"
         )
 
-    def clear_faults(self) -> None:
-        """Give every robot another chance. Those that were at fault or held begin by creeping.
+    def clear_faults(self, which: Bools) -> None:
+        """Give the robots `which` [N] another chance. One at fault or held begins by creeping.
 
         Where a robot is seen is taken on trust again, unless that is by odometry.
         """
         tracks = self.tracks
-        if (tracks["fault"] == DELAYED).any():
-            self._forget_delays()
-        tracks["confirmed"] &= tracks["fault"] == NO_FAULT
-        for name in ("fault", "along", "across", "stalls", "owed", "owed_turn", "owed_for"):
-            tracks[name] = 0
-        tracks["held"] = tracks["turns"] = False
-        _believe_again(self._robots, tracks)
+        self._forget_delays(which & (tracks["fault"] == DELAYED))
+        tracks["confirmed"] &= ~which | (tracks["fault"] == NO_FAULT)
+        for name in (
+            "fault",
+            "along",
+            "across",
+            "stalls",
+            "owed_x",
+            "owed_y",
+            "owed_turn",
+            "owed_for",
+            "owed_turn_for",
+            "held",
+            "turns",
+        ):
+            tracks[name][which] = 0
+        _believe_again(self._robots, tracks, which)
 
-    def _forget_delays(self) -> None:
-        self._costs = first_costs(len(self.tracks))
-        self.tracks["delay"] = self._robots["command_delay"]
-        self.tracks["excess"], self.tracks["pace"] = 0.0, 1.0
+    def _forget_delays(self, which: Bools) -> None:
+        self._costs[which] = first_costs(int(which.sum()))
+        self.tracks["delay"][which] = self._robots["command_delay"][which]
+        self.tracks["excess"][which], self.tracks["pace"][which] = 0.0, 1.0
 
 
 @njit(cache=True)
@@ -166,9 +165,9 @@ def _locate(track: Record, pose: Floats, origin: Floats, new: tuple[float, float
 
 
 @njit(cache=True)
-def _believe_again(robots: Records, tracks: Records) -> None:
+def _believe_again(robots: Records, tracks: Records, which: Bools) -> None:
     for i in range(len(robots)):
-        if tracks[i].jumped and not robots[i].odometry:
+        if which[i] and tracks[i].jumped and not robots[i].odometry:
             believe(tracks[i])
 
 
@@ -263,9 +262,8 @@ def _blend(
         track.confirmed = False
     else:
         _learn_noise(robot, track, across, turned - turn - track.veer * length, abs(turn))
-    if not (shoved or track.held) and abs(track.owed) < 2 * visible_move(robot, track) + abs(
-        length
-    ):
+    owed = math.hypot(track.owed_x, track.owed_y)
+    if not (shoved or track.held) and owed < 2 * visible_move(robot, track) + abs(length):
         _learn_veer(robot, track, length, turned - turn)
     way = math.copysign(1.0, length) * (abs(length) >= robot.min_speed * dt / 4)
     track.reversed_for = 0.0 if way * track.way < 0 else track.reversed_for + dt

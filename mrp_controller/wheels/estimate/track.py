@@ -34,7 +34,8 @@ _NUMBERS = (
     *("along", "across", "askew"),  # recent travel in its own frame, and its angle at a fault
     *("way", "reversed_for"),  # the sign of its speed, and the time since that last changed
     *("still_x", "still_y", "still_heading"),  # where it was last seen to move
-    *("owed", "owed_turn", "owed_for"),  # the motion that it was since told to make, and its time
+    *("owed_x", "owed_y", "owed_turn"),  # the motion that it was since told to make
+    *("owed_for", "owed_turn_for"),  # the times for which it has been told to
     "stalls",  # recent ones: the count fades
     "pause",  # time for which it must yet stand, after it was handled
     "out_for",  # time for which it has been held, unseen or not believed

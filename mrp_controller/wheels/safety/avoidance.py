@@ -1,4 +1,4 @@
-"""Bending velocities so that robots slide past what the monitor would stop them for.
+"""Velocity projection, by which robots slide past what the monitor would stop them for.
 
 The monitor can only brake, so a robot aimed a little inside a corner would else stand there.
 """
@@ -8,10 +8,10 @@ import math
 import numpy as np
 from numba import njit
 
-from mrp_controller.robots import WallIndex, from_wall, separation, widest_separation
 from mrp_core.arrays import Floats, Records
 from mrp_core.compiled import subroutine
-from mrp_core.geometry.nearby import away_from, grid_of, near
+from mrp_core.geometry.nearby import WallIndex, away_from, from_wall, grid_of, near
+from mrp_traffic.vehicle import separation, widest_separation
 
 _APPROACH = 0.1  # seconds: a gap may shrink by its spare room in this time
 _VEER = 0.4  # the steepest slope at which a robot that is too near moves off
@@ -20,13 +20,16 @@ _ROUNDS = 3
 
 
 @njit(cache=True)
-def bend(robots: Records, tracks: Records, walls: WallIndex, velocities: Floats) -> None:
+def project_velocities(
+    robots: Records, tracks: Records, walls: WallIndex, velocities: Floats
+) -> None:
     """Project `velocities` [N, 2+] onto the half-planes n . u >= -(spare room) / time."""
     rest, fastest = np.empty((len(robots), 2)), 0.0
     for i in range(len(robots)):
         rest[i, 0], rest[i, 1] = tracks[i].rest_x, tracks[i].rest_y
         fastest = max(fastest, robots[i].max_speed)
-    grid = grid_of(rest, rest, widest_separation(robots) + fastest / 2)
+    reach = widest_separation(robots) + fastest / 2
+    grid = grid_of(rest, rest, reach, reach / 2)
     for i in range(len(robots)):
         robot, x, y = robots[i], rest[i, 0], rest[i, 1]
         ux, uy = velocities[i, 0], velocities[i, 1]

@@ -10,8 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mrp_controller.safety.capsules import bound, copy, length_of, trim
-from mrp_controller.safety.sweep import MOST_POINTS, as_reckoned, braking_time, hold_time, sweep
+from mrp_controller.wheels.safety.capsules import bound, copy, length_of, trim
+from mrp_controller.wheels.safety.sweep import (
+    MOST_POINTS,
+    as_reckoned,
+    braking_time,
+    hold_time,
+    sweep,
+)
 from mrp_core.arrays import Floats, Ints, Record
 from mrp_core.compiled import subroutine
 

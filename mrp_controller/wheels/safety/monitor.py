@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mrp_controller.robots import WallIndex, from_wall, separation
-from mrp_controller.safety.capsules import gap_at_end, gap_between
-from mrp_controller.safety.ground import (
+from mrp_controller.wheels.safety.capsules import gap_at_end, gap_between
+from mrp_controller.wheels.safety.ground import (
     KINDS,
     RECKONED,
     SPARE,
@@ -32,16 +31,17 @@ from mrp_controller.safety.ground import (
     lay_out,
     no_ground,
 )
-from mrp_controller.safety.sweep import DUE, braking_time, hold_time
+from mrp_controller.wheels.safety.sweep import DUE, braking_time, hold_time
 from mrp_core.arrays import Bools, Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
-from mrp_core.geometry.nearby import SegmentGrid, grid_of, near_box
+from mrp_core.geometry.nearby import SegmentGrid, WallIndex, from_wall, grid_of, near_box
 from mrp_core.kinematics import ramped
+from mrp_traffic.vehicle import separation
 
 NOTHING, WALL, RECKONING = -1, -2, -3
 
 _CRAWL = 4.0  # tolerances a second
-_HALVINGS = 5
+_HALVINGS, _TURN_HALVINGS = 5, 3
 _NO_NEARER = 1e-6  # metres
 
 
@@ -93,7 +93,7 @@ def _guard(
             firsts[c + kind, 0], firsts[c + kind, 1] = first[0], first[1]
             longest = max(longest, extent(ground, c + kind))
         widest = max(widest, separation(robot, robot))
-    grid = grid_of(firsts, firsts, 1e-3 * widest)
+    grid = grid_of(firsts, firsts, 1e-3 * widest, 0.0)
     for i in range(count):
         robot, track, c, stopped_by[i] = robots[i], tracks[i], KINDS * i, NOTHING
         v, w = wanted[i, 0], wanted[i, 1]
@@ -139,15 +139,12 @@ def _speed_up(
     high = ramped(track.sent_v, v, robot.max_acceleration * dt)
     low = ramped(track.sent_v, 0.0, robot.max_acceleration * dt)
     turn_rate = ramped(track.sent_w, w, robot.max_turn_acceleration * dt)
-    speed, cause = high, NOTHING
+    speed, cause, is_clear = high, NOTHING, False
     lay_out(robot, track, 0.0, 0.0, ground, STOP)
     for attempt in range(_HALVINGS + 2):  # the most that it can reach; the least; then bisect
-        lay_out(robot, track, speed, turn_rate, ground, TRIAL)
-        obstacle = _obstacle(scene, grid, reach, i)
+        obstacle = _take_if_clear(scene, grid, reach, i, speed, turn_rate, command)
         if obstacle == NOTHING:
-            command[0], command[1], low = speed, turn_rate, speed
-            copy_chain(ground, TRIAL, KINDS * i)
-            copy_chain(ground, TRIAL + RECKONED, KINDS * i + RECKONED)
+            low, is_clear = speed, True
         else:
             cause, high = obstacle, speed
         speed = (low + high) / 2 if attempt else low
@@ -155,7 +152,29 @@ def _speed_up(
             speed = math.copysign(robot.min_speed, high)
         if low == high or (attempt and not (low - speed) * (high - speed) < 0):
             break
+    # Failing that, it brakes with as much of the turn as is clear, or it could not steer at all.
+    share, braking_rate = 0.5, command[1]
+    for _ in range(0 if is_clear or not low else _TURN_HALVINGS):
+        eased = braking_rate + share * (turn_rate - braking_rate)
+        if _take_if_clear(scene, grid, reach, i, low, eased, command) == NOTHING:
+            break
+        share /= 3
     return cause
+
+
+@subroutine
+def _take_if_clear(
+    scene: _Scene, grid: SegmentGrid, reach: float, i: int, v: float, w: float, command: Floats
+) -> int:
+    """Make (v, w) robot i's `command`, unless something is in its way. Returns what is."""
+    ground = scene.ground
+    lay_out(scene.robots[i], scene.tracks[i], v, w, ground, TRIAL)
+    obstacle = _obstacle(scene, grid, reach, i)
+    if obstacle == NOTHING:
+        command[0], command[1] = v, w
+        copy_chain(ground, TRIAL, KINDS * i)
+        copy_chain(ground, TRIAL + RECKONED, KINDS * i + RECKONED)
+    return obstacle
 
 
 @subroutine

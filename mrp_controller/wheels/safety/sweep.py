@@ -19,8 +19,8 @@ lies within s a / 2 + 3 e of the chord. Pieces are halved until that is small.
 
 import math
 
-from mrp_controller.estimate.reckoning import DRIFT
-from mrp_controller.estimate.response import motor_twist
+from mrp_controller.wheels.estimate.reckoning import DRIFT
+from mrp_controller.wheels.estimate.response import motor_twist
 from mrp_core.arrays import Floats, Record
 from mrp_core.compiled import subroutine
 from mrp_core.kinematics import along_arc, carried, driven

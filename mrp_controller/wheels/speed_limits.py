@@ -1,0 +1,77 @@
+"""How fast a robot on wheels can take each point of a path, without the monitor slowing it."""
+
+import math
+
+from mrp_controller.wheels.estimate.reckoning import DRIFT
+from mrp_controller.wheels.robots import LOOK_AHEAD, heading_gain
+from mrp_core.arrays import Record, Records
+from mrp_core.compiled import kernel, subroutine
+from mrp_core.geometry.nearby import WallIndex, nearest_wall
+from mrp_core.kinematics import along_arc
+from mrp_traffic.vehicle import BRAKING
+
+_TURNING = 0.9  # the share of the limit on turning, which leaves the rest for corrections
+_HALVINGS = 4
+
+
+@kernel
+def limit_speeds(robot: Record, walls: WallIndex, path: Records) -> None:
+    """Set the speed of each POINT record: lower in bends and near walls, and in time to brake."""
+    for k in range(len(path) - 1, -1, -1):
+        point, speed, curvature = path[k], robot.max_speed, abs(path[k].curvature)
+        if curvature > 0:
+            # Pursuit of a point 2 v / kp ahead cuts into a bend by about 0.4 (v / kp)^2 / R.
+            lead = math.sqrt(robot.tracking_margin / (0.4 * curvature))
+            tracking = lead * heading_gain(
+                robot, math.sqrt(lead * heading_gain(robot, speed) * speed)
+            )
+            outer_wheel = robot.top_speed / (1 + curvature * robot.wheel_base / 2)
+            speed = min(speed, _TURNING * robot.max_turn_rate / curvature, tracking, outer_wheel)
+        if not point.cusp:
+            step, later = path[k + 1].arc - point.arc, path[k + 1].speed
+            # The second keeps the point that it pursues from running past a slow place.
+            braked = math.sqrt(later**2 + braking_speed(robot, step) ** 2)
+            speed = min(speed, braked, later + step * robot.kp / LOOK_AHEAD)
+            change = abs(path[k + 1].curvature - point.curvature) / step + 1e-12
+            speed = min(speed, math.sqrt(robot.max_turn_acceleration / change))
+            if not _can_stop(robot, walls, path, k, speed):
+                low = 0.0
+                for _ in range(_HALVINGS):
+                    middle = (low + speed) / 2
+                    low, speed = (
+                        (middle, speed)
+                        if _can_stop(robot, walls, path, k, middle)
+                        else (low, middle)
+                    )
+                speed = (low + speed) / 2
+        point.speed = min(max(speed, 2 * robot.min_speed), robot.max_speed)
+
+
+@subroutine
+def _can_stop(robot: Record, walls: WallIndex, path: Records, k: int, speed: float) -> bool:
+    """Whether a command at point k, held until it times out, and the braking after it, are clear.
+
+    It is a likeness of the monitor's sweep, and leaves out the stop at the path's very end.
+    """
+    point, unseen = path[k], speed * (robot.command_delay + robot.motor_lag)
+    braking = speed * speed / (2 * robot.max_acceleration)
+    whole, gone, heading = (
+        speed * robot.command_timeout + braking,
+        0.0,
+        math.atan2(point.ahead_y, point.ahead_x),
+    )
+    whole, clearance = min(whole, path[-1].arc - point.arc), point.clearance
+    while True:
+        swerve = abs(point.curvature) * min(gone, braking) ** 2 / 2
+        spare = clearance - robot.radius - robot.margin - DRIFT * (unseen + gone) - swerve
+        if spare < 0 or gone >= whole:
+            return spare >= 0
+        gone = min(gone + max(spare, robot.radius / 4), whole)
+        x, y, _ = along_arc(point.x, point.y, heading, gone, gone * point.curvature)
+        clearance = nearest_wall(walls, x, y)[0]
+
+
+@subroutine
+def braking_speed(robot: Record, distance: float) -> float:
+    """The speed from which the robot comfortably stops in `distance`."""
+    return math.sqrt(2 * BRAKING * robot.max_acceleration * max(distance, 1e-12))

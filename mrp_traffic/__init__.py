@@ -1,0 +1,1 @@
+"""Decides who may drive where, and when. It knows nothing of wheels or of ROS."""

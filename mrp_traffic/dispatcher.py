@@ -1,0 +1,190 @@
+"""Deciding what to plan, and acting on the answers: first routes, repairs, goals and snapshots."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from mrp_core.arrays import Floats
+from mrp_core.plans.preference import Preference
+from mrp_planner.policy import Policy
+from mrp_traffic.fleet import Fleet
+from mrp_traffic.goal import Goal
+from mrp_traffic.goal_queue import GoalQueue, Ticket
+from mrp_traffic.planning.situation import Answer, NoRouteError, Request
+from mrp_traffic.trouble import OUT, Repair
+from mrp_traffic.vehicle import positions
+from mrp_traffic.worker import Task
+
+_RETRIES, _RETRY = 2, 0.5  # before every robot may be moved for one; seconds between a goal's
+_WORTH_A_SWITCH = 0.02  # of the time left
+
+
+class Dispatcher:
+    """policy: the one in use. offered: the newest, which may not have been adopted.
+
+    wants_search: whether to set off even though no policy has plans.
+    replan_from: [N, 2] positions that the planner should refine from, or None.
+    """
+
+    def __init__(self, fleet: Fleet, queue: GoalQueue, preference: Preference) -> None:
+        self.policy: Policy | None = None
+        self.offered: Policy | None = None
+        self.preference = self._chosen_by = preference
+        self._fleet, self._queue, self._everyone = fleet, queue, tuple(range(len(fleet.names)))
+        self.begin_run()
+
+    def begin_run(self) -> None:
+        """Forget the last."""
+        self.replan_from: Floats | None = None
+        self.wants_search = self._has_news = self._displaced = False
+
+    def reconsider(self, offered: Policy | None, preference: Preference) -> None:
+        """Take a newer policy, or another preference."""
+        self.offered, self.preference, self._has_news = offered, preference, True
+        self._fleet.trouble.renew()
+
+    def commit(self, policy: Policy) -> None:
+        """Take the preferred times of `policy` as the promise for this run."""
+        self.policy, self._chosen_by = policy, self.preference
+        self._fleet.planned = policy.times[self.preference.choose(policy.times, policy.solo_times)]
+
+    def has_already(self, goals: Mapping[int, Goal]) -> bool:
+        """Whether these are the goals that the robots are driving to, from one request."""
+        fleet, rows = self._fleet, list(goals)
+        return (
+            fleet.is_under_way
+            and all(goal.repeats(fleet.goals[i]) for i, goal in goals.items())
+            and len({fleet.goals[i].id for i in rows}) == 1
+            and not (self._queue.waiting_for(goals) or fleet.progress["off_path"][rows].any())
+        )
+
+    def tasks(self, batches: list[list[Ticket]], *, driving: bool) -> list[Task]:
+        """What to plan now, with these `batches` of goals. Repairs come first, so none starves."""
+        if not self._fleet.is_under_way:
+            return self._setting_off(batches, driving)
+        if not (driving or batches):
+            return []
+        tasks = [*self._repairing(driving), *map(self._sending, batches)]
+        return tasks or self._switching()
+
+    @property
+    def _plans(self) -> Policy | None:
+        """The newest policy, if it has plans for the present goals."""
+        policy = self.offered
+        return policy if policy and policy.plans and self._fleet.on_own_goals else None
+
+    def _setting_off(self, batches: list[list[Ticket]], driving: bool) -> list[Task]:
+        """Everyone's first routes. A robot that has been seen, but is out, is left where it is."""
+        fleet, trouble, policy = self._fleet, self._fleet.trouble, self._plans
+        if not (batches or (driving and (policy or self.wants_search))):
+            return []
+        immobilised = trouble.immobilised
+        if not fleet.progress["seen"].all() or (trouble.out_for[immobilised] < OUT).any():
+            return []
+        robots = tuple(np.flatnonzero(~immobilised).tolist())
+        if batches:
+            request, done = self._sending(batches[0])
+            robots = tuple(sorted({*robots, *request.robots}))
+            return [(Request(robots, self._everyone, request.goals, thorough=True), done)]
+        if not trouble.may_retry[list(robots)].any():
+            return []
+        self._has_news, at_starts = False, fleet.at_starts
+        if policy and not at_starts:
+            self.replan_from = positions(fleet.progress)
+        request = Request(robots, self._everyone, policy=policy, thorough=True)
+        return [(request, partial(self._set_off, request, at_starts))]
+
+    def _set_off(self, request: Request, at_starts: bool, answer: Answer) -> None:
+        fleet = self._fleet
+        if answer.error:
+            fleet.trouble.fail(request.robots, str(answer.error))
+            return
+        fleet.trouble.succeed(request.robots)
+        self.wants_search = False
+        if request.policy:  # from the starts it is its promise, even if its plan cannot be driven
+            self.commit(request.policy)
+            if not at_starts:
+                plan = answer.plan
+                fleet.planned = fleet.arrivals.elapsed + plan.times if plan else answer.after
+
+    def _repairing(self, driving: bool) -> list[Task]:
+        """Robots that are off their paths first hold the ground that they are on."""
+        trouble, routes, progress = self._fleet.trouble, self._fleet.routes.of, self._fleet.progress
+        repairs = trouble.repairs(routes) if driving else []
+        adrift = progress["off_path"] & (progress["route"] == routes["id"])
+        adrift &= progress["ready"] | (trouble.out_for > OUT)
+        adrift[[repair.robots[0] for repair in repairs if repair.adrift]] = True
+        holding = Request(restart=tuple(np.flatnonzero(adrift).tolist())), lambda _: None
+        return [holding] * bool(adrift.any()) + [self._repair(repair) for repair in repairs]
+
+    def _repair(self, repair: Repair) -> Task:
+        attempts = self._fleet.trouble.attempts[repair.robots[0]]
+        if self._plans and not attempts:
+            self.replan_from = positions(self._fleet.progress)
+        restart, thorough = (
+            () if repair.adrift else repair.robots,
+            self._fleet.is_standing or attempts == _RETRIES,
+        )
+        request = Request(repair.robots, restart, policy=self._plans, thorough=thorough)
+        return request, partial(self._repaired, repair)
+
+    def _repaired(self, repair: Repair, answer: Answer) -> None:
+        trouble, culprit = self._fleet.trouble, repair.robots[0]
+        if answer.error:
+            trouble.fail([culprit], str(answer.error))
+        else:
+            trouble.succeed(repair.robots)
+            trouble.setbacks[culprit] += repair.to_blame
+            self._displaced = True
+
+    def _sending(self, batch: list[Ticket]) -> Task:
+        goals = {i: goal for ticket in batch for i, goal in ticket.goals.items()}
+        is_last = self._fleet.is_standing or batch[0].failures >= _RETRIES
+        is_last |= len(goals) == len(self._everyone)
+        for ticket in batch:
+            ticket.in_hand = True
+        request = Request(tuple(goals), goals=goals, thorough=is_last)
+        return request, partial(self._sent, batch, is_last)
+
+    def _sent(self, batch: list[Ticket], is_last: bool, answer: Answer) -> None:
+        """A goal that is plainly wrong is refused. Others that fail are tried again, each alone."""
+        fleet, queue, error = self._fleet, self._queue, answer.error
+        culprit = error.robot if isinstance(error, NoRouteError) else -1
+        for ticket in batch:
+            ticket.in_hand = False
+            if error is None:
+                rows = list(ticket.goals)
+                fleet.planned = (answer.after if fleet.planned is None else fleet.planned).copy()
+                fleet.planned[rows] = answer.after[rows]
+                fleet.trouble.succeed(rows)
+                queue.answer(ticket, "accepted", "the new goal is planned")
+            elif culprit in ticket.goals or (len(batch) == 1 and (is_last or error.__cause__)):
+                queue.answer(ticket, "refused", str(error))
+            elif not any(culprit in other.goals for other in batch):
+                ticket.failures += 1
+                ticket.not_before = fleet.clock + _RETRY * (len(batch) == 1)
+
+    def _switching(self) -> list[Task]:
+        """To the offered policy's preferred plan, if that is clearly better, or newly preferred."""
+        policy, is_keen = self._plans, self.preference != self._chosen_by
+        self._has_news &= policy is not None and (policy is not self.policy or is_keen)
+        if (
+            not (policy and self._has_news)
+            or (self._fleet.stranded | self._fleet.trouble.immobilised).any()
+        ):
+            return []
+        request = Request(self._everyone, policy=policy, gain=0.0 if is_keen else _WORTH_A_SWITCH)
+        return [(request, partial(self._switched, policy, self.preference))]
+
+    def _switched(self, policy: Policy, preference: Preference, answer: Answer) -> None:
+        fleet, is_keen = self._fleet, preference != self._chosen_by
+        self._has_news = (self.offered, self.preference) != (policy, preference)
+        self._chosen_by = preference
+        if answer.error is None:
+            self.policy = policy
+            # By the difference, so that time lost stays lost. What is won back was never promised.
+            if fleet.planned is not None and (is_keen or not self._displaced):
+                change = np.nan_to_num(answer.after - answer.before)
+                least = np.minimum(fleet.planned, policy.solo_times)
+                fleet.planned = np.maximum(fleet.planned + change, least)

@@ -1,0 +1,193 @@
+"""Searching for a few robots' paths, round reservations of the rest that persist."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrp_core.arrays import Bools, Floats, Ints, Records
+from mrp_core.compiled import kernel
+from mrp_core.errors import NoPlanError
+from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.schema import ModelChoice, Solver
+from mrp_planner.search.live_team import LONGEST_COMMITMENT, LiveTeam, Trip
+from mrp_planner.search.priorities import Priorities, blocking
+from mrp_planner.search.reservations import VX, VY, T, X, Y
+from mrp_traffic.planning.situation import NoRouteError, Request, Schedule, Situation
+from mrp_traffic.planning.splice import NewPath, Splice, splice_for
+from mrp_traffic.vehicle import inflation, positions
+
+_GREED = 1.2
+_WORK = (300_000, 5_000)  # moves: so many, and so many more a robot
+_IMPROVING = 60_000  # moves for each robot whose new path is only nice to have
+_MOST_VERTICES = 5_000  # a floor that has more on the finer roadmap keeps to the coarse one
+_DRIFT = 0.15  # seconds by which a robot may be off its reservation
+_HEADWAY = 0.8  # the share of a headway at full speed that a search keeps
+
+
+def inflated(now: Situation, schedule: Schedule, scenario: Scenario, *, roomy: bool) -> Scenario:
+    """The scenario with the present goals, and with robots as large as their margins make them.
+
+    A `roomy` one has room to drive at speed, and keeps to `wall_margin` and `heading_deg`. Those
+    and `region` are for the scenario's own goals, and `region` always binds.
+    """
+    room, robots = _rooms(now.vehicles, roomy=roomy), []
+    for robot, goal, more in zip(scenario.robots, schedule.goals, room.tolist(), strict=True):
+        keys = {"model": ModelChoice(), "radius": robot.radius + more, "goal": goal.shape}
+        keys |= {"region": None} if goal.point else {}
+        keys |= {"heading_deg": None} if goal.point or not roomy else {}
+        robots.append(robot.model_copy(update=keys))
+    rules = {
+        "safety_distance": scenario.safety_distance + 2 * float(room.max()),
+        "wall_margin": max(scenario.wall_margin - float(room.min()), 0.0) * roomy,
+        "solver": Solver(),
+    }
+    problem = scenario.with_robots(robots)
+    object.__setattr__(problem, "file", problem.file.model_copy(update=rules))
+    return problem
+
+
+def _rooms(vehicles: Records, *, roomy: bool) -> Floats:
+    """[N] noise counts as the same for all, since each size of robot needs its own roadmap."""
+    margins = vehicles["pose_error"] + (vehicles["margin"] - vehicles["pose_error"]).max()
+    return margins + (inflation(vehicles) if roomy else 0.4 * vehicles["tolerance"])
+
+
+class Search:
+    """Keeps the reservations in step with whatever schedule it is given, and searches among them.
+
+    distances: [N] how far each robot had to go by the roadmap, when it was last searched for.
+    """
+
+    def __init__(self, scenario: Scenario, *, roomy: bool) -> None:
+        self.distances = np.zeros(len(scenario.robots))
+        self._scenario, self._roomy = scenario, roomy
+        self._ruled = [i for i, r in enumerate(scenario.robots) if r.region or r.heading_deg]
+        self._team: LiveTeam | None = None
+        self._rooms, self._bound = np.zeros(len(scenario.robots)), list[int]()
+
+    def paths(
+        self, now: Situation, schedule: Schedule, request: Request, speeds: Floats
+    ) -> dict[int, NewPath]:
+        """New paths for the request's robots, and for any that must make way. Raises NoPlanError.
+
+        speeds: [N] the mean that each robot makes on a free path.
+        """
+        splices: dict[int, Splice] = {}
+
+        def trip_of(i: int) -> Trip:
+            splices[i] = splice_for(now, schedule, i)
+            return _trip(now, schedule, i, splices[i], speeds[i])
+
+        team, robots = self._team_for(now, schedule, request.robots), list(request.robots)
+        self._reserve(now, schedule)
+        team.ask(trip_of)
+        try:
+            if request.gain is None:
+                self._insert(now, team, robots)
+            else:
+                self.distances[robots[0]] = self._priorities.distance(robots[0])
+                deadline = schedule.etas[robots[0]]
+                if not self._priorities.shorten(robots, _IMPROVING * len(robots), deadline):
+                    raise NoPlanError("no quicker way was found")
+            found = {i: self._priorities.paths[i] for i in team.asked}
+            return {
+                i: NewPath(splices[i], path[len(team.asked[i].committed) - 1 :])
+                for i, path in found.items()
+                if path is not None
+            }
+        finally:
+            self._reserved[list(team.asked)] = -1
+
+    def _insert(self, now: Situation, team: LiveTeam, robots: list[int]) -> None:
+        priorities, names = self._priorities, self._scenario.names
+        for i in robots:
+            self.distances[i] = priorities.distance(i)
+            if math.isinf(self.distances[i]) and not self._roomy:
+                team.add_routes([i])
+                self.distances[i] = priorities.distance(i)
+            if math.isinf(self.distances[i]):
+                raise NoRouteError(f"no route was found for {names[i]}, even alone", i)
+        fixed = set(np.flatnonzero(now.immobilised).tolist()) - set(robots)
+        priorities.clashes.clear()
+        robots.sort(key=lambda i: self.distances[i])  # short trips are soon out of the way
+        if not priorities.insert(robots, _WORK[0] + _WORK[1] * len(robots), fixed):
+            raise NoPlanError(
+                blocking(priorities.clashes, names) or "no way was found from where the robots are"
+            )
+
+    def _team_for(self, now: Situation, schedule: Schedule, robots: Sequence[int]) -> LiveTeam:
+        """The last one, unless a margin has grown, a rule has lapsed, or a trip lies beyond it."""
+        rooms = _rooms(now.vehicles, roomy=self._roomy)
+        bound = [i for i in self._ruled if not schedule.goals[i].point]
+        ends = [(now.progress["x"][i], now.progress["y"][i]) for i in robots]
+        ends += [point for i in robots if (point := schedule.goals[i].point)]
+        is_roomy = (rooms <= self._rooms + self._roomy * now.vehicles["tolerance"] / 2).all()
+        if self._team and is_roomy and bound == self._bound and self._team.covers(np.array(ends)):
+            return self._team
+        self._rooms, self._bound, vehicles = rooms, bound, now.vehicles
+        problem = inflated(now, schedule, self._scenario, roomy=self._roomy)
+        headway = _HEADWAY * float(np.median(vehicles["headway"])) * self._roomy
+        self._team = team = LiveTeam(problem, positions(now.progress), rooms, headway)
+        finer = team.floorplan.floor.area / (min(team.grain.spacings) / 2) ** 2
+        level = min((finer <= _MOST_VERTICES) + (not self._roomy), team.levels - 1)
+        self._priorities = Priorities(
+            team, level, [None] * len(rooms), np.zeros(1, np.uint8), _GREED
+        )
+        self._reserved = np.full(len(rooms), -1)  # the id of each robot's route in the table
+        return team
+
+    def _reserve(self, now: Situation, schedule: Schedule) -> None:
+        """Enter the routes that are new, or whose times or ground have changed."""
+        assert self._team
+        routes, table, authorities = schedule.routes, self._priorities.table, schedule.authorities
+        base, arcs = routes.of["base"], routes.waypoints["arc"]
+        held = arcs[base + authorities["end"]] - arcs[base + authorities["reached"]]
+        radii = self._team.scenario.radii + routes.of["spread"] + held * now.immobilised
+        stale = (routes.of["id"] != self._reserved) | (radii != table.radii)
+        known = table.paths, table.samples, routes.waypoints, routes.of, schedule.reached
+        _mark_drifted(*known, schedule.timetable.times, _DRIFT * now.vehicles["max_speed"], stale)
+        for i in np.flatnonzero(stale).tolist():
+            self._priorities.reserve(i, schedule.samples(now, i, LONGEST_COMMITMENT), radii[i])
+        self._reserved[:] = routes.of["id"]
+
+
+def _trip(now: Situation, schedule: Schedule, i: int, splice: Splice, speed: float) -> Trip:
+    """Speeding up and turning from a stand are counted as a later start."""
+    committed, vehicle = (
+        schedule.samples(now, i, LONGEST_COMMITMENT - 1, splice.end),
+        now.vehicles[i],
+    )
+    begin, goal = (
+        splice.time + splice.stands * speed / (2 * vehicle["max_acceleration"]),
+        schedule.goals[i].shape,
+    )
+    if splice.end == schedule.routes.of["last"][i]:  # so it may face anywhere
+        dx, dy = np.subtract(goal.geometry().centroid.coords[0], splice.xy)
+        begin += (
+            abs(math.remainder(math.atan2(dy, dx) - splice.heading, math.tau))
+            / vehicle["max_turn_rate"]
+        )
+    if begin > committed[-1, 0] + 1e-6:
+        committed = np.vstack([committed, (begin, *splice.xy)])
+    return Trip(committed, goal, speed)
+
+
+@kernel
+def _mark_drifted(
+    paths: Floats, samples: Ints, waypoints: Records, routes: Records, reached: Ints, times: Floats,
+    most: Floats, stale: Bools,
+) -> None:  # fmt: skip
+    """Set `stale` [N] for each robot that is due at a waypoint when it is reserved elsewhere."""
+    for i in range(len(routes)):
+        b, last, k, own = routes[i].base + reached[i], routes[i].base + routes[i].last, 0, paths[i]
+        while not stale[i]:
+            while k + 1 < samples[i] and own[k + 1, T] <= times[b]:
+                k += 1
+            since = times[b] - own[k, T]
+            dx = own[k, X] + since * own[k, VX] - waypoints[b].x
+            dy = own[k, Y] + since * own[k, VY] - waypoints[b].y
+            stale[i] = dx * dx + dy * dy > most[i] ** 2
+            if b == last:
+                break
+            b = min(b + 16, last)

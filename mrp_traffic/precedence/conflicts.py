@@ -1,0 +1,265 @@
+"""Where two routes come too near each other, and so who must wait for whom.
+
+Take the plane of pairs (a, b), of a waypoint of each robot. Those that are too near form regions,
+and on each region one robot goes first: the one that the timed paths have there first. The other
+may then have none of its waypoints in the region until the first is past all those near it. So no
+two authorities ever come too near (Hönig et al. 2019; Čáp et al. 2016).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mrp_core.arrays import Bools, Floats, Ints, Record, Records
+from mrp_core.compiled import allocating, subroutine
+from mrp_core.geometry.nearby import SegmentGrid, grid_of, near
+from mrp_traffic.precedence.nearness import Outline, next_near, outline_of
+from mrp_traffic.vehicle import separation, spacing, widest_separation
+
+_COMFORT = 0.7  # of the tracking margins, which a robot that waits leaves clear if it can
+_PARTING = 0.25  # the slope at which robots that begin too near must regain their distance
+_LONGEST_BLOCK, _AMPLE = 12, 0.4  # waypoints under one constraint; the seconds to spare for each
+
+# The waypoints from `low` to `high` of one robot, which are all too near waypoint b of the other.
+# Runs that touch have the same `root`, which has the region's `depth` and `lead` at its deepest.
+_RUN = np.dtype(
+    [
+        *((name, np.int64) for name in ("b", "low", "high", "root", "forced")),
+        *((name, float) for name in ("depth", "lead")),
+    ]
+)
+_ONE_FIRST, _OTHER_FIRST = 1, 2
+
+
+class Side(NamedTuple):
+    """One robot of a pair. Its waypoints are those from `first` up to `end` of the team's array.
+
+    granted: the last of them in its authority. leaves: whether it is stranded, and so will go on.
+    """
+
+    robot: int
+    base: int
+    first: int
+    granted: int
+    end: int
+    leaves: bool
+    spread: float
+
+
+class _Work(NamedTuple):
+    """xy: the one robot's waypoints, which `grid` and `outline` index. The rest is scratch."""
+
+    waypoints: Records
+    times: Floats
+    xy: Floats
+    grid: SegmentGrid
+    outline: Outline
+    runs: Records
+    needs: Ints
+
+
+@allocating
+def find_constraints(
+    vehicles: Records, waypoints: Records, times: Floats, routes: Records, authorities: Records,
+    changed: Bools, squeezed: Bools,
+) -> tuple[Ints, Ints]:  # fmt: skip
+    """The constraints between the `changed` [N] routes and all others, as [C, 4] unsorted rows.
+
+    times: at which each waypoint is planned to be reached, which only decide the order.
+    squeezed: [N] robots that are given no more room than safety needs.
+    Also returns [K, 3] each two robots of which neither can go first, and a waypoint of the place.
+    """
+    found, clashes, longest = [(0, 0, 0, 0)] * 0, [(0, 0, 0)] * 0, 0
+    reach = widest_separation(vehicles)
+    for i in range(len(routes)):
+        longest = max(longest, routes[i].last - authorities[i].reached + 1)
+    runs, needs = np.empty(2 * longest, _RUN), np.zeros((2, longest), np.int64)
+    for i in range(len(routes)):
+        if not changed[i]:
+            continue
+        one = _side(routes, authorities, i)
+        xy, widest = np.empty((one.end - one.first, 2)), 0.0
+        for a in range(len(xy)):
+            xy[a, 0], xy[a, 1] = waypoints[one.first + a].x, waypoints[one.first + a].y
+        for j in range(len(routes)):
+            widest = max(widest, routes[j].spread + spacing(vehicles[j]) / 2)
+        widest += reach + one.spread
+        grid, outline = grid_of(xy, xy, widest, widest / 2), outline_of(xy, widest)
+        for j in range(len(routes)):
+            other = _side(routes, authorities, j)
+            if (changed[j] and j >= i) or next_near(
+                outline, waypoints, other.first, other.end
+            ) == other.end:
+                continue
+            while True:
+                work = _Work(waypoints, times, xy, grid, outline, runs, needs)
+                count, clash = _order(work, vehicles, one, other, squeezed[i] or squeezed[j])
+                if count < len(runs):
+                    break
+                runs = np.empty(2 * len(runs), _RUN)
+            if clash >= 0:
+                clashes.append((i, j, clash))
+            elif count:
+                _list_constraints(work, vehicles[i], one, other, needs[0], found)
+                _list_constraints(work, vehicles[j], other, one, needs[1], found)
+    constraints, places = np.empty((len(found), 4), np.int32), np.empty((len(clashes), 3), np.int64)
+    for k, row in enumerate(found):
+        constraints[k, 0], constraints[k, 1], constraints[k, 2], constraints[k, 3] = row
+    for k, place in enumerate(clashes):
+        places[k, 0], places[k, 1], places[k, 2] = place
+    return constraints, places
+
+
+@subroutine
+def _side(routes: Records, authorities: Records, i: int) -> Side:
+    route, base = routes[i], routes[i].base
+    first, granted = base + authorities[i].reached, base + authorities[i].end
+    return Side(i, base, first, granted, base + route.last + 1, route.stranded, route.spread)
+
+
+@subroutine
+def _order(
+    work: _Work, vehicles: Records, one: Side, other: Side, squeezed: bool
+) -> tuple[int, int]:
+    """Set needs[0] and needs[1]: for each waypoint of each, one that the other must reach first.
+
+    Returns the number of runs, and a waypoint at which neither robot can go first, or -1.
+    """
+    mine, theirs, runs = vehicles[one.robot], vehicles[other.robot], work.runs
+    least = separation(mine, theirs) + mine.margin + theirs.margin + one.spread + other.spread
+    least = math.hypot(least, (spacing(mine) + spacing(theirs)) / 2)  # so between waypoints too
+    roomy = least + _COMFORT * (mine.tracking_margin + theirs.tracking_margin) * (not squeezed)
+    planned, granted = _closest(work, one, other, roomy)
+    count, clash = 0, -1
+    for apart in (max(min(roomy, planned - mine.tolerance / 2), least), least):
+        count, clash = _find_regions(work, one, other, apart, granted - 1e-9), -1
+        if count == len(runs):
+            return count, clash
+        for run in runs[:count]:
+            if run.forced == _ONE_FIRST | _OTHER_FIRST:
+                clash = one.first + run.low
+        if clash < 0 or apart == least:
+            break
+    for k in range(count if clash < 0 else 0):
+        run, root = runs[k], runs[_root(runs, k)]
+        if root.forced == _OTHER_FIRST or (not root.forced and root.lead < 0):
+            work.needs[0, run.low] = max(work.needs[0, run.low], run.b + 1)
+        else:
+            b = run.b - other.first
+            work.needs[1, b] = max(work.needs[1, b], one.first + run.high + 1)
+    return count, clash
+
+
+@subroutine
+def _closest(work: _Work, one: Side, other: Side, reach: float) -> tuple[float, float]:
+    """How near the two are planned to be at one time; and how near their authorities come."""
+    waypoints, times, xy = work.waypoints, work.times, work.xy
+    planned = granted = math.inf
+    b = next_near(work.outline, waypoints, other.first, other.end)
+    while b < other.end:
+        x, y = waypoints[b].x, waypoints[b].y
+        until = times[b + 1] if b + 1 < other.end else math.inf
+        for k in work.grid.items[near(work.grid, x, y)]:
+            a, square = one.first + k, (xy[k, 0] - x) ** 2 + (xy[k, 1] - y) ** 2
+            if square < reach * reach:
+                if times[a] <= until and (a + 1 == one.end or times[b] <= times[a + 1]):
+                    planned = min(planned, square)
+                if a <= one.granted and b <= other.granted:
+                    granted = min(granted, square)
+        b = next_near(work.outline, waypoints, b + 1, other.end)
+    return math.sqrt(planned), math.sqrt(granted)
+
+
+@subroutine
+def _find_regions(work: _Work, one: Side, other: Side, apart: float, at_first: float) -> int:
+    """Fill in the runs of waypoints that are nearer than `apart`, and return how many there are.
+
+    Robots whose authorities are only `at_first` apart need keep no more than that as they part.
+    """
+    waypoints, xy, runs, count, previous = work.waypoints, work.xy, work.runs, 0, 0
+    b = next_near(work.outline, waypoints, other.first, other.end)
+    while b < other.end:
+        x, y, begun = waypoints[b].x, waypoints[b].y, count
+        beyond = waypoints[b].arc - waypoints[other.granted].arc
+        for k in work.grid.items[near(work.grid, x, y)]:
+            a, square, least = one.first + k, (xy[k, 0] - x) ** 2 + (xy[k, 1] - y) ** 2, apart
+            if at_first < apart:
+                gone = min(waypoints[a].arc - waypoints[one.granted].arc, beyond)
+                least = min(apart, at_first + _PARTING * max(gone, 0.0))
+            if square >= least * least:
+                continue
+            if count == begun or runs[count - 1].high != k - 1:
+                if count == len(runs) - 1:
+                    return len(runs)
+                run = runs[count]
+                run.b, run.low, run.root, run.forced, run.depth = b, k, count, 0, math.inf
+                count += 1
+            run = runs[count - 1]
+            run.high = k
+            if square < run.depth:
+                run.depth, run.lead = square, _lead(work.times, one, a, other, b)
+            if a <= one.granted or (b + 1 == other.end and not other.leaves):
+                run.forced |= _ONE_FIRST
+            if b <= other.granted or (a + 1 == one.end and not one.leaves):
+                run.forced |= _OTHER_FIRST
+        for new in range(begun, count):
+            for old in range(previous, begun):
+                if (
+                    runs[old].b == b - 1
+                    and max(runs[old].low - runs[new].high, runs[new].low - runs[old].high) <= 1
+                ):
+                    _join(runs, old, new)
+        b, previous = next_near(work.outline, waypoints, b + 1, other.end), begun
+    return count
+
+
+@subroutine
+def _lead(times: Floats, one: Side, a: int, other: Side, b: int) -> float:
+    """Seconds by which the one is at its waypoint a before the other is at b, by mid-stay."""
+    mine, theirs = (
+        times[a] + times[min(a + 1, one.end - 1)],
+        times[b] + times[min(b + 1, other.end - 1)],
+    )
+    return (theirs - mine) / 2
+
+
+@subroutine
+def _root(runs: Records, k: int) -> int:
+    while runs[k].root != k:
+        runs[k].root = runs[runs[k].root].root
+        k = runs[k].root
+    return k
+
+
+@subroutine
+def _join(runs: Records, one: int, other: int) -> None:
+    one, other = _root(runs, one), _root(runs, other)
+    root, joined = runs[one], runs[other]
+    joined.root, root.forced = one, root.forced | joined.forced
+    if joined.depth < root.depth:
+        root.depth, root.lead = joined.depth, joined.lead
+
+
+@allocating
+def _list_constraints(
+    work: _Work, vehicle: Record, own: Side, other: Side, needs: Ints,
+    found: list[tuple[int, int, int, int]],
+) -> None:  # fmt: skip
+    """Add what `needs` says to `found`, less what follows from the rest, and clear it."""
+    most, block = 0, -1
+    for k in range(own.end - own.first):
+        passed, needs[k] = needs[k], 0
+        if passed > most:
+            most, spare = passed, vehicle.headway + _AMPLE * (k - block)
+            if (
+                0 <= block > k - _LONGEST_BLOCK
+                and passed < other.end
+                and work.times[passed] + spare < work.times[own.first + block]
+            ):
+                found.pop()
+            else:
+                block = k
+            found.append(
+                (own.robot, own.first + block - own.base, other.robot, passed - other.base)
+            )

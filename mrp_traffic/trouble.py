@@ -1,0 +1,148 @@
+"""Which robots cannot move, and which need new routes. Each is dealt with alone."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrp_core.arrays import Bools, Floats, Records
+from mrp_core.geometry.plane import length
+from mrp_traffic.vehicle import positions
+
+OUT = 0.5  # seconds for which a robot is immobilised before the rest are planned round it
+
+_HINDERED = 0.8  # seconds without getting on, beyond those of half a turn, that call for a repair
+_EXCUSED = 3.0  # times as long, if the robot in its way cannot move
+_FIRST_RETRY, _LAST_RETRY = 0.5, 4.0  # seconds after a failure; it doubles each time
+_SETBACK_MEMORY = 10.0  # seconds
+_MOST_SETBACKS = 3.5  # as they fade, this is four or five repairs in quick succession
+_LONGEST_PAUSE = 600.0  # seconds that a robot is expected to stay immobilised
+
+
+class Repair(NamedTuple):
+    """`robots` need new routes from where they stand, because of the first.
+
+    adrift: it is off its path, or has none. to_blame: no robot that cannot move is in its way.
+    """
+
+    robots: tuple[int, ...]
+    adrift: bool
+    to_blame: bool
+
+
+class Trouble:
+    """holds: why each of some robots must stand, for a cause outside traffic.
+
+    given_up: why each of some must stand until `forgive`.
+    failures: why each of some has no route.
+    out_for: [N] seconds for which each has been unable to get on, for any cause of its own.
+    """
+
+    def __init__(self, vehicles: Records, progress: Records, patience: float) -> None:
+        self.holds: dict[int, str] = {}
+        self.out_for = np.zeros(len(vehicles))
+        self._progress, self._tolerances = progress, vehicles["tolerance"]
+        half_turn = math.pi / vehicles["max_turn_rate"]
+        self._hindrance, self._patience = _HINDERED + half_turn, patience + half_turn
+        self.forgive()
+
+    def forgive(self) -> None:
+        """Forget what has failed."""
+        count = len(self.out_for)
+        self.given_up: dict[int, str] = {}
+        self.failures: dict[int, str] = {}
+        self.setbacks, self.attempts = np.zeros(count), np.zeros(count, int)
+        self._since_failure, self._failed_at = np.zeros(count), np.zeros((count, 2))
+
+    @property
+    def held(self) -> Bools:
+        """[N] the robots that must stand, whatever their executor could do."""
+        held = np.zeros(len(self.out_for), bool)
+        held[[*self.holds, *self.given_up]] = True
+        return held
+
+    @property
+    def immobilised(self) -> Bools:
+        """[N] those, and the ones that cannot be driven now."""
+        return self.held | ~self._progress["ready"]
+
+    @property
+    def pauses(self) -> Floats:
+        """[N] how long each is expected to stand: twice as long again as it has.
+
+        So a short hold is sat out, and a long one costs a few times the way round at worst.
+        """
+        pauses = np.minimum(2 * self.out_for, _LONGEST_PAUSE)
+        pauses[list(self.given_up)] = _LONGEST_PAUSE
+        return pauses
+
+    @property
+    def may_retry(self) -> Bools:
+        """[N] whether it has not failed, or long enough ago. That is sooner if it was moved."""
+        moved = length(positions(self._progress) - self._failed_at) > 2 * self._tolerances
+        wait = np.minimum(_FIRST_RETRY * 2.0 ** np.minimum(self.attempts - 1, 16), _LAST_RETRY)
+        return (self.attempts == 0) | (self._since_failure >= np.where(moved, _FIRST_RETRY, wait))
+
+    def pass_time(self, dt: float, stranded: Bools) -> None:
+        """Let setbacks fade, and retries draw near."""
+        self.out_for = (self.out_for + dt) * (self.immobilised | stranded)
+        self.setbacks *= math.exp(-dt / _SETBACK_MEMORY)
+        self._since_failure += dt
+
+    def repairs(self, routes: Records) -> list[Repair]:
+        """What to try now, for robots with these ROUTE records."""
+        progress, immobilised, stranded = self._progress, self.immobilised, routes["stranded"]
+        current = progress["route"] == routes["id"]
+        adrift, obstacle = stranded | (progress["off_path"] & current), progress["obstacle"]
+        excused = (obstacle >= 0) & (immobilised | stranded)[obstacle]
+        hindered = current & (
+            progress["hindered"] > self._hindrance * np.where(excused, _EXCUSED, 1)
+        )
+        if not (self.failures or (adrift | hindered).any()):
+            return []
+        self.succeed([i for i in self.failures if not (adrift[i] or hindered[i])])
+        found, taken = [], immobilised | ~self.may_retry
+        for i in np.flatnonzero(adrift | hindered).tolist():
+            if not taken[i]:
+                # A robot that stands in its way may be the cause, by being a little off its path.
+                j = int(obstacle[i])
+                jammed = (
+                    not adrift[i]
+                    and j >= 0
+                    and not (taken[j] or adrift[j])
+                    and progress["idle"][j] > OUT
+                )
+                found.append(Repair((i, j) if jammed else (i,), bool(adrift[i]), not excused[i]))
+                taken[list(found[-1].robots)] = True
+        return found
+
+    def beyond_help(self) -> list[int]:
+        """The robots that need repair after repair, or have long been free to go and have not."""
+        progress, obstacle = self._progress, self._progress["obstacle"]
+        excused = (obstacle >= 0) & (self.out_for > 0)[obstacle]
+        hopeless = (self.setbacks > _MOST_SETBACKS) | (
+            (progress["hindered"] > self._patience) & ~excused
+        )
+        return [i for i in np.flatnonzero(hopeless).tolist() if i not in self.given_up]
+
+    def succeed(self, robots: Sequence[int]) -> None:
+        """Note that they have a way on."""
+        for i in robots:
+            self.failures.pop(i, None)
+            self.attempts[i] = 0
+
+    def fail(self, robots: Sequence[int], reason: str) -> None:
+        """Note that they have none."""
+        for i in robots:
+            self.failures[i], self._since_failure[i] = f"no safe plan from here: {reason}", 0.0
+            self._failed_at[i] = self._progress["x"][i], self._progress["y"][i]
+            self.attempts[i] += 1
+
+    def excuse(self) -> None:
+        """Forget the setbacks, which were not the robots' fault."""
+        self.setbacks[:] = 0
+
+    def renew(self) -> None:
+        """Allow another try at once, as when there is a new policy."""
+        self._since_failure[:] = _LAST_RETRY
