@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -41,41 +41,55 @@ class TimedPath:
         """Positions [..., 2] at the times `t`."""
         return interpolate(self.t, self.xy, t)
 
+    def resampled(self, t: Floats) -> "TimedPath":
+        """The same motion at the times `t` [K], which include its own."""
+        if self.states is None or self.controls is None:
+            return TimedPath(t, self.at(t))
+        held = np.searchsorted(self.t[:-1], (t[:-1] + t[1:]) / 2) - 1
+        return TimedPath(t, self.at(t), interpolate(self.t, self.states, t), self.controls[held])
 
-@dataclass(frozen=True, eq=False)
+
+def _derived(part: int) -> Any:
+    """A field of Plan that is worked out from its paths, when it is first asked for."""
+    return cached_property(lambda plan: plan._trajectory[part])
+
+
+@dataclass(frozen=True, eq=False, init=False)
 class Plan:
-    """Arrival times and a trajectory that is straight between its K samples.
+    """Arrival times, and `paths`: each robot's motion on a clock of its own.
 
     times: [N] seconds from which each robot stays in its goal.
+
+    The other fields are the same motion on one clock, of K samples. Prefer `paths` for a large
+    team, whose K grows with N, so that `xy` grows with its square.
+
     t: [K] seconds, rising from 0.
     xy: [K, N, 2] positions.
     states: for each robot index with dynamics of its own, the [K, d] full states.
     controls: for those robots, the [K - 1, m] control held from each sample to the next.
-
-    `paths` is the same motion with a clock for each robot. Prefer it for a large team, whose K
-    grows with N, so that `xy` grows with its square.
     """
 
     times: Floats
-    t: Floats
-    xy: Floats
-    states: Mapping[int, Floats] = field(default_factory=dict)
-    controls: Mapping[int, Floats] = field(default_factory=dict)
+    t: Floats = field(default=_derived(0))
+    xy: Floats = field(default=_derived(1))
+    states: Mapping[int, Floats] = field(default=_derived(2))
+    controls: Mapping[int, Floats] = field(default=_derived(3))
+
+    def __init__(
+        self, times: Floats, t: Floats, xy: Floats, states: Mapping[int, Floats] | None = None,
+        controls: Mapping[int, Floats] | None = None,
+    ) -> None:  # fmt: skip
+        states, controls, robots = states or {}, controls or {}, range(len(times))
+        paths = (TimedPath(t, xy[:, i], states.get(i), controls.get(i)) for i in robots)
+        self.paths: tuple[TimedPath, ...]
+        vars(self).update(times=times, paths=tuple(paths))
 
     @staticmethod
     def from_paths(times: Floats, paths: Sequence[TimedPath]) -> "Plan":
-        """The plan of these paths. They are put on one clock only if `t` or `xy` is asked for."""
+        """The plan of these paths."""
         plan = object.__new__(Plan)
         vars(plan).update(times=times, paths=tuple(paths))
         return plan
-
-    @cached_property
-    def paths(self) -> tuple[TimedPath, ...]:
-        """Each robot's own motion."""
-        return tuple(
-            TimedPath(self.t, self.xy[:, i], self.states.get(i), self.controls.get(i))
-            for i in range(len(self.times))
-        )
 
     @property
     def duration(self) -> float:
@@ -93,35 +107,23 @@ class Plan:
 
     def at(self, t: float | Floats) -> Floats:
         """Positions [..., N, 2] at the times `t`. After the last sample, robots stand still."""
-        if "xy" in vars(self):
-            return interpolate(self.t, self.xy, t)
         return np.stack([path.at(t) for path in self.paths], axis=-2)
 
-    if not TYPE_CHECKING:  # or mypy would accept any misspelt attribute
-
-        def __getattr__(self, name: str) -> Any:
-            shared = ("t", "xy", "states", "controls")
-            if name not in shared or "paths" not in vars(self):
-                raise AttributeError(name)
-            vars(self).update(zip(shared, on_one_clock(self.paths), strict=True))
-            return vars(self)[name]
+    @cached_property
+    def _trajectory(self) -> Trajectory:
+        paths = self.paths
+        if self.has_own_clocks:
+            t = shared_clock(paths)
+            paths = tuple(path.resampled(t) for path in paths)
+        states = {i: path.states for i, path in enumerate(paths) if path.states is not None}
+        controls = {i: path.controls for i, path in enumerate(paths) if path.controls is not None}
+        return paths[0].t, np.stack([path.xy for path in paths], axis=1), states, controls
 
 
 def shared_clock(paths: Sequence[TimedPath]) -> Floats:
     """[K] every time at which one of `paths` has a sample."""
     t = np.unique(np.concatenate([path.t for path in paths]))
     return t[np.diff(t, prepend=-1.0) > 1e-12]
-
-
-def on_one_clock(paths: Sequence[TimedPath]) -> Trajectory:
-    """The same motions, each sampled whenever any of them is."""
-    t = shared_clock(paths)
-    states, controls = {}, {}
-    for i, path in enumerate(paths):
-        if path.states is not None and path.controls is not None:
-            states[i] = interpolate(path.t, path.states, t)
-            controls[i] = path.controls[np.searchsorted(path.t[:-1], (t[:-1] + t[1:]) / 2) - 1]
-    return t, np.stack([path.at(t) for path in paths], axis=1), states, controls
 
 
 def interpolate(t: Floats, samples: Floats, at: float | Floats) -> Floats:

@@ -3,8 +3,6 @@
 `optimise` is a pure function of plain data, and holds the GIL for next to none of its time.
 """
 
-import functools
-
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
@@ -12,7 +10,7 @@ from mrp_core.geometry.plane import direction, length, within_headings
 from mrp_core.plans.plan import Plan
 from mrp_planner.refine import unicycle
 from mrp_planner.refine.descent import descend
-from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits, TrajectoryProblem
+from mrp_planner.refine.problem import TrajectoryProblem
 
 _NEVER = np.zeros(1, np.uint8)
 
@@ -39,16 +37,6 @@ def optimise(problem: TrajectoryProblem, halt: Ints = _NEVER) -> Plan | None:
     if problem.limits.robots["turn_rate"].any():
         return Plan(times, *unicycle.along_arcs(problem, t, xy, theta))
     return Plan(times, t, xy)
-
-
-@functools.cache
-def warm_up() -> None:
-    """Compile or load the kernels."""
-    robots, obstacles = np.zeros(1, ROBOT), np.zeros(0, OBSTACLE)
-    limits = Limits(robots, np.ones((1, 1)), obstacles, np.zeros((0, 4)), 1.0, 1.0, 0.0)
-    descend(
-        limits, np.zeros((2, 4)), np.ones(1, np.int64), np.zeros((0, 1)), 0.0, np.ones(1, np.uint8)
-    )
 
 
 def _without_rounding(problem: TrajectoryProblem, motion: Floats) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from mrp_core.plans.check import Checker
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.compiling import meanwhile
+from mrp_planner.run import Run
 from mrp_planner.search.first_plan import FirstPlan
 from mrp_planner.search.neighbourhoods import COST_WEIGHT, meetings
 from mrp_planner.search.team import Team
@@ -29,11 +30,22 @@ def warm_up() -> None:
             warm_up_crowds()
 
 
+@functools.cache
 def warm_up_fronts() -> None:
     """Load the kernels of lattices and refinement, and the libraries that they need."""
+    from mrp_planner.joint.graph import RobotGraph
+    from mrp_planner.lattice.iteration import fixed_point
+    from mrp_planner.refine.descent import descend
+    from mrp_planner.refine.problem import OBSTACLE, ROBOT, Limits
     from mrp_planner.safe import sample_front, small_groups, whole_front  # noqa: F401
 
-    whole_front.warm_up()
+    moves = np.array([0, 1]), np.array([0, 0])
+    graph = RobotGraph.from_moves(np.eye(2), np.array([True, False]), *moves)
+    with Run(threads=1) as run:
+        fixed_point([graph, graph], np.zeros((2, 2)), run)
+    robots, obstacles, halt = np.zeros(1, ROBOT), np.zeros(0, OBSTACLE), np.ones(1, np.uint8)
+    limits = Limits(robots, np.ones((1, 1)), obstacles, np.zeros((0, 4)), 1.0, 1.0, 0.0)
+    descend(limits, np.zeros((2, 4)), np.ones(1, np.int64), np.zeros((0, 1)), 0.0, halt)
 
 
 @functools.cache

@@ -3,22 +3,19 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
-import numpy as np
 import shapely
 
 from mrp_core.plans.front import Front
 from mrp_core.plans.plan import Plan
-from mrp_planner.joint.graph import RobotGraph
 from mrp_planner.lattice.diagnosis import in_the_way
 from mrp_planner.lattice.grid import Grid, node_separations
 from mrp_planner.lattice.iteration import bytes_needed, fixed_point
 from mrp_planner.lattice.lattice import Lattice
 from mrp_planner.lattice.moves import LatticeMoves
 from mrp_planner.lattice.schedule import MAX_ROBOT_NODES, QUICK, building_work, schedule, work
-from mrp_planner.refine import optimise
 from mrp_planner.refine.explore.refiner import Refiner
 from mrp_planner.refine.problem import REFINABLE
 from mrp_planner.run import Run, Settings, TooLarge
@@ -35,16 +32,6 @@ _FIRST_JOBS = 4  # before any lattice is thought of
 _MOST_UNTOLD = 64  # optimisations between two steps
 _MOST_IN_EVERY_ORDER = 4  # robots
 _LEAST_USEFUL = 0.25  # share of a robot's estimated nodes that are not dead ends, until it is known
-
-
-@cache
-def warm_up() -> None:
-    """Compile or load the kernels of the lattice, on a problem of two nodes, and of refinement."""
-    moves = np.array([0, 1]), np.array([0, 0])
-    graph = RobotGraph.from_moves(np.eye(2), np.array([True, False]), *moves)
-    with Run(threads=1) as run:
-        fixed_point([graph, graph], np.zeros((2, 2)), run)
-    optimise.warm_up()
 
 
 class Step(NamedTuple):
