@@ -97,6 +97,7 @@ class Figures:
     steps: list[float] = field(default_factory=list)
     answers: list[float] = field(default_factory=list)
     errors: list[float] = field(default_factory=list)
+    plannings: list[float] = field(default_factory=list)
 
 
 class Run:
@@ -104,7 +105,7 @@ class Run:
 
     def __init__(self, case: Case, seed: int, *, real_time: bool, **settings: Any) -> None:
         self.figures, self._case, self._real_time = Figures(), case, real_time
-        self._rng = rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(seed)
         self._taken = rng.choice(len(case.places), case.count, replace=False)
         self.scenario = scenario = self._scenario(case.places[self._taken].tolist())
         drives, count = [case.drive] * case.count, case.count
@@ -114,9 +115,24 @@ class Run:
             scenario, ControllerSettings(**settings), drives=drives, background=real_time
         )
         self._asked, self._promised = np.zeros(count), np.zeros((count, 2))
+        self._rngs = rng.spawn(count)  # so that two versions are given much the same goals
+        self._time_planning()
         self.controller.start()
         for i in range(count):
             self._send(i)
+
+    def _time_planning(self) -> None:
+        """By the wall clock, for each job that has new goals, whatever else is in it."""
+        replanner = self.controller._traffic._worker._replanner
+        serve = replanner.serve
+
+        def timed(*arguments: Any) -> Any:
+            began, outcome = time.perf_counter(), serve(*arguments)
+            if any(request.goals for request in arguments[4]):
+                self.figures.plannings.append(time.perf_counter() - began)
+            return outcome
+
+        replanner.serve = timed
 
     def _scenario(self, starts: list[list[float]]) -> Scenario:
         radius, body = self._case.goal_radius, self._case.body
@@ -127,9 +143,10 @@ class Run:
         return load_scenario({**self._case.keys, "robots": robots})
 
     def _send(self, i: int) -> None:
-        free = np.setdiff1d(np.arange(len(self._case.places)), self._taken)
-        self._taken[i], self._asked[i] = self._rng.choice(free), time.perf_counter()
-        self.controller.go_to(str(i), *self._case.places[self._taken[i]].tolist())
+        while (place := self._rngs[i].integers(len(self._case.places))) in self._taken:
+            pass
+        self._taken[i], self._asked[i] = place, time.perf_counter()
+        self.controller.go_to(str(i), *self._case.places[place].tolist())
 
     def drive(self, seconds: float) -> Figures:
         """In real time, the plant keeps the last commands for as long as a step is late."""
@@ -194,7 +211,8 @@ def main(
     load_kernels()
     header(
         *("Case", "Robots", "Goals a second", "Refused", "Called stuck", "Least separation"),
-        *("Least clearance", "Step, 99th percentile", "A goal's answer", "Predicted arrival"),
+        *("Least clearance", "Step, 99th percentile", "A goal's planning", "Its answer"),
+        "Predicted arrival",
     )
     for name in cases or CASES:
         case = CASES[name](folder)
@@ -208,6 +226,7 @@ def main(
             f"{found.separation / case.keys['safety_distance']:.1%}",
             f"{1e3 * found.clearance:.0f} mm",
             f"{1e3 * np.quantile(found.steps, 0.99):.1f} ms",
+            f"{1e3 * np.median(found.plannings):.0f} ms",
             f"{1e3 * np.median(found.answers[case.count :]):.0f} ms",
             f"{np.median(found.errors):.1%}",
         )

@@ -16,7 +16,7 @@ from mrp_ros import topics
 from mrp_ros.process import process_name
 from mrp_ros.status import ControllerStatus, GoalEvent, PlannerStatus
 
-_HEAD_START = 10.0  # seconds for a planner with no budget to improve on its first policy
+_IMPROVING = 10.0  # seconds for a planner with no budget to improve on its first policy
 _SILENCE = 5.0  # seconds after which a planner elsewhere is taken for dead
 _BLOCKED_PATIENCE = 5.0  # seconds that a blocked team gets once no planner is working for it
 
@@ -52,7 +52,7 @@ class Conductor:
         self._launcher, self._runs, self._arrived = launcher, runs, 0
         self._phase = _Phase.TO_START if runs else None
         self._started = self._interrupted = False
-        self._head_start = math.inf if budgeted else _HEAD_START
+        self._improving = math.inf if budgeted else _IMPROVING
         self._show, self._on_arrival, self._everything = show, on_arrival, everything
         self._planner = PlannerStatus(state="planning")
         self._controller = ControllerStatus(state="idle")
@@ -165,7 +165,7 @@ class Conductor:
         return alive and self._planner.state in ("planning", "replanning")
 
     def _settled(self, now: float) -> bool:
-        return not self._planning(now) or now > self._first_policy + self._head_start
+        return not self._planning(now) or now > self._first_policy + self._improving
 
     def _check(self, now: float) -> None:
         planner, controller = self._planner, self._controller

@@ -89,7 +89,7 @@ class Controller:
         commands = np.zeros((len(self._rows), 2))
         if (velocities := self._follow(dt)) is not None:
             commands = wheels.steer(velocities, self._fleet.must_stand, dt)
-        if self._mode is not State.ESTOPPED:  # which alone is not eased by the limits on braking
+        if self._mode is not State.ESTOPPED:  # whose zero alone ignores the limits on braking
             commands = wheels.guard(commands, now, dt)
 
         wheels.estimator.record(commands)

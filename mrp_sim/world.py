@@ -142,8 +142,10 @@ class World:
         place += across * disturbances.shove_across * direction(headings[i] + math.pi / 2)
         # No controller can undo the commands that act before it has seen the shove.
         begin, end = self._hidden[i]
-        blind = (end - plant.time) * (begin <= plant.time + _NOTICE) + _NOTICE
-        coasting = blind + disturbances.max_delay + disturbances.round_trip + disturbances.motor_lag
+        unsteered = (end - plant.time) * (begin <= plant.time + _NOTICE) + _NOTICE
+        coasting = (
+            unsteered + disturbances.max_delay + disturbances.round_trip + disturbances.motor_lag
+        )
         speeds = self._scenario.max_speeds * (abs(plant.wheel_speeds).max(axis=1) > 1e-3)
         speeds = speeds * np.where(plant.wheel_speeds.sum(axis=1) < -1e-3, -1, 1)
         braking = abs(speeds) / [2 * drive.max_acceleration for drive in self._drives]

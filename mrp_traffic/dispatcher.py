@@ -79,10 +79,10 @@ class Dispatcher:
         fleet, trouble, policy = self._fleet, self._fleet.trouble, self._plans
         if not (batches or (driving and (policy or self.wants_search))):
             return []
-        immobilised = trouble.immobilised
-        if not fleet.progress["seen"].all() or (trouble.out_for[immobilised] < OUT).any():
+        progress = fleet.progress
+        if not (progress["seen"] & (progress["ready"] | (trouble.out_for >= OUT))).all():
             return []
-        robots = tuple(np.flatnonzero(~immobilised).tolist())
+        robots = tuple(np.flatnonzero(~trouble.immobilised).tolist())
         if batches:
             request, done = self._sending(batches[0])
             robots = tuple(sorted({*robots, *request.robots}))

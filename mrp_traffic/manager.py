@@ -23,7 +23,7 @@ from mrp_traffic.worker import Worker
 
 _REVIEW = 0.095  # seconds between looks at how the run is going
 _REFRESH = 0.5  # seconds between timetables, while there is nothing to plan
-_GATHERING = 0.03  # seconds within which goals from a network count as given together
+_GATHERING = 0.015  # seconds within which goals from a network count as given together
 _ROBOTS_AN_IMPROVEMENT = 25  # at each review, where planning takes no time
 
 

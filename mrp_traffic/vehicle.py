@@ -10,7 +10,7 @@ import numpy as np
 from mrp_core.arrays import Floats, Record, Records
 from mrp_core.compiled import subroutine
 
-BRAKING = 0.8  # the share of its brakes that a robot plans to use; the rest is for corrections
+BRAKING = 0.87  # the share of its brakes that a robot plans to use; the rest is for corrections
 
 VEHICLE_FIELDS = (
     *("radius", "safety_distance", "wall_margin"),

@@ -51,7 +51,7 @@ def report_places(robots: Records, tracks: Records, stopped_by: Ints, progress: 
             max(stopped_by[i], -1),
         )
         report.seen |= track.fresh
-        is_quiet = track.quiet > track.delay + 3 * robots[i].motor_lag
+        is_quiet = track.quiet > track.delay + 2 * robots[i].motor_lag
         report.at_rest = is_quiet and track.fresh and not track.jumped
 
 
@@ -150,13 +150,13 @@ def _want(
     limit = min(path[0].speed, path[min(1, last)].speed)
     speed = min(free * track.pace / (_STOPPING * robot.period), braking_speed(robot, free), limit)
     if stop < last:  # were this its last command, it would be in the way beyond there
-        room, held = free + robot.max_cross_track / 2, robot.command_timeout
+        room, held = free + robot.tracking_margin, robot.command_timeout
         speed = min(
             speed, 2 * room / (held + math.sqrt(held**2 + 2 * room / robot.max_acceleration))
         )
     if free <= look:  # any faster, and it would circle the point
-        aside = abs(dx * math.sin(track.rest_heading) - dy * math.cos(track.rest_heading))
-        speed = min(speed, robot.max_turn_rate * distance**2 / max(3 * aside, 1e-12))
+        across = abs(dx * math.sin(track.rest_heading) - dy * math.cos(track.rest_heading))
+        speed = min(speed, robot.max_turn_rate * distance**2 / max(3 * across, 1e-12))
     speed = max(speed, robot.min_speed) / distance
     wanted[0], wanted[1], wanted[2] = speed * dx, speed * dy, math.atan2(dy, dx)
     return is_free

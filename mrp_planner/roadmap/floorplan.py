@@ -54,6 +54,15 @@ class Floorplan:
             inside, fence = shapely.contains_xy(self.floor, *xy.T), self.fences[b]
             return inside if fence is None else inside & shapely.contains_xy(fence, *xy.T)
 
+    def way_in(self, b: int, xy: Floats) -> Floats:
+        """[1, 2] the nearest point inside body b's fence, if `xy` [2] is outside it; else none."""
+        with self._lock:
+            fence, point = self.fences[b], shapely.Point(xy)
+            if fence is None or fence.is_empty or fence.contains(point):
+                return np.empty((0, 2))
+            inside = fence.buffer(-self.bodies[b].width / 100)
+            return shapely.get_coordinates(shapely.shortest_line(point, inside))[1:]
+
     def _parking(self, b: int, goal: Shape) -> tuple[Floats, Floats]:
         """Where body b may end in `goal`: its clear rim [R, 4], and points [n, 2] on and in it."""
         room, width, _ = self.bodies[b]

@@ -65,7 +65,7 @@ class LiveTeam(Team):
             if trip.goal is not self._goals[i]:
                 self._goals[i], self._regions[i] = trip.goal, trip.goal.geometry()
             robot["speed"] = trip.speed
-            robot["start_room"] = self._start_rooms(robot, self.starts[[i]])
+            self._note_starts(robot, self.starts[[i]])
             self.points[i] = self._own_points(i)
             self._routed.discard(i)
             self._problems.clear()

@@ -17,10 +17,10 @@ from mrp_planner.roadmap.walls import Walls, clear
 
 # room, start_room: kept from walls, and while leaving the start. facing, turn_rate: a unicycle's.
 # Directions d with d . (ahead_x, ahead_y) >= |d| cosine are allowed. Its points are first to last.
-# ready: when it may first move.
+# ready: when it may first move. reentry: the longest first move, if it starts outside its fence.
 ROBOT = np.dtype(
     [(name, "f8") for name in ("speed", "width", "room", "start_room", "facing", "turn_rate")]
-    + [(name, "f8") for name in ("ahead_x", "ahead_y", "cosine", "ready")]
+    + [(name, "f8") for name in ("ahead_x", "ahead_y", "cosine", "ready", "reentry")]
     + [(name, "i4") for name in ("reverse", "body", "first", "last")],
     align=True,
 )
@@ -106,10 +106,12 @@ def misses_walls(walls: Walls, moves: Moves, robot: Any, v: int, w: int) -> bool
     if v < start and w < start:
         return True
     (ax, ay), (bx, by) = position(moves, v), position(moves, w)
-    if v != start or robot.start_room == robot.room:
+    if v != start:
         return clear(walls, robot.body, robot.room, ax, ay, bx, by)
-    # It starts where no plan may go, so it gets no nearer to a wall, and ends where it may be.
-    return clear(walls, -1, robot.start_room, ax, ay, bx, by)
+    # If it starts where no plan may go, it gets no nearer to a wall, and is soon where it may be.
+    if robot.reentry and math.hypot(bx - ax, by - ay) > robot.reentry:
+        return False
+    return clear(walls, -1 if robot.reentry else robot.body, robot.start_room, ax, ay, bx, by)
 
 
 @kernel

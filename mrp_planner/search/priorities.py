@@ -106,12 +106,23 @@ class Priorities:
             queue.appendleft(i)
         return True
 
-    def shorten(self, robots: Sequence[int], work: float, deadline: float) -> bool:
-        """Plan `robots` in order, moving no others. The first must arrive by `deadline`."""
+    def shorten(
+        self, i: int, deadline: float, others: int, work: float, fixed: Collection[int]
+    ) -> bool:
+        """Plan robot i to arrive by `deadline`, and then up to so many `others` round it.
+
+        They are drawn from those that it would meet on its shortest way, the first ones mostly.
+        """
         limit = self.work + work
-        for i in robots:
-            self._withdraw(i)
-        return all(self._plan(i, limit, math.inf if k else deadline) for k, i in enumerate(robots))
+        self._withdraw(i)
+        place(self.table, i, _NOWHERE, 0.0)
+        met = self._met(i, [()], 0.0) if others else np.full(len(self.paths), np.inf)
+        met[list(fixed)] = np.inf
+        soon = (met - self.table.begins[i] + 1) * self._rng.exponential(size=len(met))
+        blockers = [j for j in np.argsort(soon)[:others].tolist() if met[j] < np.inf]
+        for j in blockers:
+            self._withdraw(j, briefly=True)
+        return self._plan(i, limit, deadline) and all(self._plan(j, limit) for j in blockers)
 
     def _withdraw(self, i: int, *, briefly: bool = False) -> None:
         committed, robot = self._team.committed(i), self._team.robots[i]
@@ -130,11 +141,8 @@ class Priorities:
             self.reserve(i, np.concatenate([self._team.committed(i)[:-1], labels.path[:samples]]))
         return samples > 0
 
-    def _in_the_way(self, i: int, failures: int, choices: list[Collection[int]]) -> list[int]:
-        """Those that robot i meets if it minds only the first of `choices` that leaves it a way.
-
-        At first they are just those that have parked, or that it meets at once.
-        """
+    def _met(self, i: int, choices: list[Collection[int]], margin: float) -> Floats:
+        """[N] when robot i meets each, minding only the first of `choices` that leaves a way."""
         labels, team, begin = self._labels, self._team, self.table.begins[i]
         labels.counts["limit"] = 2**62
         for minded in choices:
@@ -143,8 +151,13 @@ class Priorities:
             if samples := plan_robot(problem, only, labels, i, math.inf, self._greed):
                 break
         met = np.full(len(self.paths), np.inf)
-        margin = failures * team.robots["width"][i] / 16
         meetings(self.table, i, labels.path[:samples], margin, labels.visits, met)
+        return met
+
+    def _in_the_way(self, i: int, failures: int, choices: list[Collection[int]]) -> list[int]:
+        """Those that robot i meets: at first, only the parked, and any that it meets at once."""
+        team, begin = self._team, self.table.begins[i]
+        met = self._met(i, choices, failures * team.robots["width"][i] / 16)
         everyone = np.flatnonzero(met < np.inf)
         if failures % 3 == 0:
             return everyone.tolist()

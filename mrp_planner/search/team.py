@@ -13,7 +13,7 @@ from mrp_core.geometry.plane import distances_along, length, nearest_to_origin
 from mrp_core.plans.plan import TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.roadmap.graph import roadmaps
-from mrp_planner.roadmap.walls import GRAZE, room_at
+from mrp_planner.roadmap.walls import room_at
 from mrp_planner.search.drive import drive_limits, driven, inflations
 from mrp_planner.search.layout import floorplan_for, grain_of
 from mrp_planner.search.moves import ROBOT, Problem, survey
@@ -21,6 +21,7 @@ from mrp_planner.search.reservations import ReservationTable, place_all
 from mrp_planner.search.sipp import LONGEST_PATH, Labels
 from mrp_planner.solo.route import Tangents
 
+_NOWHERE = np.empty((0, 3))
 _ROUTE_POINTS = 48
 _NARROW = math.pi / 4  # a range of headings that may hold none of a roadmap's directions
 
@@ -90,7 +91,7 @@ class Team:
             old = ReservationTable.empty(
                 self.scenario, self.floorplan.floor.bounds, self.radii, longest
             )
-        there = [np.empty((0, 3)) if path is None else path for path in paths]
+        there = [_NOWHERE if path is None else path for path in paths]
         place_all(old, np.concatenate(there), np.cumsum([0, *map(len, there)]))
         return old
 
@@ -134,17 +135,16 @@ class Team:
         low, sweep = np.array([robot.headings for robot in scenario.robots]).T
         robots["ahead_x"], robots["ahead_y"] = np.cos(low + sweep / 2), np.sin(low + sweep / 2)
         robots["cosine"] = np.cos(sweep / 2) - 1e-10
-        robots["start_room"] = self._start_rooms(robots, self.starts)
+        self._note_starts(robots, self.starts)
         return robots
 
-    def _start_rooms(self, robots: Any, starts: Floats) -> Floats:
-        """[n] the room that each of these robots keeps from the walls as it leaves its start."""
-        floorplan, most = self.floorplan, robots["room"].max()
-        rooms = np.minimum(room_at(floorplan.walls, -1, most, starts), robots["room"])
-        for k, b in enumerate(robots["body"]):
-            if floorplan.fences[b] and not floorplan.surrounds(b, starts[[k]])[0]:
-                rooms[k] -= GRAZE / 8  # so that it is let back in
-        return rooms
+    def _note_starts(self, robots: Any, starts: Floats) -> None:
+        """Set what each of these ROBOT records may do as it leaves its start."""
+        walls, most = self.floorplan.walls, robots["room"].max()
+        robots["start_room"] = np.minimum(room_at(walls, -1, most, starts), robots["room"])
+        for robot, start in zip(robots, starts, strict=True):
+            way_in = self.floorplan.way_in(robot["body"], start)
+            robot["reentry"] = len(way_in) and math.dist(start, way_in[0]) + robot["width"] / 2
 
     def _own_points(self, i: int, *, routed: bool = False) -> Floats:
         """[p, 3] robot i's start, perhaps its route, and where it may end."""
@@ -157,7 +157,7 @@ class Team:
             legs = nearest_to_origin(rim[:, :2] - start, rim[:, 2:] - start)
             ends = np.concatenate([start + legs[None, np.argmin(length(legs))], ends])
         home = shapely.intersects_xy(self._regions[i], *start)
-        xy = np.concatenate([start[None], route[1:-1], ends])
+        xy = np.concatenate([start[None], self.floorplan.way_in(b, start), route[1:-1], ends])
         in_goal = np.arange(len(xy)) >= len(xy) - len(ends)
         in_goal[0] = home
         return np.column_stack([xy, in_goal])

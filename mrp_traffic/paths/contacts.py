@@ -20,8 +20,8 @@ from mrp_traffic.vehicle import separation, widest_separation
 
 _MOMENT = 0.25  # seconds within which robots that follow each other may form a ring
 _REACH = 1.25  # separations
-_WINDOW = 0.65  # headways within which two robots that come to one place are given room
 _IN_LINE = 0.75  # the least cosine between each robot's way and the line from follower to leader
+_WINDOW = 0.65  # headways within which two robots that come to one place are given room
 
 Pair = tuple[int, int, bool]  # two points, and whether their robots are at both at once
 

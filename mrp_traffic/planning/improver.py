@@ -6,11 +6,13 @@ from mrp_traffic.planning.situation import Request, Schedule, Situation
 
 _WORTH = 0.3, 0.01  # seconds, and a share of the time left, that a robot must be losing
 _GAIN = 0.004  # the share of the robots' time left that new paths must save
-_SOONEST, _LATEST = 0.5, 8.0  # seconds before a robot's next turn; it doubles with each failure
+_OTHERS = 0, 1, 2, 1, 3  # that make way for a robot, at each of its turns
+_SOONEST, _LATEST = 0.3, 4.0  # seconds before a robot's next turn
+_LATER = 1.4  # times as long after each failure
 
 
 class Improver:
-    """A large-neighbourhood search: a robot that loses time, alone or with the one it waits for.
+    """A large-neighbourhood search: a robot that loses time, alone or with some in its way.
 
     detours: [N] the seconds by which each robot's path was longer than it need be, when last known.
     """
@@ -23,18 +25,15 @@ class Improver:
         """For the robot that has most to gain for the time since its last turn, if any has."""
         to_go, age = schedule.etas - now.time, now.time - self._tried
         losses = schedule.timetable.waiting + np.minimum(self.detours, to_go / 2)
-        due = age >= np.minimum(_SOONEST * 2.0 ** np.minimum(self._failures, 16), _LATEST)
+        due = age >= np.minimum(_SOONEST * _LATER ** np.minimum(self._failures, 16), _LATEST)
         due &= (losses > _WORTH[0] + _WORTH[1] * to_go) & ~now.immobilised
         if not due.any():
             return None
         i = int(np.argmax(np.where(due, losses * np.minimum(age, 2 * _LATEST), 0.0)))
-        cause, together = int(schedule.timetable.cause[i]), self._failures[i] % 2
+        others = _OTHERS[self._failures[i] % len(_OTHERS)]
         self._tried[i] = now.time
         self._failures[i] += 1
-        may_yield = cause >= 0 and not (
-            now.immobilised[cause] or schedule.routes.of["stranded"][cause]
-        )
-        return Request((i, cause) if together and may_yield else (i,), gain=_GAIN)
+        return Request((i,), gain=_GAIN, others=others)
 
     def note_new_path(self, i: int) -> None:
         """Give robot i its next turn soon."""

@@ -67,7 +67,7 @@ class Replanner:
         if routes.used:
             table = timetable(now.vehicles, routes, reached, now.progress, now.time, now.pauses)
         else:
-            table = Timetable(np.zeros(0), np.zeros(len(goals)), np.full(len(goals), -1), [])
+            table = Timetable(np.zeros(0), np.zeros(len(goals)), [])
         schedule, answers, keen = Schedule(routes, goals, authorities, kept, table), [], False
         for request in requests:
             schedule, answer = self._answered(now, schedule, request)

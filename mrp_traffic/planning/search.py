@@ -17,12 +17,12 @@ from mrp_traffic.planning.situation import NoRouteError, Request, Schedule, Situ
 from mrp_traffic.planning.splice import NewPath, Splice, splice_for
 from mrp_traffic.vehicle import inflation, positions
 
-_GREED = 1.2
+_GREED = 1.1
 _WORK = (300_000, 5_000)  # moves: so many, and so many more a robot
 _IMPROVING = 60_000  # moves for each robot whose new path is only nice to have
 _MOST_VERTICES = 5_000  # a floor that has more on the finer roadmap keeps to the coarse one
 _DRIFT = 0.15  # seconds by which a robot may be off its reservation
-_HEADWAY = 0.8  # the share of a headway at full speed that a search keeps
+_HEADWAY = 0.6  # the share of a headway at full speed that a search keeps
 
 
 def inflated(now: Situation, schedule: Schedule, scenario: Scenario, *, roomy: bool) -> Scenario:
@@ -86,10 +86,7 @@ class Search:
             if request.gain is None:
                 self._insert(now, team, robots)
             else:
-                self.distances[robots[0]] = self._priorities.distance(robots[0])
-                deadline = schedule.etas[robots[0]]
-                if not self._priorities.shorten(robots, _IMPROVING * len(robots), deadline):
-                    raise NoPlanError("no quicker way was found")
+                self._shorten(now, schedule, robots[0], request.others)
             found = {i: self._priorities.paths[i] for i in team.asked}
             return {
                 i: NewPath(splices[i], path[len(team.asked[i].committed) - 1 :])
@@ -98,6 +95,13 @@ class Search:
             }
         finally:
             self._reserved[list(team.asked)] = -1
+
+    def _shorten(self, now: Situation, schedule: Schedule, i: int, others: int) -> None:
+        self.distances[i] = self._priorities.distance(i)
+        fixed = np.flatnonzero(now.immobilised | schedule.routes.of["stranded"]).tolist()
+        work = _IMPROVING * (1 + others)
+        if not self._priorities.shorten(i, schedule.etas[i], others, work, fixed):
+            raise NoPlanError("no quicker way was found")
 
     def _insert(self, now: Situation, team: LiveTeam, robots: list[int]) -> None:
         priorities, names = self._priorities, self._scenario.names

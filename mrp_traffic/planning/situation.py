@@ -92,6 +92,7 @@ class Request:
     goals: new ones, for some of `robots`.
     policy: one whose plans may serve.
     gain: if given, the new routes are wanted only if they save this share of the robots' time.
+    others: how many robots may make way for that gain.
     thorough: whether every robot may be moved, should the search find no way.
     """
 
@@ -100,6 +101,7 @@ class Request:
     goals: Mapping[int, Goal] = field(default_factory=dict)
     policy: Policy | None = None
     gain: float | None = None
+    others: int = 0
     thorough: bool = False
 
 

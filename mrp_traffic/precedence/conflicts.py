@@ -15,9 +15,9 @@ from mrp_core.arrays import Bools, Floats, Ints, Record, Records
 from mrp_core.compiled import allocating, subroutine
 from mrp_core.geometry.nearby import SegmentGrid, grid_of, near
 from mrp_traffic.precedence.nearness import Outline, next_near, outline_of
-from mrp_traffic.vehicle import separation, spacing, widest_separation
+from mrp_traffic.vehicle import separation, spacing
 
-_COMFORT = 0.7  # of the tracking margins, which a robot that waits leaves clear if it can
+_COMFORT = 0.6  # of the tracking margins, which a robot that waits leaves clear if it can
 _PARTING = 0.25  # the slope at which robots that begin too near must regain their distance
 _LONGEST_BLOCK, _AMPLE = 12, 0.4  # waypoints under one constraint; the seconds to spare for each
 
@@ -71,26 +71,22 @@ def find_constraints(
     Also returns [K, 3] each two robots of which neither can go first, and a waypoint of the place.
     """
     found, clashes, longest = [(0, 0, 0, 0)] * 0, [(0, 0, 0)] * 0, 0
-    reach = widest_separation(vehicles)
+    widest = 0.0
     for i in range(len(routes)):
+        widest = max(widest, _half_width(vehicles[i], routes[i]))
         longest = max(longest, routes[i].last - authorities[i].reached + 1)
     runs, needs = np.empty(2 * longest, _RUN), np.zeros((2, longest), np.int64)
     for i in range(len(routes)):
         if not changed[i]:
             continue
         one = _side(routes, authorities, i)
-        xy, widest = np.empty((one.end - one.first, 2)), 0.0
+        xy, reach = np.empty((one.end - one.first, 2)), widest + _half_width(vehicles[i], routes[i])
         for a in range(len(xy)):
             xy[a, 0], xy[a, 1] = waypoints[one.first + a].x, waypoints[one.first + a].y
-        for j in range(len(routes)):
-            widest = max(widest, routes[j].spread + spacing(vehicles[j]) / 2)
-        widest += reach + one.spread
-        grid, outline = grid_of(xy, xy, widest, widest / 2), outline_of(xy, widest)
+        grid, outline = grid_of(xy, xy, reach, reach / 2), outline_of(xy, reach)
         for j in range(len(routes)):
             other = _side(routes, authorities, j)
-            if (changed[j] and j >= i) or next_near(
-                outline, waypoints, other.first, other.end
-            ) == other.end:
+            if changed[j] and j >= i:
                 continue
             while True:
                 work = _Work(waypoints, times, xy, grid, outline, runs, needs)
@@ -112,6 +108,12 @@ def find_constraints(
 
 
 @subroutine
+def _half_width(vehicle: Record, route: Record) -> float:
+    """At least its share of the distance that any pair must keep."""
+    return (separation(vehicle, vehicle) + spacing(vehicle)) / 2 + vehicle.margin + route.spread
+
+
+@subroutine
 def _side(routes: Records, authorities: Records, i: int) -> Side:
     route, base = routes[i], routes[i].base
     first, granted = base + authorities[i].reached, base + authorities[i].end
@@ -129,18 +131,13 @@ def _order(
     mine, theirs, runs = vehicles[one.robot], vehicles[other.robot], work.runs
     least = separation(mine, theirs) + mine.margin + theirs.margin + one.spread + other.spread
     least = math.hypot(least, (spacing(mine) + spacing(theirs)) / 2)  # so between waypoints too
-    roomy = least + _COMFORT * (mine.tracking_margin + theirs.tracking_margin) * (not squeezed)
-    planned, granted = _closest(work, one, other, roomy)
-    count, clash = 0, -1
-    for apart in (max(min(roomy, planned - mine.tolerance / 2), least), least):
-        count, clash = _find_regions(work, one, other, apart, granted - 1e-9), -1
-        if count == len(runs):
-            return count, clash
-        for run in runs[:count]:
-            if run.forced == _ONE_FIRST | _OTHER_FIRST:
-                clash = one.first + run.low
-        if clash < 0 or apart == least:
-            break
+    roomy = least + _COMFORT * (mine.tracking_margin + theirs.tracking_margin)
+    count, clash = _find_regions(work, one, other, least), -1
+    if count == len(runs):
+        return count, clash
+    for run in runs[:count]:
+        if run.forced == _ONE_FIRST | _OTHER_FIRST:
+            clash = one.first + run.low
     for k in range(count if clash < 0 else 0):
         run, root = runs[k], runs[_root(runs, k)]
         if root.forced == _OTHER_FIRST or (not root.forced and root.lead < 0):
@@ -148,36 +145,45 @@ def _order(
         else:
             b = run.b - other.first
             work.needs[1, b] = max(work.needs[1, b], one.first + run.high + 1)
+    if count and clash < 0 and not squeezed:
+        _set_back(work.waypoints, one, work.needs[0], roomy)
+        _set_back(work.waypoints, other, work.needs[1], roomy)
     return count, clash
 
 
 @subroutine
-def _closest(work: _Work, one: Side, other: Side, reach: float) -> tuple[float, float]:
-    """How near the two are planned to be at one time; and how near their authorities come."""
-    waypoints, times, xy = work.waypoints, work.times, work.xy
-    planned = granted = math.inf
-    b = next_near(work.outline, waypoints, other.first, other.end)
-    while b < other.end:
-        x, y = waypoints[b].x, waypoints[b].y
-        until = times[b + 1] if b + 1 < other.end else math.inf
-        for k in work.grid.items[near(work.grid, x, y)]:
-            a, square = one.first + k, (xy[k, 0] - x) ** 2 + (xy[k, 1] - y) ** 2
-            if square < reach * reach:
-                if times[a] <= until and (a + 1 == one.end or times[b] <= times[a + 1]):
-                    planned = min(planned, square)
-                if a <= one.granted and b <= other.granted:
-                    granted = min(granted, square)
-        b = next_near(work.outline, waypoints, b + 1, other.end)
-    return math.sqrt(planned), math.sqrt(granted)
+def _set_back(waypoints: Records, own: Side, needs: Ints, room: float) -> None:
+    """Move each place to wait back to where the other has `room` to pass at speed."""
+    for k in range(own.end - own.first):
+        if needs[k]:
+            other, a = waypoints[needs[k] - 1], own.first + k
+            while a - 1 > own.granted:
+                before = waypoints[a - 1]
+                if before.cusp or math.hypot(before.x - other.x, before.y - other.y) >= room:
+                    break
+                a -= 1
+            needs[a - own.first] = max(needs[a - own.first], needs[k])
 
 
 @subroutine
-def _find_regions(work: _Work, one: Side, other: Side, apart: float, at_first: float) -> int:
+def _between_authorities(work: _Work, one: Side, other: Side) -> float:
+    """Their least distance, if they are near."""
+    square, xy = math.inf, work.xy
+    for waypoint in work.waypoints[other.first : other.granted + 1]:
+        for k in work.grid.items[near(work.grid, waypoint.x, waypoint.y)]:
+            if one.first + k <= one.granted:
+                square = min(square, (xy[k, 0] - waypoint.x) ** 2 + (xy[k, 1] - waypoint.y) ** 2)
+    return math.sqrt(square)
+
+
+@subroutine
+def _find_regions(work: _Work, one: Side, other: Side, apart: float) -> int:
     """Fill in the runs of waypoints that are nearer than `apart`, and return how many there are.
 
-    Robots whose authorities are only `at_first` apart need keep no more than that as they part.
+    Robots whose authorities are nearer than that already need keep no more as they part.
     """
     waypoints, xy, runs, count, previous = work.waypoints, work.xy, work.runs, 0, 0
+    at_first = _between_authorities(work, one, other) - 1e-9
     b = next_near(work.outline, waypoints, other.first, other.end)
     while b < other.end:
         x, y, begun = waypoints[b].x, waypoints[b].y, count

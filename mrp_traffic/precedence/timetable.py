@@ -16,8 +16,8 @@ from mrp_traffic.vehicle import headway_at, turning_time
 
 _ROBOT = np.dtype(
     [
-        *((name, np.int64) for name in ("known", "cursor", "wanted", "caller", "cause")),
-        *((name, float) for name in ("lag", "waiting", "longest")),
+        *((name, np.int64) for name in ("known", "cursor", "wanted", "caller", "blocker")),
+        *((name, float) for name in ("lag", "waiting")),
     ]
 )
 _IDLE = -2  # the `caller` of a robot that is not being worked on
@@ -26,13 +26,12 @@ _IDLE = -2  # the `caller` of a robot that is not being worked on
 class Timetable(NamedTuple):
     """times: of the waypoints, in their places in the team's array.
 
-    waiting: [N] the seconds that each robot loses to others. cause: [N] to whom most, or -1.
+    waiting: [N] the seconds that each robot loses to others.
     cycle: the robots of a deadlock, in which case the rest means nothing.
     """
 
     times: Floats
     waiting: Floats
-    cause: Ints
     cycle: list[int]
 
 
@@ -42,14 +41,14 @@ def timetable(
     """That of robots which have `reached` [N] these waypoints, and first stand for `pauses` [N]."""
     times, robots = np.empty(len(routes.waypoints)), np.zeros(len(reached), _ROBOT)
     robots["known"], robots["cursor"], robots["lag"] = reached, routes.starts[:-1], pauses
-    robots["caller"], robots["cause"] = _IDLE, -1
+    robots["caller"] = _IDLE
     stuck = _longest_paths(vehicles, *routes, reached, progress, now, pauses, robots, times)
     cycle = []
     if stuck >= 0:
         cycle = [stuck]
-        while cycle[-1] != robots["cause"][stuck]:
+        while cycle[-1] != robots["blocker"][stuck]:
             cycle.append(int(robots["caller"][cycle[-1]]))
-    return Timetable(times, robots["waiting"], robots["cause"], cycle)
+    return Timetable(times, robots["waiting"], cycle)
 
 
 @kernel
@@ -70,7 +69,7 @@ def _longest_paths(
             while own.known < own.wanted and blocker < 0:
                 waypoint = waypoints[base + own.known + 1]
                 alone = time = times[base + own.known] + waypoint.duration + own.lag
-                c, cause = own.cursor, -1
+                c = own.cursor
                 while c < starts[i + 1] and constraints[c].waypoint <= own.known + 1:
                     j, passed, c = constraints[c].other, constraints[c].passed, c + 1
                     if passed <= reached[j]:
@@ -82,19 +81,15 @@ def _longest_paths(
                     else:
                         blocker = j
                         if robots[j].caller != _IDLE:
-                            own.cause = j
+                            own.blocker = j
                             return i
                         robots[j].wanted, robots[j].caller = passed, i
                         break
-                    then += headway_at(vehicles[i], waypoint.speed)
-                    if then > time:
-                        time, cause = then, j
+                    time = max(time, then + headway_at(vehicles[i], waypoint.speed))
                 if blocker < 0:
                     own.known, own.cursor, own.lag = own.known + 1, c, 0.0
                     times[base + own.known] = time
                     own.waiting += time - alone
-                    if time - alone > own.longest:
-                        own.longest, own.cause = time - alone, cause
             if blocker >= 0:
                 i = blocker
             else:

@@ -29,7 +29,7 @@ def far():
 class Bench:
     """A started supervisor whose robots stand at their starts."""
 
-    def __init__(self, scenario, policy, require_links=False, prefer="sum"):
+    def __init__(self, scenario, policy, require_links=False, prefer="sum", **options):
         self.warnings, self.now = [], 100.0
         self.supervisor = Supervisor(
             scenario,
@@ -37,6 +37,7 @@ class Bench:
             prefer=prefer,
             has_driver=lambda _: require_links,
             warn=self.warnings.append,
+            **options,
         )
         self.supervisor.receive_scenario(scenario)
         self.deliver(policy)
@@ -68,6 +69,7 @@ class Bench:
                 time.sleep(0.005)
                 commands = self.supervisor.controller.step(self.now)
         assert commands.shape == (2, 2)
+        self.commands = commands
         return commands.any()
 
 
@@ -80,6 +82,18 @@ def test_one_bad_or_silent_link_stops_the_team_until_it_is_back(near):
     assert (bench.status.reason, bench.status.stuck) == ("the link to a is down or slow", False)
     assert bench.moves(a=True, b=True)
     assert not bench.moves(0.6, a=True)
+
+
+def test_a_robot_that_times_out_by_itself_is_held_alone_and_the_status_says_why(near):
+    bench = Bench(*near, self_stopping={"a"})
+    assert bench.moves(a=True)
+    assert bench.moves(a=False)
+    assert bench.commands.any(axis=1).tolist() == [False, True]
+    assert bench.status.reasons == ["the link to a is down or slow", ""]
+    bench.supervisor.unheard = {"a": "nothing subscribes"}
+    assert bench.moves(a=True) and not bench.commands[0].any()
+    bench.supervisor.unheard = {}
+    assert bench.moves(a=True) and bench.commands[0].any()
 
 
 def test_a_driver_that_has_spoken_is_required(near):

@@ -33,8 +33,8 @@ def check_heading(robot: Record, track: Record, along: float, across: float) -> 
     track.across += across
     travel, angle = math.hypot(track.along, track.across), math.atan2(track.across, track.along)
     visible = visible_move(robot, track)
-    aside = abs(track.across) if track.along > 0 else travel
-    if abs(angle) > _ASKEW and aside > 1.4 * visible:
+    across = abs(track.across) if track.along > 0 else travel
+    if abs(angle) > _ASKEW and across > 1.4 * visible:
         if not track.confirmed:
             track.fault, track.askew = ASKEW, angle
         track.confirmed, track.pause = False, settling(robot, track)

@@ -155,8 +155,8 @@ def _speed_up(
     # Failing that, it brakes with as much of the turn as is clear, or it could not steer at all.
     share, braking_rate = 0.5, command[1]
     for _ in range(0 if is_clear or not low else _TURN_HALVINGS):
-        eased = braking_rate + share * (turn_rate - braking_rate)
-        if _take_if_clear(scene, grid, reach, i, low, eased, command) == NOTHING:
+        rate = braking_rate + share * (turn_rate - braking_rate)
+        if _take_if_clear(scene, grid, reach, i, low, rate, command) == NOTHING:
             break
         share /= 3
     return cause
