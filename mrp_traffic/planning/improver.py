@@ -4,7 +4,7 @@ import numpy as np
 
 from mrp_traffic.planning.situation import Request, Schedule, Situation
 
-_WORTH = 0.3, 0.01  # seconds, and a share of the time left, that a robot must be losing
+_WORTH = 0.1, 0.003  # seconds, and a share of the time left, that a robot must be losing
 _GAIN = 0.004  # the share of the robots' time left that new paths must save
 _OTHERS = 0, 1, 2, 1, 3  # that make way for a robot, at each of its turns
 _SOONEST, _LATEST = 0.3, 4.0  # seconds before a robot's next turn
