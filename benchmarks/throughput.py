@@ -8,11 +8,13 @@ cells, or from the places in the aisles, that are not at that moment some robot'
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import click
 import numpy as np
@@ -27,6 +29,7 @@ from mrp_core.scenario.movingai import read_floor
 from mrp_planner import Scenario, load_scenario
 from mrp_sim import Disturbances
 from mrp_sim.world import World
+from mrp_traffic.planning.replanner import Replanner
 
 PERIOD = 0.02
 DISTURBANCES = Disturbances(
@@ -97,7 +100,6 @@ class Figures:
     steps: list[float] = field(default_factory=list)
     answers: list[float] = field(default_factory=list)
     errors: list[float] = field(default_factory=list)
-    plannings: list[float] = field(default_factory=list)
 
 
 class Run:
@@ -116,23 +118,9 @@ class Run:
         )
         self._asked, self._promised = np.zeros(count), np.zeros((count, 2))
         self._rngs = rng.spawn(count)  # so that two versions are given much the same goals
-        self._time_planning()
         self.controller.start()
         for i in range(count):
             self._send(i)
-
-    def _time_planning(self) -> None:
-        """By the wall clock, for each job that has new goals, whatever else is in it."""
-        replanner = self.controller._traffic._worker._replanner
-        serve = replanner.serve
-
-        def timed(*arguments: Any) -> Any:
-            began, outcome = time.perf_counter(), serve(*arguments)
-            if any(request.goals for request in arguments[4]):
-                self.figures.plannings.append(time.perf_counter() - began)
-            return outcome
-
-        replanner.serve = timed
 
     def _scenario(self, starts: list[list[float]]) -> Scenario:
         radius, body = self._case.goal_radius, self._case.body
@@ -198,6 +186,21 @@ class Run:
             self._send(i)
 
 
+@contextmanager
+def planning_times() -> Iterator[list[float]]:
+    """The wall-clock seconds of each job that plans new goals, whatever else is in it."""
+    serve, seconds = Replanner.serve, []
+
+    def timed(*arguments: Any) -> Any:
+        began, outcome = time.perf_counter(), serve(*arguments)
+        if any(request.goals for request in arguments[5]):
+            seconds.append(time.perf_counter() - began)
+        return outcome
+
+    with patch.object(Replanner, "serve", timed):
+        yield seconds
+
+
 @click.command()
 @click.argument("folder", type=click.Path(exists=True, path_type=Path))
 @click.argument("cases", nargs=-1, type=click.Choice(list(CASES)))
@@ -216,7 +219,8 @@ def main(
     )
     for name in cases or CASES:
         case = CASES[name](folder)
-        found = Run(case, seed, real_time=not stop_the_clock).drive(seconds)
+        with planning_times() as plannings:
+            found = Run(case, seed, real_time=not stop_the_clock).drive(seconds)
         row(
             f"`{name}`",
             case.count,
@@ -226,7 +230,7 @@ def main(
             f"{found.separation / case.keys['safety_distance']:.1%}",
             f"{1e3 * found.clearance:.0f} mm",
             f"{1e3 * np.quantile(found.steps, 0.99):.1f} ms",
-            f"{1e3 * np.median(found.plannings):.0f} ms",
+            f"{1e3 * np.median(plannings):.0f} ms",
             f"{1e3 * np.median(found.answers[case.count :]):.0f} ms",
             f"{np.median(found.errors):.1%}",
         )
