@@ -93,6 +93,7 @@ class TrafficManager:
         """
         fleet, self._next_job = self.fleet, self.fleet.clock
         if not self._dispatcher.has_already(goals):
+            self._worker.hurry()
             return self._queue.add(goals, fleet.clock).id
         for i in goals:
             goal, message = fleet.goals[i], "it has that goal already"

@@ -1,6 +1,7 @@
 """Running the replanner beside the control loop, which must never wait for it."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +13,7 @@ from mrp_traffic.planning.situation import Answer, Request, Situation
 from mrp_traffic.routes import Routes
 
 _SHORTEST, _LONGEST = 0.1, 5.0  # seconds of commit horizon; past the longest, robots stand and wait
+_SPARE = 0.05  # seconds into a job, after which it begins no improvement
 _FADING = 0.7  # of the horizon is left after each job that is in time
 
 # One thread for all, since a policy's geometry may be used by only one at a time.
@@ -35,6 +37,7 @@ class Worker:
 
     def __init__(self, replanner: Replanner, *, background: bool) -> None:
         self.job: Job | None = None
+        self._is_wanted = False
         self.background, self._replanner, self._horizon = background, replanner, _SHORTEST
 
     @property
@@ -46,10 +49,15 @@ class Worker:
         self, now: Situation, routes: Routes, goals: tuple[Goal, ...], authorities: Records,
         tasks: Sequence[Task], improvements: int,
     ) -> None:  # fmt: skip
-        """Start a job, with the arguments of `Replanner.serve`."""
-        requests = [request for request, _ in tasks]
+        """Start a job, with the arguments of `Replanner.serve`.
+
+        In the background it makes as many improvements as fit in the horizon, if it makes any.
+        """
+        requests, self._is_wanted = [request for request, _ in tasks], False
+        is_timed = self.background and improvements
+        turns = self._spare_turns(time.monotonic()) if is_timed else range(improvements)
         work = partial(
-            self._replanner.serve, now, routes, goals, authorities.copy(), requests, improvements
+            self._replanner.serve, now, routes, goals, authorities.copy(), requests, turns
         )
         outcome: Future[Outcome] = _THREAD.submit(work) if self.background else Future()
         if not self.background:
@@ -58,6 +66,14 @@ class Worker:
             except Exception as error:
                 outcome.set_exception(error)
         self.job = Job(now, tasks, self._horizon > _LONGEST and bool(tasks), outcome)
+
+    def hurry(self) -> None:
+        """Have the job begin no more improvements, since other work is waiting."""
+        self._is_wanted = True
+
+    def _spare_turns(self, began: float) -> Iterator[None]:
+        while not self._is_wanted and time.monotonic() < began + _SPARE:
+            yield
 
     def finished(self) -> Job | None:
         """The job, once, when it is done."""

@@ -5,7 +5,7 @@ by the clock, so a trial repeats exactly.
 """
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -60,19 +60,23 @@ class Replanner:
 
     def serve(
         self, now: Situation, routes: Routes, goals: tuple[Goal, ...], authorities: Records,
-        requests: Sequence[Request], improvements: int,
+        requests: Sequence[Request], turns: Iterable[object],
     ) -> Outcome:  # fmt: skip
-        """Answer each of `requests` in turn, and then try up to so many `improvements`."""
+        """Answer each of `requests` in turn, and then try an improvement for each of `turns`."""
         reached, kept = authorities["reached"].copy(), np.full(len(goals), np.iinfo(np.int64).max)
         if routes.used:
             table = timetable(now.vehicles, routes, reached, now.progress, now.time, now.pauses)
         else:
             table = Timetable(np.zeros(0), np.zeros(len(goals)), [])
-        schedule, answers, keen = Schedule(routes, goals, authorities, kept, table), [], False
+        schedule, answers, keen = (
+            Schedule(routes, goals, authorities, kept, table),
+            [],
+            bool(requests),
+        )
         for request in requests:
             schedule, answer = self._answered(now, schedule, request)
             answers.append(answer)
-        for _ in range(improvements):
+        for _ in turns:
             spare = self._improver.next_request(now, schedule)
             keen = spare is not None
             if spare is None:

@@ -17,7 +17,7 @@ from mrp_traffic.planning.situation import NoRouteError, Request, Schedule, Situ
 from mrp_traffic.planning.splice import NewPath, Splice, splice_for
 from mrp_traffic.vehicle import inflation, positions
 
-_GREED = 1.1
+_GREED = 1.03  # the weight on the distance to go, by which a path may be slower than the best
 _WORK = (300_000, 5_000)  # moves: so many, and so many more a robot
 _IMPROVING = 60_000  # moves for each robot whose new path is only nice to have
 _MOST_VERTICES = 5_000  # a floor that has more on the finer roadmap keeps to the coarse one
@@ -86,7 +86,7 @@ class Search:
             if request.gain is None:
                 self._insert(now, team, robots)
             else:
-                self._shorten(now, schedule, robots[0], request.others)
+                self._shorten(now, schedule, team, request)
             found = {i: self._priorities.paths[i] for i in team.asked}
             return {
                 i: NewPath(splices[i], path[len(team.asked[i].committed) - 1 :])
@@ -96,11 +96,22 @@ class Search:
         finally:
             self._reserved[list(team.asked)] = -1
 
-    def _shorten(self, now: Situation, schedule: Schedule, i: int, others: int) -> None:
+    def _shorten(
+        self, now: Situation, schedule: Schedule, team: LiveTeam, request: Request
+    ) -> None:
+        """Fitting costs more than search, so paths that do not even seem to gain are dropped."""
+        i, others, etas, paths = (
+            request.robots[0],
+            request.others,
+            schedule.etas,
+            self._priorities.paths,
+        )
         self.distances[i] = self._priorities.distance(i)
         fixed = np.flatnonzero(now.immobilised | schedule.routes.of["stranded"]).tolist()
         work = _IMPROVING * (1 + others)
-        if not self._priorities.shorten(i, schedule.etas[i], others, work, fixed):
+        found = self._priorities.shorten(i, etas[i], others, work, fixed)
+        gain = sum(etas[j] - path[-1, 0] for j in team.asked if (path := paths[j]) is not None)
+        if not found or gain < (request.gain or 0) * (etas[i] - now.time):
             raise NoPlanError("no quicker way was found")
 
     def _insert(self, now: Situation, team: LiveTeam, robots: list[int]) -> None:
