@@ -39,10 +39,14 @@ def test_lookup_finds_the_refined_plan_that_the_team_is_on(policy):
     )
 
 
-@pytest.mark.parametrize(
-    "xy", [[[1.0, 1.0], [-0.8, -0.2]], [[np.nan, 0], [0, 0]], [[0.2, 1.2], [0, -1.2]]]
-)
-def test_states_off_the_floor_unknown_or_far_away_are_not_covered(policy, xy):
+def test_a_state_far_from_every_lattice_has_one_plan_by_search(policy):
+    xy = np.array([[0.2, 1.2], [0, -1.2]])
+    (option,) = policy.plans_from(xy)
+    assert_achieved(policy.scenario, option, start=xy)
+
+
+@pytest.mark.parametrize("xy", [[[1.0, 1.0], [-0.8, -0.2]], [[np.nan, 0], [0, 0]]])
+def test_states_off_the_floor_or_unknown_are_not_covered(policy, xy):
     assert policy.plans_from(np.array(xy)) == []
 
 

@@ -15,7 +15,7 @@ from std_msgs.msg import String, UInt8MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 from viz import crossing
 
-from mrp_planner import load_policy
+from mrp_planner import Plan, load_policy
 from mrp_ros import qos
 from mrp_ros.bag.recording import read_recording
 from mrp_ros.followed_plan import to_followed
@@ -80,8 +80,10 @@ def shown(scene, now=0.0):
 def two_way_policy():
     """The policy of the sample bag, as a carrier for two plans that are known in closed form."""
     policy = load_policy(read_recording(crossing.SAMPLE_BAG).policies[-1][1])
-    straight, bent = crossing.plan(0, 1), crossing.plan(2, 0)
-    bent.xy[1, 0] = -1, 0.5
+    straight, late = crossing.plan(0, 1), crossing.plan(2, 0)
+    xy = late.xy.copy()
+    xy[1, 0] = -1, 0.5
+    bent = Plan(late.times, late.t, xy)
     policy.scenario, policy.plans = crossing.scenario(), (straight, bent)
     policy.times, policy.solo_times = np.array([[4.0, 5], [6, 4]]), np.array([4.0, 4])
     return policy
