@@ -91,6 +91,10 @@ class SafePolicy(Policy):
             return []
         return [Checker(self.scenario).timed_paths(paths)]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For a worker. The checkers cannot travel, and are made again."""
+        return {key: value for key, value in vars(self).items() if key != "_checkers"}
+
     @cached_property
     def _checkers(self) -> list[Checker]:
         return [Checker(self.scenario.subset(group.members)) for group in self.groups]

@@ -1,6 +1,7 @@
 """Feedback from states off the plan, preferences, and the policy file."""
 
 import hashlib
+import pickle
 import struct
 from pathlib import Path
 
@@ -37,6 +38,13 @@ def test_lookup_finds_the_refined_plan_that_the_team_is_on(policy):
     assert covers(
         [option.times for option in policy.plans_from(plan.at(2.0))], [plan.times - 1.998]
     )
+
+
+def test_a_policy_that_has_been_used_can_be_sent_to_a_worker(policy):
+    xy = policy.plans[0].at(1.0)
+    times = [plan.times.tolist() for plan in policy.plans_from(xy)]
+    copy = pickle.loads(pickle.dumps(policy))
+    assert times and [plan.times.tolist() for plan in copy.plans_from(xy)] == times
 
 
 def test_a_state_far_from_every_lattice_has_one_plan_by_search(policy):
