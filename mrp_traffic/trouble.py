@@ -42,6 +42,8 @@ class Trouble:
     def __init__(self, vehicles: Records, progress: Records, patience: float) -> None:
         self.holds: dict[int, str] = {}
         self.out_for = np.zeros(len(vehicles))
+        # How long each had been hindered, when it was last stopped by a robot that cannot move.
+        self._excused = np.zeros(len(vehicles))
         self._progress, self._tolerances = progress, vehicles["tolerance"]
         half_turn = math.pi / vehicles["max_turn_rate"]
         self._hindrance, self._patience = _HINDERED + half_turn, patience + half_turn
@@ -87,6 +89,9 @@ class Trouble:
     def pass_time(self, dt: float, stranded: Bools) -> None:
         """Let setbacks fade, and retries draw near."""
         self.out_for = (self.out_for + dt) * (self.immobilised | stranded)
+        obstacle, hindered = self._progress["obstacle"], self._progress["hindered"]
+        is_excused = (obstacle >= 0) & (self.out_for > 0)[obstacle]
+        self._excused = np.where(is_excused, hindered, np.minimum(self._excused, hindered))
         self.setbacks *= math.exp(-dt / _SETBACK_MEMORY)
         self._since_failure += dt
 
@@ -96,6 +101,7 @@ class Trouble:
         current = progress["route"] == routes["id"]
         adrift, obstacle = stranded | (progress["off_path"] & current), progress["obstacle"]
         excused = (obstacle >= 0) & (immobilised | stranded)[obstacle]
+        excused |= (self._excused > 0) & (progress["hindered"] - self._excused < self._hindrance)
         hindered = current & (
             progress["hindered"] > self._hindrance * np.where(excused, _EXCUSED, 1)
         )
@@ -119,11 +125,8 @@ class Trouble:
 
     def beyond_help(self) -> list[int]:
         """The robots that need repair after repair, or have long been free to go and have not."""
-        progress, obstacle = self._progress, self._progress["obstacle"]
-        excused = (obstacle >= 0) & (self.out_for > 0)[obstacle]
-        hopeless = (self.setbacks > _MOST_SETBACKS) | (
-            (progress["hindered"] > self._patience) & ~excused
-        )
+        hindered = self._progress["hindered"] - self._excused
+        hopeless = (self.setbacks > _MOST_SETBACKS) | (hindered > self._patience)
         return [i for i in np.flatnonzero(hopeless).tolist() if i not in self.given_up]
 
     def succeed(self, robots: Sequence[int]) -> None:

@@ -15,6 +15,7 @@ from mrp_core.kinematics import ramped, wrapped
 PID = np.dtype(
     [
         *((name, float) for name in ("integral", "error")),
+        ("swivel", float),  # seconds for which a probe that was stopped yet turns on the spot
         *((name, bool) for name in ("active", "probing", "backwards")),
     ],
     align=True,
@@ -24,6 +25,7 @@ _INTEGRAL_BAND = 0.2  # radians: larger errors are turns under way, not bias
 _ALIGNED, _MISALIGNED = 0.015, 0.045  # radians at which a turn on the spot ends, and begins
 _PROBE_RATE, _PROBE_TIME = 1.0, 0.4  # radians a second, and seconds each way
 _PROBE_SPEED = 5.0  # visible moves a second
+_SWIVEL = 0.15  # seconds
 
 
 @njit(cache=True)
@@ -51,7 +53,7 @@ def steer(
         if pid.probing or not track.ready or (aligned and not moving):
             pid.active = False
             if pid.probing or track.held or track.jumped:
-                commands[i, 0], commands[i, 1] = _probe(robot, track, pid, stopped_by[i])
+                commands[i, 0], commands[i, 1] = _probe(robot, track, pid, stopped_by[i], dt)
             continue
         w = heading_pid(robot, pid, error, track.pace * heading_gain(robot, track.v) / robot.kp, dt)
         v = _speed(robot, max(speed, robot.min_speed), error, w) if moving else 0.0
@@ -63,21 +65,28 @@ def steer(
 
 
 @subroutine
-def _probe(robot: Record, track: Record, pid: Record, stopped_by: int) -> tuple[float, float]:
+def _probe(
+    robot: Record, track: Record, pid: Record, stopped_by: int, dt: float
+) -> tuple[float, float]:
     """A command that shows where a robot really is, if one can.
 
     One that is held turns to and fro, which shows when it is let go. But only a change of position
-    shows that positions are true, so then it creeps: whichever way the monitor lets it.
+    shows that positions are true, so then it creeps. Each time that the monitor stops it, it turns
+    a little and tries the other way, so it finds any way out that there is.
     """
     rate = max(_PROBE_RATE, robot.min_turn_rate)
     if track.pause or (track.jumped and (robot.odometry or track.off_floor)):
         return 0.0, 0.0
     if track.held and not track.turns:
         return 0.0, rate * (1 - 2 * (int(track.out_for / _PROBE_TIME) % 2))
-    is_stopped = stopped_by != NOTHING
-    pid.backwards = (pid.backwards != is_stopped) and (robot.backs_up or robot.reverses) > 0
+    pid.swivel -= dt
+    if stopped_by != NOTHING and pid.swivel <= 0:
+        pid.backwards = not pid.backwards and (robot.backs_up or robot.reverses) > 0
+        pid.swivel = _SWIVEL
+    if pid.swivel > 0:
+        return 0.0, 2 * rate
     speed = max(_PROBE_SPEED * visible_move(robot, track), robot.min_speed)
-    return -speed if pid.backwards else speed, 2 * rate * is_stopped
+    return -speed if pid.backwards else speed, 0.0
 
 
 @njit(cache=True)

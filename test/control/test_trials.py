@@ -36,6 +36,11 @@ def test_the_best_plan_for_the_lab_is_driven_safely_and_nearly_on_time():
     assert 0 < np.median([outcome.lateness for outcome in outcomes]) < 0.08
 
 
+def test_robots_that_a_long_hold_keeps_waiting_are_not_given_up():
+    for outcome in trials(lab(), 9, hold=15):
+        assert_safe_arrival(outcome)
+
+
 def test_a_crowd_keeps_its_distance_even_if_one_robot_stops_dead():
     policy = circle(12, 0.8, max_speed=0.4)
     for outcome in trials(policy, 1) + trials(policy, 2, hold=2):
