@@ -1,18 +1,20 @@
 """The controller, which the ROS node and the trials both step."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import shapely
 
 from mrp_controller.feedback import Feedback
+from mrp_controller.followers.executor import FollowerExecutor
+from mrp_controller.followers.link import Link
 from mrp_controller.reasons import heading_warnings, some_of, waiting_for
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.state import State
 from mrp_controller.wheels.executor import WheelExecutor
 from mrp_controller.wheels.robots import check_drivable
-from mrp_core.arrays import Floats
+from mrp_core.arrays import Bools, Floats
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError, MrpError
 from mrp_core.plans.plan import Plan
@@ -36,10 +38,12 @@ class Controller:
     Nothing moves before `start`. Arrays go in the order of `scenario.names`. Not thread-safe.
 
     drives: each robot's wheels and limits. By default they are guessed from its `max_speed`.
+        One with a `path_error` steers itself, and gets its paths from `take_paths`.
     prefer: the point of the front to drive. seed: of the `paper` policy's draws.
     background: whether routes are planned on another thread, as they must be in real time.
         Without it, a step now and then takes tens of milliseconds, but a run repeats exactly.
     odometry: the robots whose poses are counted from their wheels. After a jump they need `locate`.
+    links: by name, for robots that steer themselves and are reached in some other way.
     """
 
     def __init__(
@@ -52,8 +56,10 @@ class Controller:
         seed: int = 0,
         background: bool = False,
         odometry: Collection[str] = (),
+        links: Mapping[str, Link] | None = None,
     ) -> None:
         self.scenario, self._settings = scenario, settings or ControllerSettings()
+        self._drives = drives
         self._rows = {name: i for i, name in enumerate(scenario.names)}
         for name in odometry:
             self._row(name)
@@ -66,6 +72,9 @@ class Controller:
             Preference.parse(prefer, scenario.names),
             background=background,
             improve=self._settings.improve,
+        )
+        self._followers = FollowerExecutor(
+            self._fleet, wheels, links or {}, self._settings.patience
         )
         self._warnings: list[Event] = []
         self._feedback = Feedback(scenario, wheels, self._traffic, seed)
@@ -86,6 +95,7 @@ class Controller:
 
         self._estimate(now, passed)
         self._grant(dt)
+        self._followers.send(self._standing, now, dt, urgent=self._mode is State.ESTOPPED)
         commands = np.zeros((len(self._rows), 2))
         if (velocities := self._follow(dt)) is not None:
             commands = wheels.steer(velocities, self._fleet.must_stand, dt)
@@ -130,7 +140,7 @@ class Controller:
         scenario = policy.scenario
         if scenario is not self.scenario and scenario.to_json() != self.scenario.to_json():
             raise InputError(f"the policy was not planned for {self.scenario.source} as it is now")
-        check_drivable(self.scenario, policy.scheme)
+        check_drivable(self.scenario, policy.scheme, self._drives)
         if self._undrivable:
             raise InputError(self._undrivable)
         self._traffic.offer(policy)
@@ -169,8 +179,10 @@ class Controller:
         stopped = self._mode is not State.RUNNING or self.stuck
         tried_again = self._everyone & stopped
         tried_again[list(fleet.trouble.given_up)] = True
+        self._followers.forgive()
         put_back = stopped and fleet.on_own_goals and fleet.at_starts
-        if (fleet.arrivals.complete or put_back) and not traffic.has_requests:
+        is_busy = traffic.has_requests or fleet.progress["bound"].any()
+        if (fleet.arrivals.complete or put_back) and not is_busy:
             traffic.begin_run()
             self._feedback.begin_run()
             self._wheels.take_parked(~self._everyone)
@@ -208,6 +220,15 @@ class Controller:
         warnings, self._warnings = self._warnings, []
         return warnings + self._traffic.take_events()
 
+    def take_paths(self) -> dict[str, Floats]:
+        """The [k, 3] poses to send now to some of the robots that steer themselves, by name.
+
+        Their stamp is the time of the last step. An empty path means stop.
+        """
+        paths = self._followers.paths.copy()
+        self._followers.paths.clear()
+        return paths
+
     def take_replan_request(self) -> Floats | None:
         """[N, 2] positions that the planner should refine from, once for each time it should."""
         return self._traffic.take_replan_request()
@@ -226,7 +247,7 @@ class Controller:
     def fleet(self) -> FleetState:
         """Each robot's goal, times and movement authority, and why it stands if it does."""
         halt = "" if self._may_drive else self._status()[1]
-        return state_of(self._fleet, self._wheels.why_stopped, halt)
+        return state_of(self._fleet, self._why_stopped, halt)
 
     @property
     def stuck(self) -> bool:
@@ -304,12 +325,17 @@ class Controller:
         return self._may_drive and not self._fleet.arrivals.complete
 
     @property
+    def _standing(self) -> Bools:
+        return self._fleet.must_stand if self._driving else self._everyone
+
+    @property
     def _is_guided(self) -> bool:
         return self._fleet.is_under_way or self._feedback.sampler is not None
 
     def _estimate(self, now: float, passed: float) -> None:
         wheels, fleet = self._wheels, self._fleet
-        for i, fault in wheels.estimate(now).items():
+        faults = wheels.estimate(now) | self._followers.estimate(driving=self._driving)
+        for i, fault in faults.items():
             if self._mode is State.RUNNING:
                 self._traffic.give_up(i, fault)
         if passed > _LONGEST_STEP:  # robots that leave their paths meanwhile are not to blame
@@ -320,12 +346,13 @@ class Controller:
     def _grant(self, dt: float) -> None:
         """Tell traffic how far the robots have got, and take their new authorities."""
         wheels, fleet, routes = self._wheels, self._fleet, self._fleet.routes
-        standing = fleet.must_stand if self._driving else self._everyone
         if fleet.is_under_way:
-            wheels.report(routes, fleet.authorities, standing)
+            wheels.report(routes, fleet.authorities, self._standing)
+            self._followers.report()
         self._traffic.step(dt, driving=self._driving)
         if fleet.routes is not routes:
             wheels.report(fleet.routes, fleet.authorities, ~self._everyone)
+            self._followers.report()
         self._unreviewed += dt
         if self._driving and self._unreviewed >= _REVIEW:
             self._unreviewed = 0.0
@@ -360,7 +387,11 @@ class Controller:
             return State.WAITING, self._hold
         if self._feedback.trouble and not self._is_guided:
             return State.BLOCKED, self._feedback.trouble
-        return waiting_for(self._rows, self._wheels, traffic, guided=self._is_guided)
+        return waiting_for(self._wheels, self._followers, traffic, guided=self._is_guided)
+
+    def _why_stopped(self, i: int) -> str:
+        steers_itself = self._wheels.robots["steers_itself"][i]
+        return (self._followers if steers_itself else self._wheels).why_stopped(i)
 
     def _send(self, goals: dict[int, Goal]) -> int:
         if self._undrivable:

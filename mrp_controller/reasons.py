@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mrp_controller.followers.executor import FollowerExecutor
 from mrp_controller.state import State
 from mrp_controller.wheels.executor import WheelExecutor
 from mrp_core.arrays import Bools, Floats, Records
@@ -17,10 +18,10 @@ _NAMED = 8
 
 
 def waiting_for(
-    names: Iterable[str], wheels: WheelExecutor, traffic: TrafficManager, *, guided: bool
+    wheels: WheelExecutor, followers: FollowerExecutor, traffic: TrafficManager, *, guided: bool
 ) -> tuple[State, str]:
     """The state of robots that are allowed to drive, and the reason for it."""
-    tracks, trouble = wheels.tracks, traffic.fleet.trouble
+    names, tracks, trouble = traffic.fleet.names, wheels.tracks, traffic.fleet.trouble
     hopeless = State.BLOCKED if traffic.fleet.is_standing else State.WAITING
     if not (guided or traffic.offered or traffic.has_requests):
         return State.WAITING, "no policy yet"
@@ -44,6 +45,8 @@ def waiting_for(
                     else text
                 )
                 return State.WAITING, text.format(_listed(names, which))
+        if out := followers.rows[~tracks["ready"][followers.rows]].tolist():
+            return State.WAITING, some_of(f"{names[i]}: {followers.why_stopped(i)}" for i in out)
     if trouble.failures:
         return hopeless, some_of(trouble.failures.values())
     if (stranded := traffic.fleet.stranded).any():

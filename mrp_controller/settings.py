@@ -4,6 +4,8 @@ from pydantic import Field
 
 from mrp_core.files.schema import Section
 
+_SLOW_POSE_TIMEOUT = 2.0  # seconds
+
 
 class ControllerSettings(Section):
     """The controller's parameters, in metres and seconds. The defaults suit a Khepera III."""
@@ -32,3 +34,7 @@ class ControllerSettings(Section):
     improve: bool = Field(
         True, description="Whether spare time may change paths, and the order of passing"
     )
+
+    def pose_timeout_for(self, *, steers_itself: bool) -> float:
+        """A robot that steers itself needs few poses, since they only free the ground behind it."""
+        return max(self.pose_timeout, _SLOW_POSE_TIMEOUT * steers_itself)

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from mrp_controller.controller import Controller
+from mrp_core.drive import Drive
 from mrp_core.errors import MrpError
 from mrp_core.scenario.load import load_scenario
 from mrp_planner.safe.kernels import warm_up, warm_up_crowds
@@ -28,11 +29,11 @@ def load_kernels() -> None:
     )
     warm_up()
     warm_up_crowds()  # for when a repair is hard
-    controller = Controller(scenario)
+    controller = Controller(scenario, drives=[Drive(1, 2), Drive(1, 2, path_error=0.1)])
     controller.start()
-    for now in (0.0, 0.1, 0.2):
+    for now in (-1.5, -1.0, -0.5, 0.0, 0.1, 0.2):
         controller.observe_all(np.column_stack([scenario.starts, np.zeros(2)]), now)
-        controller.go_to("a", 2.5, now - 2)
+        controller.go_to("a", 2.5, max(now, 0.0) - 2)
         controller.step(now)
     for event in controller.take_events():
         if event.kind == "refused":  # as every goal would be, if a kernel cannot be compiled

@@ -25,6 +25,8 @@ class Drive:
     pose_error: how far from the truth a measured position may be, noise apart.
     command_timeout: the longest that it keeps its last command, before it brakes by itself.
     back_up: whether it will drive backwards.
+    path_error: if above 0, it steers itself along the paths that it is sent, and keeps this near.
+    path_timeout: how long after its stamp such a robot drops a path.
     """
 
     wheel_base: float
@@ -36,6 +38,8 @@ class Drive:
     pose_error: float = 0.0
     command_timeout: float = Assumed(0.1)
     back_up: bool = True
+    path_error: float = 0.0
+    path_timeout: float = math.inf
 
     @staticmethod
     def for_speed(max_speed: float, **known: Any) -> "Drive":
@@ -47,6 +51,11 @@ class Drive:
         if _HEADROOM * max_speed > drive.top_speed:
             drive = replace(drive, top_speed=max_speed + drive.top_speed)
         return replace(drive, **{key: value for key, value in known.items() if value is not None})
+
+    @property
+    def steers_itself(self) -> bool:
+        """Whether it is sent paths, and not speeds."""
+        return self.path_error > 0
 
     def timeout_at(self, rate: float) -> float:
         """Its command timeout. One that is only assumed spans two of `rate` commands a second."""

@@ -28,6 +28,8 @@ class Disturbances(Section):
     round_trip: float = Field(
         0.0, ge=0, le=10, description="Time for which a command blocks the next, as on a radio link"
     )
+    path_loss: float = Field(0.1, ge=0, le=1, description="Share of the paths that are lost")
+    path_delay: float = Field(0.3, ge=0, le=100, description="Longest delay of a path")
     pose_rate: float | None = Field(
         None, ge=1, le=1000, description="Poses a second; by default, one for each control step"
     )

@@ -22,6 +22,7 @@ from mrp_sim.world import World
 Replanner = Callable[[Policy, Floats], Policy]
 
 _REPLAN_TIME = 1.0  # simulated seconds that the planner takes, however long it really does
+_PRELUDE = 1.5  # seconds before a trial, in which robots that steer themselves are seen to stand
 _GLANCE = 0.2  # seconds between looks at whether the trial is over
 _COAST = 0.5  # seconds for which the robots are watched once they have been told to stand
 _HOPELESS = 3.0  # seconds without a safe plan that end a trial
@@ -68,7 +69,6 @@ class Trial:
             seed=int(rng.integers(2**32)),
         )
         self.controller.offer(policy)
-        self.controller.start()
         chosen = policy.choose(experiment.prefer)
         plan = policy.plans[chosen] if policy.plans else None
         times = np.where(np.isfinite(policy.times[chosen]), policy.times[chosen], 0.0)
@@ -76,6 +76,11 @@ class Trial:
         poses = disturbed_starts(policy, plan, disturbances, rng)
         rate = experiment.settings.rate
         self.world = World(scenario, poses, disturbances, times, rng, experiment.drives, rate)
+        if any(drive.steers_itself for drive in experiment.drives or ()):
+            for now in np.arange(-_PRELUDE, 0.0, 0.1).tolist():
+                self.controller.observe_all(poses + self.world.errors, now)
+                self.controller.step(now)
+        self.controller.start()
         self.events: list[Event] = []
         self._experiment, self._period = experiment, 1 / rate
         self._dispatcher = Dispatcher(self.controller, experiment.errands, rng)
@@ -107,6 +112,7 @@ class Trial:
                 self._dispatcher.serve(events, now)
         if self._experiment.replanner:
             self._serve_replanning(self._experiment.replanner, now)
+        world.send_paths(controller.take_paths())
         world.advance(commands, self._period)
         self._poses.append(world.plant.poses.copy())
         while world.is_stalled:

@@ -1,7 +1,7 @@
 """A disturbed lab: the plant, with cameras, radio links and a meddling hand."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mrp_core.drive import Drive
 from mrp_core.geometry.plane import direction
 from mrp_core.scenario.scenario import Scenario
 from mrp_sim.disturbances import Disturbances
+from mrp_sim.followers import Followers
 from mrp_sim.plant import Plant
 from mrp_sim.start import has_room
 
@@ -41,8 +42,10 @@ class World:
         self._drives = drives = disturbances.true_drives(scenario, drives, rate)
         gains = 1 + disturbances.gain_error * rng.uniform(-1, 1, (count, 2))
         self.plant = Plant(poses, drives, lag=disturbances.motor_lag, gains=gains)
+        self.followers = Followers(self.plant, drives, scenario.max_speeds)
         self.meddled, self.stalls = False, 0
         self._scenario, self._disturbances, self._rng = scenario, disturbances, rng
+        self._rows = {name: i for i, name in enumerate(scenario.names)}
         self._victim = int(rng.integers(count))
         self._meddle_at = rng.uniform(0.05, 0.8) * float(times[self._victim])
         self._shove_due = bool(disturbances.shove_along or disturbances.shove_across)
@@ -86,12 +89,21 @@ class World:
             self._shove()
         if self.is_stalled and self._stop_at <= plant.time:
             plant.held[self._stopped] = True
+        self.followers.advance(seconds, plant.time)
         plant.advance(seconds)
         if plant.time >= self._stall[1]:
             if self._stop_at < math.inf:
                 plant.held[self._stopped] = False
             self.stalls += 1
             self._plan_stall()
+
+    def send_paths(self, paths: Mapping[str, Floats]) -> None:
+        """Send these robots their [k, 3] poses, of which some are lost and the rest are late."""
+        disturbances, now = self._disturbances, self.plant.time
+        for name, path in paths.items():
+            chance, lateness = self._rng.random(2)
+            if chance >= disturbances.path_loss:
+                self.followers.send(self._rows[name], path, now, lateness * disturbances.path_delay)
 
     def _send(self, commands: Floats) -> None:
         plant, delays, round_trip = self.plant, next(self._delays), self._disturbances.round_trip

@@ -80,7 +80,8 @@ class Dispatcher:
         if not (batches or (driving and (policy or self.wants_search))):
             return []
         progress = fleet.progress
-        if not (progress["seen"] & (progress["ready"] | (trouble.out_for >= OUT))).all():
+        is_known = progress["seen"] & (progress["ready"] | (trouble.out_for >= OUT))
+        if not is_known.all() or progress["bound"].any():
             return []
         robots = tuple(np.flatnonzero(~trouble.immobilised).tolist())
         if batches:

@@ -12,6 +12,7 @@ from mrp_core.geometry.plane import length, prepared
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import Shape
+from mrp_traffic.vehicle import uncertainty
 
 _HOLD = 1.5  # tolerances: how near to a point a robot can park
 _RUN_IN = 0.1  # seconds of travel past a goal's edge, so that it is crossed at speed
@@ -49,7 +50,7 @@ class GoalArea:
         self.centre = region.centroid.coords[0]
         self.reach = shapely.minimum_bounding_radius(region) - least_depth(vehicle)
         radius, room = vehicle["radius"], vehicle["margin"] + vehicle["tracking_margin"]
-        run_in = vehicle["pose_error"] + _RUN_IN * vehicle["max_speed"]
+        run_in = float(uncertainty(vehicle)) + _RUN_IN * vehicle["max_speed"]
         depth, floor = max(least_depth(vehicle) * 1.2, run_in), None
         if scenario.walls.dwithin(region, radius + room) or not scenario.floor.intersects(region):
             box = shapely.box(*region.bounds).buffer(2 * (radius + room), join_style="mitre")
@@ -81,7 +82,8 @@ class GoalArea:
         t, points = samples[:, 0], shapely.points(samples[:, 1:])
         outside = ~shapely.dwithin(self.region, points, vehicle["tolerance"] / 5)
         arrival = int(np.flatnonzero(outside).max(initial=-1)) + 1
-        if arrival == len(t) or self.depths(samples[-1:, 1:]) >= 0.7 * least_depth(vehicle):
+        enough = max(0.7 * least_depth(vehicle), vehicle["path_error"] + vehicle["tolerance"] / 2)
+        if arrival == len(t) or self.depths(samples[-1:, 1:]) >= enough:
             return samples
         xy = shapely.get_coordinates(shapely.shortest_line(points[arrival:], self.inner))[1::2]
         steps = np.diff(xy, axis=0, prepend=samples[arrival : arrival + 1, 1:])
@@ -92,7 +94,7 @@ class GoalArea:
 
 def least_depth(vehicle: Record) -> float:
     """The radius of the smallest goal that this robot can be sure to stop in."""
-    return float(_HOLD * vehicle["tolerance"] + vehicle["pose_error"])
+    return float(_HOLD * vehicle["tolerance"] + uncertainty(vehicle))
 
 
 def check_goals(scenario: Scenario, vehicles: Records) -> None:
@@ -102,7 +104,7 @@ def check_goals(scenario: Scenario, vehicles: Records) -> None:
             raise InputError(
                 f"{scenario.source}: robots[{name}].goal: is smaller than the robot can hold; it "
                 f"must take in a circle of radius {least_depth(vehicle):.3g} m, which is {_HOLD} "
-                "times the controller's tolerance, plus any pose error"
+                "times the controller's tolerance, plus any pose error and path error"
             )
 
 

@@ -108,7 +108,7 @@ class Trouble:
         if not (self.failures or (adrift | hindered).any()):
             return []
         self.succeed([i for i in self.failures if not (adrift[i] or hindered[i])])
-        found, taken = [], immobilised | ~self.may_retry
+        found, taken = [], immobilised | progress["bound"] | ~self.may_retry
         for i in np.flatnonzero(adrift | hindered).tolist():
             if not taken[i]:
                 # A robot that stands in its way may be the cause, by being a little off its path.

@@ -17,6 +17,7 @@ VEHICLE_FIELDS = (
     *("min_speed", "max_speed", "max_acceleration", "max_turn_rate", "max_turn_acceleration"),
     *("reverses", "backs_up"),  # it may go backwards anywhere; from where its path turns back
     *("tolerance", "pose_error"),
+    "path_error",  # how far from its path one that steers itself may be seen
     "margin",  # how far from its reported place it may be
     "tracking_margin",  # the further room that it needs to drive at full speed
     "max_cross_track",  # the cross-track error at which it has left its path
@@ -37,6 +38,7 @@ PROGRESS = np.dtype(
         ("hindered", float),  # the part of that in which it was free to go
         ("seen", bool),  # it has ever been
         ("ready", bool),  # its place is known, and it does as it is told
+        ("bound", bool),  # it may yet act on its authority, so its route cannot be taken away
         ("either_way", bool),  # it may drive off backwards
         ("off_path", bool),  # it stands until it has another route
         ("parked", bool),  # it is at the end of its route
@@ -50,6 +52,11 @@ ALL_OF_IT = 2**62  # for `needs`
 def positions(records: Records) -> Floats:
     """[N, 2] the x and y of any records that have them."""
     return np.column_stack([records["x"], records["y"]])
+
+
+def uncertainty(vehicles: Records | Record) -> Floats:
+    """[N] the part of each margin that is stated, and not noise."""
+    return vehicles["pose_error"] + vehicles["path_error"]
 
 
 def inflation(vehicles: Records) -> Floats:

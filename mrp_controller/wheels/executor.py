@@ -26,9 +26,9 @@ _LONGEST_HOLD = 6.0  # patiences for which a robot may be held still
 
 
 class WheelExecutor:
-    """Drives every robot of a scenario by a speed and a turn rate.
+    """Drives robots by a speed and a turn rate, which are zero for those that steer themselves.
 
-    robots, tracks: [N] ROBOT and TRACK records.
+    robots, tracks: [N] ROBOT and TRACK records. ground: where each robot may come to be.
     vehicles, progress: [N] VEHICLE and PROGRESS records, which are what traffic is told.
     """
 
@@ -45,6 +45,7 @@ class WheelExecutor:
         self._scenario, self._names, self._patience = scenario, scenario.names, settings.patience
         self._pids, self._pursuits = np.zeros(len(robots), PID), np.zeros(len(robots), PURSUIT)
         self._monitor = Monitor(robots, self.tracks, self.walls)
+        self.ground = self._monitor.ground
 
     def limit_speeds(self, i: int, points: Records) -> None:
         """Set the speeds along a draft path of robot i. Any thread may call it."""

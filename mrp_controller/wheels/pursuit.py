@@ -34,6 +34,8 @@ def report_places(robots: Records, tracks: Records, stopped_by: Ints, progress: 
     Of two places that are far apart, its ground is the one that it was told to be at.
     """
     for i in range(len(robots)):
+        if robots[i].steers_itself:
+            continue
         track, report = tracks[i], progress[i]
         report.x, report.y, report.heading = track.rest_x, track.rest_y, track.rest_heading
         report.from_x, report.from_y, report.to_x, report.to_y = (
@@ -62,6 +64,8 @@ def report_progress(
 ) -> None:  # fmt: skip
     """Say how far along its route each robot is. Those `standing` [N] are not being driven."""
     for i in range(len(robots)):
+        if robots[i].steers_itself:
+            continue
         robot, track, own, report, base = (
             robots[i],
             tracks[i],
@@ -99,6 +103,8 @@ def pursue(
     """[N, 4] what each robot wants, as `steer` takes it."""
     wanted = np.zeros((len(robots), 4))
     for i in range(len(robots)):
+        if robots[i].steers_itself:
+            continue
         track, route, report = tracks[i], routes[i], progress[i]
         wanted[i, 2], report.idle = math.nan, report.idle + dt
         if track.ready and not (standing[i] or report.off_path or route.stranded):

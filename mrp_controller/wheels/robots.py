@@ -13,7 +13,7 @@ from mrp_core.errors import InputError
 from mrp_core.geometry.nearby import WallIndex
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Robot
-from mrp_traffic.vehicle import BRAKING, VEHICLE_FIELDS
+from mrp_traffic.vehicle import BRAKING, VEHICLE_FIELDS, uncertainty
 
 DRIVABLE = ("speed_heading", "unicycle")
 
@@ -25,6 +25,8 @@ _WANDER = 0.035  # seconds of its travel by which a robot may be off its path or
 _LARGEST_RADIUS = 5.0  # metres
 _LONGEST_TIMEOUT = 5.0  # seconds
 _SLOWEST = 0.012  # metres a second: some bases round a lower speed to nothing
+_PATH_HEADWAY = 0.6  # seconds for a leader's pose to arrive, and then a longer path
+_PATH_LEAD = 2.0  # seconds of driving that a path holds, so that one may be lost without a stop
 _LINEAR_TURN = 0.3  # radians of heading error that the gain may turn at full turn acceleration
 
 ROBOT = np.dtype(
@@ -32,6 +34,7 @@ ROBOT = np.dtype(
         (name, float)
         for name in (
             *("wheel_base", "top_speed", "dead_band", "command_timeout", "min_turn_rate"),
+            *("steers_itself", "path_timeout"),
             "odometry",  # its poses are counted from its wheels, so motion cannot confirm them
             *("period", "pose_timeout", "command_delay", "motor_lag", "kp", "ki", "kd"),
             *VEHICLE_FIELDS,
@@ -60,6 +63,7 @@ def describe(
                 f"{_LONGEST_TIMEOUT:g} s, found {drive.command_timeout:g}"
             )
         fields = _limits(robot, drive, settings) | rules | {"odometry": robot.name in odometry}
+        fields |= _limits_on_paths(robot, drive, settings) if drive.steers_itself else {}
         robots[i] = tuple(fields[name] for name in ROBOT.names or ())
     return robots
 
@@ -88,6 +92,7 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         **vars(drive),
         **vars(settings),
         "radius": robot.radius,
+        "steers_itself": drive.steers_itself,
         "command_timeout": timeout,
         "reverses": drive.back_up and bool(robot.model.reverse),
         "backs_up": drive.back_up and settings.back_up and robot.model.type == "speed_heading",
@@ -107,6 +112,21 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
     }
 
 
+def _limits_on_paths(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[str, float]:
+    """What differs for a robot that steers itself, whose poses and paths are slow to travel."""
+    speed, tolerance = min(robot.max_speed, drive.top_speed), settings.tolerance
+    braking, seen_off = speed / (2 * drive.max_acceleration), drive.path_error + drive.pose_error
+    return {
+        "path_error": seen_off,
+        "pose_timeout": settings.pose_timeout_for(steers_itself=True),
+        "margin": 0.75 * tolerance + drive.pose_error + seen_off,
+        "tracking_margin": max(0.7 * tolerance, _WANDER / 2 * speed),
+        "headway": _PATH_HEADWAY + braking,
+        "authority_length": (_PATH_LEAD + braking) * speed + 2 * seen_off,
+        "max_cross_track": seen_off + 1.5 * tolerance,
+    }
+
+
 @subroutine
 def heading_gain(robot: Record, speed: float) -> float:
     """Its kp at this speed. The monitor clears a command's arc for the whole braking distance, so
@@ -117,12 +137,19 @@ def heading_gain(robot: Record, speed: float) -> float:
 
 def walls_of(scenario: Scenario, robots: Records) -> WallIndex:
     """The walls, indexed as far out as any of `robots` heeds them."""
-    reach = robots["radius"] + robots["pose_error"] + 10 * robots["tolerance"]
+    reach = robots["radius"] + uncertainty(robots) + 10 * robots["tolerance"]
     return WallIndex.of(scenario.floor, float((reach + 0.3 * robots["max_speed"]).max()))
 
 
-def check_drivable(scenario: Scenario, scheme: str = "safe") -> None:
-    """Raise InputError unless a differential drive can follow that scheme's policy."""
+def check_drivable(
+    scenario: Scenario, scheme: str = "safe", drives: Sequence[Drive] | None = None
+) -> None:
+    """Raise InputError unless the robots can follow that scheme's policy."""
+    if scheme == "paper" and any(drive.steers_itself for drive in drives or ()):
+        raise InputError(
+            "scheme: paper gives speeds and no paths, so it cannot drive a robot that steers "
+            "itself; use safe"
+        )
     for robot in scenario.robots:
         key, model = f"{scenario.source}: robots[{robot.name}]", robot.model.type
         if model not in DRIVABLE:

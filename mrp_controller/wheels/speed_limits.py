@@ -19,6 +19,9 @@ def limit_speeds(robot: Record, walls: WallIndex, path: Records) -> None:
     """Set the speed of each POINT record: lower in bends and near walls, and in time to brake."""
     for k in range(len(path) - 1, -1, -1):
         point, speed, curvature = path[k], robot.max_speed, abs(path[k].curvature)
+        if robot.steers_itself:  # which is not slowed by the monitor, nor by pursuit
+            point.speed = min(speed, robot.max_turn_rate / max(curvature, 1e-12))
+            continue
         if curvature > 0:
             # Pursuit of a point 2 v / kp ahead cuts into a bend by about 0.4 (v / kp)^2 / R.
             lead = math.sqrt(robot.tracking_margin / (0.4 * curvature))

@@ -41,6 +41,8 @@ def steer(
     commands = np.zeros((len(robots), 2))
     for i in range(len(robots)):
         robot, track, pid = robots[i], tracks[i], pids[i]
+        if robot.steers_itself:
+            continue
         speed = min(math.hypot(wanted[i, 0], wanted[i, 1]), robot.max_speed * track.pace)
         moving = speed > robot.min_speed * track.pace / 2
         heading = math.atan2(wanted[i, 1], wanted[i, 0]) if moving else wanted[i, 2]

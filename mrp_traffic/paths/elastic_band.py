@@ -162,6 +162,12 @@ def _keep_off_walls(vehicle: Record, walls: WallIndex, path: Records, last: bool
                 break
             point.x += lack * nx
             point.y += lack * ny
+    # One that steers itself drives the very chords, which cut corners where points are far apart.
+    for k in range(_fixed(path) + 1, len(path) if vehicle.path_error else 0):
+        a, b = path[k - 1], path[k]
+        clearance, nx, ny = nearest_wall(walls, (a.x + b.x) / 2, (a.y + b.y) / 2)
+        lack = max(least - clearance - max(at_first - _LEAVING * (a.arc - anchor.arc), 0.0), 0.0)
+        a.x, a.y, b.x, b.y = a.x + lack * nx, a.y + lack * ny, b.x + lack * nx, b.y + lack * ny
 
 
 @subroutine

@@ -139,8 +139,15 @@ class Fitter:
 
     @staticmethod
     def _wall_fault(vehicle: Record, points: Records, fixed: int) -> str:
-        """Robots may begin anywhere, so what they lack near their first points does not count."""
-        points = points[points["arc"] > points["arc"][fixed] + vehicle["radius"]]
+        """Robots may begin anywhere, so what they lack near their first points does not count.
+
+        But one that steers itself does not slide along a wall, so its path must get no nearer.
+        """
+        first, points = points[fixed], points[fixed + 1 :]
+        counts = points["arc"] > first["arc"] + vehicle["radius"]
+        if vehicle["path_error"]:
+            counts |= points["clearance"] < first["clearance"] - vehicle["tolerance"] / 10
+        points = points[counts]
         least = vehicle["radius"] + vehicle["margin"] + 0.3 * vehicle["tolerance"]
         if not (points["clearance"] < least).any():
             return ""

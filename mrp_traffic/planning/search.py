@@ -15,7 +15,7 @@ from mrp_planner.search.priorities import Priorities, blocking
 from mrp_planner.search.reservations import VX, VY, T, X, Y
 from mrp_traffic.planning.situation import NoRouteError, Request, Schedule, Situation
 from mrp_traffic.planning.splice import NewPath, Splice, splice_for
-from mrp_traffic.vehicle import inflation, positions
+from mrp_traffic.vehicle import inflation, positions, uncertainty
 
 _GREED = 1.03  # the weight on the distance to go, by which a path may be slower than the best
 _WORK = (300_000, 5_000)  # moves: so many, and so many more a robot
@@ -49,7 +49,7 @@ def inflated(now: Situation, schedule: Schedule, scenario: Scenario, *, roomy: b
 
 def _rooms(vehicles: Records, *, roomy: bool) -> Floats:
     """[N] noise counts as the same for all, since each size of robot needs its own roadmap."""
-    margins = vehicles["pose_error"] + (vehicles["margin"] - vehicles["pose_error"]).max()
+    margins = uncertainty(vehicles) + (vehicles["margin"] - uncertainty(vehicles)).max()
     return margins + (inflation(vehicles) if roomy else 0.4 * vehicles["tolerance"])
 
 

@@ -60,7 +60,7 @@ class Estimator:
         tracks["variance"], tracks["heading_variance"] = (robots["tolerance"] / 5) ** 2, 0.01**2
         tracks["samples"], tracks["quiet"], tracks["reversed_for"] = 10, np.inf, np.inf
         self._robots = robots
-        self._timeout = float(robots["pose_timeout"][0])
+        self._timeouts = robots["pose_timeout"].copy()
         # Long enough for a robot to go stale and brake, and for the longest delay before that.
         span = robots["pose_timeout"] + robots["command_delay"] + 4 * robots["motor_lag"]
         braking = robots["max_speed"] / robots["max_acceleration"]
@@ -74,7 +74,7 @@ class Estimator:
     def observe(self, first: int, poses: Floats, stamps: Floats) -> None:
         """Take the [n, 3] poses of robot `first` and those after it, with their [n] stamps."""
         known = self.poses[first:], self.stamps[first:], self.origins[first:]
-        _observe(*known, poses, stamps, self._timeout)
+        _observe(*known, poses, stamps, self._timeouts[first:])
 
     def locate(self, i: int, pose: tuple[float, float, float]) -> None:
         """Move the frame of robot i's poses so that its newest is `pose`, and believe that."""
@@ -144,12 +144,12 @@ class Estimator:
 
 @njit(cache=True)
 def _observe(
-    poses: Floats, stamps: Floats, origins: Floats, new: Floats, when: Floats, timeout: float
+    poses: Floats, stamps: Floats, origins: Floats, new: Floats, when: Floats, timeouts: Floats
 ) -> None:
     """Keep each new pose, unless it is not finite or was overtaken on its way here."""
     for i in range(len(new)):
         # A stamp far behind the last one means that a clock jumped, and must not be shut out.
-        overtaken = 0 < stamps[i] - when[i] < timeout
+        overtaken = 0 < stamps[i] - when[i] < timeouts[i]
         if abs(new[i, 0]) + abs(new[i, 1]) + abs(new[i, 2]) + abs(when[i]) < 1e12 and not overtaken:
             origin = origins[i, 0], origins[i, 1], origins[i, 2]
             poses[i, 0], poses[i, 1] = carried(new[i, 0], new[i, 1], (0.0, 0.0, 0.0), origin)
@@ -185,6 +185,9 @@ def _update(
     dt, faulty = min(max(now - before, 0.0), 1.0), False
     for i in range(len(robots)):
         robot, track = robots[i], tracks[i]
+        track.fresh = abs(now - stamps[i]) <= robot.pose_timeout
+        if robot.steers_itself:  # so there are no commands to reckon by
+            continue
         # By the time that its pose is older than the history, a robot is at rest.
         last = remembered_until(track, history[i])
         if before < last < now:
@@ -193,7 +196,6 @@ def _update(
             respond(robot, track, history[i], last, now)
         else:
             respond(robot, track, history[i], before, now)
-        track.fresh = abs(now - stamps[i]) <= robot.pose_timeout
         if track.fresh and stamps[i] != track.stamp:
             if track.stamp < stamps[i] and now <= last:
                 dead_reckon(track, history[i], stamps[i] - track.delay)

@@ -67,7 +67,8 @@ class Monitor:
         count, most = len(robots), max(KINDS * len(robots), len(walls.a))
         self.stopped_by = np.full(count, NOTHING)
         room = np.zeros(most, np.int64), np.zeros(most, bool)
-        self._scene = _Scene(robots, tracks, walls, no_ground(count), *room)
+        self.ground = no_ground(count)
+        self._scene = _Scene(robots, tracks, walls, self.ground, *room)
 
     def guard(self, wanted: Floats, now: float, dt: float) -> Floats:
         """The safe part of the `wanted` speeds and turn rates [N, 2], `dt` after the last ones."""
@@ -86,8 +87,9 @@ def _guard(
     for i in range(count):
         robot, track, c = robots[i], tracks[i], KINDS * i
         commands[i, 0], commands[i, 1] = _braking(robot, track, dt)
-        lay_out(robot, track, commands[i, 0], commands[i, 1], ground, c)
-        give_up_earlier(track, ground, i, now)
+        if not robot.steers_itself:  # whose ground is the path that it was sent
+            lay_out(robot, track, commands[i, 0], commands[i, 1], ground, c)
+            give_up_earlier(track, ground, i, now)
         for kind in range(KINDS):
             first = ground.points[c + kind * (ground.counts[c + kind] > 0), 0]
             firsts[c + kind, 0], firsts[c + kind, 1] = first[0], first[1]

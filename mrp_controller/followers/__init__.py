@@ -1,0 +1,1 @@
+"""The executor for robots that steer themselves, and its links to each kind."""
