@@ -68,11 +68,10 @@ def run_nodes(options: RunOptions) -> list[NodeSpec]:
     scenario = load_scenario(path)
     check_names(scenario.names, path)
     team = lab.enabled(scenario) if lab else scenario
-    check_drivable(team, options.scheme)
+    check_drivable(team, options.scheme, lab.drives(team) if lab else None)
     Preference.parse(options.prefer, team.names)
     if lab:
         Wiring.of(lab, scenario.names)
-        lab.drives(team)
     if options.record:
         check_new_bag(options.record)
     nodes = list(_chosen(options, str(path), lab, scenario.names))

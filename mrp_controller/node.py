@@ -1,4 +1,4 @@
-"""The controller's ROS 2 node: policies, goals and poses in; wheel commands out."""
+"""The controller's ROS 2 node: policies, goals and poses in; wheel commands and paths out."""
 
 import math
 import os
@@ -27,12 +27,14 @@ from mrp_ros.followed_plan import to_followed
 from mrp_ros.inbox import Inbox
 from mrp_ros.messages import from_pose, to_nanoseconds, to_text
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_ros.paths import PathPublisher
 from mrp_ros.poses import PoseListener
 from mrp_ros.process import process_name
 from mrp_ros.status import ControllerStatus, ReplanRequest
 from mrp_ros.wiring import PlanarPose, Wiring, to_world
 
 _STATUS_PERIOD = 0.2
+_PATH_RATE = 20.0  # steps a second, if every robot steers itself
 _LATE = 0.2  # seconds between two steps
 _LONGEST_PAUSE = 0.05  # seconds between working out a command and sending it
 _SHARE = 0.05  # of the time, the most that is spent on telling of plans, and of news
@@ -46,6 +48,7 @@ class ControllerNode(MrpNode):
     def __init__(self) -> None:
         super().__init__("controller")
         self._supervisor, self._wiring, rate = self._configure()
+        self._sinks = {} if self._is_simulated else self._wiring.sinks
         self._source = process_name(os.getpid())
         self._status = ControllerStatus(state="idle")
         self._stepped, self._longest_pause = math.inf, max(_LONGEST_PAUSE, 1 / rate)
@@ -54,6 +57,7 @@ class ControllerNode(MrpNode):
         self._inbox = Inbox(self)
         self._poses = PoseListener(self, self._on_pose, wiring=self._wiring)
         self._commands = CommandPublisher(self, self._wiring)
+        self._paths = PathPublisher(self, self._wiring, self._poses.frames)
         events = self.create_publisher(String, topics.GOAL_EVENTS, qos.HISTORY)
         self._goals = GoalRequests(lambda event: events.publish(to_text(event)))
         self._connect_robots()
@@ -84,9 +88,8 @@ class ControllerNode(MrpNode):
         ):
             values[f"arrival of {robot}"] = "not yet" if arrival is None else f"{arrival:.2f} s"
             values |= {f"{robot} stands": reason} if reason and arrival is None else {}
-        sinks = map(self._wiring.cmd_vel, self._wiring.commands)
         doubts = [mistakes.contested_pose(self, source) for source in self._poses.sources.values()]
-        doubts += [mistakes.contested_commands(self, sink) for sink in sinks]
+        doubts += [mistakes.contested_commands(self, sink) for sink in self._sinks.values()]
         doubt = mistakes.some((d for d in doubts if d and d not in status.reason), "; ")
         if doubt:
             self.get_logger().warning(doubt, throttle_duration_sec=30.0)
@@ -95,6 +98,7 @@ class ControllerNode(MrpNode):
 
     def close(self) -> None:
         self._commands.close()
+        self._paths.close()
 
     @property
     def _controller(self) -> Controller:
@@ -113,7 +117,8 @@ class ControllerNode(MrpNode):
         }
         settings = validate(ControllerSettings, values, "parameters")
         scenario, lab = load_scenario(source), load_lab(path) if path else None
-        wiring = Wiring.of(lab, scenario.names) if lab and not simulated else Wiring()
+        wiring = Wiring.of(lab, scenario.names) if lab else Wiring()
+        wiring, self._is_simulated = wiring.simulated() if simulated else wiring, simulated
         if lab and lab.use_sim_time and not simulated:
             self.use_simulated_time()
         for robot, doubt in (
@@ -125,18 +130,23 @@ class ControllerNode(MrpNode):
             settings,
             prefer=prefer,
             lab=lab,
-            has_driver=lambda robot: links and robot not in wiring.commands,
-            self_stopping=set(wiring.commands),
+            has_driver=lambda robot: (
+                links and robot not in wiring.commands and robot not in wiring.paths
+            ),
+            self_stopping={*wiring.commands, *wiring.paths},
             odometry=[robot for robot, source in wiring.poses.items() if source.is_odometry],
             explain_silence=self._explain_silence,
             warn=self.warn,
         )
-        return supervisor, wiring, settings.rate
+        has_wheels = bool(set(supervisor.scenario.names) - wiring.paths.keys())
+        return supervisor, wiring, settings.rate if has_wheels else min(settings.rate, _PATH_RATE)
 
     def _connect_robots(self) -> None:
         robots = self._supervisor.scenario.names
         self._poses.listen(robots)
-        self._commands.drive(robots)
+        self._on_wheels = [i for i, robot in enumerate(robots) if robot not in self._wiring.paths]
+        self._commands.drive(robots[i] for i in self._on_wheels)
+        self._paths.stop()
         for robot in robots:
             topic = partial(topics.robot_topic, robot)
             self._inbox.subscribe(Bool, topic("link_ok"), partial(self._on_link, robot))
@@ -178,7 +188,8 @@ class ControllerNode(MrpNode):
         is_foreign = frame.removeprefix("/") not in ("", topics.FRAME)
         fault = f"the place of {robot} must be in the frame {topics.FRAME!r}" * is_foreign
         self._supervisor.receive_place(robot, from_pose(message), request, fault)
-        self._wirings.publish(to_text(self._located_wiring()))
+        self._wirings.publish(to_text(wiring := self._located_wiring()))
+        self._paths.rewire(wiring)
 
     def _located_wiring(self) -> Wiring:
         """The wiring that puts poses where the controller has them, for viewers and bags."""
@@ -217,8 +228,8 @@ class ControllerNode(MrpNode):
             mistakes.NO_CLOCK * self.awaits_clock,
             mistakes.mixed_frames(self._poses.frames, self._wiring),
         ]
-        sinks = {robot: self._wiring.cmd_vel(robot) for robot in self._wiring.commands}
-        unheard = {robot: mistakes.unheard_commands(self, sink) for robot, sink in sinks.items()}
+        sinks = self._sinks.items()
+        unheard = {robot: mistakes.unheard_commands(self, sink) for robot, sink in sinks}
         self._supervisor.unheard = {robot: fault for robot, fault in unheard.items() if fault}
 
     def _listen(self) -> None:
@@ -232,9 +243,11 @@ class ControllerNode(MrpNode):
     def _step(self) -> None:
         self._warn_if_late()
         self._listen()
-        begun = time.monotonic()
-        commands = self._controller.step(self.now()).tolist()
+        begun, now = time.monotonic(), self.now()
+        commands = self._controller.step(now)[self._on_wheels].tolist()
         self._commands.publish(commands, begun, self._longest_pause)
+        for robot, poses in self._controller.take_paths().items():
+            self._paths.publish(robot, poses, now)
         if (xy := self._controller.take_replan_request()) is not None:
             self._replans.publish(to_text(ReplanRequest(xy=xy.tolist())))
         self._goals.report(events := self._controller.take_events())
@@ -250,7 +263,7 @@ class ControllerNode(MrpNode):
 
     def _warn_if_late(self) -> None:
         before, self._stepped = self._stepped, self.now()
-        if self._stepped - before > _LATE and self._status.state in ("running", "waiting"):
+        if self._stepped - before > _LATE and self._status.state in _DRIVING and self._on_wheels:
             text = (
                 f"no command went out for {self._stepped - before:.2f} s, so robots were left to "
                 "their own command timeouts; they drive better from a computer that is less busy"

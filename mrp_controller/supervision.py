@@ -29,7 +29,7 @@ class Supervisor:
     """Feeds `controller` only what belongs to its scenario, and holds it while anything is amiss.
 
     has_driver: whether that robot's link must be reported healthy before the team may move.
-    self_stopping: the robots with a command timeout on board. One whose link fails is held alone.
+    self_stopping: the robots that stop when orders cease. One whose link fails is held alone.
     odometry: the robots whose poses are counted from their wheels.
     explain_silence: why no pose of that robot comes, or empty text.
     faults, unheard: further reasons to hold the team, and to hold single robots, which the node
@@ -98,7 +98,7 @@ class Supervisor:
     def receive_pose(self, robot: str, pose: PlanarPose, stamp: float, now: float) -> None:
         """Take (x, y, heading). It is dropped unless it is recent, as a replayed one never is."""
         self._follow_clock(now)
-        fault = wrong_clock(stamp, now, self._settings.pose_timeout)
+        fault = wrong_clock(stamp, now, self._pose_timeout(robot))
         if now >= self._caught_up:  # or it may be old only because this process was held up
             self._wrong_clocks[robot] = fault
         if not fault:
@@ -210,6 +210,10 @@ class Supervisor:
             odometry=odometry,
         )
 
+    def _pose_timeout(self, robot: str) -> float:
+        entry = self._lab.robots.get(robot) if self._lab else None
+        return self._settings.pose_timeout_for(steers_itself=bool(entry and entry.path))
+
     def _objection(self, scenario: Scenario) -> str:
         """Why the planner's scenario cannot be driven here."""
         # At first contact, another name means that the two halves were launched differently.
@@ -255,6 +259,6 @@ class Supervisor:
 
     def _unseen(self, now: float) -> Iterable[str]:
         for robot in self.scenario.names:
-            if now - self._stamps.get(robot, -math.inf) > self._settings.pose_timeout:
+            if now - self._stamps.get(robot, -math.inf) > self._pose_timeout(robot):
                 cause = self._wrong_clocks.get(robot) or self._explain_silence(robot)
                 yield f"no fresh pose of {robot}" + f" ({cause})" * bool(cause)

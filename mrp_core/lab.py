@@ -37,6 +37,7 @@ _LONGEST_TOPIC = 200  # leaves room, within the middleware's 255, for what is pu
 # A robot with one of these topics has no use for the keys beside it.
 _REPLACED = {
     "cmd_vel": ("port", "speed_scale"),
+    "path": ("cmd_vel", "port", "speed_scale"),
     "pose": ("subject", "marker_offset", "heading_offset_deg"),
 }
 
@@ -108,7 +109,7 @@ class Vicon(Section):
 
 
 class _Topic(Section):
-    topic: TopicName = ""  # by default the robot's own, /<robot>/cmd_vel or /<robot>/pose
+    topic: TopicName = ""  # by default the robot's own, such as /<robot>/cmd_vel
 
     @field_validator("type", mode="before", check_fields=False)
     @classmethod
@@ -143,6 +144,22 @@ class CommandTopic(_Topic):
         return f"geometry_msgs/msg/{self.type}"
 
 
+class PathTopic(_Topic):
+    """Where a robot that steers itself takes its paths, and how far it may stray from them.
+
+    timeout: how long after its stamp the robot promises to drop a path.
+    """
+
+    type: Literal["Path"] = "Path"
+    error: Annotated[float, Field(ge=0.005, le=2)]
+    timeout: Annotated[float, Field(ge=1, le=600)] | None = None
+
+    @property
+    def message_type(self) -> str:
+        """The type's full name."""
+        return "nav_msgs/msg/Path"
+
+
 class PoseTopic(_Topic):
     """Where a robot's pose comes from, where that frame lies, and how far out a pose may be."""
 
@@ -170,13 +187,14 @@ class PoseTopic(_Topic):
 
 
 class LabRobot(Section):
-    """One robot: a Khepera III unless it has `cmd_vel`, and tracked by Vicon unless it has `pose`.
+    """One robot: a Khepera III unless it has `cmd_vel` or `path`, seen by Vicon unless `pose`.
 
     `Lab.team` fills in `subject` and `port`.
     """
 
     enabled: bool = True
     cmd_vel: CommandTopic | None = None
+    path: PathTopic | None = None
     pose: PoseTopic | None = None
     subject: Text = ""
     port: Text = ""
@@ -198,6 +216,11 @@ class LabRobot(Section):
                     raise ValueError(f"{key} has no effect on a robot with {topic}; remove one")
         return self
 
+    @property
+    def is_khepera(self) -> bool:
+        """Whether mrp's own driver commands it."""
+        return not (self.cmd_vel or self.path)
+
     def drive(self, max_speed: float, driver_timeout: float | None = None) -> Drive:
         """Its drive. What the file leaves out is guessed from the scenario's `max_speed`.
 
@@ -209,13 +232,15 @@ class LabRobot(Section):
             max_speed,
             wheel_base=self.wheel_base,
             top_speed=self.max_wheel_speed,
-            dead_band=0.0 if self.cmd_vel else None,
+            dead_band=None if self.is_khepera else 0.0,
             max_acceleration=self.max_acceleration,
             max_turn_rate=rate and math.radians(rate),
             max_turn_acceleration=acceleration and math.radians(acceleration),
             pose_error=self.pose.error if self.pose else None,
             command_timeout=timeout,
             back_up=self.back_up,
+            path_error=self.path and self.path.error,
+            path_timeout=self.path and self.path.timeout,
         )
 
 
@@ -274,7 +299,7 @@ class Lab:
             robot = self.robots.get(name, LabRobot())
             filled = {
                 "subject": "" if robot.pose else robot.subject or name,
-                "port": "" if robot.cmd_vel else robot.port or f"/dev/rfcomm{index}",
+                "port": (robot.port or f"/dev/rfcomm{index}") if robot.is_khepera else "",
             }
             if robot.enabled:
                 team[name] = robot.model_copy(update=filled)
@@ -288,7 +313,7 @@ class Lab:
 
     def kheperas(self, names: Sequence[str]) -> dict[str, LabRobot]:
         """Those of the team that need a Khepera driver."""
-        return {name: robot for name, robot in self.team(names).items() if not robot.cmd_vel}
+        return {name: robot for name, robot in self.team(names).items() if robot.is_khepera}
 
     def enabled(self, scenario: "Scenario") -> "Scenario":
         """`scenario` without the robots that are left out. Raises InputError if none remains."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 import rclpy
 
 from mrp_controller.settings import ControllerSettings
+from mrp_core.lab import CommandTopic, PathTopic
 from mrp_lab.findings import Finding, describe_pose
 from mrp_ros import mistakes, topics
 from mrp_ros.node import OK, Health, MrpNode
@@ -15,7 +16,7 @@ from mrp_ros.poses import PoseListener
 from mrp_ros.wiring import PlanarPose, Wiring
 
 _WATCH = 1.0  # seconds over which rates are measured
-_SLOWEST_RATE = 18.0  # 20 Hz, less the error of measuring it
+_SLOWEST_RATE, _SLOWEST_FOR_PATHS = 18.0, 1.8  # 20 and 2 Hz, less the error of measuring them
 
 
 class TopicDoctor(MrpNode):
@@ -39,15 +40,15 @@ class TopicDoctor(MrpNode):
         self._spin(patience, until=self._has_found_all)
         self._stamps.clear()
         began = self.now()
-        self._spin(_WATCH)
+        self._spin(_WATCH * (2 if self._wiring.paths else 1))
         if self.awaits_clock:
             yield Finding("FAIL", "clock", mistakes.NO_CLOCK)
         elif self.now() == began:
             yield Finding("FAIL", "clock", f"{topics.CLOCK} stands still; unpause the simulator")
         for robot in self._wiring.poses:
             yield self._check_pose(robot)
-        for robot in self._wiring.commands:
-            yield self._check_commands(robot)
+        for robot, sink in self._wiring.sinks.items():
+            yield self._check_commands(robot, sink)
         frames = self._listener.frames | ({"Vicon": topics.FRAME} if has_vicon else {})
         if fault := mistakes.mixed_frames(frames, self._wiring):
             yield Finding("FAIL", "frames", fault)
@@ -60,7 +61,9 @@ class TopicDoctor(MrpNode):
             return Finding("FAIL", robot, fault)
         # The pose that came quickest tells of the clocks, and not of a busy moment here.
         stamp, now = min(heard, key=lambda times: abs(times[0] - times[1]))
-        fault = mistakes.wrong_clock(stamp, now, ControllerSettings().pose_timeout)
+        steers_itself = robot in self._wiring.paths
+        timeout = ControllerSettings().pose_timeout_for(steers_itself=steers_itself)
+        fault = mistakes.wrong_clock(stamp, now, timeout)
         if fault and not self.awaits_clock:
             return Finding("FAIL", robot, f"{source.topic}: {fault}")
         span = heard[-1][0] - heard[0][0]
@@ -69,25 +72,33 @@ class TopicDoctor(MrpNode):
             f"{source.topic} puts it {describe_pose(self.poses[robot])}, {rate:.0f} times a "
             f"second, from the frame {self._listener.frames[robot]!r}"
         )
-        if rate * ControllerSettings().pose_timeout < 1:
+        if steers_itself:
+            is_slow = rate < _SLOWEST_FOR_PATHS
+            return (
+                Finding("warn", robot, f"{text}; it will stop and go below 2")
+                if is_slow
+                else Finding("ok", robot, text)
+            )
+        if rate * timeout < 1:
             return Finding("FAIL", robot, f"{text}; steering needs 20 or more")
         if rate < _SLOWEST_RATE:
             return Finding("warn", robot, f"{text}; steering is loose below 20")
         return Finding("ok", robot, text)
 
-    def _check_commands(self, robot: str) -> Finding:
-        sink = self._wiring.cmd_vel(robot)
+    def _check_commands(self, robot: str, sink: CommandTopic | PathTopic) -> Finding:
         if fault := mistakes.unheard_commands(self, sink):
             return Finding("FAIL", robot, fault)
         if fault := mistakes.contested_commands(self, sink):
             return Finding("warn", robot, fault)
         text = f"{sink.topic} has a subscriber that takes {sink.type}"
-        if sink.stamp is None and sink.is_stamped(self.simulated_time) and not self.simulated_time:
+        if isinstance(sink, PathTopic) or self.simulated_time:
+            return Finding("ok", robot, text)
+        if sink.stamp is None and sink.is_stamped(simulated_time=False):
             text += "; if its clock may be behind this one, state cmd_vel.timeout"
         return Finding("ok", robot, text)
 
     def _has_found_all(self) -> bool:
-        sinks = (self._wiring.cmd_vel(robot).topic for robot in self._wiring.commands)
+        sinks = (sink.topic for sink in self._wiring.sinks.values())
         heard = self.poses.keys() == self._wiring.poses.keys()
         return heard and not self.awaits_clock and all(map(self.count_subscribers, sinks))
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mrp_core.lab import CommandTopic, PoseTopic
+from mrp_core.lab import CommandTopic, PathTopic, PoseTopic
 from mrp_ros import topics
 from mrp_ros.wiring import Wiring
 
@@ -70,16 +70,16 @@ def contested_pose(node: "Node", source: PoseTopic) -> str:
     return f"{source.topic} has more than one publisher ({names}); end all but one"
 
 
-def unheard_commands(node: "Node", sink: CommandTopic) -> str:
+def unheard_commands(node: "Node", sink: CommandTopic | PathTopic) -> str:
     """Why commands to `sink` reach nobody."""
     subscribers = _foreign(node.get_subscriptions_info_by_topic(sink.topic))
     if not subscribers:
-        return f"nothing subscribes to {sink.topic}; start the robot, or correct cmd_vel.topic"
+        return f"nothing subscribes to {sink.topic}; start the robot, or correct {_key(sink)}.topic"
     faults = [_deafness(end, sink) for end in subscribers]
     return faults[0] if all(faults) else ""
 
 
-def contested_commands(node: "Node", sink: CommandTopic) -> str:
+def contested_commands(node: "Node", sink: CommandTopic | PathTopic) -> str:
     """What else is amiss on `sink`: one subscriber that cannot hear, or a second publisher."""
     subscribers = _foreign(node.get_subscriptions_info_by_topic(sink.topic))
     faults = [_deafness(end, sink) for end in subscribers] + [
@@ -96,13 +96,17 @@ def some(items: Iterable[str], separator: str = ", ") -> str:
     return separator.join([*items[:_LISTED], *more])
 
 
-def _deafness(subscriber: Any, sink: CommandTopic) -> str:
+def _key(sink: CommandTopic | PathTopic) -> str:
+    return "path" if isinstance(sink, PathTopic) else "cmd_vel"
+
+
+def _deafness(subscriber: Any, sink: CommandTopic | PathTopic) -> str:
     from rclpy.qos import QoSCompatibility, qos_check_compatible
 
     from mrp_ros import qos
 
     if subscriber.topic_type != sink.message_type:
-        return _other_type(subscriber, "takes", sink, "cmd_vel")
+        return _other_type(subscriber, "takes", sink, _key(sink))
     verdict, reason = qos_check_compatible(qos.STREAM_AS_SEEN, subscriber.qos_profile)
     if verdict != QoSCompatibility.ERROR:
         return ""
@@ -113,11 +117,11 @@ def _deafness(subscriber: Any, sink: CommandTopic) -> str:
     )
 
 
-def _other_type(end: Any, verb: str, ours: CommandTopic | PoseTopic, key: str) -> str:
+def _other_type(end: Any, verb: str, ours: CommandTopic | PathTopic | PoseTopic, key: str) -> str:
     theirs = end.topic_type.rpartition("/")[2]
     return (
         f"{_name(end)} {verb} {theirs} on {ours.topic}, not {ours.type}; "
-        f"correct {key}.type in the lab file"
+        f"correct {key}.{'topic' if key == 'path' else 'type'} in the lab file"
     )
 
 

@@ -22,7 +22,7 @@ from mrp_ros.wiring import Wiring
 
 _FLUSH_PERIOD = 0.25
 _CLOCK_PERIOD = 0.05  # between two readings of a simulator's clock
-_STREAMS = ("pose", "cmd_vel", "link_ok", "round_trip", "odom", topics.TF)
+_STREAMS = ("pose", "cmd_vel", "path", "link_ok", "round_trip", "odom", topics.TF)
 _STATUSES: dict[str, type[JsonMessage]] = {
     topics.WIRING: Wiring,
     topics.PLANNER_STATUS: PlannerStatus,

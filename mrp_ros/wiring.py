@@ -7,10 +7,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
+from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
-from mrp_core.lab import CommandTopic, Lab, PoseTopic
+from mrp_core.lab import CommandTopic, Lab, PathTopic, PoseTopic
 from mrp_ros import topics
 from mrp_ros.geometry import planar_pose
 from mrp_ros.status import JsonMessage
@@ -26,10 +28,11 @@ _OF_A_ROBOT = ("goal_pose", "locate", "link_ok", "round_trip", "battery")
 
 
 class Wiring(JsonMessage):
-    """The `pose` and `cmd_vel` keys of a lab file, by robot. Other robots have mrp's own topics."""
+    """A lab file's `pose`, `cmd_vel` and `path` keys, by robot. Others have mrp's own topics."""
 
     poses: dict[str, PoseTopic] = Field(default_factory=dict)
     commands: dict[str, CommandTopic] = Field(default_factory=dict)
+    paths: dict[str, PathTopic] = Field(default_factory=dict)
 
     @staticmethod
     def of(lab: Lab, names: Sequence[str]) -> "Wiring":
@@ -38,15 +41,22 @@ class Wiring(JsonMessage):
         wiring = Wiring(
             poses={name: robot.pose for name, robot in team.items() if robot.pose},
             commands={name: robot.cmd_vel for name, robot in team.items() if robot.cmd_vel},
+            paths={name: robot.path for name, robot in team.items() if robot.path},
         )
         used = {f"{name}.pose": wiring.pose(name).topic for name in team}
         used |= {f"{name}.cmd_vel": wiring.cmd_vel(name).topic for name in team}
+        used |= {f"{name}.path": wiring.path(name).topic for name in wiring.paths}
         lab.check_distinct("topic", used)
         taken = {*_OF_THE_TEAM, *(robot_topic(name, leaf) for name in team for leaf in _OF_A_ROBOT)}
         for key, topic in used.items():
             if topic in taken:
                 raise InputError(f"{lab.path}: robots.{key}.topic: {topic} has another use")
         return wiring
+
+    def simulated(self) -> "Wiring":
+        """The same robots on mrp's own topics, where its simulator plays them."""
+        own = {robot: sink.model_copy(update={"topic": ""}) for robot, sink in self.paths.items()}
+        return Wiring(paths=own)
 
     def pose(self, robot: str) -> PoseTopic:
         """The source of a robot's poses, with its `topic` filled in."""
@@ -70,6 +80,18 @@ class Wiring(JsonMessage):
         sink = self.commands.get(robot, CommandTopic())
         return sink.model_copy(update={"topic": sink.topic or robot_topic(robot, "cmd_vel")})
 
+    def path(self, robot: str) -> PathTopic:
+        """Where the paths of a robot that steers itself go, with its `topic` filled in."""
+        sink = self.paths[robot]
+        return sink.model_copy(update={"topic": sink.topic or robot_topic(robot, "path")})
+
+    @property
+    def sinks(self) -> dict[str, CommandTopic | PathTopic]:
+        """Where the orders of each robot go, if the lab file says so."""
+        return {robot: self.cmd_vel(robot) for robot in self.commands} | {
+            robot: self.path(robot) for robot in self.paths
+        }
+
 
 def to_world(pose: PlanarPose, source: PoseTopic) -> PlanarPose:
     """A pose in the frame of `source`, as a pose in the scenario."""
@@ -77,6 +99,14 @@ def to_world(pose: PlanarPose, source: PoseTopic) -> PlanarPose:
     turn = math.radians(source.offset_deg or 0.0)
     cos, sin = math.cos(turn), math.sin(turn)
     return x0 + cos * x - sin * y, y0 + sin * x + cos * y, math.remainder(theta + turn, math.tau)
+
+
+def from_world(poses: Floats, source: PoseTopic) -> Floats:
+    """[k, 3] poses in the scenario, as poses in the frame of `source`."""
+    turn = math.radians(source.offset_deg or 0.0)
+    cos, sin = math.cos(turn), math.sin(turn)
+    moved = poses - (*(source.offset or (0.0, 0.0)), turn)
+    return moved @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
 
 
 def world_pose(message: Any, source: PoseTopic) -> PlanarPose | None:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Twist
+from nav_msgs.msg import Path
 from std_msgs.msg import Bool
 
 from mrp_core.drive import Drive
@@ -16,11 +17,12 @@ from mrp_core.scenario.scenario import Scenario
 from mrp_ros import qos, topics
 from mrp_ros.followed_plan import from_followed
 from mrp_ros.inbox import Inbox
-from mrp_ros.messages import from_pose
+from mrp_ros.messages import from_pose, from_stamp
 from mrp_ros.node import OK, Health, MrpNode, run_node
 from mrp_ros.poses import PosePublisher
 from mrp_ros.status import FollowedPlan
 from mrp_ros.wiring import planar_twist
+from mrp_sim.followers import Followers
 from mrp_sim.plant import MOTOR_LAG, Plant
 from mrp_sim.start import start_poses
 
@@ -56,7 +58,8 @@ class SimulatorNode(MrpNode):
         self.create_timer(1 / rate, self._tick)
 
     def health(self) -> Health:
-        moving = np.count_nonzero(np.abs(self._plant.wheel_speeds).max(axis=1) > 1e-4)
+        rolling = np.abs(self._plant.wheel_speeds).max(axis=1) > 1e-4
+        moving = np.count_nonzero(rolling | self._followers.moving)
         return Health(OK, f"{moving} of {len(self._rows)} simulated robots are moving")
 
     def _place(self, scenario: Scenario) -> None:
@@ -68,12 +71,14 @@ class SimulatorNode(MrpNode):
         ]
         self._scenario = scenario
         self._plant = Plant(start_poses(scenario), drives, lag=self._lag)
+        self._followers = Followers(self._plant, drives, scenario.max_speeds)
         self._rows = {robot: i for i, robot in enumerate(scenario.names)}
         self._untouched = True
         self._poses.add(scenario.names)
-        for robot in scenario.names:
+        for robot, drive in zip(scenario.names, drives, strict=True):
+            by_paths = Path, "path", self._on_path
             for kind, leaf, callback in (
-                (Twist, "cmd_vel", self._on_command),
+                by_paths if drive.steers_itself else (Twist, "cmd_vel", self._on_command),
                 (PoseStamped, "set_pose", self._on_set_pose),
                 (Bool, "link_ok", self._on_driver),
             ):
@@ -99,6 +104,15 @@ class SimulatorNode(MrpNode):
             self._plant.command(row, speed, turn_rate, max(0.0, self._delay - age))
             self._untouched &= not (speed or turn_rate)
 
+    def _on_path(self, robot: str, message: Path, _: int) -> None:
+        poses = [pose for pose in map(from_pose, message.poses) if pose]
+        if not poses:
+            self._unstopped.discard(robot)
+        if robot not in self._unstopped and (row := self._rows.get(robot)) is not None:
+            stamp = from_stamp(message.header.stamp)
+            self._followers.send(row, np.reshape(poses, (-1, 3)), stamp, self._delay)
+            self._untouched &= not poses
+
     def _on_set_pose(self, robot: str, message: PoseStamped, _: int) -> None:
         if robot in self._rows and (pose := from_pose(message)):
             self._plant.poses[self._rows[robot]], self._untouched = pose, False
@@ -109,7 +123,9 @@ class SimulatorNode(MrpNode):
 
     def _tick(self) -> None:
         before, self._ticked = self._ticked, self.now()
-        self._plant.advance(min(max(self._ticked - before, 0.0), _LONGEST_STEP))
+        seconds = min(max(self._ticked - before, 0.0), _LONGEST_STEP)
+        self._followers.advance(seconds, self._ticked - seconds)
+        self._plant.advance(seconds)
         self._inbox.read()
         poses = zip(self._rows, self._plant.poses.tolist(), strict=True)
         self._poses.publish(dict(poses), self._ticked)

@@ -126,7 +126,7 @@ def simulate_command(
     scenario = snapshot.policy.scenario if snapshot else scenario
     assert scenario
     drives = lab.drives(scenario) if lab else None
-    check_drivable(scenario, options["scheme"])
+    check_drivable(scenario, options["scheme"], drives)
     check_goals(scenario, describe(scenario, settings, drives))
     snapshot = snapshot or best_snapshot(scenario, **options)
     prefer = options["prefer"]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from mrp_core.lab import CommandTopic, PoseTopic
+from mrp_core.lab import CommandTopic, PathTopic, PoseTopic
 from mrp_ros import topics
 from mrp_ros.wiring import Wiring
 
@@ -25,6 +25,7 @@ TEAM_TYPES = {
 ROBOT_TYPES = {
     "pose": "geometry_msgs/msg/PoseStamped",
     "cmd_vel": "geometry_msgs/msg/Twist",
+    "path": "nav_msgs/msg/Path",
     "goal_pose": "geometry_msgs/msg/PoseStamped",
     "link_ok": "std_msgs/msg/Bool",
     "round_trip": "std_msgs/msg/Float64",
@@ -35,7 +36,7 @@ ROBOT_TYPES = {
 _SUFFIX = "_recorded"
 # These would drive a robot, hide a dead link, release an emergency stop or redirect a run.
 _ACTING = (
-    *("cmd_vel", "goal_pose", "link_ok"),
+    *("cmd_vel", "path", "goal_pose", "link_ok"),
     *(topics.ESTOPPED, topics.SCENARIO, topics.REPLAN, topics.WIRING, topics.GOAL_EVENTS),
 )
 _ROBOT_TOPIC = re.compile(r"/([A-Za-z]\w*)/(\w+)", re.ASCII)
@@ -69,9 +70,10 @@ def robot_role(robot: str, content: str) -> Role:
 
 def wired_roles(wiring: Wiring) -> dict[str, Role]:
     """The roles of the topics that a lab file names, by topic."""
-    ends: list[tuple[str, str, PoseTopic | CommandTopic]] = []
+    ends: list[tuple[str, str, PoseTopic | CommandTopic | PathTopic]] = []
     ends += [("pose", robot, wiring.pose(robot)) for robot in wiring.poses]
     ends += [("cmd_vel", robot, wiring.cmd_vel(robot)) for robot in wiring.commands]
+    ends += [("path", robot, wiring.path(robot)) for robot in wiring.paths]
     return {
         end.topic: Role(content, end.message_type, end.topic, topics.ros_name(robot), True)
         for content, robot, end in ends

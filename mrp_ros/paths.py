@@ -1,0 +1,60 @@
+"""Publishing paths to the robots that steer themselves."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from rclpy.duration import Duration
+from rclpy.publisher import Publisher
+
+from mrp_core.arrays import Floats
+from mrp_ros.messages import to_stamp
+from mrp_ros.node import MrpNode
+from mrp_ros.topics import FRAME
+from mrp_ros.wiring import Wiring, from_world
+
+_LAST_WORD = Duration(seconds=0.2)
+
+
+class PathPublisher:
+    """Each path goes out in the frame of its robot's poses, which `frames` names by robot."""
+
+    def __init__(self, node: MrpNode, wiring: Wiring, frames: Mapping[str, str]) -> None:
+        self._node, self._frames = node, frames
+        self._publishers: dict[str, Publisher] = {
+            robot: node.stream(Path, wiring.path(robot).topic) for robot in wiring.paths
+        }
+        self._message, self._poses = Path(), list[PoseStamped]()  # costly to make, so kept
+        self.rewire(wiring)
+
+    def rewire(self, wiring: Wiring) -> None:
+        """Take the places of the robots' frames from `wiring`."""
+        self._sources = {robot: wiring.pose(robot) for robot in self._publishers}
+
+    def publish(self, robot: str, poses: Floats, seconds: float) -> None:
+        """Send [k, 3] poses in the scenario, stamped with the time at which they were granted."""
+        message = self._message
+        while len(self._poses) < len(poses):
+            self._poses.append(PoseStamped(header=message.header))
+        message.header.frame_id = self._frames.get(robot) or FRAME
+        message.header.stamp = to_stamp(seconds)
+        rows = from_world(poses, self._sources[robot]).tolist()
+        for stamped, (x, y, theta) in zip(self._poses, rows, strict=False):
+            position, orientation = stamped.pose.position, stamped.pose.orientation
+            position.x, position.y = x, y
+            orientation.z, orientation.w = math.sin(theta / 2), math.cos(theta / 2)
+        message.poses = self._poses[: len(rows)]
+        self._publishers[robot].publish(message)
+
+    def stop(self) -> None:
+        """Send an empty path to each robot."""
+        for robot in self._publishers:
+            self.publish(robot, np.zeros((0, 3)), self._node.now())
+
+    def close(self) -> None:
+        """Stop them all, and see that it is heard."""
+        self.stop()
+        for publisher in self._publishers.values():
+            publisher.wait_for_all_acked(_LAST_WORD)
