@@ -16,6 +16,7 @@ ROS = [
     "ros-jazzy-std-srvs",
     "ros-jazzy-visualization-msgs",
 ]
+VDA5050 = ["paho-mqtt>=2.0,<3"]
 CLUSTER = ["distributed>=2024.12"]
 # Pinned, so that a new release of a tool cannot fail a checkout that passed.
 TEST = [
@@ -47,6 +48,7 @@ setup(
         ("share/mrp", ["package.xml"]),
         ("share/mrp/config", glob("config/*.*")),
         ("share/mrp/config/lab", glob("config/lab/*.*")),
+        ("share/mrp/config/nav2", glob("config/nav2/*.*")),
         ("share/mrp/examples/turtlebot3", ["examples/turtlebot3/watchdog.py"]),
         ("share/mrp/launch", glob("launch/*.launch.py")),
         ("lib/mrp", glob("nodes/*")),  # the only place where launch_ros looks for executables
@@ -72,7 +74,8 @@ setup(
     extras_require={
         "ros": ROS,
         "cluster": CLUSTER,
-        "test": ROS + CLUSTER + TEST,
+        "vda5050": VDA5050,
+        "test": ROS + CLUSTER + VDA5050 + TEST,
         "mujoco": ["mujoco>=3.1"],
         "bench": ["hj-reachability==0.7.*", "ompl==2.0.*"],
     },

@@ -1,8 +1,9 @@
-"""The controller against the disturbed plant. In full, about an hour of two cores.
+"""The controller against the disturbed plant. In full, about three hours of two cores.
 
 python benchmarks/closed_loop.py [--share 0.1] [--budget 10] [--policies FOLDER] [PART ...]
 """
 
+import contextlib
 import functools
 import itertools
 import time
@@ -62,8 +63,9 @@ def row(
     """Run a series, and print its line of the table and then its failures."""
     drives = [Drive.for_speed(v, command_timeout=timeout) for v in policy.scenario.max_speeds]
     series = Series(Experiment(policy, disturbances=disturbances, drives=drives), seed=0)
-    series.run(runs)
-    found = series.summary()
+    with contextlib.suppress(KeyboardInterrupt):  # Ctrl-C ends this row, with the runs so far
+        series.run(runs)
+    found, runs = series.summary(), len(series.runs)
     spared = sum(not run["meddled"] for run in series.runs)
     if spared and (disturbances.shove_along or disturbances.shove_across):
         label += f" (no room to shove in {spared})"

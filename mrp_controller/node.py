@@ -11,27 +11,28 @@ from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Bool, String, UInt8MultiArray
 
 from mrp_controller.controller import Controller
+from mrp_controller.followers.connections import Connections
 from mrp_controller.goal_requests import GoalRequests
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.supervision import Supervisor
 from mrp_controller.warm_up import load_kernels
 from mrp_core.errors import MrpError
 from mrp_core.files.schema import validate
-from mrp_core.lab import load_lab
+from mrp_core.lab import Lab, load_lab
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
 from mrp_ros import mistakes, qos, topics
 from mrp_ros.commands import CommandPublisher
 from mrp_ros.followed_plan import to_followed
+from mrp_ros.geometry import PlanarPose
 from mrp_ros.inbox import Inbox
 from mrp_ros.messages import from_pose, to_nanoseconds, to_text
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
-from mrp_ros.paths import PathPublisher
 from mrp_ros.poses import PoseListener
 from mrp_ros.process import process_name
 from mrp_ros.status import ControllerStatus, ReplanRequest
-from mrp_ros.wiring import PlanarPose, Wiring, to_world
+from mrp_ros.wiring import Wiring, relay_topic, to_world
 
 _STATUS_PERIOD = 0.2
 _PATH_RATE = 20.0  # steps a second, if every robot steers itself
@@ -47,23 +48,20 @@ class ControllerNode(MrpNode):
 
     def __init__(self) -> None:
         super().__init__("controller")
-        self._supervisor, self._wiring, rate = self._configure()
-        self._sinks = {} if self._is_simulated else self._wiring.sinks
+        self._supervisor, rate = self._configure()
         self._source = process_name(os.getpid())
         self._status = ControllerStatus(state="idle")
         self._stepped, self._longest_pause = math.inf, max(_LONGEST_PAUSE, 1 / rate)
         self._plan: Plan | None = None
         self._next_plan = self._next_status = 0.0
         self._inbox = Inbox(self)
-        self._poses = PoseListener(self, self._on_pose, wiring=self._wiring)
         self._commands = CommandPublisher(self, self._wiring)
-        self._paths = PathPublisher(self, self._wiring, self._poses.frames)
         events = self.create_publisher(String, topics.GOAL_EVENTS, qos.HISTORY)
         self._goals = GoalRequests(lambda event: events.publish(to_text(event)))
         self._connect_robots()
 
         self._wirings = self.create_publisher(String, topics.WIRING, qos.LATCHED)
-        self._wirings.publish(to_text(self._wiring))
+        self._wirings.publish(to_text(self._wiring.for_listeners()))
         self._statuses = self.create_publisher(String, topics.CONTROLLER_STATUS, qos.LATCHED)
         self._plans = self.create_publisher(String, topics.PLAN, qos.LATCHED)
         self._replans = self.create_publisher(String, topics.REPLAN, qos.QUEUED)
@@ -98,13 +96,13 @@ class ControllerNode(MrpNode):
 
     def close(self) -> None:
         self._commands.close()
-        self._paths.close()
+        self._connections.close()
 
     @property
     def _controller(self) -> Controller:
         return self._supervisor.controller
 
-    def _configure(self) -> tuple[Supervisor, Wiring, float]:
+    def _configure(self) -> tuple[Supervisor, float]:
         declare = self.parameter
         source = declare("scenario", "intersection", "The scenario that the planner should have")
         path = declare("lab", "", "A lab file, for the robots' topics and drives")
@@ -117,36 +115,44 @@ class ControllerNode(MrpNode):
         }
         settings = validate(ControllerSettings, values, "parameters")
         scenario, lab = load_scenario(source), load_lab(path) if path else None
-        wiring = Wiring.of(lab, scenario.names) if lab else Wiring()
-        wiring, self._is_simulated = wiring.simulated() if simulated else wiring, simulated
-        if lab and lab.use_sim_time and not simulated:
-            self.use_simulated_time()
-        for robot, doubt in (
-            lab.assumptions(scenario.names).items() if lab and not simulated else ()
-        ):
-            self.warn(f"{robot}: {doubt}")
+        self._connect(lab, scenario, simulated=simulated)
+        wiring = self._wiring
+        self_stopping = {*wiring.commands, *self._followers}
         supervisor = Supervisor(
             lab.enabled(scenario) if lab else scenario,
             settings,
             prefer=prefer,
             lab=lab,
-            has_driver=lambda robot: (
-                links and robot not in wiring.commands and robot not in wiring.paths
-            ),
-            self_stopping={*wiring.commands, *wiring.paths},
+            has_driver=lambda robot: links and robot not in self_stopping,
+            self_stopping=self_stopping,
             odometry=[robot for robot, source in wiring.poses.items() if source.is_odometry],
+            links=self._connections.links,
             explain_silence=self._explain_silence,
             warn=self.warn,
         )
-        has_wheels = bool(set(supervisor.scenario.names) - wiring.paths.keys())
-        return supervisor, wiring, settings.rate if has_wheels else min(settings.rate, _PATH_RATE)
+        has_wheels = bool(set(supervisor.scenario.names) - self._followers)
+        return supervisor, settings.rate if has_wheels else min(settings.rate, _PATH_RATE)
+
+    def _connect(self, lab: Lab | None, scenario: Scenario, *, simulated: bool) -> None:
+        real, names = None if simulated else lab, scenario.names
+        self._wiring = (Wiring.of if real else Wiring.simulated)(lab, names) if lab else Wiring()
+        self._sinks = self._wiring.sinks if real else {}
+        if real and real.use_sim_time:
+            self.use_simulated_time()
+        for robot, doubt in real.assumptions(names).items() if real else ():
+            self.warn(f"{robot}: {doubt}")
+        self._poses = PoseListener(self, self._on_pose, wiring=self._wiring, relays=True)
+        team = lab.enabled(scenario) if lab else scenario
+        self._connections = Connections(self, real, team, self._wiring, self._poses)
+        self._paths = self._connections.paths
+        self._followers = {*self._wiring.paths, *self._connections.links}
 
     def _connect_robots(self) -> None:
         robots = self._supervisor.scenario.names
         self._poses.listen(robots)
-        self._on_wheels = [i for i, robot in enumerate(robots) if robot not in self._wiring.paths]
+        self._on_wheels = [i for i, robot in enumerate(robots) if robot not in self._followers]
         self._commands.drive(robots[i] for i in self._on_wheels)
-        self._paths.stop()
+        self._connections.stop()
         for robot in robots:
             topic = partial(topics.robot_topic, robot)
             self._inbox.subscribe(Bool, topic("link_ok"), partial(self._on_link, robot))
@@ -188,8 +194,8 @@ class ControllerNode(MrpNode):
         is_foreign = frame.removeprefix("/") not in ("", topics.FRAME)
         fault = f"the place of {robot} must be in the frame {topics.FRAME!r}" * is_foreign
         self._supervisor.receive_place(robot, from_pose(message), request, fault)
-        self._wirings.publish(to_text(wiring := self._located_wiring()))
-        self._paths.rewire(wiring)
+        self._paths.rewire(wiring := self._located_wiring())
+        self._wirings.publish(to_text(wiring.for_listeners()))
 
     def _located_wiring(self) -> Wiring:
         """The wiring that puts poses where the controller has them, for viewers and bags."""
@@ -220,8 +226,11 @@ class ControllerNode(MrpNode):
         self._supervisor.receive_link(robot, message.data, self.now())
 
     def _explain_silence(self, robot: str) -> str:
-        is_foreign = robot in self._wiring.poses and not self.awaits_clock
-        return mistakes.silent_pose(self, self._wiring.pose(robot)) if is_foreign else ""
+        source, gap = self._wiring.pose(robot), self._poses.gaps.get(robot, "")
+        is_foreign = robot in self._wiring.poses and source.topic != relay_topic(robot)
+        return (
+            mistakes.silent_pose(self, source, gap) if is_foreign and not self.awaits_clock else ""
+        )
 
     def _check_wiring(self) -> None:
         self._supervisor.faults = [
@@ -235,6 +244,7 @@ class ControllerNode(MrpNode):
     def _listen(self) -> None:
         known = len(self._poses.frames)
         self._poses.read()
+        self._connections.read()
         self._inbox.read()
         if len(self._poses.frames) != known:  # no step may use a frame that was not compared
             self._check_wiring()

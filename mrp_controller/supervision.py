@@ -4,10 +4,11 @@ Messages come late, out of order, from the wrong planner or from a replay, and l
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from mrp_controller.controller import Controller
 from mrp_controller.decoder import PolicyDecoder
+from mrp_controller.followers.link import Link
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.state import State
 from mrp_core.errors import InputError, MrpError
@@ -16,10 +17,10 @@ from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
+from mrp_ros.geometry import PlanarPose
 from mrp_ros.mistakes import some, wrong_clock
 from mrp_ros.status import ControllerStatus
 from mrp_ros.topics import check_names
-from mrp_ros.wiring import PlanarPose
 
 LINK_TIMEOUT = 0.5  # seconds; a driver reports ten times a second
 RIVAL_TIMEOUT = 1.0  # seconds; a controller reports five times a second
@@ -31,6 +32,7 @@ class Supervisor:
     has_driver: whether that robot's link must be reported healthy before the team may move.
     self_stopping: the robots that stop when orders cease. One whose link fails is held alone.
     odometry: the robots whose poses are counted from their wheels.
+    links: to the robots that steer themselves, and take no paths on a topic.
     explain_silence: why no pose of that robot comes, or empty text.
     faults, unheard: further reasons to hold the team, and to hold single robots, which the node
         keeps up to date.
@@ -46,6 +48,7 @@ class Supervisor:
         has_driver: Callable[[str], bool] = lambda _: False,
         self_stopping: Collection[str] = (),
         odometry: Collection[str] = (),
+        links: Mapping[str, Link] | None = None,
         explain_silence: Callable[[str], str] = lambda _: "",
         warn: Callable[[str], None] = lambda _: None,
     ) -> None:
@@ -53,6 +56,7 @@ class Supervisor:
         Preference.parse(prefer, scenario.names)
         self._settings, self._lab, self._warn, self._odometry = settings, lab, warn, odometry
         self._has_driver, self._explain_silence = has_driver, explain_silence
+        self._followers = links or {}
         self.controller = self._make_controller(scenario, prefer)
         self.faults: list[str] = []
         self.unheard: dict[str, str] = {}
@@ -166,6 +170,8 @@ class Supervisor:
         fleet, lacks = controller.fleet, [*self._holds, *self._held_alone.values()]
         lacks += ["no policy yet"] * (controller.policy is None)
         lost = [*self._unseen(now), *controller.unlocated]
+        troubles = {robot: link.trouble(now) for robot, link in self._followers.items()}
+        lacks += [f"{robot}: {trouble}" for robot, trouble in troubles.items() if trouble]
         lacks = list(filter(None, [some(lacks, "; "), some(lost, "; ")]))
         reason = controller.reason
         if state in (State.IDLE, State.WAITING) and lacks:
@@ -208,11 +214,12 @@ class Supervisor:
             prefer=prefer,
             background=True,
             odometry=odometry,
+            links=self._followers,
         )
 
     def _pose_timeout(self, robot: str) -> float:
         entry = self._lab.robots.get(robot) if self._lab else None
-        return self._settings.pose_timeout_for(steers_itself=bool(entry and entry.path))
+        return self._settings.pose_timeout_for(steers_itself=bool(entry and entry.path_error))
 
     def _objection(self, scenario: Scenario) -> str:
         """Why the planner's scenario cannot be driven here."""

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -29,15 +29,19 @@ if TYPE_CHECKING:
 FORMAT = 1
 DATASTREAM_PORT = 801
 UDP_PORT = 51001
+PASSWORD_VARIABLE = "MRP_MQTT_PASSWORD"
 USUAL_TIMEOUT = 0.5  # seconds for which ros2_control's bases keep a command
 
 _ADDRESS = re.compile(r"([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)(?::(\d+))?", re.ASCII)
 _TOPIC = re.compile(r"(/[A-Za-z_]\w*)+", re.ASCII)
 _LONGEST_TOPIC = 200  # leaves room, within the middleware's 255, for what is put round a name
+_NAV2_KEYS = ("controller_id", "goal_checker_id", "progress_checker_id")
+_LATER_KEYS = ("timeout", "stamp", "latency", "absolute", "frame", "base")
 # A robot with one of these topics has no use for the keys beside it.
 _REPLACED = {
     "cmd_vel": ("port", "speed_scale"),
     "path": ("cmd_vel", "port", "speed_scale"),
+    "vda5050": ("cmd_vel", "path", "port", "speed_scale", "subject", "marker_offset", "back_up"),
     "pose": ("subject", "marker_offset", "heading_offset_deg"),
 }
 
@@ -59,10 +63,13 @@ def _absolute_topic(name: str) -> str:
 
 
 Text = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_one_line)]
+Frame = Annotated[Text, AfterValidator(lambda name: name.removeprefix("/"))]
 TopicName = Annotated[str, AfterValidator(_absolute_topic)]
 # These bounds catch millimetres typed for metres, and milliseconds for seconds.
 Offset = Annotated[float, Field(ge=-0.5, le=0.5)]
 Place = Annotated[float, Field(ge=-100, le=100)]
+PathError = Annotated[float, Field(ge=0.005, le=2)]
+MqttLevel = Annotated[str, Field(pattern=r"^[^/+#$\x00-\x1f]+$", max_length=200)]
 Timeout = Annotated[float, Field(ge=0.05, le=5)]
 
 
@@ -115,12 +122,16 @@ class _Topic(Section):
     @classmethod
     def _without_package(cls, kind: Any) -> Any:
         """People paste what `ros2 topic info` prints."""
-        return re.sub(r"^(geometry|nav)_msgs/(msg/)?", "", kind) if isinstance(kind, str) else kind
+        return (
+            re.sub(r"^(geometry|nav|tf2)_msgs/(msg/)?|Message$", "", kind)
+            if isinstance(kind, str)
+            else kind
+        )
 
     @model_serializer(mode="wrap")
     def _readable_by_older_nodes(self, dump: SerializerFunctionWrapHandler) -> Any:
         """They refuse keys that they do not know, so those that were not given are left out."""
-        unused = {"timeout", "stamp", "latency", "absolute"} - self.model_fields_set
+        unused = set(_LATER_KEYS) - self.model_fields_set
         return {key: value for key, value in dump(self).items() if key not in unused}
 
 
@@ -147,12 +158,26 @@ class CommandTopic(_Topic):
 class PathTopic(_Topic):
     """Where a robot that steers itself takes its paths, and how far it may stray from them.
 
-    timeout: how long after its stamp the robot promises to drop a path.
+    action: Nav2's FollowPath, instead of a topic. The three ids name its plugins.
+    timeout: how long after its stamp a robot on a topic promises to drop a path.
     """
 
     type: Literal["Path"] = "Path"
-    error: Annotated[float, Field(ge=0.005, le=2)]
+    action: TopicName = ""
+    error: PathError
     timeout: Annotated[float, Field(ge=1, le=600)] | None = None
+    controller_id: str = ""
+    goal_checker_id: str = ""
+    progress_checker_id: str = ""
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> "PathTopic":
+        for key in ("topic", "timeout") if self.action else _NAV2_KEYS:
+            if getattr(self, key):
+                raise ValueError(
+                    f"{key} has no effect {'with' if self.action else 'without'} action"
+                )
+        return self
 
     @property
     def message_type(self) -> str:
@@ -163,21 +188,33 @@ class PathTopic(_Topic):
 class PoseTopic(_Topic):
     """Where a robot's pose comes from, where that frame lies, and how far out a pose may be."""
 
-    type: Literal["PoseStamped", "PoseWithCovarianceStamped", "Odometry"] = "PoseStamped"
+    type: Literal["PoseStamped", "PoseWithCovarianceStamped", "Odometry", "TF"] = "PoseStamped"
+    frame: Frame = "map"
+    base: Frame = "base_link"
     offset: tuple[Place, Place] | None = None
     offset_deg: Number | None = None
     error: Annotated[float, Field(ge=0, le=1)] = 0.0
     latency: Annotated[float, Field(ge=0, le=1)] = 0.0
     absolute: bool | None = None
 
+    @model_validator(mode="after")
+    def _frames_need_tf(self) -> "PoseTopic":
+        for key in sorted({"frame", "base"} & self.model_fields_set) if self.type != "TF" else ():
+            raise ValueError(f"{key} needs type: TF")
+        return self
+
     @property
     def is_odometry(self) -> bool:
         """Whether poses are counted from the wheels, so that they move as told even if wrong."""
-        return self.type == "Odometry" if self.absolute is None else not self.absolute
+        if self.absolute is not None:
+            return not self.absolute
+        return self.type == "Odometry" or (self.type == "TF" and self.frame.endswith("odom"))
 
     @property
     def message_type(self) -> str:
         """The type's full name."""
+        if self.type == "TF":
+            return "tf2_msgs/msg/TFMessage"
         return f"{'nav' if self.type == 'Odometry' else 'geometry'}_msgs/msg/{self.type}"
 
     @property
@@ -186,8 +223,77 @@ class PoseTopic(_Topic):
         return self.offset is not None or self.offset_deg is not None
 
 
+class Vehicle(Section):
+    """A VDA 5050 vehicle, where its map lies, and how far it may stray from an edge."""
+
+    manufacturer: MqttLevel
+    serial: MqttLevel
+    map: Text
+    error: PathError
+    version: Literal["2.0.0", "2.1.0"] = "2.0.0"
+    offset: tuple[Place, Place] = (0.0, 0.0)
+    offset_deg: Number = 0.0
+
+    @field_validator("version", mode="before")
+    @classmethod
+    def _in_full(cls, version: Any) -> Any:
+        return f"{version}.0" if str(version) in ("2.0", "2.1") else version
+
+    @property
+    def chord_error(self) -> float:
+        """How far an edge may lie from the path that it stands for."""
+        return self.error / 2
+
+    @property
+    def path_error(self) -> float:
+        """How far the vehicle may so be from that path."""
+        return self.error + self.chord_error
+
+    @property
+    def frame(self) -> PoseTopic:
+        """Where its map lies."""
+        return PoseTopic(offset=self.offset, offset_deg=self.offset_deg)
+
+
+class Mqtt(Section):
+    """The broker of the VDA 5050 vehicles. A lab file is shared, so it holds no password."""
+
+    host: Annotated[str, Field(pattern=r"^[\w.-]+$", max_length=253)] = "localhost"
+    port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    interface: MqttLevel = "uagv"
+    username: Text | None = None
+    password_file: Text | None = None
+    tls: bool = False
+    ca_file: Text | None = None
+    cert_file: Text | None = None
+    key_file: Text | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_secret(cls, data: Any) -> Any:
+        """Before any other check, whose message would repeat the value."""
+        if isinstance(data, dict) and ("password" in data or "@" in str(data.get("host"))):
+            raise ValueError(
+                f"must hold no password; put it in a password_file, or in {PASSWORD_VARIABLE}"
+            )
+        return data
+
+    @model_validator(mode="after")
+    def _no_key_is_ignored(self) -> "Mqtt":
+        needs = {"password_file": "username", "ca_file": "tls", "cert_file": "tls"}
+        for key, other in (needs | {"key_file": "cert_file"}).items():
+            if getattr(self, key) and not getattr(self, other):
+                raise ValueError(f"{key} needs {other}")
+        return self
+
+    @property
+    def port_in_use(self) -> int:
+        """`port`, or the usual one."""
+        return self.port or (8883 if self.tls else 1883)
+
+
 class LabRobot(Section):
-    """One robot: a Khepera III unless it has `cmd_vel` or `path`, seen by Vicon unless `pose`.
+    """One robot: a Khepera III under Vicon, unless its keys say otherwise.
 
     `Lab.team` fills in `subject` and `port`.
     """
@@ -195,6 +301,7 @@ class LabRobot(Section):
     enabled: bool = True
     cmd_vel: CommandTopic | None = None
     path: PathTopic | None = None
+    vda5050: Vehicle | None = None
     pose: PoseTopic | None = None
     subject: Text = ""
     port: Text = ""
@@ -219,7 +326,17 @@ class LabRobot(Section):
     @property
     def is_khepera(self) -> bool:
         """Whether mrp's own driver commands it."""
-        return not (self.cmd_vel or self.path)
+        return not (self.cmd_vel or self.path_error)
+
+    @property
+    def is_tracked(self) -> bool:
+        """Whether its poses come from Vicon."""
+        return not (self.pose or self.vda5050)
+
+    @property
+    def path_error(self) -> float:
+        """How far it may stray from its path, if it steers itself; or else 0."""
+        return self.path.error if self.path else self.vda5050.path_error if self.vda5050 else 0.0
 
     def drive(self, max_speed: float, driver_timeout: float | None = None) -> Drive:
         """Its drive. What the file leaves out is guessed from the scenario's `max_speed`.
@@ -238,8 +355,8 @@ class LabRobot(Section):
             max_turn_acceleration=acceleration and math.radians(acceleration),
             pose_error=self.pose.error if self.pose else None,
             command_timeout=timeout,
-            back_up=self.back_up,
-            path_error=self.path and self.path.error,
+            back_up=self.back_up and not self.vda5050,
+            path_error=self.path_error,
             path_timeout=self.path and self.path.timeout,
         )
 
@@ -249,6 +366,7 @@ class _LabFile(Section):
     scenario: Text
     use_sim_time: bool = False
     vicon: Vicon = Vicon()
+    mqtt: Mqtt = Mqtt()
     robots: dict[str, LabRobot] = Field(default_factory=dict)
     command_timeout: Timeout = 0.25
     reply_timeout: Timeout = 0.25
@@ -275,7 +393,7 @@ class _LabFile(Section):
 
 @dataclass(frozen=True)
 class Lab:
-    """A checked lab file. `scenario` and `vicon.file` are absolute paths."""
+    """A checked lab file. `scenario`, and the files that other keys name, are absolute paths."""
 
     path: Path
     scenario: str
@@ -285,6 +403,7 @@ class Lab:
     reply_timeout: float
     max_round_trip: float
     use_sim_time: bool = False
+    mqtt: Mqtt = field(default_factory=Mqtt)
 
     def team(self, names: Sequence[str]) -> dict[str, LabRobot]:
         """The enabled robots among all the scenario's `names`, in order. Raises InputError."""
@@ -298,18 +417,23 @@ class Lab:
         for index, name in enumerate(names):
             robot = self.robots.get(name, LabRobot())
             filled = {
-                "subject": "" if robot.pose else robot.subject or name,
+                "subject": (robot.subject or name) if robot.is_tracked else "",
                 "port": (robot.port or f"/dev/rfcomm{index}") if robot.is_khepera else "",
             }
             if robot.enabled:
                 team[name] = robot.model_copy(update=filled)
         for key in ("subject", "port"):
             self.check_distinct(key, {name: getattr(robot, key) for name, robot in team.items()})
+        actions = {name: robot.path.action for name, robot in team.items() if robot.path}
+        self.check_distinct("path.action", actions)
+        vehicles = {name: robot.vda5050 for name, robot in team.items() if robot.vda5050}
+        serials = {name: f"{one.manufacturer}/{one.serial}" for name, one in vehicles.items()}
+        self.check_distinct("vda5050.serial", serials)
         return team
 
     def tracked(self, names: Sequence[str]) -> dict[str, LabRobot]:
         """Those of the team whose poses come from Vicon."""
-        return {name: robot for name, robot in self.team(names).items() if not robot.pose}
+        return {name: robot for name, robot in self.team(names).items() if robot.is_tracked}
 
     def kheperas(self, names: Sequence[str]) -> dict[str, LabRobot]:
         """Those of the team that need a Khepera driver."""
@@ -364,7 +488,9 @@ def load_lab(source: str | os.PathLike[str]) -> Lab:
         vicon = vicon.model_copy(update={"file": str(_beside(path, vicon.file))})
     scenario = _scenario(path, file.scenario)
     times = file.command_timeout, file.reply_timeout, file.max_round_trip
-    return Lab(path, scenario, vicon, file.robots, *times, file.use_sim_time)
+    named = {key: name for key, name in file.mqtt if name and key.endswith("_file")}
+    mqtt = file.mqtt.model_copy(update={key: str(_beside(path, n)) for key, n in named.items()})
+    return Lab(path, scenario, vicon, file.robots, *times, file.use_sim_time, mqtt)
 
 
 def _beside(lab: Path, name: str) -> Path:

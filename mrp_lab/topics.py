@@ -7,13 +7,16 @@ from collections.abc import Callable, Iterator
 
 import rclpy
 
+from mrp_controller.followers.connections import Connections
 from mrp_controller.settings import ControllerSettings
-from mrp_core.lab import CommandTopic, PathTopic
+from mrp_core.lab import CommandTopic, Lab, PathTopic
+from mrp_core.scenario.scenario import Scenario
 from mrp_lab.findings import Finding, describe_pose
 from mrp_ros import mistakes, topics
+from mrp_ros.geometry import PlanarPose
 from mrp_ros.node import OK, Health, MrpNode
 from mrp_ros.poses import PoseListener
-from mrp_ros.wiring import PlanarPose, Wiring
+from mrp_ros.wiring import Wiring, relay_topic
 
 _WATCH = 1.0  # seconds over which rates are measured
 _SLOWEST_RATE, _SLOWEST_FOR_PATHS = 18.0, 1.8  # 20 and 2 Hz, less the error of measuring them
@@ -22,15 +25,25 @@ _SLOWEST_RATE, _SLOWEST_FOR_PATHS = 18.0, 1.8  # 20 and 2 Hz, less the error of 
 class TopicDoctor(MrpNode):
     """Listens to the topics of `wiring`. `poses` has the latest of each robot that it heard."""
 
-    def __init__(self, wiring: Wiring, simulated_time: bool) -> None:
+    def __init__(self, lab: Lab, scenario: Scenario, wiring: Wiring) -> None:
         super().__init__(f"doctor_{os.getpid()}")
-        if simulated_time:
+        if lab.use_sim_time:
             self.use_simulated_time()
         self.poses: dict[str, PlanarPose] = {}
         self._wiring = wiring
         self._stamps: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self._listener = PoseListener(self, self._on_pose, wiring=wiring)
         self._listener.listen(wiring.poses)
+        self._connections = Connections(
+            self,
+            lab,
+            lab.enabled(scenario),
+            wiring.model_copy(update={"paths": {}}),
+            self._listener,
+        )
+
+    def close(self) -> None:
+        self._connections.disconnect()
 
     def health(self) -> Health:
         return Health(OK, "checking the lab's topics")
@@ -40,13 +53,17 @@ class TopicDoctor(MrpNode):
         self._spin(patience, until=self._has_found_all)
         self._stamps.clear()
         began = self.now()
-        self._spin(_WATCH * (2 if self._wiring.paths else 1))
+        self._spin(_WATCH * (2 if self._wiring.paths or self._connections.links else 1))
         if self.awaits_clock:
             yield Finding("FAIL", "clock", mistakes.NO_CLOCK)
         elif self.now() == began:
             yield Finding("FAIL", "clock", f"{topics.CLOCK} stands still; unpause the simulator")
-        for robot in self._wiring.poses:
-            yield self._check_pose(robot)
+        troubles = self._troubles()
+        for robot, trouble in troubles.items():
+            yield Finding("FAIL", robot, trouble) if trouble else Finding("ok", robot, "it answers")
+        for robot, source in self._wiring.poses.items():
+            if not (troubles.get(robot) and source.topic == relay_topic(robot)):
+                yield self._check_pose(robot)
         for robot, sink in self._wiring.sinks.items():
             yield self._check_commands(robot, sink)
         frames = self._listener.frames | ({"Vicon": topics.FRAME} if has_vicon else {})
@@ -55,13 +72,16 @@ class TopicDoctor(MrpNode):
 
     def _check_pose(self, robot: str) -> Finding:
         source, heard = self._wiring.pose(robot), self._stamps[robot]
+        is_vehicle, gap = source.topic == relay_topic(robot), self._listener.gaps.get(robot, "")
+        if not heard and is_vehicle:
+            return Finding("FAIL", robot, "it reports no agvPosition; give it a pose key")
         if not heard:
-            return Finding("FAIL", robot, mistakes.silent_pose(self, source))
+            return Finding("FAIL", robot, mistakes.silent_pose(self, source, gap))
         if fault := mistakes.contested_pose(self, source):
             return Finding("FAIL", robot, fault)
         # The pose that came quickest tells of the clocks, and not of a busy moment here.
         stamp, now = min(heard, key=lambda times: abs(times[0] - times[1]))
-        steers_itself = robot in self._wiring.paths
+        steers_itself = robot in self._wiring.paths or robot in self._connections.links
         timeout = ControllerSettings().pose_timeout_for(steers_itself=steers_itself)
         fault = mistakes.wrong_clock(stamp, now, timeout)
         if fault and not self.awaits_clock:
@@ -69,8 +89,9 @@ class TopicDoctor(MrpNode):
         span = heard[-1][0] - heard[0][0]
         rate = (len(heard) - 1) / span if span > 0 else 0.0
         text = (
-            f"{source.topic} puts it {describe_pose(self.poses[robot])}, {rate:.0f} times a "
-            f"second, from the frame {self._listener.frames[robot]!r}"
+            f"{'its state' if is_vehicle else source.topic} puts it "
+            f"{describe_pose(self.poses[robot])}, {rate:.0f} times a second, "
+            f"from the frame {self._listener.frames[robot]!r}"
         )
         if steers_itself:
             is_slow = rate < _SLOWEST_FOR_PATHS
@@ -100,13 +121,19 @@ class TopicDoctor(MrpNode):
     def _has_found_all(self) -> bool:
         sinks = (sink.topic for sink in self._wiring.sinks.values())
         heard = self.poses.keys() == self._wiring.poses.keys()
+        heard &= not any(self._troubles().values())
         return heard and not self.awaits_clock and all(map(self.count_subscribers, sinks))
+
+    def _troubles(self) -> dict[str, str]:
+        return {robot: link.trouble(self.now()) for robot, link in self._connections.links.items()}
 
     def _spin(self, seconds: float, until: Callable[[], bool] = bool) -> None:
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline and not until():
             rclpy.spin_once(self, timeout_sec=0.02)
             self._listener.read()
+            self._connections.read()
+            self._connections.poll()
 
     def _on_pose(self, robot: str, pose: PlanarPose, stamp: float) -> None:
         self.poses[robot] = pose

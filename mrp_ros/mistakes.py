@@ -49,14 +49,17 @@ def mixed_frames(frames: Mapping[str, str], wiring: Wiring) -> str:
     )
 
 
-def silent_pose(node: "Node", source: PoseTopic) -> str:
-    """Why nothing comes from `source`. Our subscriptions suit any QoS, so that is never it."""
+def silent_pose(node: "Node", source: PoseTopic, gap: str = "") -> str:
+    """Why nothing comes from `source`. Our subscriptions suit any QoS, so that is never it.
+
+    gap: what its TF tree lacks.
+    """
     publishers = node.get_publishers_info_by_topic(source.topic)
     if not publishers:
         return f"nothing publishes {source.topic}; start its source, or correct pose.topic"
     if not any(end.topic_type == source.message_type for end in publishers):
         return _other_type(publishers[0], "publishes", source, "pose")
-    return (
+    return gap or (
         f"{source.topic} is silent, or holds no valid pose, though {_name(publishers[0])} "
         "advertises it; poses must come steadily, at rest too"
     )
@@ -64,7 +67,7 @@ def silent_pose(node: "Node", source: PoseTopic) -> str:
 
 def contested_pose(node: "Node", source: PoseTopic) -> str:
     """Who publishes `source`, if there is more than one: a robot would seem to be in two places."""
-    if node.count_publishers(source.topic) < 2:
+    if source.type == "TF" or node.count_publishers(source.topic) < 2:
         return ""
     names = some(sorted(map(_name, node.get_publishers_info_by_topic(source.topic))))
     return f"{source.topic} has more than one publisher ({names}); end all but one"

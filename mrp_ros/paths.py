@@ -1,5 +1,6 @@
 """Publishing paths to the robots that steer themselves."""
 
+import functools
 import math
 from collections.abc import Mapping
 
@@ -31,30 +32,33 @@ class PathPublisher:
 
     def rewire(self, wiring: Wiring) -> None:
         """Take the places of the robots' frames from `wiring`."""
-        self._sources = {robot: wiring.pose(robot) for robot in self._publishers}
+        self._source_of = functools.cache(wiring.pose)
 
     def publish(self, robot: str, poses: Floats, seconds: float) -> None:
         """Send [k, 3] poses in the scenario, stamped with the time at which they were granted."""
+        self._publishers[robot].publish(self.message(robot, poses, seconds))
+
+    def message(self, robot: str, poses: Floats, seconds: float) -> Path:
+        """What `publish` would send. The next call overwrites it."""
         message = self._message
         while len(self._poses) < len(poses):
             self._poses.append(PoseStamped(header=message.header))
         message.header.frame_id = self._frames.get(robot) or FRAME
         message.header.stamp = to_stamp(seconds)
-        rows = from_world(poses, self._sources[robot]).tolist()
+        rows = from_world(poses, self._source_of(robot)).tolist()
         for stamped, (x, y, theta) in zip(self._poses, rows, strict=False):
             position, orientation = stamped.pose.position, stamped.pose.orientation
             position.x, position.y = x, y
             orientation.z, orientation.w = math.sin(theta / 2), math.cos(theta / 2)
         message.poses = self._poses[: len(rows)]
-        self._publishers[robot].publish(message)
+        return message
 
     def stop(self) -> None:
         """Send an empty path to each robot."""
         for robot in self._publishers:
             self.publish(robot, np.zeros((0, 3)), self._node.now())
 
-    def close(self) -> None:
-        """Stop them all, and see that it is heard."""
-        self.stop()
+    def flush(self) -> None:
+        """Wait a little for the last paths to be acknowledged."""
         for publisher in self._publishers.values():
             publisher.wait_for_all_acked(_LAST_WORD)

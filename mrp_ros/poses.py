@@ -8,12 +8,15 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 
+from mrp_core.errors import MrpError
 from mrp_core.lab import PoseTopic
 from mrp_ros import qos, topics
+from mrp_ros.geometry import PlanarPose, planar_transform
 from mrp_ros.inbox import Inbox
 from mrp_ros.messages import from_stamp, message_class, to_pose, to_transform
 from mrp_ros.node import MrpNode
-from mrp_ros.wiring import PlanarPose, Wiring, world_pose
+from mrp_ros.transforms import TransformTree
+from mrp_ros.wiring import Wiring, relay_topic, to_world, world_pose
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -49,7 +52,9 @@ class PoseListener:
     """Calls back with (robot, pose in the scenario, stamp in seconds), whatever the source.
 
     With no `wiring`, it follows the controller's. `sources` holds each robot's topic, and
-    `frames` its latest frame_id.
+    `frames` its latest frame_id. `gaps` says why the TF tree of each of some gives no pose.
+
+    relays: whether to repeat the poses that no other node can hear, those from TF or `take`.
     """
 
     def __init__(
@@ -58,7 +63,13 @@ class PoseListener:
         callback: Callable[[str, PlanarPose, float], None],
         profile: QoSProfile = qos.RECENT,
         wiring: Wiring | None = None,
+        *,
+        relays: bool = False,
     ) -> None:
+        self.gaps: dict[str, str] = {}
+        self._node, self._relays = node, dict[str, Publisher]() if relays else None
+        self._trees, self._stamps = dict[str, TransformTree](), dict[str, float]()
+        self._takes = wiring is not None
         self.frames: dict[str, str] = {}
         self._callback, self._profile = callback, profile
         self._inbox = Inbox(node)
@@ -76,11 +87,48 @@ class PoseListener:
                 self.frames.pop(robot, None)
         for robot, source in self.sources.items():
             kind, receive = message_class(source.message_type), partial(self._receive, robot)
-            self._inbox.subscribe(kind, source.topic, receive, self._profile)
+            if source.type == "TF":
+                self._listen_to_tree(robot, source.topic)
+            elif not (self._takes and source.topic == relay_topic(robot)):
+                self._inbox.subscribe(kind, source.topic, receive, self._profile)
 
     def read(self) -> None:
         """Call back for each pose that is waiting."""
         self._inbox.read()
+        for robot, source in self.sources.items() if self._trees else ():
+            if source.type == "TF":
+                self._look_up(robot, source)
+
+    def take(self, robot: str, pose: PlanarPose, stamp: float, frame: str) -> None:
+        """Call back for a pose, in the frame of its source, that did not come on a pose topic."""
+        if (source := self.sources.get(robot)) is None:
+            return
+        self.frames[robot], stamp = frame, stamp and stamp - source.latency
+        self._callback(robot, to_world(pose, source), stamp)
+        if self._relays is not None:
+            if robot not in self._relays:
+                self._relays[robot] = self._node.stream(PoseStamped, relay_topic(robot))
+            message = to_pose(*pose, stamp)
+            message.header.frame_id = frame
+            self._relays[robot].publish(message)
+
+    def _listen_to_tree(self, robot: str, topic: str) -> None:
+        if TFMessage is None:
+            raise MrpError(f"robots.{robot}.pose.type: TF needs tf2_msgs; source a ROS 2 with it")
+        tree = self._trees.setdefault(topic, TransformTree())
+        self._inbox.subscribe(TFMessage, topic, partial(_grow, tree, False), qos.BACKLOG)
+        self._inbox.subscribe(TFMessage, f"{topic}_static", partial(_grow, tree, True), qos.HISTORY)
+
+    def _look_up(self, robot: str, source: PoseTopic) -> None:
+        try:
+            pose, stamp = self._trees[source.topic].lookup(source.frame, source.base)
+        except LookupError as error:
+            self.gaps[robot] = f"{source.topic}: {error}"
+            return
+        self.gaps.pop(robot, None)
+        if stamp != self._stamps.get(robot):
+            self._stamps[robot] = stamp
+            self.take(robot, pose, stamp, source.frame)
 
     def _rewire(self, wiring: Wiring) -> None:
         self._wiring = wiring
@@ -91,3 +139,10 @@ class PoseListener:
         if pose := world_pose(message, source):
             self.frames[robot], stamp = message.header.frame_id, from_stamp(message.header.stamp)
             self._callback(robot, pose, stamp and stamp - source.latency)
+
+
+def _grow(tree: TransformTree, is_static: bool, message: Any, _: int) -> None:
+    for link in message.transforms:
+        if pose := planar_transform(link.transform):
+            stamp = None if is_static else from_stamp(link.header.stamp)
+            tree.add(link.header.frame_id, link.child_frame_id, pose, stamp)

@@ -14,11 +14,9 @@ from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
 from mrp_core.lab import CommandTopic, Lab, PathTopic, PoseTopic
 from mrp_ros import topics
-from mrp_ros.geometry import planar_pose
+from mrp_ros.geometry import PlanarPose, compose, planar_pose
 from mrp_ros.status import JsonMessage
 from mrp_ros.topics import robot_topic
-
-PlanarPose = tuple[float, float, float]
 
 _OF_THE_TEAM = (
     *topics.LATCHED_TOPICS, topics.GOAL_EVENTS, topics.REPLAN, topics.CLOCK, topics.DIAGNOSTICS,
@@ -38,12 +36,19 @@ class Wiring(JsonMessage):
     def of(lab: Lab, names: Sequence[str]) -> "Wiring":
         """The wiring of a lab whose scenario has these robots. Raises InputError on a clash."""
         team = lab.team(names)
+        vehicles = {name: robot.vda5050 for name, robot in team.items() if robot.vda5050}
+        poses = {name: _relayed(name, vehicle.frame) for name, vehicle in vehicles.items()}
+        paths = {name: robot.path for name, robot in team.items() if robot.path}
         wiring = Wiring(
-            poses={name: robot.pose for name, robot in team.items() if robot.pose},
+            poses=poses | {name: robot.pose for name, robot in team.items() if robot.pose},
             commands={name: robot.cmd_vel for name, robot in team.items() if robot.cmd_vel},
-            paths={name: robot.path for name, robot in team.items() if robot.path},
+            paths={name: sink for name, sink in paths.items() if not sink.action},
         )
-        used = {f"{name}.pose": wiring.pose(name).topic for name in team}
+        sources = {name: wiring.pose(name) for name in team}
+        used = {  # a tree may hold many robots
+            f"{name}.pose": source.topic + f" {source.base}" * (source.type == "TF")
+            for name, source in sources.items()
+        }
         used |= {f"{name}.cmd_vel": wiring.cmd_vel(name).topic for name in team}
         used |= {f"{name}.path": wiring.path(name).topic for name in wiring.paths}
         lab.check_distinct("topic", used)
@@ -53,15 +58,23 @@ class Wiring(JsonMessage):
                 raise InputError(f"{lab.path}: robots.{key}.topic: {topic} has another use")
         return wiring
 
-    def simulated(self) -> "Wiring":
+    @staticmethod
+    def simulated(lab: Lab, names: Sequence[str]) -> "Wiring":
         """The same robots on mrp's own topics, where its simulator plays them."""
-        own = {robot: sink.model_copy(update={"topic": ""}) for robot, sink in self.paths.items()}
-        return Wiring(paths=own)
+        errors = {name: robot.path_error for name, robot in lab.team(names).items()}
+        return Wiring(paths={name: PathTopic(error=min(e, 2)) for name, e in errors.items() if e})
 
     def pose(self, robot: str) -> PoseTopic:
         """The source of a robot's poses, with its `topic` filled in."""
         source = self.poses.get(robot, PoseTopic())
-        return source.model_copy(update={"topic": source.topic or robot_topic(robot, "pose")})
+        usual = robot_topic(robot, "tf" if source.type == "TF" else "pose")
+        return source.model_copy(update={"topic": source.topic or usual})
+
+    def for_listeners(self) -> "Wiring":
+        """The same for viewers and bags, to which the controller relays the poses from TF."""
+        trees = {robot: source for robot, source in self.poses.items() if source.type == "TF"}
+        relayed = {robot: _relayed(robot, source) for robot, source in trees.items()}
+        return self.model_copy(update={"poses": self.poses | relayed})
 
     def moved(self, origins: Mapping[str, PlanarPose]) -> "Wiring":
         """The same, with these robots' poses put in frames that lie at `origins`."""
@@ -93,12 +106,19 @@ class Wiring(JsonMessage):
         }
 
 
+def relay_topic(robot: str) -> str:
+    """Where the controller repeats a robot's poses, if they do not come as a pose on a topic."""
+    return topics.NAMESPACE + robot_topic(robot, "pose")
+
+
+def _relayed(robot: str, source: PoseTopic) -> PoseTopic:
+    keys = {"offset": source.offset, "offset_deg": source.offset_deg, "error": source.error}
+    return PoseTopic().model_copy(update={**keys, "topic": relay_topic(robot)})
+
+
 def to_world(pose: PlanarPose, source: PoseTopic) -> PlanarPose:
     """A pose in the frame of `source`, as a pose in the scenario."""
-    (x, y, theta), (x0, y0) = pose, source.offset or (0.0, 0.0)
-    turn = math.radians(source.offset_deg or 0.0)
-    cos, sin = math.cos(turn), math.sin(turn)
-    return x0 + cos * x - sin * y, y0 + sin * x + cos * y, math.remainder(theta + turn, math.tau)
+    return compose((*(source.offset or (0.0, 0.0)), math.radians(source.offset_deg or 0.0)), pose)
 
 
 def from_world(poses: Floats, source: PoseTopic) -> Floats:

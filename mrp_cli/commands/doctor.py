@@ -60,13 +60,15 @@ def doctor_command(path: Path, move: bool, yes: bool, budget: float, timeout: fl
     with contextlib.closing(Doctor(lab, scenario)) as doctor:
         failures = _show(doctor.check_vicon()) + _show(doctor.check_links())
         poses = doctor.poses
-        if wiring != Wiring() or lab.use_sim_time:
+        has_actions = any(robot.path for robot in doctor.team.values())
+        if wiring != Wiring() or has_actions or lab.use_sim_time:
             with ros_context():
                 from mrp_lab.topics import TopicDoctor
 
-                node = TopicDoctor(wiring, lab.use_sim_time)
+                node = TopicDoctor(lab, scenario, wiring)
                 failures += _show(node.check(timeout, has_vicon=bool(doctor.tracked)))
                 poses |= node.poses
+                node.close()
                 node.destroy_node()
         _show(Finding("warn", *doubt) for doubt in lab.assumptions(scenario.names).items())
         click.echo(f"Planning for up to {budget:g} s...", err=True)

@@ -141,11 +141,11 @@ class FollowerExecutor:
         )
         poses = np.empty((count + 1, 3))
         poses[:, :2] = xy[: count + 1]
+        must_turn = bool(report["parked"]) and not math.isnan(route["heading"])
         if count:
             steps = (xy[1 : count + 1] - xy[:count]) * (-1 if own["backwards"] else 1)
             poses[:-1, 2] = np.arctan2(steps[:, 1], steps[:, 0])
             poses[-1, 2] = poses[-2, 2]
         else:
-            has_heading = report["parked"] and not math.isnan(route["heading"])
-            poses[0, 2] = route["heading"] if has_heading else own["still_heading"]
-        return Grant(poses, first, xy[count + 1 :])
+            poses[0, 2] = route["heading"] if must_turn else own["still_heading"]
+        return Grant(poses, first, xy[count + 1 :], must_turn)

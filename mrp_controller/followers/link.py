@@ -13,13 +13,16 @@ class Grant(NamedTuple):
     """What a robot may drive, from where it was last seen. It never comes back near itself.
 
     poses: [k, 3] x, y and the way to face. A single one is where to stand.
-    first: the number of the first. Until the robot is halted, a number keeps its place.
+    first: the number of the first. A number that has been granted is never given to another place,
+        unless the robot was halted since.
     horizon: [m, 2] the rest of its route, which may yet change.
+    must_turn: whether it is in its goal, and that asks for the heading of the single pose.
     """
 
     poses: Floats
     first: int
     horizon: Floats
+    must_turn: bool = False
 
 
 class Link(Protocol):
