@@ -38,7 +38,8 @@ class Followers:
     """
 
     def __init__(self, plant: Plant, drives: Sequence[Drive], max_speeds: Floats) -> None:
-        self._plant, self._states = plant, np.zeros(len(drives), _STATE)
+        self._plant = plant
+        self._states: Records = np.zeros(len(drives), _STATE)
         for state, drive, speed in zip(self._states, drives, max_speeds, strict=True):
             state["error"], state["timeout"] = drive.path_error, drive.path_timeout
             state["top_speed"], state["braking"] = speed, drive.max_acceleration
