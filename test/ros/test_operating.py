@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from std_msgs.msg import Bool, String, UInt8MultiArray
 
 from mrp_planner import load_policy
 from mrp_ros import qos, topics
-from mrp_ros.messages import from_pose, to_pose, to_text
+from mrp_ros.messages import from_pose, from_stamp, to_pose, to_text
 from mrp_ros.status import ControllerStatus, FollowedPlan, GoalEvent, PlannerStatus
 
 NAMES = ("KH 1", "007")
@@ -46,8 +47,12 @@ class Session:
         self.ros.wait(lambda: any(command.linear.x for command in self.commands[seen:]))
 
     def until_still(self):
-        seen = len(self.poses) + 20
-        self.ros.wait(lambda: len(self.poses) > seen and np.ptp(self.places(20), 0).max() < 1e-5)
+        """By stamps, since a busy listener may be seconds behind."""
+        now = time.time()
+        self.ros.wait(
+            lambda: len(self.poses) > 20 and from_stamp(self.poses[-20].header.stamp) > now
+        )
+        self.ros.wait(lambda: np.ptp(self.places(20), 0).max() < 1e-5)
 
     def places(self, count):
         return np.array([from_pose(pose)[:2] for pose in self.poses[-count:]])
