@@ -10,9 +10,9 @@ import numpy as np
 from numba import njit
 
 from mrp_controller.followers.tracking import STANDING, standing_for
-from mrp_controller.wheels.safety.capsules import bound, gap_at_end, gap_between
-from mrp_controller.wheels.safety.ground import KINDS, RECKONED, SPARE, TRIAL, Ground, chain
-from mrp_controller.wheels.safety.monitor import NOTHING, WALL
+from mrp_controller.wheels.safety.capsules import bound, gap_at_end, gap_between, gap_between_boxes
+from mrp_controller.wheels.safety.ground import KINDS, RECKONED, TRIAL, Ground, chain, wall_chain
+from mrp_controller.wheels.safety.monitor import NO_NEARER, NOTHING, WALL
 from mrp_controller.wheels.safety.sweep import MOST_POINTS
 from mrp_core.arrays import Bools, Ints, Record, Records
 from mrp_core.compiled import subroutine
@@ -25,7 +25,6 @@ _LOW = 0.7  # of its authority length, below which a robot is sent more as soon 
 _MOST_TURN = math.radians(120)  # within one path, which so cannot come back near itself
 _LONGEST_BACKING = 6.0  # radii
 _REACTION = 1.0  # seconds for which a stray may drive on
-_NO_NEARER = 1e-6  # metres
 
 
 @njit(cache=True)
@@ -151,22 +150,20 @@ def _clear_until(
     if end <= sent:
         return sent
     _lay_path(robots[i], path[sent : end + 1], ground, TRIAL)
-    trial, box, wall = chain(ground, TRIAL), ground.boxes[TRIAL], ground.points[SPARE, :2]
+    trial = chain(ground, TRIAL)
     clearance = nearest_wall(walls, trial[0, 0], trial[0, 1])[0] - trial[0, 2]
-    least = min(robots[i].radius, clearance - _NO_NEARER)
+    least = min(robots[i].radius, clearance - NO_NEARER)
     for k in range(end - sent):
         for w in walls.grid.items[near(walls.grid, trial[k, 0], trial[k, 1])]:
-            wall[0, 0], wall[0, 1] = walls.a[w, 0], walls.a[w, 1]
-            wall[1, 0], wall[1, 1] = walls.b[w, 0], walls.b[w, 1]
+            wall = wall_chain(ground, walls, w)
             if sent + k < end and gap_between(trial[k : k + 2], wall, least) < least:
                 end, own.blocked_by = sent + k, WALL
     for c in range(KINDS * len(robots)):
-        j, other = c // KINDS, ground.boxes[c]
+        j = c // KINDS
         if j != i and ground.counts[c]:
             least = separation(robots[i], robots[j])
-            across = max(box[0] - other[2], other[0] - box[2])
-            if max(across, box[1] - other[3], other[1] - box[3]) < least:
-                least = min(least, gap_at_end(trial[:1], chain(ground, c)) - _NO_NEARER)
+            if gap_between_boxes(ground.boxes[TRIAL], ground.boxes[c]) < least:
+                least = min(least, gap_at_end(trial[:1], chain(ground, c)) - NO_NEARER)
                 for k in range(end - sent):
                     if gap_between(trial[k : k + 2], chain(ground, c), least) < least:
                         end, own.blocked_by = sent + k, j
@@ -185,7 +182,7 @@ def _stray_in_the_way(
         if j != i and len(path):
             least = separation(robots[i], robots[j])
             if standing_for(tracks[j], followers[j]) >= STANDING:
-                least = min(least, gap_at_end(path[:1], chain(ground, c)) - _NO_NEARER)
+                least = min(least, gap_at_end(path[:1], chain(ground, c)) - NO_NEARER)
             if gap_between(path, chain(ground, c), least) < least:
                 return j
     return -1

@@ -51,6 +51,12 @@ def bound(chain: Floats, box: Floats) -> None:
 
 
 @subroutine
+def gap_between_boxes(one: Floats, other: Floats) -> float:
+    """The room along x or y between two `bound`s [4], which their chains have at least."""
+    return max(one[0] - other[2], other[0] - one[2], one[1] - other[3], other[1] - one[3])
+
+
+@subroutine
 def length_of(chain: Floats) -> float:
     """Of the line through its centres."""
     length = 0.0

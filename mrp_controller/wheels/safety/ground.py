@@ -20,6 +20,7 @@ from mrp_controller.wheels.safety.sweep import (
 )
 from mrp_core.arrays import Floats, Ints, Record
 from mrp_core.compiled import subroutine
+from mrp_core.geometry.nearby import WallIndex
 
 SEEN, RECKONED, EARLIER, KINDS = range(4)
 # Room to work in: the first two kinds for a command on trial and for a stop, and then one more.
@@ -50,6 +51,15 @@ def no_ground(robots: int) -> Ground:
 def chain(ground: Ground, c: int) -> Floats:
     """[K, 3] the points of chain c."""
     return ground.points[c, : ground.counts[c]]
+
+
+@njit(inline="always")
+def wall_chain(ground: Ground, walls: WallIndex, k: int) -> Floats:
+    """[2, 3] wall k as a chain of no width. The next call overwrites it."""
+    wall = ground.points[SPARE, :2]
+    wall[0, 0], wall[0, 1], wall[0, 2] = walls.a[k, 0], walls.a[k, 1], 0.0
+    wall[1, 0], wall[1, 1], wall[1, 2] = walls.b[k, 0], walls.b[k, 1], 0.0
+    return wall
 
 
 @subroutine

@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mrp_controller.wheels.safety.capsules import gap_at_end, gap_between
+from mrp_controller.wheels.safety.capsules import gap_at_end, gap_between, gap_between_boxes
 from mrp_controller.wheels.safety.ground import (
     KINDS,
     RECKONED,
-    SPARE,
     STOP,
     TRIAL,
     Ground,
@@ -30,6 +29,7 @@ from mrp_controller.wheels.safety.ground import (
     keep_if_further,
     lay_out,
     no_ground,
+    wall_chain,
 )
 from mrp_controller.wheels.safety.sweep import DUE, braking_time, hold_time
 from mrp_core.arrays import Bools, Floats, Ints, Record, Records
@@ -39,10 +39,10 @@ from mrp_core.kinematics import ramped
 from mrp_traffic.vehicle import separation
 
 NOTHING, WALL, RECKONING = -1, -2, -3
+NO_NEARER = 1e-6  # metres
 
 _CRAWL = 4.0  # tolerances a second
 _HALVINGS, _TURN_HALVINGS = 5, 3
-_NO_NEARER = 1e-6  # metres
 
 
 class _Scene(NamedTuple):
@@ -183,21 +183,18 @@ def _take_if_clear(
 def _obstacle(scene: _Scene, grid: SegmentGrid, reach: float, i: int) -> int:
     """What robot i's trial sweep comes too near to. Chains that matter begin within `reach`."""
     robots, _, walls, ground, found, listed = scene
-    robot, wall = robots[i], ground.points[SPARE, :2]
+    robot = robots[i]
     for kind in range(2 if ground.counts[TRIAL + RECKONED] else 1):
         trial, box = chain(ground, TRIAL + kind)[DUE + kind :], ground.boxes[TRIAL + kind]
         stop = chain(ground, STOP + kind)[DUE + kind :]
         for k in found[: near_box(walls.grid, box, 0.0, found, listed)]:
-            wall[0, 0], wall[0, 1] = walls.a[k, 0], walls.a[k, 1]
-            wall[1, 0], wall[1, 1] = walls.b[k, 0], walls.b[k, 1]
-            if _is_too_near(trial, stop, wall, robot.radius):
+            if _is_too_near(trial, stop, wall_chain(ground, walls, k), robot.radius):
                 return RECKONING if kind else WALL
         for c in found[: near_box(grid, box, reach, found, listed)]:
-            j, other = c // KINDS, ground.boxes[c]
+            j = c // KINDS
             if j != i and ground.counts[c]:
                 least = separation(robot, robots[j])
-                across = max(box[0] - other[2], other[0] - box[2])
-                is_near = max(across, box[1] - other[3], other[1] - box[3]) < least
+                is_near = gap_between_boxes(box, ground.boxes[c]) < least
                 if is_near and _is_too_near(trial, stop, chain(ground, c), least):
                     return RECKONING if kind else j
     return NOTHING
@@ -210,9 +207,9 @@ def _is_too_near(trial: Floats, stop: Floats, other: Floats, least: float) -> bo
     if gap >= least:
         return False
     stopped = gap_at_end(stop, other)
-    if gap_at_end(trial, other) < min(least, stopped - _NO_NEARER):
+    if gap_at_end(trial, other) < min(least, stopped - NO_NEARER):
         return True
-    return gap < gap_between(stop, other, stopped) - _NO_NEARER
+    return gap < gap_between(stop, other, stopped) - NO_NEARER
 
 
 @subroutine
