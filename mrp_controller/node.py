@@ -135,16 +135,18 @@ class ControllerNode(MrpNode):
 
     def _connect(self, lab: Lab | None, scenario: Scenario, *, simulated: bool) -> None:
         real, names = None if simulated else lab, scenario.names
-        self._wiring = (Wiring.of if real else Wiring.simulated)(lab, names) if lab else Wiring()
+        if real:
+            self._wiring = Wiring.of(real, names)
+            if real.use_sim_time:
+                self.use_simulated_time()
+            for robot, doubt in real.assumptions(names).items():
+                self.warn(f"{robot}: {doubt}")
+        else:
+            self._wiring = Wiring.simulated(lab, names) if lab else Wiring()
         self._sinks = self._wiring.sinks if real else {}
-        if real and real.use_sim_time:
-            self.use_simulated_time()
-        for robot, doubt in real.assumptions(names).items() if real else ():
-            self.warn(f"{robot}: {doubt}")
         self._poses = PoseListener(self, self._on_pose, wiring=self._wiring, relays=True)
         team = lab.enabled(scenario) if lab else scenario
         self._connections = Connections(self, real, team, self._wiring, self._poses)
-        self._paths = self._connections.paths
         self._followers = {*self._wiring.paths, *self._connections.links}
 
     def _connect_robots(self) -> None:
@@ -194,7 +196,7 @@ class ControllerNode(MrpNode):
         is_foreign = frame.removeprefix("/") not in ("", topics.FRAME)
         fault = f"the place of {robot} must be in the frame {topics.FRAME!r}" * is_foreign
         self._supervisor.receive_place(robot, from_pose(message), request, fault)
-        self._paths.rewire(wiring := self._located_wiring())
+        self._connections.paths.rewire(wiring := self._located_wiring())
         self._wirings.publish(to_text(wiring.for_listeners()))
 
     def _located_wiring(self) -> Wiring:
@@ -257,7 +259,7 @@ class ControllerNode(MrpNode):
         commands = self._controller.step(now)[self._on_wheels].tolist()
         self._commands.publish(commands, begun, self._longest_pause)
         for robot, poses in self._controller.take_paths().items():
-            self._paths.publish(robot, poses, now)
+            self._connections.paths.publish(robot, poses, now)
         if (xy := self._controller.take_replan_request()) is not None:
             self._replans.publish(to_text(ReplanRequest(xy=xy.tolist())))
         self._goals.report(events := self._controller.take_events())

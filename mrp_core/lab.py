@@ -35,7 +35,7 @@ USUAL_TIMEOUT = 0.5  # seconds for which ros2_control's bases keep a command
 _ADDRESS = re.compile(r"([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)(?::(\d+))?", re.ASCII)
 _TOPIC = re.compile(r"(/[A-Za-z_]\w*)+", re.ASCII)
 _LONGEST_TOPIC = 200  # leaves room, within the middleware's 255, for what is put round a name
-_NAV2_KEYS = ("controller_id", "goal_checker_id", "progress_checker_id")
+NAV2_KEYS = ("controller_id", "goal_checker_id", "progress_checker_id")
 _LATER_KEYS = ("timeout", "stamp", "latency", "absolute", "frame", "base")
 # A robot with one of these topics has no use for the keys beside it.
 _REPLACED = {
@@ -172,7 +172,7 @@ class PathTopic(_Topic):
 
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> "PathTopic":
-        for key in ("topic", "timeout") if self.action else _NAV2_KEYS:
+        for key in ("topic", "timeout") if self.action else NAV2_KEYS:
             if getattr(self, key):
                 raise ValueError(
                     f"{key} has no effect {'with' if self.action else 'without'} action"
@@ -199,8 +199,8 @@ class PoseTopic(_Topic):
 
     @model_validator(mode="after")
     def _frames_need_tf(self) -> "PoseTopic":
-        for key in sorted({"frame", "base"} & self.model_fields_set) if self.type != "TF" else ():
-            raise ValueError(f"{key} needs type: TF")
+        if self.type != "TF" and (given := {"frame", "base"} & self.model_fields_set):
+            raise ValueError(f"{min(given)} needs type: TF")
         return self
 
     @property

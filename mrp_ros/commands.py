@@ -6,14 +6,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from builtin_interfaces.msg import Time
-from rclpy.duration import Duration
 from rclpy.publisher import Publisher
 
+from mrp_ros import qos
 from mrp_ros.messages import body_frame, message_class, to_stamp
 from mrp_ros.node import MrpNode
 from mrp_ros.wiring import Wiring
-
-_LAST_WORD = Duration(seconds=0.2)
 
 
 class _Outlet(NamedTuple):
@@ -70,7 +68,7 @@ class CommandPublisher:
         self.stop()
         for robot in self._robots:
             if robot in self._wiring.commands:
-                self._outlets[robot].publisher.wait_for_all_acked(_LAST_WORD)
+                self._outlets[robot].publisher.wait_for_all_acked(qos.LAST_WORD)
 
 
 def _send(outlet: _Outlet, speed: float, turn_rate: float, stamp: Time) -> None:

@@ -7,16 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from rclpy.duration import Duration
 from rclpy.publisher import Publisher
 
 from mrp_core.arrays import Floats
+from mrp_ros import qos
 from mrp_ros.messages import to_stamp
 from mrp_ros.node import MrpNode
 from mrp_ros.topics import FRAME
 from mrp_ros.wiring import Wiring, from_world
-
-_LAST_WORD = Duration(seconds=0.2)
 
 
 class PathPublisher:
@@ -61,4 +59,4 @@ class PathPublisher:
     def flush(self) -> None:
         """Wait a little for the last paths to be acknowledged."""
         for publisher in self._publishers.values():
-            publisher.wait_for_all_acked(_LAST_WORD)
+            publisher.wait_for_all_acked(qos.LAST_WORD)

@@ -1,6 +1,6 @@
 """Quality of service, by what a topic carries."""
 
-from rclpy.duration import Infinite
+from rclpy.duration import Duration, Infinite
 from rclpy.qos import DurabilityPolicy, LivelinessPolicy, QoSProfile, ReliabilityPolicy
 
 # The policy, scenario, statuses and emergency stop: a late subscriber gets the latest.
@@ -12,7 +12,10 @@ HISTORY = QoSProfile(depth=200, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Publishing poses, commands and link health. Reliable, so that any subscriber matches.
 STREAM = QoSProfile(depth=1)
 
-# The same with its defaults spelt out, as the graph reports a subscriber's, to compare the two.
+# How long a node that ends waits for its last order to stop to be acknowledged.
+LAST_WORD = Duration(seconds=0.2)
+
+# STREAM with its defaults spelt out, as the graph reports a subscriber's, to compare the two.
 STREAM_AS_SEEN = QoSProfile(
     depth=1,
     deadline=Infinite,

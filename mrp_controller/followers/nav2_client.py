@@ -12,7 +12,7 @@ from rclpy.node import Node
 from mrp_controller.followers.nav2 import REJECTED
 from mrp_core.arrays import Floats
 from mrp_core.errors import MrpError
-from mrp_core.lab import PathTopic
+from mrp_core.lab import NAV2_KEYS, PathTopic
 
 
 class FollowPathClient:
@@ -31,7 +31,7 @@ class FollowPathClient:
         # The action client can cancel only its own goals, and an earlier mrp's must go too.
         self._cancel = node.create_client(CancelGoal, f"{sink.action}/_action/cancel_goal")
         self._goal = FollowPath.Goal()
-        for key in ("controller_id", "goal_checker_id", "progress_checker_id"):
+        for key in NAV2_KEYS:
             if value := getattr(sink, key):
                 setattr(self._goal, key, value)
 
