@@ -86,9 +86,7 @@ class ControllerNode(MrpNode):
         ):
             values[f"arrival of {robot}"] = "not yet" if arrival is None else f"{arrival:.2f} s"
             values |= {f"{robot} stands": reason} if reason and arrival is None else {}
-        doubts = [mistakes.contested_pose(self, source) for source in self._poses.sources.values()]
-        doubts += [mistakes.contested_commands(self, sink) for sink in self._sinks.values()]
-        doubt = mistakes.some((d for d in doubts if d and d not in status.reason), "; ")
+        doubt = mistakes.some(filter(None, map(self._graph.doubts.get, status.robots)), "; ")
         if doubt:
             self.get_logger().warning(doubt, throttle_duration_sec=30.0)
         level = _LEVELS.get(status.state, WARN if doubt or not status.ready else OK)
@@ -143,10 +141,11 @@ class ControllerNode(MrpNode):
                 self.warn(f"{robot}: {doubt}")
         else:
             self._wiring = Wiring.simulated(lab, names) if lab else Wiring()
-        self._sinks = self._wiring.sinks if real else {}
+        self._graph = mistakes.GraphWatch(self, self._wiring.sinks if real else {})
         self._poses = PoseListener(self, self._on_pose, wiring=self._wiring, relays=True)
         team = lab.enabled(scenario) if lab else scenario
         self._connections = Connections(self, real, team, self._wiring, self._poses)
+        self._connections.paths.advertise(self._wiring)
         self._followers = {*self._wiring.paths, *self._connections.links}
 
     def _connect_robots(self) -> None:
@@ -239,9 +238,7 @@ class ControllerNode(MrpNode):
             mistakes.NO_CLOCK * self.awaits_clock,
             mistakes.mixed_frames(self._poses.frames, self._wiring),
         ]
-        sinks = self._sinks.items()
-        unheard = {robot: mistakes.unheard_commands(self, sink) for robot, sink in sinks}
-        self._supervisor.unheard = {robot: fault for robot, fault in unheard.items() if fault}
+        self._supervisor.unheard = {r: fault for r, fault in self._graph.unheard.items() if fault}
 
     def _listen(self) -> None:
         known = len(self._poses.frames)
@@ -284,6 +281,7 @@ class ControllerNode(MrpNode):
 
     def _report(self) -> None:
         """By the wall clock, so that the node answers while /clock stands still."""
+        self._graph.look(self._poses.sources)
         self._check_wiring()
         self._listen()
         self._publish_status()

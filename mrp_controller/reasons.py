@@ -23,6 +23,8 @@ def waiting_for(
     """The state of robots that are allowed to drive, and the reason for it."""
     names, tracks, trouble = traffic.fleet.names, wheels.tracks, traffic.fleet.trouble
     hopeless = State.BLOCKED if traffic.fleet.is_standing else State.WAITING
+    if traffic.fleet.arrivals.complete:
+        return State.WAITING, "planning the new goal"
     if not (guided or traffic.offered or traffic.has_requests):
         return State.WAITING, "no policy yet"
     if trouble.given_up or trouble.holds:

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from mrp_core.lab import LabRobot
+from mrp_core.lab.robot import LabRobot
 from mrp_khepera_driver.gearing import Gearing
 from mrp_khepera_driver.link import STOP, Link, NoReplyError
 from mrp_khepera_driver.odometry import Odometry

@@ -10,7 +10,7 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from mrp_core.lab import LabRobot
+from mrp_core.lab.robot import LabRobot
 from mrp_khepera_driver.gearing import Gearing
 from mrp_khepera_driver.odometry import wrap_count
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mrp_core.drive import Drive
-from mrp_core.lab import LabRobot
+from mrp_core.lab.robot import LabRobot
 
 LOWEST_RAW, _TOP_RAW = 2_000, 43_000  # the range in which the motors are regulated
 

@@ -10,7 +10,8 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool, Float64
 
 from mrp_core.errors import InputError
-from mrp_core.lab import Lab, LabRobot, load_lab
+from mrp_core.lab import Lab, load_lab
+from mrp_core.lab.robot import LabRobot
 from mrp_khepera_driver.driver import LOW_BATTERY, Driver
 from mrp_khepera_driver.guard import Guard
 from mrp_ros import qos, topics

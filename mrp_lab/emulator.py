@@ -14,7 +14,7 @@ import shapely
 import yaml
 
 from mrp_core.errors import MrpError
-from mrp_core.lab import FORMAT
+from mrp_core.lab.file import FORMAT
 from mrp_khepera_driver.emulator import EmulatedKhepera
 from mrp_lab.faults import Fault
 from mrp_planner import Scenario

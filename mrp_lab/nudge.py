@@ -12,7 +12,7 @@ import yaml
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import MrpError
-from mrp_core.lab import LabRobot
+from mrp_core.lab.robot import LabRobot
 from mrp_lab.doctor import Doctor
 from mrp_lab.findings import Finding
 from mrp_lab.places import nearest_start

@@ -9,7 +9,8 @@ import rclpy
 
 from mrp_controller.followers.connections import Connections
 from mrp_controller.settings import ControllerSettings
-from mrp_core.lab import CommandTopic, Lab, PathTopic
+from mrp_core.lab import Lab
+from mrp_core.lab.topics import CommandTopic, PathTopic
 from mrp_core.scenario.scenario import Scenario
 from mrp_lab.findings import Finding, describe_pose
 from mrp_ros import mistakes, topics
@@ -34,13 +35,7 @@ class TopicDoctor(MrpNode):
         self._stamps: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self._listener = PoseListener(self, self._on_pose, wiring=wiring)
         self._listener.listen(wiring.poses)
-        self._connections = Connections(
-            self,
-            lab,
-            lab.enabled(scenario),
-            wiring.model_copy(update={"paths": {}}),
-            self._listener,
-        )
+        self._connections = Connections(self, lab, lab.enabled(scenario), wiring, self._listener)
 
     def close(self) -> None:
         self._connections.disconnect()

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
@@ -43,9 +44,11 @@ class Inbox:
             subscription, _ = self._topics[topic]
         else:
             self.unsubscribe(topic)  # a process can have only one type on a topic
+            events = SubscriptionEventCallbacks(use_default_callbacks=False)  # as for `stream`
             subscription = self._node.create_subscription(
-                kind, topic, lambda _: None, profile, callback_group=self._group, raw=raw
-            )
+                kind, topic, lambda _: None, profile,
+                callback_group=self._group, event_callbacks=events, raw=raw,
+            )  # fmt: skip
         self._topics[topic] = subscription, callback
 
     def unsubscribe(self, topic: str) -> None:

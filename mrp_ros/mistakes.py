@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mrp_core.lab import CommandTopic, PathTopic, PoseTopic
+from mrp_core.lab.topics import CommandTopic, PathTopic, PoseTopic
 from mrp_ros import topics
 from mrp_ros.wiring import Wiring
 
@@ -19,6 +19,7 @@ EARLIEST_STAMP = 0.05  # seconds that a pose's stamp may lie in the future
 
 _WALL_TIME = 1e9  # seconds: wall clocks read more than this, and simulators far less
 _LISTED = 3
+_ASKED = 8  # robots at a time
 
 
 def wrong_clock(stamp: float, now: float, timeout: float) -> str:
@@ -90,6 +91,29 @@ def contested_commands(node: "Node", sink: CommandTopic | PathTopic) -> str:
         for end in _foreign(node.get_publishers_info_by_topic(sink.topic))
     ]
     return next(filter(None, faults), "")
+
+
+class GraphWatch:
+    """Keeps what the ROS graph says of each robot's topics. Asking is slow, so they take turns.
+
+    unheard: by robot, why its commands reach nobody. doubts: what else is amiss with its topics.
+    """
+
+    def __init__(self, node: "Node", sinks: Mapping[str, CommandTopic | PathTopic]) -> None:
+        self.unheard = {robot: unheard_commands(node, sink) for robot, sink in sinks.items()}
+        self.doubts: dict[str, str] = {}
+        self._node, self._sinks, self._turns = node, sinks, list[str]()
+
+    def look(self, sources: Mapping[str, PoseTopic]) -> None:
+        """Ask about the next few of the robots whose poses come from `sources`."""
+        self._turns = self._turns or list(sources)
+        for robot in sources.keys() & self._turns[:_ASKED]:
+            doubts = [contested_pose(self._node, sources[robot])]
+            if sink := self._sinks.get(robot):
+                self.unheard[robot] = unheard_commands(self._node, sink)
+                doubts.append(contested_commands(self._node, sink) * (not self.unheard[robot]))
+            self.doubts[robot] = "; ".join(filter(None, doubts))
+        del self._turns[:_ASKED]
 
 
 def some(items: Iterable[str], separator: str = ", ") -> str:

@@ -22,11 +22,14 @@ class PathPublisher:
 
     def __init__(self, node: MrpNode, wiring: Wiring, frames: Mapping[str, str]) -> None:
         self._node, self._frames = node, frames
-        self._publishers: dict[str, Publisher] = {
-            robot: node.stream(Path, wiring.path(robot).topic) for robot in wiring.paths
-        }
+        self._publishers: dict[str, Publisher] = {}
         self._message, self._poses = Path(), list[PoseStamped]()  # costly to make, so kept
         self.rewire(wiring)
+
+    def advertise(self, wiring: Wiring) -> None:
+        """Make a publisher for each robot that takes its paths on a topic."""
+        for robot in wiring.paths:
+            self._publishers[robot] = self._node.stream(Path, wiring.path(robot).topic)
 
     def rewire(self, wiring: Wiring) -> None:
         """Take the places of the robots' frames from `wiring`."""

@@ -9,7 +9,7 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 
 from mrp_core.errors import MrpError
-from mrp_core.lab import PoseTopic
+from mrp_core.lab.topics import PoseTopic
 from mrp_ros import qos, topics
 from mrp_ros.geometry import PlanarPose, planar_transform
 from mrp_ros.inbox import Inbox

@@ -12,7 +12,8 @@ from pydantic import Field
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
-from mrp_core.lab import CommandTopic, Lab, PathTopic, PoseTopic
+from mrp_core.lab import Lab
+from mrp_core.lab.topics import CommandTopic, PathTopic, PoseTopic
 from mrp_ros import topics
 from mrp_ros.geometry import PlanarPose, compose, planar_pose
 from mrp_ros.status import JsonMessage
@@ -61,8 +62,8 @@ class Wiring(JsonMessage):
     @staticmethod
     def simulated(lab: Lab, names: Sequence[str]) -> "Wiring":
         """The same robots on mrp's own topics, where its simulator plays them."""
-        errors = {name: robot.path_error for name, robot in lab.team(names).items()}
-        return Wiring(paths={name: PathTopic(error=min(e, 2)) for name, e in errors.items() if e})
+        kinds = {name: robot.path or robot.vda5050 for name, robot in lab.team(names).items()}
+        return Wiring(paths={name: PathTopic(error=k.error) for name, k in kinds.items() if k})
 
     def pose(self, robot: str) -> PoseTopic:
         """The source of a robot's poses, with its `topic` filled in."""

@@ -8,7 +8,8 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from mrp_core.lab import LabRobot, Vicon
+from mrp_core.lab.robot import LabRobot
+from mrp_core.lab.vicon import Vicon
 from mrp_vicon_bridge.frame import Frame, Source, SourceError
 from mrp_vicon_bridge.locate import Locator, Pose
 from mrp_vicon_bridge.sources import choose_source

@@ -6,7 +6,8 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from mrp_core.lab import LabRobot, Vicon
+from mrp_core.lab.robot import LabRobot
+from mrp_core.lab.vicon import Vicon
 from mrp_vicon_bridge.frame import Frame, RigidBody
 
 FORGET_AFTER = 2.0  # seconds unseen, after which a robot may be anywhere

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from mrp_controller.followers.nav2 import REJECTED
 from mrp_core.arrays import Floats
 from mrp_core.errors import MrpError
-from mrp_core.lab import NAV2_KEYS, PathTopic
+from mrp_core.lab.topics import NAV2_KEYS, PathTopic
 
 
 class FollowPathClient:

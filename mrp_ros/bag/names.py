@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from mrp_core.lab import CommandTopic, PathTopic, PoseTopic
+from mrp_core.lab.topics import CommandTopic, PathTopic, PoseTopic
 from mrp_ros import topics
 from mrp_ros.wiring import Wiring
 

@@ -9,7 +9,7 @@ import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
 from mrp_core.arrays import Floats
-from mrp_core.lab import PoseTopic
+from mrp_core.lab.topics import PoseTopic
 from mrp_ros import topics
 from mrp_ros.bag.names import Role
 from mrp_ros.bag.reader import damage_reported, open_bag

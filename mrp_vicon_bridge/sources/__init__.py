@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from mrp_core.lab import DATASTREAM_PORT, UDP_PORT, Vicon, split_address
+from mrp_core.lab.values import split_address
+from mrp_core.lab.vicon import DATASTREAM_PORT, UDP_PORT, Vicon
 from mrp_vicon_bridge.frame import Source
 
 

@@ -2,7 +2,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from mrp_core.lab import LabRobot
+from mrp_core.lab.robot import LabRobot
 from mrp_khepera_driver.driver import Driver
 from mrp_khepera_driver.emulator import EmulatedKhepera
 

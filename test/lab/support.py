@@ -6,7 +6,8 @@ import threading
 import time
 from contextlib import closing, contextmanager
 
-from mrp_core.lab import LabRobot, Vicon
+from mrp_core.lab.robot import LabRobot
+from mrp_core.lab.vicon import Vicon
 from mrp_vicon_bridge.bridge import Bridge
 from mrp_vicon_bridge.emulator import DataStreamServer
 

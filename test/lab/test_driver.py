@@ -10,7 +10,7 @@ import pytest
 import serial
 from lab.support import until
 
-from mrp_core.lab import LabRobot
+from mrp_core.lab.robot import LabRobot
 from mrp_khepera_driver.emulator import EmulatedKhepera
 from mrp_khepera_driver.gearing import Gearing
 from mrp_khepera_driver.link import Link, LinkError

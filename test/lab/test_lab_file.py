@@ -7,7 +7,8 @@ import pytest
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
-from mrp_core.lab import load_lab, split_address
+from mrp_core.lab import load_lab
+from mrp_core.lab.values import split_address
 from mrp_core.scenario.load import load_scenario
 from mrp_ros.wiring import Wiring
 

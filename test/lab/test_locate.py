@@ -4,7 +4,8 @@ import random
 import pytest
 from lab.support import standing
 
-from mrp_core.lab import LabRobot, Vicon
+from mrp_core.lab.robot import LabRobot
+from mrp_core.lab.vicon import Vicon
 from mrp_vicon_bridge.frame import Frame, from_millimetres
 from mrp_vicon_bridge.locate import Locator, to_scenario
 

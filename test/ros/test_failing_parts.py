@@ -12,7 +12,7 @@ from nav_msgs.msg import Odometry
 from ros.harness import ROOT, TIMEOUT
 from ros.problems import QUICK, crossing, save
 
-from mrp_core.lab import CommandTopic
+from mrp_core.lab.topics import CommandTopic
 from mrp_ros import qos, topics
 from mrp_ros.bag.recording import read_recording
 from mrp_ros.messages import to_pose, to_twist

@@ -13,7 +13,7 @@ from rclpy.validate_node_name import validate_node_name
 from scipy.spatial.transform import Rotation
 
 from mrp_core.errors import InputError
-from mrp_core.lab import PoseTopic
+from mrp_core.lab.topics import PoseTopic
 from mrp_ros import messages
 from mrp_ros.topics import check_names, robot_topic, ros_name
 from mrp_ros.wiring import planar_twist, world_pose

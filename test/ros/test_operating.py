@@ -138,7 +138,7 @@ def stop_and_emergency_stop(ros, session):
     assert ros.order("reset").returncode == 0
     session.until(state="idle")
     ros.wait(lambda: not session.estopped[-1].data)
-    assert session.commands[-1] == Twist()
+    ros.wait(lambda: session.commands[-1] == Twist())
 
 
 def a_team_off_its_plan_gets_a_new_one(ros, session):
@@ -168,9 +168,12 @@ def one_robot_gets_a_new_goal_and_all_go_home(ros, session):
     events = ros.follow(topics.GOAL_EVENTS, GoalEvent, qos.HISTORY)
     unknown = ros.order("goto", "nobody", 0, 0)
     assert (unknown.returncode, "it has KH 1, 007" in unknown.err) == (2, True)
+    session.until(state="arrived")
+    told = len(session.controller)
     refused = ros.order("goto", "KH 1", -3, -0.5)
     assert (refused.returncode, "[-3, -0.5] was refused: " in refused.err) == (1, True)
-    assert (session.controller[-1].state, session.controller[-1].goals) == ("arrived", [None] * 2)
+    session.until(state="arrived", goals=[None] * 2)
+    assert "running" not in {status.state for status in session.controller[told:]}
 
     rviz, goal = ros.publisher("/KH_1/goal_pose", PoseStamped), to_pose(0, 0, 0, 7)
     goal.header.frame_id = "camera"

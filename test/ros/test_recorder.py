@@ -12,7 +12,7 @@ from rosbags.rosbag2 import Reader
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, String
 
-from mrp_core.lab import CommandTopic, PoseTopic
+from mrp_core.lab.topics import CommandTopic, PoseTopic
 from mrp_ros import qos, topics
 from mrp_ros.bag.clock import BagClock
 from mrp_ros.bag.recording import read_recording

@@ -103,7 +103,7 @@ def test_vehicles_cross_through_lost_messages_and_a_restart_of_the_broker(hall):
     assert max(len(order["nodes"]) for order in orders) < 10
 
 
-def test_an_emergency_stop_and_a_new_controller_cancel_what_vehicles_hold(hall):
+def test_an_emergency_stop_a_new_controller_and_a_hang_cancel_what_vehicles_hold(hall):
     hall.start_mrp()
     hall.run_until(lambda: hall.a.driving)
     hall.controller.estop()
@@ -116,6 +116,7 @@ def test_an_emergency_stop_and_a_new_controller_cancel_what_vehicles_hold(hall):
     hall.start_mrp()
     hall.run_until(lambda: len(hall.a.orders) > orders)
     assert "cancelOrder" in hall.a.actions
+    hall.a.hangs = True
     hall.run_until(lambda: hall.controller.state is State.ARRIVED)
     hall.assert_arrived()
 

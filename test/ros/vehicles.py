@@ -48,6 +48,7 @@ class Vehicle:
     def __init__(self, serial, xy, port):
         self.xy, self.theta, self.faults, self.orders, self.actions = tuple(xy), 0.0, [], [], []
         self.nodes, self.paused, self.loses = [], False, lambda: False
+        self.hangs = False  # until its order is cancelled
         self._order, self._last, self._prefix = ("", 0), None, f"uagv/v2/acme/{serial}"
         self._lock, self._ending = threading.Lock(), threading.Event()
         self._client = client = Client(CallbackAPIVersion.VERSION2)
@@ -73,7 +74,7 @@ class Vehicle:
     def _run(self):
         while not self._ending.wait(TICK):
             with self._lock:
-                if self.driving:
+                if self.driving and not self.hangs:
                     place = self.nodes[0]["nodePosition"]
                     way = math.dist(self.xy, (place["x"], place["y"]))
                     share = min(SPEED * TICK / max(way, 1e-12), 1)
@@ -97,7 +98,7 @@ class Vehicle:
                 self.actions.append(kind)
                 self.paused = {"startPause": True, "stopPause": False}.get(kind, self.paused)
                 if kind == "cancelOrder":
-                    self.nodes, self._last = [], None
+                    self.nodes, self._last, self.hangs = [], None, False
             self._report()
 
     def _take(self, order):

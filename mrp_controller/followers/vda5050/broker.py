@@ -16,7 +16,8 @@ from mrp_controller.followers.vda5050.link import VehicleLink
 from mrp_controller.followers.vda5050.messages import timestamp
 from mrp_core.errors import InputError
 from mrp_core.files.disk import read_text
-from mrp_core.lab import PASSWORD_VARIABLE, Lab, Mqtt, Vehicle
+from mrp_core.lab import Lab
+from mrp_core.lab.vda5050 import PASSWORD_VARIABLE, Mqtt, Vehicle
 from mrp_core.scenario.scenario import Scenario
 from mrp_ros.geometry import PlanarPose
 

@@ -18,7 +18,7 @@ from mrp_controller.followers.link import Grant
 from mrp_controller.followers.vda5050 import messages
 from mrp_controller.followers.vda5050.messages import Connection, Node, State, Visualization
 from mrp_core.arrays import Floats
-from mrp_core.lab import Vehicle
+from mrp_core.lab.vda5050 import Vehicle
 from mrp_ros.geometry import PlanarPose
 from mrp_ros.wiring import from_world
 
@@ -26,6 +26,7 @@ _RESEND = 0.7  # seconds
 _MOST_RESENDS = 5
 _IN_FLIGHT = 2.0  # seconds for which an order may be on its way
 _POLL = 0.4  # seconds without a position, after which the state is asked for
+_STALL = 3.0  # seconds of standing on a base, after which the order is given afresh; it doubles
 _NAMED_FOR = 2.0  # seconds
 _HORIZON = 12  # nodes
 _CLOCK_RESET = timedelta(seconds=30)
@@ -65,6 +66,7 @@ class VehicleLink:
         self._newest: dict[str, datetime] = {}
         self._stated_at = self._placed_at = self._in_flight_until = -math.inf
         self._stopped_since, self._last_end, self._has_paused = math.inf, -1, False
+        self._rest, self._rest_since, self._stall = (math.inf, 0.0, 0.0), -math.inf, _STALL
         self._offline, self._misplaced, self._complaint = False, "", ("", -math.inf)
 
     def receive(self, topic: str, payload: bytes, now: float) -> PlanarPose | None:
@@ -89,12 +91,18 @@ class VehicleLink:
             self._misplaced = "it is not localised"
         elif position.map_id != self._vehicle.map:
             self._misplaced = f"it is on the map {position.map_id[:80]!r}; correct vda5050.map"
-        return None if self._misplaced else (position.x, position.y, position.theta)
+        pose = position.x, position.y, position.theta
+        if math.dist(pose, self._rest) > self._vehicle.error:
+            self._rest, self._rest_since, self._stall = pose, now, _STALL
+        return None if self._misplaced else pose
 
     def drive(self, now: float, grant: Grant) -> None:
         self.poll(now)
         if self._resumes(now) or self.trouble(now):
+            self._rest_since = now
             return
+        if self._has_stalled:
+            self._order, self._stall = None, 2 * self._stall
         if self._order is None and self._may_hold_order:
             self._act(now, "cancelOrder", "HARD")
         elif self._order and self._order.unconfirmed:
@@ -142,6 +150,14 @@ class VehicleLink:
     @property
     def _may_hold_order(self) -> bool:
         return not self._state or self._state.has_order or self._stated_at < self._in_flight_until
+
+    @property
+    def _has_stalled(self) -> bool:
+        """An update that comes just as a vehicle ends its base can leave it standing for good."""
+        state, order = self._state, self._order
+        if not (order and state and state.has_base) or order.unconfirmed:
+            return False
+        return self._placed_at - max(self._rest_since, self._sent["order"]) > self._stall
 
     def _is_news(self, kind: str, message: Visualization) -> bool:
         """By the vehicle's own clock, which need not agree with ours."""

@@ -38,6 +38,10 @@ class _Error(_Part):
     error_references: list[_Reference] = Field(default_factory=list)
 
 
+class _NodeState(_Part):
+    released: bool
+
+
 class _Safety(_Part):
     e_stop: str
     field_violation: bool
@@ -55,7 +59,7 @@ class State(Visualization):
 
     order_id: str
     order_update_id: int
-    node_states: list[Any]
+    node_states: list[_NodeState]
     edge_states: list[Any]
     driving: bool
     paused: bool = False
@@ -67,6 +71,11 @@ class State(Visualization):
     def has_order(self) -> bool:
         """Whether it has anything left to drive, or still moves."""
         return bool(self.node_states or self.edge_states or self.driving)
+
+    @property
+    def has_base(self) -> bool:
+        """Whether it has a released node left to drive to."""
+        return any(node.released for node in self.node_states)
 
     def refusal(self, order_id: str, update: int) -> str:
         """Why it refused that order, or empty text."""
