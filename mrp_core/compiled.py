@@ -12,7 +12,8 @@ import numba
 from numba.core.types import unliteral
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_jit: Any = partial(numba.njit, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_jit: Any = partial(numba.njit, **OPTIONS)
 
 
 def kernel(function: _Function) -> _Function:

@@ -9,6 +9,7 @@ along_arc = subroutine(drive.along_arc)
 lagged = subroutine(drive.lagged)
 ramped = subroutine(drive.ramped)
 regulated = subroutine(drive.regulated)
+steering_angle = subroutine(drive.steering_angle)
 twist_of = subroutine(drive.twist_of)
 wheel_speeds = subroutine(drive.wheel_speeds)
 

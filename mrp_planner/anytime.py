@@ -76,7 +76,7 @@ def _snapshots(
     with new_run() as run:
         began, when = 0.0, ""
         try:
-            run.load(scheme.warm_up)
+            run.load(lambda: scheme.warm_up(scenario))
             for stage in scheme.stages(scenario, settings, run):
                 now = run.elapsed
                 front = stage.policy.times if stage.policy else np.empty((0, len(scenario.robots)))

@@ -5,6 +5,7 @@ from typing import Any
 
 from mrp_core.arrays import Floats
 from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.scenario.schema import Robot
 from mrp_planner.snapshot import Snapshot
 from mrp_planner.versions import fits_one_clock, format_for
 
@@ -17,8 +18,8 @@ def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
     for point, plan in zip(front, policy.plans, strict=False):
         if fits_one_clock(policy.scenario, plan):
             point["trajectory"] = _trajectory(plan, names)
-        if plan.has_own_clocks or "trajectory" not in point:
-            point["paths"] = [_path(path) for path in plan.paths]
+        if plan.has_own_clocks or "trajectory" not in point or policy.scenario.has_headings:
+            point["paths"] = list(map(_path, plan.paths, policy.scenario.robots))
     return {
         "format": format_for(policy.scenario, policy.plans),
         "scheme": policy.scheme,
@@ -46,8 +47,9 @@ def _times(times: Floats) -> list[float | None]:
     return [time if math.isfinite(time) else None for time in times.tolist()]
 
 
-def _path(path: TimedPath) -> dict[str, Any]:
+def _path(path: TimedPath, robot: Robot) -> dict[str, Any]:
     parts = {"t": path.t, "xy": path.xy, "states": path.states, "controls": path.controls}
+    parts["heading"] = path.timed_poses[:, 3] if robot.is_oriented else None
     return {key: part.tolist() for key, part in parts.items() if part is not None}
 
 

@@ -31,6 +31,8 @@ def guides_from(policy: Policy, xy: Floats, **options: Any) -> tuple[Plan, ...]:
     """Plans that a team at `xy` [N, 2] can join, by `solve` with these `options`."""
     if not isinstance(policy, SafePolicy):
         raise NoPlanError(f"a {policy.scheme} policy cannot be planned again from another state")
+    if policy.scenario.has_headings:
+        raise NoPlanError("a team that has headings cannot be planned again from places alone")
     # A copy, with indexes of its own, since the first search may still be using the original's.
     scenario, xy = replace(policy.scenario), np.array(xy, float)
     policy = SafePolicy(scenario, policy.solo_times, policy.plans, policy.groups)

@@ -22,8 +22,8 @@ class Scheme(Protocol):
 
     POLICY: type[Policy]
 
-    def warm_up(self) -> None:
-        """Compile or load the kernels."""
+    def warm_up(self, scenario: Scenario) -> None:
+        """Compile or load the kernels that it needs. Raises InputError if it cannot be planned."""
 
     def stages(self, scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
         """Yield each finished stage. May raise Interrupted, or NoPlanError if none had a policy."""

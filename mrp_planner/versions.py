@@ -10,7 +10,10 @@ _MOST_POSITIONS = 100_000
 
 
 def format_for(scenario: Scenario, plans: Iterable[Plan]) -> int:
-    """1 if a reader of format 1 could open the file, and otherwise 2."""
+    """The oldest format whose readers could open the file. Bodies, cars and gaps came with 3."""
+    is_new = (robot.is_oriented or robot.goal_heading_deg for robot in scenario.robots)
+    if scenario.file.safety_gap is not None or any(is_new):
+        return 3
     workspace = scenario.file.workspace
     shapes = max(len(workspace.free), len(workspace.obstacles))
     small = len(scenario.robots) <= _MOST_ROBOTS and shapes <= _MOST_SHAPES

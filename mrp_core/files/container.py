@@ -19,7 +19,7 @@ import zstandard
 
 from mrp_core.errors import InputError
 
-FORMAT = 2  # the newest. A file that a reader of 1 can take still says 1
+FORMAT = 3  # the newest. A file says the oldest whose readers can take it
 MAX_BYTES = 4_000_000_000
 _MAX_UNPACKED = 64_000_000_000
 _MAGIC = b"\x89MRPPOL\n"

@@ -31,6 +31,18 @@ def direction(angle: float) -> Floats:
     return np.array([math.cos(angle), math.sin(angle)])
 
 
+def arc_lengths(theta: Floats, xy: Floats) -> Floats:
+    """[K] the signed length of each arc between the poses `xy` [K + 1, 2] and `theta`."""
+    chord = unit_chords(theta)
+    return (np.diff(xy, axis=0) * chord).sum(axis=1) / (chord * chord).sum(axis=1)
+
+
+def unit_chords(theta: Floats) -> Floats:
+    """[K, 2] where an arc of unit length leads, between each two headings."""
+    mean = (theta[:-1] + theta[1:]) / 2
+    return np.sinc(np.diff(theta) / (2 * np.pi))[:, None] * np.c_[np.cos(mean), np.sin(mean)]
+
+
 def nearest_to_origin(a: Floats, b: Floats) -> Floats:
     """[..., 2] the point of each segment from a to b that is nearest to the origin."""
     step = b - a

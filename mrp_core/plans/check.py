@@ -1,15 +1,18 @@
 """The exact, continuous-time check that every plan passes before it is published."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
+from mrp_core.geometry.nearby import WallIndex
 from mrp_core.geometry.plane import cross, grown, length, within_headings
-from mrp_core.plans.clashes import clashes
+from mrp_core.plans.body_clashes import first_at_wall
+from mrp_core.plans.clashes import clashes, of_bodies
 from mrp_core.plans.obedience import dynamics_faults
 from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.scenario.models import model_of
@@ -17,7 +20,8 @@ from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
 
 TOLERANCE = 5e-7  # in lengths
-_HEADING_TOLERANCE = 1e-4  # in radians
+MOST_TURN = math.radians(10)  # in one step of an oriented robot that moves
+_HEADING_TOLERANCE, _FACING_TOLERANCE = 1e-4, 1e-6  # in radians
 _PER_SECOND = 1000  # arrival times are rounded up to a millisecond
 
 
@@ -37,7 +41,7 @@ class Checker:
     Of a plan that shares paths with the last one to pass, only the other paths are looked at.
 
     under_way: paths from where the robots now are, which are taken on trust. Plans must then begin
-    there, in any state, and a robot that already breaks a rule need only get no worse.
+    there, in any state, and a disc that already breaks a rule need only get no worse.
     """
 
     def __init__(self, scenario: Scenario, under_way: Sequence[TimedPath] = ()) -> None:
@@ -79,6 +83,19 @@ class Checker:
         k, e = np.nonzero((abs(on_step - 0.5) <= 0.5 + 1e-12) & (abs(on_side - 0.5) <= 0.5 + 1e-9))
         return float((t[steps[k]] + on_step[k, e] * np.diff(t)[steps[k]]).max(initial=0.0))
 
+    def facing(self, i: int, t: Floats, headings: Floats) -> float:
+        """When the unwrapped `headings` [K] come into robot i's goal range for good, if ever."""
+        low, sweep = self.scenario.robots[i].goal_headings
+        middle, half = low + sweep / 2, sweep / 2 + _FACING_TOLERANCE
+        off = headings - middle - math.tau * round((headings[-1] - middle) / math.tau)
+        outside = np.flatnonzero((abs(off) > half) & (half < math.pi))
+        if not len(outside):
+            return 0.0
+        if (k := outside[-1]) == len(t) - 1:
+            return np.inf
+        share = (math.copysign(half, off[k]) - off[k]) / (off[k + 1] - off[k])
+        return float(t[k] + share * (t[k + 1] - t[k]))
+
     def passes(self, plan: Plan) -> bool:
         """Whether `plan` has no fault."""
         if passed := next(self.faults(plan), None) is None:
@@ -112,8 +129,13 @@ class Checker:
             - TOLERANCE
         ) * once
         everyone = [path.samples for path in paths]
-        for a, j, gap in clashes([everyone[i] for i in new], everyone, apart):
-            one, other = sorted((new[int(a)], int(j)))
+        found = clashes([everyone[i] for i in new], everyone, apart)
+        found[:, 0] = new[found[:, 0].astype(int)]
+        if self.scenario.has_headings:
+            poses = [path.timed_poses for path in paths]
+            found = of_bodies(found, poses, poses, self.scenario, TOLERANCE)
+        for i, j, gap in found:
+            one, other = sorted((int(i), int(j)))
             yield f"{names[one]} and {names[other]} come within {gap:.6g}"
         for i in new.tolist():
             yield from (f"{names[i]} {fault}" for fault in self._own_faults(i, paths[i]))
@@ -138,8 +160,17 @@ class Checker:
         room, here = robot.radius + scenario.wall_margin - TOLERANCE, shapely.points(xy[0])
         if self._under_way and scenario.walls.dwithin(here, room):
             room = scenario.walls.distance(here) - TOLERANCE
-        if not shapely.intersects_xy(scenario.floor, *xy[0]) or scenario.walls.dwithin(line, room):
+        is_near = scenario.walls.dwithin(line, room)
+        if is_near and robot.body:
+            room, body = scenario.wall_margin - TOLERANCE, scenario.bodies[i:]
+            is_near = first_at_wall(path.timed_poses, body, self._walls, room) < np.inf
+        if is_near or not shapely.intersects_xy(scenario.floor, *xy[0]):
             yield "comes too near a wall"
+        if (
+            robot.is_oriented
+            and (abs(np.diff(path.timed_poses[:, 3]))[sizes > TOLERANCE] > MOST_TURN).any()
+        ):
+            yield "turns by over 10 degrees in one step"
         region = self._region(i) if robot.region else None
         if region and not region.covers(line) and (region.covers(here) or not self._under_way):
             yield "leaves its region"
@@ -159,7 +190,14 @@ class Checker:
         for i, (path, known) in enumerate(zip(paths, self._arrivals, strict=True)):
             if path not in known:
                 known[path] = self.arrival(i, path.t, path.xy)
+                if self.scenario.robots[i].is_oriented:
+                    known[path] = max(known[path], self.facing(i, path.t, path.timed_poses[:, 3]))
         return np.array([known[path] for path, known in zip(paths, self._arrivals, strict=True)])
+
+    @cached_property
+    def _walls(self) -> WallIndex:
+        scenario = self.scenario
+        return WallIndex.of(scenario.floor, float(scenario.radii.max()) + scenario.wall_margin)
 
     def _grown_goal(self, i: int) -> tuple[shapely.Geometry, Floats, Floats]:
         """Robot i's goal with its tolerance, its ring [E + 1, 2], and its box [2, 2]."""

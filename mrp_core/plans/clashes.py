@@ -8,6 +8,8 @@ import numpy as np
 from mrp_core.arrays import Floats, Ints
 from mrp_core.compiled import kernel, subroutine
 from mrp_core.geometry.approach import least_square
+from mrp_core.plans.body_clashes import first_clash
+from mrp_core.scenario.scenario import Scenario
 
 
 def clashes(ones: Sequence[Floats], others: Sequence[Floats], apart: Floats) -> Floats:
@@ -22,9 +24,31 @@ def clashes(ones: Sequence[Floats], others: Sequence[Floats], apart: Floats) -> 
     return np.column_stack([a, b, gaps[a, b]])
 
 
+def of_bodies(
+    found: Floats,
+    ones: Sequence[Floats],
+    others: Sequence[Floats],
+    scenario: Scenario,
+    slack: float,
+) -> Floats:
+    """Those of the clashes `found` between covering discs, in which the true bodies clash too.
+
+    found: [C, 3] rows (i, j, distance), for robot i on ones[i] and robot j on others[j]. Where the
+    bodies decide, the distance becomes the room between them. Paths are [k, 4], with headings.
+    """
+    kept, bodies, gap = [], scenario.bodies, scenario.safety_gap - slack
+    for (i, j), distance in zip(found[:, :2].astype(int).tolist(), found[:, 2], strict=True):
+        if distance < scenario.safety_distance - slack or not bodies["swing"][[i, j]].any():
+            kept.append((i, j, distance))
+        elif (clash := first_clash(ones[i], others[j], bodies[i:], bodies[j:], gap))[0] < math.inf:
+            kept.append((i, j, max(clash[1], 0.0)))
+    return np.reshape(kept, (-1, 3))
+
+
 def _packed(paths: Sequence[Floats]) -> tuple[Floats, Ints, Floats]:
     """[S, 3] all the samples, [n + 1] where each path's begin, and [n, 5] its box and top speed."""
     samples, first = np.concatenate(paths), np.cumsum([0, *map(len, paths)])
+    samples = np.ascontiguousarray(samples[:, :3])
     steps = np.diff(samples, axis=0, append=samples[-1:])
     steps[first[1:] - 1] = 1, 0, 0
     facts = np.column_stack([-samples[:, 1:], samples[:, 1:], np.hypot(*steps.T[1:]) / steps[:, 0]])

@@ -37,6 +37,13 @@ class TimedPath:
         """[k, 3] rows (t, x, y), which is how kernels take a path."""
         return np.column_stack([self.t, self.xy]).astype(float, copy=False)
 
+    @cached_property
+    def timed_poses(self) -> Floats:
+        """[k, 4] rows (t, x, y, heading). A robot that does not roll has the heading 0."""
+        rolls = self.states is not None and self.states.shape[1] == 3
+        heading = self.states[:, 2] if rolls and self.states is not None else np.zeros(len(self.t))
+        return np.column_stack([self.samples, np.unwrap(heading)])
+
     def at(self, t: float | Floats) -> Floats:
         """Positions [..., 2] at the times `t`."""
         return interpolate(self.t, self.xy, t)

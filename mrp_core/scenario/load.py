@@ -13,6 +13,7 @@ from mrp_core.errors import InputError
 from mrp_core.files.disk import share_directory
 from mrp_core.files.schema import validate
 from mrp_core.files.strict_yaml import read_yaml
+from mrp_core.geometry.body import cores
 from mrp_core.geometry.plane import length
 from mrp_core.scenario.nav2_map import read_map
 from mrp_core.scenario.scenario import Scenario
@@ -35,8 +36,9 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
 
 def scenario_from(data: Any, path: Path) -> Scenario:
     """The scenario with the keys `data`, which came from the file `path`."""
-    if isinstance(data, dict) and "environment" in data and "workspace" not in data:
-        raise InputError(f"{path}: looks like a db-CBS problem; convert it with mrp import")
+    for key, origin in (("environment", "db-CBS"), ("agents", "CL-CBS")):
+        if isinstance(data, dict) and key in data and "workspace" not in data:
+            raise InputError(f"{path}: looks like a {origin} problem; convert it with mrp import")
     file = validate(ScenarioFile, data, path)
     if file.name is None:
         file = file.model_copy(update={"name": path.stem})
@@ -69,7 +71,7 @@ def placement_faults(scenario: Scenario) -> Iterator[str]:
     if floor.is_empty:
         yield "workspace: no floor is left free"
         return
-    needs, starts = scenario.radii + scenario.wall_margin, shapely.points(scenario.starts)
+    needs, starts = scenario.inner_radii + scenario.wall_margin, shapely.points(scenario.starts)
     # Most starts and goals are plainly clear, which the walls' index shows at once.
     middles = shapely.point_on_surface(scenario.goals)
     start_clear, goal_clear = (
@@ -83,6 +85,10 @@ def placement_faults(scenario: Scenario) -> Iterator[str]:
         region = union(robot.region) if robot.region else None
         if not start_clear[i] and not floor.covers(start):
             yield f"{key}.start: {list(robot.start)} is in a wall or off the floor"
+        elif robot.body and (room := _room(scenario, i)) < scenario.wall_margin - TOLERANCE:
+            found = f"is {room:.4g} from" if room > 0 else "overlaps"
+            margin = f"; wall_margin is {scenario.wall_margin:g}" * (room > 0)
+            yield f"{key}.start: its body, at its start_heading_deg, {found} a wall{margin}"
         elif not start_clear[i]:
             room = start.distance(scenario.walls)
             yield f"{key}.start: is {room:.4g} from a wall; radius and margin need {needed:.4g}"
@@ -98,5 +104,23 @@ def placement_faults(scenario: Scenario) -> Iterator[str]:
             yield f"{key}.goal: is outside its region"
     gaps, names = length(scenario.starts[:, None] - scenario.starts), scenario.names
     for i, j in np.argwhere(np.triu(gaps < scenario.separations - TOLERANCE, 1)):
-        found, needed = f"{gaps[i, j]:.4g} from {names[i]}", scenario.separations[i, j]
-        yield f"robots[{names[j]}].start: is {found}; {needed:.4g} is required"
+        key, needed = f"robots[{names[j]}].start", scenario.separations[i, j]
+        if scenario.robots[i].body or scenario.robots[j].body:
+            needed, gap = scenario.safety_distance, _room(scenario, i, j)
+            if gap < scenario.safety_gap - TOLERANCE:
+                found = f"is {gap:.4g} from" if gap > 0 else "overlaps"
+                rule = f"; safety_gap is {scenario.safety_gap:g}" * (gap > 0)
+                yield f"{key}: its body {found} that of {names[i]}{rule}"
+                continue
+        if gaps[i, j] < needed - TOLERANCE:
+            yield f"{key}: is {gaps[i, j]:.4g} from {names[i]}; {needed:.4g} is required"
+
+
+def _room(scenario: Scenario, *robots: int) -> float:
+    """Between the bodies of two robots at their starts, or between that of one and the walls."""
+    bodies, poses = (
+        scenario.bodies,
+        {i: (*scenario.starts[i], scenario.start_heading(i)) for i in robots},
+    )
+    one, other, *_ = *(cores(bodies[i], np.array(poses[i])) for i in robots), scenario.walls
+    return float(shapely.distance(one, other) - bodies["rounding"][list(robots)].sum())

@@ -13,8 +13,8 @@ from mrp_core.scenario.schema import Robot
 def model_of(scenario: Scenario, i: int) -> Model | None:
     """Robot i's dynamics. None is the speed-and-heading model, whose moves are straight lines."""
     robot = scenario.robots[i]
-    if robot.model.type == "unicycle":
-        return _unicycle(robot)
+    if robot.model.can.rolls:
+        return _rolling(robot, scenario.start_heading(i))
     if robot.model.type == "double_integrator":
         return _double_integrator(robot)
     if robot.model.type == "custom" and robot.name not in scenario.models:
@@ -25,20 +25,16 @@ def model_of(scenario: Scenario, i: int) -> Model | None:
     return scenario.models.get(robot.name)
 
 
-def _unicycle(robot: Robot) -> Model:
-    """x' = v cos(theta), y' = v sin(theta), theta' = omega."""
-    speed, turn = robot.max_speed, robot.model.max_turn_rate
-    if robot.start_heading_deg is None:
-        dx, dy = np.subtract(robot.goal.geometry().centroid.coords[0], robot.start)
-        heading = math.atan2(dy, dx)
-    else:
-        heading = math.radians(robot.start_heading_deg)
+def _rolling(robot: Robot, heading: float) -> Model:
+    """x' = v cos(theta), y' = v sin(theta), and theta' = omega; or for a car, v kappa."""
+    speed, radius = robot.max_speed, robot.model.turning_radius
+    turn = 1 / radius if radius else robot.model.max_turn_rate
     return Model(
-        f=lambda x, u: (u[0] * np.cos(x[2]), u[0] * np.sin(x[2]), u[1]),
+        f=lambda x, u: (u[0] * np.cos(x[2]), u[0] * np.sin(x[2]), u[0] * u[1] if radius else u[1]),
         controls=[(-speed if robot.model.reverse else 0.0, speed), (-turn, turn)],
         axes=[Axis(-math.pi, math.pi, start=heading, periodic=True)],
         uniform=True,
-        bound=math.hypot(speed, turn),
+        bound=math.hypot(speed, speed * turn if radius else turn),
         lipschitz=speed,
     )
 

@@ -1,6 +1,7 @@
 """A validated problem, with its geometry."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from mrp_core.arrays import Bools, Floats
+from mrp_core.arrays import Bools, Floats, Records
 from mrp_core.dynamics.model import Model
 from mrp_core.errors import InputError
 from mrp_core.files.schema import validate
@@ -47,6 +48,11 @@ class Scenario:
         return self.file.safety_distance
 
     @property
+    def safety_gap(self) -> float:
+        """The least room between two bodies."""
+        return self.file.safety_gap or 0.0
+
+    @property
     def wall_margin(self) -> float:
         """Room that plans keep between a body and a wall."""
         return self.file.wall_margin
@@ -63,8 +69,25 @@ class Scenario:
 
     @cached_property
     def radii(self) -> Floats:
-        """[N] body radii."""
+        """[N] those of discs about the centres that cover the bodies."""
         return np.array([robot.radius for robot in self.robots])
+
+    @cached_property
+    def bodies(self) -> Records:
+        """[N] BODY records."""
+        kinds = {(robot.body, robot.radius): robot for robot in self.robots}
+        bodies = {kind: robot.footprint for kind, robot in kinds.items()}
+        return np.stack([bodies[robot.body, robot.radius] for robot in self.robots])
+
+    @cached_property
+    def inner_radii(self) -> Floats:
+        """[N] those of discs about the centres that the bodies cover, for bounds and proofs."""
+        return self.bodies["inner_radius"].copy()
+
+    @cached_property
+    def has_headings(self) -> bool:
+        """Whether some robot is oriented, so that the team is planned among poses."""
+        return any(robot.is_oriented for robot in self.robots)
 
     @cached_property
     def max_speeds(self) -> Floats:
@@ -73,8 +96,25 @@ class Scenario:
 
     @cached_property
     def separations(self) -> Floats:
-        """[N, N] least distance between centres: sigma, or the two radii if they are more."""
-        return np.maximum(self.safety_distance, self.radii[:, None] + self.radii)
+        """[N, N] distances between centres that are enough, whichever way the robots face."""
+        return self.separations_of(self.radii)
+
+    @cached_property
+    def least_separations(self) -> Floats:
+        """[N, N] those that are needed, whichever way they face. For discs they are the same."""
+        return self.separations_of(self.inner_radii) if self.has_headings else self.separations
+
+    def separations_of(self, radii: Floats) -> Floats:
+        """[n, n] what discs of `radii` [n] keep: the more of sigma, and radii with the gap."""
+        return np.maximum(self.safety_distance, radii[:, None] + radii + self.safety_gap)
+
+    def start_heading(self, i: int) -> float:
+        """Where robot i faces at the start: as it says, or else at its goal."""
+        robot = self.robots[i]
+        if robot.start_heading_deg is not None:
+            return math.radians(robot.start_heading_deg)
+        dx, dy = np.subtract(self.goals[i].centroid.coords[0], robot.start)
+        return math.atan2(dy, dx)
 
     @cached_property
     def floor(self) -> shapely.Geometry:
@@ -106,6 +146,8 @@ class Scenario:
         """A copy in which the robot of that name has the dynamics `model`."""
         if robot not in self.names:
             raise InputError(f"{self.source}: no robot {robot!r}; it has {', '.join(self.names)}")
+        if self.robots[self.names.index(robot)].body:
+            raise InputError(f"{self.source}: robots[{robot}].body: needs a unicycle or a car")
         custom = {"model": ModelChoice(type="custom")}
         robots = [r.model_copy(update=custom) if r.name == robot else r for r in self.robots]
         return replace(self.with_robots(robots), models={**self.models, robot: model})

@@ -14,8 +14,8 @@ from mrp_planner.crowd.sites import sites
 from mrp_planner.roadmap.graph import REACH, Roadmaps, end_to_end, vertices
 from mrp_planner.roadmap.outline import QUARTER_TURN
 from mrp_planner.roadmap.walls import GRAZE
+from mrp_planner.search.labels import Labels
 from mrp_planner.search.moves import IN_GOAL, Problem, survey
-from mrp_planner.search.sipp import Labels
 from mrp_planner.search.team import Team
 
 _FEWEST_IN_LANES = 30

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from mrp_core.arrays import Floats
-from mrp_core.errors import NoPlanError
+from mrp_core.errors import InputError, NoPlanError
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.models import model_of
@@ -27,9 +27,18 @@ from mrp_planner.solo.route import solo_times
 POLICY = PaperPolicy
 
 
+def warm_up(scenario: Scenario | None = None) -> None:
+    """Compile or load the kernels. Raises InputError for a team that has headings."""
+    if scenario and scenario.has_headings:
+        raise InputError(
+            f"{scenario.source}: robots: the paper scheme takes no bodies, cars or goal headings; "
+            "use safe"
+        )
+    _solve_a_tiny_problem()
+
+
 @cache
-def warm_up() -> None:
-    """Compile or load the kernels, by solving a tiny problem."""
+def _solve_a_tiny_problem() -> None:
     robots = [
         {"name": name, "radius": 0.1, "max_speed": 0.1, "start": [0.2, y], "goal": {"box": goal}}
         for name, y, goal in (("a", 0.2, [0.8, 0, 1, 0.3]), ("b", 0.4, [0.8, 0.3, 1, 0.6]))

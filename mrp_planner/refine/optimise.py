@@ -6,7 +6,7 @@
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
-from mrp_core.geometry.plane import direction, length, within_headings
+from mrp_core.geometry.plane import arc_lengths, direction, length, within_headings
 from mrp_core.plans.plan import Plan
 from mrp_planner.refine import unicycle
 from mrp_planner.refine.descent import descend
@@ -49,7 +49,7 @@ def _without_rounding(problem: TrajectoryProblem, motion: Floats) -> tuple[Float
     poses[1:, :, :2] = poses[0, :, :2] + np.cumsum(steps, axis=0)
     needed = length(steps) / robots["speed"]
     for i in np.flatnonzero(robots["turn_rate"]):
-        driving = abs(unicycle.arc_lengths(poses[:, i, 2], poses[:, i, :2])) / robots["speed"][i]
+        driving = abs(arc_lengths(poses[:, i, 2], poses[:, i, :2])) / robots["speed"][i]
         needed[:, i] = np.maximum(driving, abs(np.diff(poses[:, i, 2])) / robots["turn_rate"][i])
     poses[..., :2] = problem.origin + problem.sigma * poses[..., :2]
     t = np.cumsum(np.concatenate([[0.0], np.maximum(durations, needed.max(axis=1))]))

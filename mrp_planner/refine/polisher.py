@@ -14,7 +14,6 @@ from mrp_core.plans.plan import Plan, TimedPath
 from mrp_planner.refine.aim import Aim
 from mrp_planner.refine.optimise import optimise
 from mrp_planner.refine.pose import Poser
-from mrp_planner.refine.problem import REFINABLE
 from mrp_planner.run import Run
 
 _WHOLE, _GROUP = 16, 6  # robots in a team that is refined all at once, and in a group of any other
@@ -29,7 +28,7 @@ class Polisher:
     def __init__(self, front: Front, plan: Plan, run: Run) -> None:
         self.plan, self.work = plan, 0.0
         self._checker, self._solo_times, self._run = front.checker, front.solo_times, run
-        self._movable = np.array([r.model.type in REFINABLE for r in front.checker.scenario.robots])
+        self._movable = np.array([r.model.can.pivots for r in front.checker.scenario.robots])
         self._aim = Aim.preferring(front.preference, front.solo_times)
         self._poser, self._rng = Poser(front.checker.scenario), np.random.default_rng(0)
 

@@ -42,7 +42,9 @@ class Poser:
 
     def __init__(self, scenario: Scenario, areas: Sequence[shapely.Geometry | None] = ()) -> None:
         self._scenario, self._areas = scenario, dict(enumerate(areas))
-        self._sigma = max(scenario.safety_distance, 2 * float(scenario.radii.max()))
+        self._sigma = max(
+            scenario.safety_distance, 2 * float(scenario.radii.max()) + scenario.safety_gap
+        )
         self._margin = TOLERANCE / 6 * min(self._sigma, 1.0)
         self._walls = _obstacles(edges(scenario.floor), body=scenario.wall_margin)
         self._fences: dict[int, Floats] = {}
@@ -98,7 +100,7 @@ class Poser:
             robot, record = scenario.robots[i], records[n]
             record["speed"], record["radius"] = robot.max_speed / fastest, robot.radius / sigma
             record["low"], record["sweep"] = robot.headings
-            if robot.model.type == "unicycle":
+            if robot.model.can.rolls:
                 record["turn_rate"] = robot.model.max_turn_rate * tick
                 record["reverses"] = bool(robot.model.reverse)
             if circle := robot.goal.circle:  # just inside the many sides of its polygon
@@ -109,8 +111,7 @@ class Poser:
                 self._fences[i] = self._fence(i)
             walls.append(self._fences[i].copy())
             walls[-1][:, -1] = n
-        radii = scenario.radii[members]
-        separations = np.maximum(scenario.safety_distance, radii[:, None] + radii) / sigma
+        separations = scenario.separations_of(scenario.radii[members]) / sigma
         scaled = self._scaled(np.concatenate(walls), origin, tick)
         return _Crew(origin, tick, records, separations, scaled)
 
@@ -166,11 +167,11 @@ class Poser:
         rows = np.empty((len(t), 9))
         rows[:, :2], rows[:-1, 2:4], rows[:, 4], rows[:-1, 5] = xy, xy[1:], t, t[1:]
         rows[last, 2:4], rows[last, 5] = xy[last], horizon
-        rows[:, 6] = np.repeat(scenario.radii[fixed], counts)
+        rows[:, 6] = np.repeat(scenario.radii[fixed] + scenario.safety_gap, counts)
         rows[:, 7:] = scenario.safety_distance, -1
         for j, end in zip(fixed, last, strict=True):
             states = paths[j].states
-            if states is not None and scenario.robots[j].model.type == "unicycle":
+            if states is not None and scenario.robots[j].model.can.rolls:
                 sags = length(np.diff(states[:, :2], axis=0)) * abs(np.diff(states[:, 2])) / 8
                 rows[end - len(sags) : end, 6:8] += sags[:, None]
         return rows

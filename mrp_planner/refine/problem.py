@@ -15,8 +15,6 @@ import numpy as np
 
 from mrp_core.arrays import Floats, Ints, Records
 
-REFINABLE = ("speed_heading", "unicycle")
-
 ROBOT = np.dtype(
     [
         ("speed", "f8"),

@@ -15,6 +15,7 @@ import numpy as np
 
 from mrp_core.arrays import Floats
 from mrp_core.compiled import subroutine
+from mrp_core.geometry.plane import arc_lengths, unit_chords
 from mrp_core.plans.plan import Trajectory, interpolate
 from mrp_planner.refine.cone.program import POSITIVE, SQUARE, add
 from mrp_planner.refine.problem import TrajectoryProblem
@@ -93,19 +94,7 @@ def along_arcs(problem: TrajectoryProblem, t: Floats, xy: Floats, theta: Floats)
         u = np.column_stack([arcs, np.diff(theta[:, i])]) / np.diff(t)[:, None]
         controls[i] = np.vstack([np.repeat(u, _PIECES, axis=0), np.zeros(2)])
         heading = interpolate(t, theta[:, i], np.r_[fine, t[-1]])
-        steps = _chords(heading) * np.r_[np.repeat(arcs / _PIECES, _PIECES), 0.0][:, None]
+        steps = unit_chords(heading) * np.r_[np.repeat(arcs / _PIECES, _PIECES), 0.0][:, None]
         path[:, i] = np.cumsum(np.vstack([xy[0, i], steps]), axis=0)
         states[i] = np.column_stack([path[:, i], heading])
     return np.r_[fine, t[-1] + problem.tick / 100], path, states, controls
-
-
-def arc_lengths(theta: Floats, xy: Floats) -> Floats:
-    """[K] the signed distance s driven in each interval."""
-    chord = _chords(theta)
-    return (np.diff(xy, axis=0) * chord).sum(axis=1) / (chord * chord).sum(axis=1)
-
-
-def _chords(theta: Floats) -> Floats:
-    """[K, 2] where an arc of unit length leads, between each two headings."""
-    mean = (theta[:-1] + theta[1:]) / 2
-    return np.sinc(np.diff(theta) / (2 * np.pi))[:, None] * np.c_[np.cos(mean), np.sin(mean)]

@@ -104,9 +104,13 @@ def floorplan_of(
     fences: Sequence[shapely.Geometry | None],
     inflation: Floats | float = 0.0,
 ) -> tuple[Floorplan, Ints]:
-    """The floorplan for robots with these fences and [N] `inflation`, and [N] each one's body."""
-    radii = scenario.radii + inflation
-    rooms, widths = radii + scenario.wall_margin, np.maximum(scenario.safety_distance, 2 * radii)
+    """The floorplan for robots with these fences and [N] `inflation`, and [N] each one's body.
+
+    A body that is no disc counts as the largest disc inside it, so no true route is left out.
+    """
+    rooms = scenario.inner_radii + inflation + scenario.wall_margin
+    widths = scenario.bodies["width"] + 2 * inflation + scenario.safety_gap
+    widths = np.maximum(scenario.safety_distance, widths)
     each = [Body(*facts) for facts in zip(rooms.tolist(), widths.tolist(), fences, strict=True)]
     number = {body: b for b, body in enumerate(dict.fromkeys(each))}
     return _shared(floor, tuple(number)), np.array([number[body] for body in each])

@@ -1,6 +1,7 @@
 """The first stage of the `safe` scheme: any plan at all, as soon as can be."""
 
 from mrp_core.arrays import Floats
+from mrp_core.errors import NoPlanError
 from mrp_core.plans.front import Front
 from mrp_planner.run import Run
 from mrp_planner.safe.kernels import warm_up_the_rest
@@ -9,7 +10,7 @@ from mrp_planner.search.team import Team
 
 
 class FirstStage:
-    """Offers `front` its first plan, whose `paths` [k, 3] are then where improvement begins."""
+    """Offers `front` its first plan, whose `paths` are then where improvement begins."""
 
     def __init__(self, front: Front, run: Run) -> None:
         self.front, self._run, scenario = front, run, front.checker.scenario
@@ -22,12 +23,14 @@ class FirstStage:
         """Search until there is a plan, or until this many attempts have been made in all."""
         run, front = self._run, self.front
         while not self.paths and self.search.attempts < attempts:
-            if self.search.attempts:
+            if self.search.attempts and not front.checker.scenario.has_headings:
                 run.load(warm_up_the_rest)
             run.report(f"searching for a first plan: attempt {self.search.attempts + 1}")
             paths = run.unless_over(self.search.attempt) or []
             if paths and front.offer(front.checker.timed_paths(self.team.timed_paths(paths))):
                 self.paths = paths
+            elif self.search.is_hopeless and not run.over:
+                raise NoPlanError(f"no plan was found: {self.search.obstacle}")
             else:
                 run.check()
         return bool(self.paths)

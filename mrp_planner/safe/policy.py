@@ -22,8 +22,6 @@ from mrp_planner.safe.lookup import Lookup
 from mrp_planner.search.reroute import reroute
 from mrp_planner.versions import format_for
 
-# These can stop and turn on the spot, so they can make any straight joining move.
-_CAN_REJOIN = ("speed_heading", "unicycle")
 _MOST_GUIDED = 16  # a larger team is seldom near a plan all at once, so it always searches
 
 
@@ -67,7 +65,7 @@ class SafePolicy(Policy):
             return []
         if length(xy - scenario.starts).max() <= TOLERANCE:
             return list(self.plans)
-        if any(robot.model.type not in _CAN_REJOIN for robot in scenario.robots):
+        if scenario.has_headings or not all(robot.model.can.pivots for robot in scenario.robots):
             return []
         preference, groups = Preference.parse(prefer, scenario.names), self.groups
         fronts = [

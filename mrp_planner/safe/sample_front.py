@@ -3,6 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,8 +15,9 @@ from mrp_planner.refine.polisher import Polisher
 from mrp_planner.run import Interrupted, Run, Settings
 from mrp_planner.safe.first_stage import FirstStage
 from mrp_planner.search.improver import MOVES_A_SECOND, Improver
+from mrp_planner.search.shortener import Shortener
 from mrp_planner.search.sipp import CROWD
-from mrp_planner.search.walk import arrivals
+from mrp_planner.search.walk import arrivals, cost_weights, in_order
 from mrp_planner.snapshot import Method
 
 _FEW = 8  # in a team of up to this many, each robot's own best is among the alternatives
@@ -22,6 +25,8 @@ _SEEDING = 10_000  # moves for each robot of a team that goes on to its whole fr
 _CYCLES = 4  # each cycle is this many times as long as the last
 _UNBUDGETED = 0.1  # with no budget, seconds of work for each robot, and for ten more, up to 300
 _CHECK = 0.0003  # seconds for each robot that the exact check of a new plan takes
+_ORDERING = 0.5  # the share of a small team's time that goes to other orders of priority
+_REPEATS = 4  # tries for each order, after which more add little
 _REFINED = 0.008  # about the share of the cost that refinement gains
 
 
@@ -33,6 +38,9 @@ class SampleFront:
         self._settings, self._run = settings, run
         front, scenario, count = self._front, self._team.scenario, len(self._paths)
         self._timed = list(zip(self._paths, front.preferred.paths, strict=True))
+        self._samples = WeakKeyDictionary((path, samples) for samples, path in self._timed)
+        self._keeps_all = scenario.has_headings and count <= _FEW  # since it gets no whole front
+        self._ordered = 0  # how many orders of priority have been tried
         self._work = 0.0  # seconds that the work so far should have taken one core
         self._next_offer = 0.0
         texts = ["sum", "makespan", "fair"]
@@ -60,6 +68,9 @@ class SampleFront:
         search = Improver(self._team, self._paths, front.preference, front.solo_times, run)
         turning = bool(np.isfinite(self._team.robots["turn_rate"]).any())  # so it gains far more
         for end in (last / _CYCLES**k for k in range(cycles, -1, -1)):
+            if self._keeps_all:
+                yield from self._orders(self._now + _ORDERING * (end - self._now))
+                search.consider(self._adopt(front.preferred))
             span = max(end - self._now, 0.0)
             varying = min(0.04 * span, 0.2 + 0.001 * count + 0.005 * span) if end == last else 0.0
             refining = 0.4 * span if turning else min(0.25 * span, 1.2 + 0.008 * count + span / 20)
@@ -71,8 +82,8 @@ class SampleFront:
             # In a crowd, search may still be gaining more in that time than anything else would.
             gaining = count > CROWD and arrivals(search.best).sum() < (1 - _REFINED) * before
             if refining and (turning or not gaining):
-                yield from self._offer("search", plan := self._plan(search.best))
-                yield from self._refine(plan, end)
+                yield from self._offer("search", self._plan(search.best))
+                yield from self._refine(search.best, end)
             else:
                 yield from self._search(search, end + varying * gaining / 2)
             if self._unbeatable:
@@ -102,14 +113,40 @@ class SampleFront:
         if conclude:
             yield from self._offer("search", self._plan(search.best))
 
-    def _refine(self, plan: Plan, until: float) -> Iterator[Method]:
+    def _orders(self, until: float) -> Iterator[Method]:
+        """Plans by priority, in ever other orders, each of which may be a point of the front."""
+        run, count, team = self._run, len(self._paths), self._team
+
+        before = self._front.plans
+        while self._now < until and self._ordered < _REPEATS * math.factorial(count):
+            seed, self._ordered = self._ordered, self._ordered + 1
+            order = np.random.default_rng(seed).permutation(count).tolist()
+            order.sort(key=lambda i: i != seed % count)  # each robot is first in its turn
+            paths, work = run.unless_over(partial(in_order, team, order, seed, run.halt))
+            self._work += run.lanes * work / MOVES_A_SECOND
+            if paths:
+                self._front.offer(self._plan(paths))
+        if self._front.plans != before:
+            yield "search"
+
+    def _refine(self, paths: Sequence[Floats], until: float) -> Iterator[Method]:
         def left() -> float:
-            self._work, polisher.work = self._work + polisher.work, 0.0
+            self._work, refiner.work = self._work + refiner.work, 0.0
             return until - self._now
 
-        polisher = Polisher(self._front, plan, self._run)
-        yield from self._offering("refinement", polisher.improve(left), lambda: polisher.plan)
-        yield from self._offer("refinement", polisher.plan)
+        def best() -> Plan:
+            return self._plan(refiner.paths) if isinstance(refiner, Shortener) else refiner.plan
+
+        refiner = self._refiner(paths)
+        yield from self._offering("refinement", refiner.improve(left), best)
+        yield from self._offer("refinement", best())
+
+    def _refiner(self, paths: Sequence[Floats]) -> Polisher | Shortener:
+        front = self._front
+        if not self._team.scenario.has_headings:
+            return Polisher(front, self._plan(paths), self._run)
+        weights = cost_weights(front.preference, arrivals(paths), front.solo_times)
+        return Shortener(self._team, paths, weights, self._run)
 
     def _offering(
         self, method: Method, work: Iterator[object], best: Callable[[], Plan]
@@ -134,7 +171,8 @@ class SampleFront:
     def _offer(self, method: Method, plan: Plan) -> Iterator[Method]:
         before = self._front.plans
         self._front.offer(plan)
-        self._front.thin(self._others)
+        if not self._keeps_all:
+            self._front.thin(self._others)
         if self._front.plans != before:
             yield method
 
@@ -143,8 +181,11 @@ class SampleFront:
         for i, samples in enumerate(paths):
             if self._timed[i][0] is not samples:
                 self._timed[i] = samples, self._team.timed_path(i, samples)
+                self._samples[self._timed[i][1]] = samples
         return self._front.checker.timed_paths([path for _, path in self._timed])
 
     def _adopt(self, plan: Plan) -> list[Floats]:
-        self._timed = [(path.samples, path) for path in plan.paths]
-        return [path.samples for path in plan.paths]
+        """Its samples as search has them, which a path with headings cannot be asked for."""
+        known = self._samples if self._team.scenario.has_headings else {}
+        self._timed = [(known.get(path, path.samples), path) for path in plan.paths]
+        return [samples for samples, _ in self._timed]

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 
-from mrp_core.errors import NoPlanError
+from mrp_core.errors import InputError, NoPlanError
 from mrp_core.plans.check import Checker
 from mrp_core.plans.front import Front
 from mrp_core.scenario.scenario import Scenario
@@ -12,7 +12,6 @@ from mrp_planner.run import Interrupted, Run, Settings
 from mrp_planner.safe.first_stage import FirstStage
 from mrp_planner.safe.kernels import warm_up, warm_up_the_rest
 from mrp_planner.safe.policy import SafePolicy
-from mrp_planner.search.drive import SEARCHABLE
 from mrp_planner.snapshot import Method, Stage
 from mrp_planner.solo.impossible import refuse_impossible
 
@@ -25,10 +24,15 @@ _ATTEMPTS = (4, 14)  # at a first plan: before lattices have their turn, and in 
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     """Every method hands its plans to one front. A stage is yielded whenever that has improved."""
+    if scenario.has_headings and not all(robot.model.can.known for robot in scenario.robots):
+        raise InputError(
+            f"{scenario.source}: robots: dynamics of your own are planned on lattices, which take "
+            "no bodies, cars or goal headings"
+        )
     run.report("finding each robot's own route")
     solo_times = run.unless_over(functools.partial(refuse_impossible, scenario))
     front, first = Front(Checker(scenario), settings.preference, solo_times), None
-    if all(robot.model.type in SEARCHABLE for robot in scenario.robots):
+    if all(robot.model.can.known for robot in scenario.robots):
         first = FirstStage(front, run)
     try:
         yield from _stages(front, first, settings, run)
@@ -48,12 +52,13 @@ def _stages(
     if first and first.find(_ATTEMPTS[0]):
         yield stage("search")
     run.check()
-    run.load(warm_up_the_rest)
+    if not (has_headings := front.checker.scenario.has_headings):
+        run.load(warm_up_the_rest)
     # These take half a second to import, which the first plan should not wait for.
     from mrp_planner.safe.sample_front import SampleFront
     from mrp_planner.safe.small_groups import small_groups
 
-    if groups := small_groups(front, settings, run, required=first is None):
+    if not has_headings and (groups := small_groups(front, settings, run, required=not first)):
         if first and first.paths and SampleFront(first, settings, run).seed():
             yield stage("search")
         yield from groups.stages()

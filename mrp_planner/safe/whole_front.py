@@ -17,7 +17,6 @@ from mrp_planner.lattice.lattice import Lattice
 from mrp_planner.lattice.moves import LatticeMoves
 from mrp_planner.lattice.schedule import MAX_ROBOT_NODES, QUICK, building_work, schedule, work
 from mrp_planner.refine.explore.refiner import Refiner
-from mrp_planner.refine.problem import REFINABLE
 from mrp_planner.run import Run, Settings, TooLarge
 from mrp_planner.safe.lookup import Lookup
 from mrp_planner.search.priorities import plans_by_priority
@@ -192,7 +191,7 @@ class WholeFront:
     @cached_property
     def _refiner(self) -> Refiner | None:
         robots = self._scenario.robots
-        if not self._settings.refine or any(robot.model.type not in REFINABLE for robot in robots):
+        if not self._settings.refine or not all(robot.model.can.pivots for robot in robots):
             return None
         areas = [task.corridor(self._widest) for task in self._tasks]
         refiner = Refiner(self.front, self._tasks, areas, self._run)

@@ -5,7 +5,7 @@ i's too. The best set that is closed under those rules is a minimum cut (Picard 
 that were worked out at the same time, from plans now out of date, still add up.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -19,15 +19,20 @@ _CAPACITY = 2**29  # of all the gains together, since flows are 32-bit integers
 
 
 def worth_taking(
-    ours: Sequence[Floats], theirs: Sequence[Floats], gains: Floats, separations: Floats
+    ours: Sequence[Floats],
+    theirs: Sequence[Floats],
+    gains: Floats,
+    separations: Floats,
+    sift: Callable[[Floats], Floats] = lambda found: found,
 ) -> Ints:
-    """Which of `theirs` to take, each for its gain [n], in place of `ours`. Paths are [k, 3].
+    """Which of `theirs` to take, each for its gain [n], in place of `ours`.
 
     Neither plan may have a clash within itself. separations: [n, n] what these robots must keep.
+    sift: keeps those of the `clashes` between covering discs that are true ones.
     """
     count = len(gains)
     apart = (separations - 0.9 * TOLERANCE) * (1 - np.eye(count))
-    takes, forces = clashes(theirs, ours, apart)[:, :2].T.astype(int)
+    takes, forces = sift(clashes(theirs, ours, apart))[:, :2].T.astype(int)
     if not (gains[forces] <= 0).any():
         return np.flatnonzero(gains > 0)
     source, sink, robots = count, count + 1, np.arange(count)

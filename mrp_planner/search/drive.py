@@ -11,13 +11,12 @@ import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
-from mrp_core.geometry.plane import length
+from mrp_core.geometry.plane import arc_lengths, length
 from mrp_core.plans.plan import TimedPath, interpolate
-from mrp_core.scenario.models import model_of
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.schema import Robot
 from mrp_core.scenario.shapes import union
 
-SEARCHABLE = ("speed_heading", "unicycle", "double_integrator")
 _PIECES = 4  # samples of each parabola
 
 
@@ -35,7 +34,7 @@ def inflations(scenario: Scenario) -> tuple[Floats, Floats]:
         if push := robot.model.max_acceleration:
             here, gaps = (
                 shapely.Point(robot.start),
-                length(starts - starts[i]) - scenario.separations[i],
+                length(starts - starts[i]) - scenario.least_separations[i],
             )
             spare = [robot.radius / 2, np.delete(gaps, i).min(initial=np.inf) / 2]
             spare.append(scenario.walls.distance(here) - robot.radius - scenario.wall_margin)
@@ -49,10 +48,24 @@ def inflations(scenario: Scenario) -> tuple[Floats, Floats]:
 
 def drive_limits(scenario: Scenario, i: int) -> tuple[float, float, bool]:
     """Where robot i faces at the start, how fast it can turn, and whether it can reverse."""
-    choice, model = scenario.robots[i].model, model_of(scenario, i)
-    if model is None or choice.type != "unicycle":
+    model = scenario.robots[i].model
+    if not model.can.rolls:
         return 0.0, math.inf, False
-    return model.axes[0].start, choice.max_turn_rate, bool(choice.reverse)
+    return scenario.start_heading(i), model.max_turn_rate, bool(model.reverse)
+
+
+def steered(robot: Robot, samples: Floats) -> TimedPath:
+    """The motion of a unicycle or a car along the arcs between `samples` [k, 4], with headings."""
+    samples = np.vstack(
+        [samples, samples[-1] + [1e-3, 0, 0, 0]]
+    )  # it ends on a control that holds it
+    t, states, radius = samples[:, 0], samples[:, 1:], robot.model.turning_radius
+    lengths, turns = arc_lengths(states[:, 2], states[:, :2]), np.diff(states[:, 2])
+    per = np.where(lengths == 0, np.inf, lengths) if radius else np.diff(t)
+    speed, most = robot.max_speed, 1 / radius if radius else robot.model.max_turn_rate
+    low, high = (-speed * bool(robot.model.reverse), -most), (speed, most)  # for rounding
+    controls = np.clip(np.column_stack([lengths / np.diff(t), turns / per]), low, high)
+    return TimedPath(t, states[:, :2], states, controls)
 
 
 def driven(robot: Any, t: Floats, xy: Floats) -> TimedPath:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
-from mrp_planner.search.priorities import Priorities, blocking, listed
+from mrp_planner.search.priorities import Priorities, blocking, listed, no_way_in
 from mrp_planner.search.team import Team
 
 _GREED = 1.3
@@ -15,7 +15,7 @@ _STEPS = (300_000, 5_000)  # likewise, robots' moves for one in lockstep
 
 
 class FirstPlan:
-    """Looks for paths for `robots`, among the `paths` [k, 3] of the rest. All but the `fixed` may
+    """Looks for paths for `robots`, among the `paths` of the rest. All but the `fixed` may
     be moved to make way. It begins on the roadmaps of this `level`.
     """
 
@@ -31,7 +31,7 @@ class FirstPlan:
 
     def attempt(self) -> list[Floats] | None:
         """Everyone's paths, or None. It tries priorities and lockstep by turns, ever harder."""
-        number, in_step = divmod(self.attempts, 2)
+        number, in_step = divmod(self.attempts, 1 if self._team.scenario.has_headings else 2)
         self.attempts += 1
         return (self._in_lockstep if in_step else self._by_priority)(number, 1.5 ** min(number, 8))
 
@@ -52,6 +52,7 @@ class FirstPlan:
         if priorities.insert(robots[keys.argsort(kind="stable")].tolist(), work, self._fixed):
             return priorities.found
         self._clashes += priorities.clashes
+        self._lost = priorities.lost
         return None
 
     def _in_lockstep(self, number: int, effort: float) -> list[Floats] | None:
@@ -65,9 +66,17 @@ class FirstPlan:
         return next(filter(None, tries), None)
 
     @property
+    def is_hopeless(self) -> bool:
+        """Whether some robot has found no path among poses even alone, at the finest level."""
+        team = self._team
+        return bool(self._lost) and team.scenario.has_headings and self.attempts >= team.levels
+
+    @property
     def obstacle(self) -> str | None:
         """A clause that names the robots that have stood in the way, if any have."""
         names = self._team.scenario.names
+        if self._lost and (why := no_way_in(self._team, self._lost[0])):
+            return why
         if self._lost:
             return f"no route was found for {listed([names[i] for i in self._lost])}, even alone"
         return blocking(self._clashes, names)

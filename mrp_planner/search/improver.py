@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.plans.check import TOLERANCE
+from mrp_core.plans.clashes import of_bodies
 from mrp_core.plans.preference import Preference
 from mrp_planner.run import Run
 from mrp_planner.search.crossover import worth_taking
@@ -49,7 +51,7 @@ class _Pending:
 
 
 class Improver:
-    """Holds the `best` paths [k, 3] of `team` by `preference`, and the `work` done so far.
+    """Holds the `best` paths of `team` by `preference`, and the `work` done so far.
 
     Rounds begin from `paths`, which are the best by the weights that stand in for the preference.
     Rounds go to the roadmaps that are gaining most. When none gains, it restarts by annealing.
@@ -87,6 +89,13 @@ class Improver:
             halt[0] = 1
             for pending in jobs:
                 pending.future.cancel()
+
+    def consider(self, paths: Sequence[Floats]) -> None:
+        """Go on from these paths instead, if they are preferred to the best."""
+        if self._preference.choose(
+            np.array([arrivals(self.best), arrivals(paths)]), self._solo_times
+        ):
+            self.best, self.paths = list(paths), list(paths)
 
     def _weights(self) -> Records:
         return cost_weights(self._preference, arrivals(self.paths), self._solo_times)
@@ -152,7 +161,7 @@ class Improver:
     def _take(self, job: _Pending) -> None:
         (changed, sizes, steps, work), first = job.future.result(), job.rounds[0]
         theirs = [changed.get(i, path) for i, path in enumerate(job.base)]
-        merged = crossed(self.paths, theirs, first.weights, self._team.separations)
+        merged = crossed(self.paths, theirs, first.weights, self._team)
         times = np.array([arrivals(plan) for plan in (self.paths, merged, job.base, theirs)])
         self.paths = merged
         for plan, arrive in ((merged, times[1]), (theirs, times[3])):
@@ -181,12 +190,20 @@ class Improver:
 
 
 def crossed(
-    ours: Sequence[Floats], theirs: Sequence[Floats], weights: Records, separations: Floats
+    ours: Sequence[Floats], theirs: Sequence[Floats], weights: Records, team: Team
 ) -> list[Floats]:
     """The cheapest plan whose every path is from `ours` or from `theirs`."""
     differ = np.flatnonzero([a is not b for a, b in zip(ours, theirs, strict=True)])
     gains = (costs(weights, arrivals(ours)) - costs(weights, arrivals(theirs)))[differ] + _EVEN
     one, other = ([plan[i] for i in differ.tolist()] for plan in (ours, theirs))
-    taken = worth_taking(one, other, gains, separations[np.ix_(differ, differ)])
+
+    def sift(found: Floats) -> Floats:
+        if not team.scenario.has_headings:
+            return found
+        found[:, :2] = differ[found[:, :2].astype(int)]
+        found = of_bodies(found, theirs, ours, team.scenario, 0.9 * TOLERANCE)
+        return np.searchsorted(differ, found[:, :2])
+
+    taken = worth_taking(one, other, gains, team.separations[np.ix_(differ, differ)], sift)
     chosen = set(differ[taken].tolist())
     return [theirs[i] if i in chosen else path for i, path in enumerate(ours)]

@@ -1,7 +1,7 @@
 """A team under way, whose robots are planned again, a few at a time, for as long as it drives."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ import shapely
 from mrp_core.arrays import Floats
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import Shape
+from mrp_planner.search.labels import LONGEST_PATH
 from mrp_planner.search.layout import grain_of
+from mrp_planner.search.moves import IN_GOAL
 from mrp_planner.search.reservations import ReservationTable
-from mrp_planner.search.sipp import LONGEST_PATH
 from mrp_planner.search.team import Team
 
 LONGEST_COMMITMENT = 500  # samples
@@ -22,13 +23,17 @@ _SPARE_POINTS = 200  # of a robot's own, beyond the most that any has at first
 class Trip(NamedTuple):
     """What one robot is to do next.
 
-    committed: [k, 3] the (t, x, y) that it will drive whatever is planned.
+    committed: the samples that it will drive whatever is planned.
     speed: the mean to count on from there.
+    steering: in a team that has headings, the fields of its STEERING record that go with the trip.
+    may_stay: whether the end of `committed` will do as well as the goal.
     """
 
     committed: Floats
     goal: Shape
     speed: float
+    steering: Mapping[str, float] = {}
+    may_stay: bool = False
 
 
 class LiveTeam(Team):
@@ -43,7 +48,7 @@ class LiveTeam(Team):
     ) -> None:
         super().__init__(scenario, starts.copy())
         widths = np.array([body.width for body in self.floorplan.bodies]) - 2 * inflation.min()
-        self.grain, self.levels = grain_of(scenario, self.floorplan, widths, math.inf)
+        self.grain, self._maps = grain_of(scenario, self.floorplan, widths, math.inf)
         self.radii, self._headway = self.radii.copy(), headway
         self._trips: dict[int, Trip] = {}
         self._distances: dict[int, Floats] = {}
@@ -61,12 +66,16 @@ class LiveTeam(Team):
     def committed(self, i: int) -> Floats:
         if i not in self._trips:
             self._trips[i] = trip = self._trip_of(i)
-            self.starts[i], robot = trip.committed[-1, 1:], self.robots[i : i + 1]
+            self.starts[i], robot = trip.committed[-1, 1:3], self.robots[i : i + 1]
             if trip.goal is not self._goals[i]:
                 self._goals[i], self._regions[i] = trip.goal, trip.goal.geometry()
             robot["speed"] = trip.speed
+            if self.steering is not None:
+                for key, value in trip.steering.items():
+                    self.steering[key][i] = value
             self._note_starts(robot, self.starts[[i]])
             self.points[i] = self._own_points(i)
+            self.points[i][0, IN_GOAL] += trip.may_stay
             self._routed.discard(i)
             self._problems.clear()
         return self._trips[i].committed

@@ -14,6 +14,7 @@ from mrp_core.compiled import kernel, subroutine
 from mrp_planner.roadmap.graph import Graph, Roadmaps, graph_of, vertices_near
 from mrp_planner.roadmap.heap import pop, push
 from mrp_planner.roadmap.walls import Walls, clear
+from mrp_planner.search.hybrid.steering import Steering
 
 # room, start_room: kept from walls, and while leaving the start. facing, turn_rate: a unicycle's.
 # Directions d with d . (ahead_x, ahead_y) >= |d| cosine are allowed. Its points are first to last.
@@ -31,6 +32,8 @@ class Problem(NamedTuple):
     """robots: [N] ROBOT. points: [P, 3] all their own points, each robot's start first.
 
     to_go: [N, V + p] each robot's distances to its goal, once it is `surveyed` [N].
+    steering: for a team that has headings, whose roadmaps then only estimate what is to go.
+    effort: how many times the work of a search among discs one may take.
     """
 
     robots: Records
@@ -39,6 +42,8 @@ class Problem(NamedTuple):
     maps: Roadmaps
     to_go: Floats
     surveyed: Ints
+    steering: Steering | None = None
+    effort: int = 1
 
 
 class Moves(NamedTuple):

@@ -9,9 +9,10 @@ from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.compiled import kernel, subroutine
 from mrp_planner.roadmap.graph import vertices_near
 from mrp_planner.search.chance import uniform
+from mrp_planner.search.labels import Labels
 from mrp_planner.search.moves import Problem, moves_of, neighbours, position, survey
-from mrp_planner.search.reservations import VX, ReservationTable, T, X, Y, place, visits
-from mrp_planner.search.sipp import Labels, plan_robot
+from mrp_planner.search.one_robot import plan_robot
+from mrp_planner.search.reservations import ReservationTable, T, X, Y, place, visits
 
 LARGEST = 8  # robots in one neighbourhood
 
@@ -24,7 +25,7 @@ class Walk(NamedTuple):
 
     turns: the robots round which to take neighbourhoods, over and over, for `most_steps`.
     sizes: [LARGEST, 2] what neighbourhoods of each size have lately gained, and their work.
-    group: [LARGEST] the present one, whose old paths are `saved` [LARGEST, K, 3].
+    group: [LARGEST] the present one, whose old paths are `saved` [LARGEST, K, 3 or 4].
     moved: [N] 1 for each robot that has been given a new path.
     """
 
@@ -71,7 +72,7 @@ def improve(
             i, robot = group[k], problem.robots[group[k]]
             walk.saved_samples[k] = table.samples[i]
             for n in range(table.samples[i]):
-                for column in range(VX):
+                for column in range(walk.saved.shape[2]):
                     walk.saved[k, n, column] = table.paths[i, n, column]
             least = min(weights[i].solo, _arrival(table, i))
             allowed += _cost(weights[i], _arrival(table, i)) - _cost(weights[i], least)
@@ -87,7 +88,9 @@ def improve(
                     1 + math.sqrt(1 + 4 * over * cost.steep / cost.weight)
                 )
             place(table, i, labels.path[:0], 0.0)
-            counts.limit = counts.work + 20 * problem.to_go.shape[1] + 20_000
+            counts.limit = (
+                counts.work + 20 * problem.to_go.shape[1] + 20_000 * min(problem.effort, 4)
+            )
             samples = plan_robot(problem, table, labels, i, deadline, eager)
             counts.work += 30 + 4 * samples
             if not samples:

@@ -12,25 +12,29 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.geometry.body import cores
 from mrp_core.plans.check import Checker
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.search.moves import survey
+from mrp_planner.search.labels import Labels
+from mrp_planner.search.moves import IN_GOAL, survey
 from mrp_planner.search.neighbourhoods import meetings
+from mrp_planner.search.one_robot import plan_robot
 from mrp_planner.search.reservations import place
-from mrp_planner.search.sipp import Labels, plan_robot
 from mrp_planner.search.team import Team
 
 _HOLD = 3.0  # one not yet planned keeps its place for the time it takes to go so many widths
+_LONGEST_HOLD = 20.0
 _MOST_NAMED = 8
-_NOWHERE = np.empty((0, 3))
+_ALONE = 60_000  # moves, for each unit of effort, after which a robot that is alone counts as lost
 
 
 class Priorities:
-    """Plans robots in among `paths`, which has a [k, 3] array or None for each robot.
+    """Plans robots in among `paths`, which has an array of samples or None for each robot.
 
     table: their reservations, which persist from one call to the next.
     clashes: how often each pair has had to turn one another out.
+    lost: robots for which no path was found even on an empty floor, though the roadmap has a route.
     """
 
     def __init__(
@@ -45,10 +49,13 @@ class Priorities:
     ) -> None:
         self.paths = list(paths)
         self.clashes: Counter[tuple[int, int]] = Counter()
+        self.lost: list[int] = []
         self._team, self._level, self._greed, self._hold = team, level, greed, hold
         self.table = team.reserved(paths)
         self._labels = Labels.for_problem(team.problem(level), halt)
         self._rng = np.random.default_rng(seed)
+        if self._labels.poses:
+            self._labels.poses.seed[:] = seed
 
     @property
     def work(self) -> int:
@@ -67,10 +74,10 @@ class Priorities:
         return survey(self._team.problem(self._level), i, *scratch)
 
     def reserve(self, i: int, path: Floats, radius: float | None = None) -> None:
-        """Give robot i the path [k, 3], at whose end it stays, and perhaps another radius."""
+        """Give robot i the samples `path`, at whose end it stays, and perhaps another radius."""
         self.paths[i] = path
         if radius is not None:
-            place(self.table, i, _NOWHERE, 0.0)
+            place(self.table, i, self._team.nowhere, 0.0)
             self.table.radii[i] = radius
         place(self.table, i, path, math.inf)
 
@@ -81,7 +88,8 @@ class Priorities:
 
         False if `work` is not enough, or if one fails more than `patience` times, or too many do.
         """
-        queue, failures, limit = deque(robots), Counter[int](), self.work + work
+        self.lost.clear()
+        queue, failures, limit = deque(robots), Counter[int](), self.work + work * self._team.effort
         above: dict[int, set[int]] = {}  # those for whom each robot is making way
         for i in robots:
             self._withdraw(i)
@@ -96,7 +104,7 @@ class Priorities:
                 return False
             blockers = self._in_the_way(i, failures[i], [{*fixed, *above.get(i, ())}, fixed, ()])
             self.clashes.update((min(i, j), max(i, j)) for j in blockers)
-            if blockers and all(j in fixed for j in blockers):
+            if i in self.lost or (blockers and all(j in fixed for j in blockers)):
                 return False
             for j in self._rng.permutation([j for j in blockers if j not in fixed]).tolist():
                 if self.paths[j] is not None:
@@ -115,7 +123,7 @@ class Priorities:
         """
         limit = self.work + work
         self._withdraw(i)
-        place(self.table, i, _NOWHERE, 0.0)
+        place(self.table, i, self._team.nowhere, 0.0)
         met = self._met(i, [()], 0.0) if others else np.full(len(self.paths), np.inf)
         met[list(fixed)] = np.inf
         soon = (met - self.table.begins[i] + 1) * self._rng.exponential(size=len(met))
@@ -127,14 +135,22 @@ class Priorities:
     def _withdraw(self, i: int, *, briefly: bool = False) -> None:
         committed, robot = self._team.committed(i), self._team.robots[i]
         widths = self._rng.uniform(0.1, 1.0) if briefly else self._hold
+        pace = robot["width"] / robot["speed"]
+        if briefly and self._team.steering is not None:  # a car cannot dodge, so others go round
+            widths, pace = (
+                _LONGEST_HOLD**widths,
+                self._team.robots["width"].max() / self._team.robots["speed"].min() / 2,
+            )
         self.paths[i] = None
         self.table.begins[i] = begin = committed[-1, 0]
-        place(self.table, i, committed, begin + widths * robot["width"] / robot["speed"])
+        place(self.table, i, committed, begin + widths * pace)
 
     def _plan(self, i: int, limit: float, deadline: float = math.inf) -> bool:
         labels, problem = self._labels, self._team.problem(self._level)
-        labels.counts["limit"] = min(limit, self.work + 30 * problem.to_go.shape[1] + 20_000)
-        place(self.table, i, _NOWHERE, 0.0)
+        labels.counts["limit"] = min(
+            limit, self.work + 30 * problem.to_go.shape[1] + 20_000 * problem.effort
+        )
+        place(self.table, i, self._team.nowhere, 0.0)
         samples = plan_robot(problem, self.table, labels, i, deadline, self._greed)
         labels.counts["work"] += 100
         if samples:
@@ -144,12 +160,16 @@ class Priorities:
     def _met(self, i: int, choices: list[Collection[int]], margin: float) -> Floats:
         """[N] when robot i meets each, minding only the first of `choices` that leaves a way."""
         labels, team, begin = self._labels, self._team, self.table.begins[i]
-        labels.counts["limit"] = 2**62
         for minded in choices:
+            labels.counts["limit"] = self.work + (
+                2**40 if team.steering is None else _ALONE * team.effort
+            )
             only = team.reserved([p if j in minded else None for j, p in enumerate(self.paths)])
             only.begins[i], problem = begin, team.problem(self._level)
             if samples := plan_robot(problem, only, labels, i, math.inf, self._greed):
                 break
+        if not samples and team.scenario.has_headings and not labels.halt[0]:
+            self.lost.append(i)
         met = np.full(len(self.paths), np.inf)
         meetings(self.table, i, labels.path[:samples], margin, labels.visits, met)
         return met
@@ -175,6 +195,25 @@ def blocking(clashes: Counter[tuple[int, int]], names: Sequence[str]) -> str | N
     return f"{listed([names[i] for i in worst])} block each other" if worst else None
 
 
+def no_way_in(team: Team, i: int) -> str | None:
+    """A clause on why robot i has no path even alone, if its heading may be the cause."""
+    scenario, steering = team.scenario, team.steering
+    if steering is None or not scenario.robots[i].is_oriented:
+        return None
+    name, points, body = scenario.names[i], team.points[i], scenario.bodies[i]
+    xy, robot = points[points[:, IN_GOAL] > 0, :2], steering[i]
+    headings = robot["goal_heading"] + robot["goal_spare"] * np.linspace(-1, 1, 25)
+    poses = np.column_stack([np.repeat(xy, len(headings), axis=0), np.tile(headings, len(xy))])
+    if scenario.walls.dwithin(cores(body, poses), body["rounding"] + robot["wall_room"]).all():
+        return f"the body of {name} does not fit in its goal, at any heading that it may end in"
+    limits = (
+        "its body"
+        if robot["pivots"]
+        else "its turning radius" + " and no reverse" * (not robot["reverse"])
+    )
+    return f"{name} cannot turn into its goal, even alone, given the walls and {limits}"
+
+
 def listed(names: list[str]) -> str:
     """As in a sentence."""
     if len(names) > _MOST_NAMED:
@@ -185,7 +224,7 @@ def listed(names: list[str]) -> str:
 def plans_by_priority(scenario: Scenario, level: int = 1) -> Iterator[Plan]:
     """A plan for each order of priority that has one, on the roadmaps of `level` (0 to 2).
 
-    They are timed, but not checked. Every robot's model must be SEARCHABLE.
+    They are timed, but not checked. Every robot's model must be one of mrp's own.
     """
     team, checker, everyone = Team(scenario), Checker(scenario), range(len(scenario.robots))
     level, halt = min(level, team.levels - 1), np.zeros(1, np.uint8)

@@ -17,7 +17,7 @@ from mrp_core.geometry.cells import Cells, cell_at, cells_near, rows_near
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.roadmap.walls import GRAZE
 
-T, X, Y, VX, VY = range(5)  # the columns of a path
+T, X, Y, H, VX, VY = range(6)  # the columns of a path. Only a team with headings has H
 _PASSAGE = np.dtype(
     [("key", "f8"), ("t0", "f8"), ("t1", "f8"), ("robot", "i4"), ("k", "i4")], align=True
 )
@@ -25,12 +25,15 @@ _SLAB = np.dtype([("first", "i4"), ("count", "i4"), ("size", "i4")], align=True)
 
 
 class ReservationTable(NamedTuple):
-    """paths: [N, K, 5]. Robot i has samples[i] rows, and one more, whose time is when it vanishes.
+    """paths: [N, K, 6]. Robot i has samples[i] rows, and one more, whose time is when it vanishes.
 
     Each cell has a slab of `passages`: the segments that come near it, and when. Those that
     last longer than `brief` come first, and the rest in order of time. The slab after the last
     cell's counts what has been given out.
 
+    radii: [N] of discs that cover the robots, with half the safety gap.
+    bodies: [N] their BODY records, or none if the team has no headings. Its paths are then given as
+        [k, 3] rows (t, x, y), and otherwise as [k, 4].
     begins: [N] the time from which each robot is searched for.
     headway: seconds that it keeps clear before and after each passage of another, beyond the
         distance. They are taken up gradually from its beginning, since it may have less then.
@@ -39,6 +42,7 @@ class ReservationTable(NamedTuple):
     paths: Floats
     samples: Ints
     radii: Floats
+    bodies: Records
     begins: Floats
     sigma: float
     headway: float
@@ -59,27 +63,36 @@ class ReservationTable(NamedTuple):
         each = 16 * (longest + 4 * (cells.columns + cells.rows))
         passages = np.empty(min(len(radii) * each, 2**24), _PASSAGE)
         slabs = np.zeros(cells.columns * cells.rows + 1, _SLAB)
-        paths, samples = np.empty((len(radii), longest + 1, 5)), np.zeros(len(radii), np.int64)
-        begins = np.zeros(len(radii))
+        paths, samples = np.empty((len(radii), longest + 1, 6)), np.zeros(len(radii), np.int64)
+        begins, bodies = (
+            np.zeros(len(radii)),
+            scenario.bodies[: None if scenario.has_headings else 0],
+        )
         return ReservationTable(
-            paths, samples, radii, begins, sigma, 0.0, brief, cells, slabs, passages
+            paths, samples, radii, bodies, begins, sigma, 0.0, brief, cells, slabs, passages
         )
 
     def path(self, i: int) -> Floats:
-        """[k, 3] robot i's samples as (t, x, y)."""
-        return self.paths[i, : self.samples[i], :VX].copy()
+        """Robot i's samples."""
+        return self.paths[i, : self.samples[i], : self.columns].copy()
+
+    @property
+    def columns(self) -> int:
+        """How many each sample has."""
+        return H + bool(len(self.bodies))
 
 
 @kernel
 def place(table: ReservationTable, i: int, path: Floats, until: float) -> None:
-    """Give robot i the samples `path` [k, 3], or none. It then stands still `until` that time."""
+    """Give robot i the samples `path`, or none. It then stands still `until` that time."""
     own = table.paths[i]
     _file(table, i, False)
     table.samples[i] = len(path)
     for k in range(len(path)):
         after = min(k + 1, len(path) - 1)
         rate = 1 / (path[after, T] - path[k, T]) if after > k else 0.0
-        own[k, T], own[k, X], own[k, Y] = path[k, T], path[k, X], path[k, Y]
+        for column in range(path.shape[1]):
+            own[k, column] = own[k + 1, column] = path[k, column]  # so the last row stands still
         own[k, VX] = (path[after, X] - path[k, X]) * rate
         own[k, VY] = (path[after, Y] - path[k, Y]) * rate
     own[len(path), T] = until
@@ -93,7 +106,7 @@ def place_all(table: ReservationTable, samples: Floats, first: Ints) -> None:
         path = samples[first[i] : first[i + 1]]
         same = len(path) == table.samples[i] and table.paths[i, len(path), T] == math.inf
         for k in range(len(path) if same else 0):
-            for column in range(VX):
+            for column in range(path.shape[1]):
                 same &= path[k, column] == table.paths[i, k, column]
         if not same:
             place(table, i, path, math.inf)
@@ -167,7 +180,7 @@ def separation(table: ReservationTable, i: int, j: int, leaving: bool, x: float,
 
 
 @subroutine
-def _padding(table: ReservationTable, i: int, time: float) -> float:
+def padding(table: ReservationTable, i: int, time: float) -> float:
     """The headway that robot i keeps at this time."""
     return min(table.headway, max(time - table.begins[i], 0.0) / 2)
 
@@ -196,8 +209,8 @@ def visits(
             other[k, X] - x, other[k, Y] - y, other[k, VX], other[k, VY], duration, apart
         )
         if low <= high and begin + high >= table.begins[i]:
-            low -= _padding(table, i, begin + low)
-            high += _padding(table, i, begin + high)
+            low -= padding(table, i, begin + low)
+            high += padding(table, i, begin + high)
             at = count
             while at > 0 and found[at - 1, 0] > begin + low:
                 found[at, 0], found[at, 1] = found[at - 1, 0], found[at - 1, 1]
@@ -244,8 +257,8 @@ def wait_for_traffic(
                     lead = _longest_lead(px, py, ux, uy, duration, wx, wy, end - begin, apart)
                     if table.headway:
                         lag = _longest_lag(px, py, ux, uy, duration, wx, wy, end - begin, apart)
-                        lead += _padding(table, i, begin + lead)
-                        if not -lag - _padding(table, i, begin - lag) < departure - begin < lead:
+                        lead += padding(table, i, begin + lead)
+                        if not -lag - padding(table, i, begin - lag) < departure - begin < lead:
                             continue
                     departure = max(begin + lead, departure + 1e-9 * (1 + departure))
                     if departure == math.inf:

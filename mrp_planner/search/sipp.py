@@ -6,15 +6,13 @@ back in with its wait if it is blocked. The robot has arrived in a goal interval
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from mrp_core.arrays import Floats, Ints, Records
-from mrp_core.compiled import kernel, subroutine
-from mrp_planner.roadmap.graph import MOST_NEIGHBOURS, Graph
-from mrp_planner.roadmap.heap import MOVE, pop, push
+from mrp_core.compiled import subroutine
+from mrp_planner.roadmap.graph import Graph
+from mrp_planner.roadmap.heap import pop, push
 from mrp_planner.roadmap.walls import Walls
+from mrp_planner.search.labels import MOST_VISITS, Labels
 from mrp_planner.search.moves import (
     IN_GOAL,
     Moves,
@@ -28,64 +26,18 @@ from mrp_planner.search.moves import (
 )
 from mrp_planner.search.reservations import ReservationTable, T, X, Y, visits, wait_for_traffic
 
-LONGEST_PATH = 1_000  # samples
 CROWD = 100  # robots, beyond which they may mostly be waiting for each other
-_MOST_MOVES = 1_500_000  # in the queue, and also states in one search
-_MOST_VISITS = 100_000
 _STRAIGHTENING = 1.04  # about the most that it gains on a roadmap's path
 _EARLIER = _SAME = 1e-9  # seconds, and lengths
 
-_VERTEX = np.dtype([("search", "i8"), ("first", "i4"), ("last", "i4")], align=True)
-_STATE = np.dtype(
-    [(name, "f8") for name in ("begin", "end", "arrival", "departure", "facing")]
-    + [("parent", "i4"), ("vertex", "i4")],
-    align=True,
-)
-_COUNTS = np.dtype([(name, "i8") for name in ("search", "states", "work", "limit")], align=True)
 
-
-class Labels(NamedTuple):
-    """The working memory of one thread's searches. The last path found is in `path` [K, 3].
-
-    counts[0].work is the moves taken from queues so far. A search gives up when it reaches `limit`,
-    or when halt[0] is set.
-    """
-
-    halt: Ints
-    vertices: Records
-    states: Records
-    heap: Records
-    counts: Records
-    found: Ints
-    visits: Floats
-    distances: Floats
-    path: Floats
-    corners: Floats
-    to_go: Floats
-
-    @staticmethod
-    def for_problem(problem: Problem, halt: Ints) -> "Labels":
-        """Enough for any robot of `problem`."""
-        own = LONGEST_PATH + int((problem.robots["last"] - problem.robots["first"]).max())
-        size = problem.to_go.shape[1] + own
-        counts = np.zeros(1, _COUNTS)
-        counts["limit"] = 2**62
-        return Labels(
-            halt, np.zeros(size, _VERTEX), np.empty(_MOST_MOVES, _STATE),
-            np.empty(_MOST_MOVES, MOVE), counts, np.empty(MOST_NEIGHBOURS + own, np.int32),
-            np.empty((_MOST_VISITS, 3)), np.empty(size), np.empty((LONGEST_PATH, 3)),
-            np.empty((own, 3)), np.empty(own, np.float32),
-        )  # fmt: skip
-
-
-@kernel
-def plan_robot(
+def on_roadmap(
     problem: Problem, table: ReservationTable, labels: Labels, i: int, deadline: float, greed: float
 ) -> int:
-    """Find robot i a path round the others that arrives by `deadline`. Returns its samples, or 0.
+    """`plan_robot` for a team of discs, which compiles this.
 
-    With a `greed` of 1 it is no slower than the best on the roadmap. More weights the distance to
-    go, which is quicker. A second search, among the corners of the first's path, straightens it.
+    With a `greed` of 1 the path is no slower than the best on the roadmap. A second search, among
+    the corners of the first's path, straightens it.
     """
     alone = survey(problem, i, labels.heap, labels.found, labels.distances)
     moves, robot, path = moves_of(problem, i), problem.robots[i], labels.path
@@ -181,7 +133,7 @@ def _search(
         (ax, ay), (bx, by) = position(moves, v), position(moves, target)
         duration = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2) * pace
         if vertices[target].search != counts.search:
-            if counts.states + _MOST_VISITS >= len(states):
+            if counts.states + MOST_VISITS >= len(states):
                 return 0
             _find_intervals(moves, table, labels, i, target)
         state, later = _opening(labels, target, leave, duration)

@@ -3,25 +3,30 @@
 import math
 import threading
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.geometry.nearby import WallIndex
 from mrp_core.geometry.plane import distances_along, length, nearest_to_origin
 from mrp_core.plans.plan import TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
+from mrp_planner.roadmap.floorplan import lattice
 from mrp_planner.roadmap.graph import roadmaps
 from mrp_planner.roadmap.walls import room_at
-from mrp_planner.search.drive import drive_limits, driven, inflations
+from mrp_planner.search.drive import drive_limits, driven, inflations, steered
+from mrp_planner.search.hybrid.steering import Steering, at_level, steering_of
+from mrp_planner.search.labels import LONGEST_PATH, Labels
 from mrp_planner.search.layout import floorplan_for, grain_of
 from mrp_planner.search.moves import ROBOT, Problem, survey
 from mrp_planner.search.reservations import ReservationTable, place_all
-from mrp_planner.search.sipp import LONGEST_PATH, Labels
 from mrp_planner.solo.route import Tangents
 
-_NOWHERE = np.empty((0, 3))
+_POSE_EFFORT, _POSE_LEVELS = 25, 3
+_DETOURS = 1.083, 1.028  # the most that 8 and 16 directions add to a straight line
 _ROUTE_POINTS = 48
 _NARROW = math.pi / 4  # a range of headings that may hold none of a roadmap's directions
 
@@ -30,7 +35,9 @@ class Team:
     """The robots of `scenario`, setting off from `starts` [N, 2] or from its own.
 
     A robot that starts elsewhere may stand where no plan could begin, and may leave from there.
-    radii, separations: the scenario's, with room for any robot that does not keep to its path.
+    radii, separations: the scenario's, with half its gap, and room for any robot that does not keep
+        to its path.
+    nowhere: a path of no samples. They are rows (t, x, y), and heading if the team has headings.
     memory: bytes, which limit the levels after the first.
     facings: [N] where the unicycles among them then face, or NaN for along their first move.
     """
@@ -45,13 +52,15 @@ class Team:
         self.scenario, self._facings = scenario, facings
         self.starts = scenario.starts if starts is None else starts
         self._inflation, self._speeds = inflations(scenario)
-        self.radii, sigma = scenario.radii, scenario.safety_distance
+        self.radii, sigma = scenario.radii + scenario.safety_gap / 2, scenario.safety_distance
+        self.nowhere = np.empty((0, 3 + scenario.has_headings))
+        self.effort = _POSE_EFFORT if scenario.has_headings else 1
         if self._inflation.any():
             self.radii = np.maximum(self.radii, sigma / 2) + self._inflation
         self.separations = np.maximum(sigma, self.radii[:, None] + self.radii)
         self.floorplan, self._bodies = floorplan_for(scenario, self.starts, self._inflation)
         widths = np.array([body.width for body in self.floorplan.bodies])
-        self.grain, self.levels = grain_of(scenario, self.floorplan, widths, memory)
+        self.grain, self._maps = grain_of(scenario, self.floorplan, widths, memory)
         self._goals = [robot.goal for robot in scenario.robots]
         self._regions = list(scenario.goals)
         self._tangents: dict[int, Tangents] = {}
@@ -61,6 +70,12 @@ class Team:
         self._lock = threading.Lock()
         self.scratch = threading.local()  # what each thread keeps from one task to the next
         self.robots = self._robots()
+        self.steering = steering_of(scenario, self.robots) if scenario.has_headings else None
+
+    @property
+    def levels(self) -> int:
+        """How many resolutions it can be searched at."""
+        return self._maps if self.steering is None else _POSE_LEVELS
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (
@@ -82,7 +97,7 @@ class Team:
     def reserved(
         self, paths: Sequence[Floats | None], old: ReservationTable | None = None
     ) -> ReservationTable:
-        """The reservations of these [k, 3] paths. A robot with None is not there.
+        """The reservations of these paths. A robot with None is not there.
 
         It is quicker made from an `old` one that has most of them, which is then used up.
         """
@@ -91,13 +106,15 @@ class Team:
             old = ReservationTable.empty(
                 self.scenario, self.floorplan.floor.bounds, self.radii, longest
             )
-        there = [_NOWHERE if path is None else path for path in paths]
+        there = [self.nowhere if path is None else path for path in paths]
         place_all(old, np.concatenate(there), np.cumsum([0, *map(len, there)]))
         return old
 
     def committed(self, i: int) -> Floats:
-        """[k, 3] the motion that robot i makes whatever is planned. It ends at its start."""
-        return np.array([[0.0, *self.starts[i]]])
+        """The samples that robot i drives whatever is planned. They end at its start."""
+        return np.array([[0.0, *self.starts[i], self.robots["facing"][i]]])[
+            :, : self.nowhere.shape[1]
+        ].copy()
 
     def solo_times(self, level: int, robots: Iterable[int], halt: Ints) -> Floats:
         """The times of `robots` on the roadmaps, each alone. Infinity if it has no route."""
@@ -115,8 +132,10 @@ class Team:
             self._problems.clear()
 
     def timed_path(self, i: int, samples: Floats) -> TimedPath:
-        """Robot i's motion, with any states and controls, along the `samples` [k, 3] found."""
-        return driven(self.robots[i], samples[:, 0].copy(), samples[:, 1:].copy())
+        """Robot i's motion, with any states and controls, along the `samples` found."""
+        if self.steering is not None and (robot := self.scenario.robots[i]).model.can.rolls:
+            return steered(robot, samples)
+        return driven(self.robots[i], samples[:, 0].copy(), samples[:, 1:3].copy())
 
     def timed_paths(self, paths: Sequence[Floats]) -> list[TimedPath]:
         """`timed_path` of each robot."""
@@ -156,6 +175,11 @@ class Team:
         elif len(rim):
             legs = nearest_to_origin(rim[:, :2] - start, rim[:, 2:] - start)
             ends = np.concatenate([start + legs[None, np.argmin(length(legs))], ends])
+        if robot.body:  # which may fit only a small part of its goal
+            low, high = np.reshape(self._regions[i].bounds, (2, 2))
+            inner = lattice(low, high, float(max(high - low)) / 5)
+            inner = inner[shapely.contains_xy(self._regions[i], *inner.T)]
+            ends = np.concatenate([ends, self.floorplan.holds(b, inner)])
         home = shapely.intersects_xy(self._regions[i], *start)
         xy = np.concatenate([start[None], self.floorplan.way_in(b, start), route[1:-1], ends])
         in_goal = np.arange(len(xy)) >= len(xy) - len(ends)
@@ -175,13 +199,27 @@ class Team:
         return interpolate(along, corners, np.union1d(along, np.linspace(0, along[-1], count + 1)))
 
     def _problem(self, level: int) -> Problem:
-        maps, robots = roadmaps(self.floorplan, self.grain, level), self.robots.copy()
+        halvings, robots, steering = level, self.robots.copy(), None
+        if self.steering is not None:
+            halvings = min(level, self._maps - 1, 1)
+            steering = Steering(
+                at_level(self.steering, robots, level), self._walls, _DETOURS[halvings]
+            )
+        maps = roadmaps(self.floorplan, self.grain, halvings)
         counts = np.array([len(points) for points in self.points])
         robots["last"] = np.cumsum(counts)
         robots["first"] = robots["last"] - counts
         to_go = self._room_for_distances(level, np.diff(maps.offset).max() + counts.max())
         points, surveyed = np.concatenate(self.points), np.zeros(len(robots), np.int64)
-        return Problem(robots, points, self.floorplan.walls, maps, to_go, surveyed)
+        return Problem(
+            robots, points, self.floorplan.walls, maps, to_go, surveyed, steering, self.effort
+        )
+
+    @cached_property
+    def _walls(self) -> WallIndex:
+        """As far out as any body may heed them, and twice as far for it to find their direction."""
+        reach = 2 * self.radii.max() + self.scenario.wall_margin
+        return WallIndex.of(self.floorplan.floor, float(reach))
 
     def _room_for_distances(self, level: int, vertices: int) -> Floats:
         return np.empty((len(self.starts), vertices), np.float32)

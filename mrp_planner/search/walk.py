@@ -9,9 +9,9 @@ import numpy as np
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.geometry.plane import length
 from mrp_core.plans.preference import Preference
+from mrp_planner.search.labels import Labels
 from mrp_planner.search.neighbourhoods import COST_WEIGHT, LARGEST, Walk, improve
 from mrp_planner.search.priorities import Priorities
-from mrp_planner.search.sipp import Labels
 from mrp_planner.search.team import Team
 
 _TIE_BREAK = 0.01  # every robot's time counts a little
@@ -85,7 +85,7 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
         paths, moved[:] = others, 1
     table = team.reserved(paths, kept.pop("table", None))
     group, samples = np.zeros((2, LARGEST), np.int64)
-    saved = np.empty((LARGEST, table.paths.shape[1], 3))
+    saved = np.empty((LARGEST, table.paths.shape[1], table.columns))
     for round_ in rounds:
         problem = team.problem(round_.level)
         sizes = np.zeros((LARGEST, 2)) if round_.sizes is None else round_.sizes.copy()
@@ -105,6 +105,8 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
             kept.update(size=problem.to_go.shape[1], labels=Labels.for_problem(problem, halt))
         labels = Labels(halt, *kept["labels"][1:])
         labels.counts["work"] = 0
+        if labels.poses:
+            labels.poses.seed[:] = seed
         steps = improve(
             problem, table, labels, state, round_.work, round_.temperature, round_.greed
         )
@@ -115,6 +117,12 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
         steps,
         int(labels.counts["work"][0]),
     )
+
+
+def in_order(team: Team, order: Sequence[int], seed: int, halt: Ints) -> tuple[list[Floats], int]:
+    """The paths of a plan with this order of priority, if there is one, and the work it took."""
+    priorities = Priorities(team, 1, [None] * len(order), halt, 1.2, seed)
+    return priorities.found if priorities.insert(order, 20_000, patience=2) else [], priorities.work
 
 
 def _by_convoys(team: Team, round_: Round, halt: Ints) -> list[Floats] | None:

@@ -14,8 +14,8 @@ def refuse_impossible(scenario: Scenario) -> Floats:
     """Raise NoPlanError if it can be proved that no plan exists. Returns the [N] solo times."""
     corners = [shapely.get_coordinates(r.goal.geometry(outer=True)) for r in scenario.robots]
     one, names = np.array([ring[0] for ring in corners]), scenario.names
-    for i, j in np.argwhere(np.triu(length(one[:, None] - one) < scenario.separations, 1)):
-        a, b, needed = names[i], names[j], scenario.separations[i, j]
+    for i, j in np.argwhere(np.triu(length(one[:, None] - one) < scenario.least_separations, 1)):
+        a, b, needed = names[i], names[j], scenario.least_separations[i, j]
         if (furthest := length(corners[i][:, None] - corners[j]).max()) < needed - SLACK:
             x, y = np.vstack([corners[i][1:], corners[j][1:]]).mean(axis=0).round(9) + 0.0
             raise NoPlanError(

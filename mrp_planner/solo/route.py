@@ -140,7 +140,7 @@ def _without_speckle(scenario: Scenario) -> shapely.Geometry:
         return floor
     for shell, *holes in map(shapely.get_rings, polygons(floor)):
         filled.append(
-            shapely.Polygon(shell, [h for h in holes if h.length > 4 * scenario.radii.min()])
+            shapely.Polygon(shell, [h for h in holes if h.length > 4 * scenario.inner_radii.min()])
         )
     return shapely.MultiPolygon(filled)
 

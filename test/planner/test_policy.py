@@ -111,8 +111,8 @@ def test_a_policy_of_format_1_still_opens():
     assert_achieved(stored.scenario, stored.plans_from(xy)[0], start=xy)
 
 
-def _as_format_3(data):
-    body = data[:8] + struct.pack("<I", 3) + data[12:-32]
+def _as_format_4(data):
+    body = data[:8] + struct.pack("<I", 4) + data[12:-32]
     return body + hashlib.sha256(body).digest()
 
 
@@ -124,7 +124,7 @@ def _as_format_3(data):
         (lambda data: data[:500] + bytes([data[500] ^ 1]) + data[501:], "checksum"),
         (lambda data: b"", "not an mrp policy"),
         (lambda data: b"\x80\x04K\x01.", "not an mrp policy"),
-        (_as_format_3, "format 3.*upgrade"),
+        (_as_format_4, "format 4.*upgrade"),
         (lambda data: encode(decode(data, "") | {"plans": []}), "do not fit"),
         (lambda data: encode(decode(data, "") | {"scenario": "{"}), "scenario"),
         (lambda data: encode([1, 2]), "do not fit"),

@@ -12,8 +12,9 @@ from mrp_core.plans.clashes import clashes
 from mrp_core.plans.plan import TimedPath
 from mrp_planner import NoPlanError, load_scenario
 from mrp_planner.search.crossover import worth_taking
+from mrp_planner.search.labels import Labels
+from mrp_planner.search.one_robot import plan_robot
 from mrp_planner.search.reroute import reroute
-from mrp_planner.search.sipp import Labels, plan_robot
 from mrp_planner.search.team import Team
 
 GO = np.zeros(1, np.uint8)

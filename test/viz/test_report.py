@@ -142,7 +142,7 @@ def changed(document, path, value):
 
 STILL = {"t": [0], "xy": [[-1, 0]]}
 PLAN_FAULTS = [
-    (["format"], 3, "format: is 3"),
+    (["format"], 4, "format: is 4"),
     (["robots", 1], "south", "robots: are ['east', 'south'], but the scenario has"),
     (["chosen"], 2, "chosen: must be from 0 to 1"),
     (["front"], [], "front: has too few"),
