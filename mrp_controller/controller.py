@@ -23,7 +23,7 @@ from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
 from mrp_traffic.events import Event
 from mrp_traffic.fleet import Fleet
-from mrp_traffic.goal import Goal, check_goals, homes, moved_to, start_headings
+from mrp_traffic.goal import Goal, check_goals, goal_at, homes, start_headings
 from mrp_traffic.manager import TrafficManager
 from mrp_traffic.state import FleetState, state_of
 
@@ -88,7 +88,10 @@ class Controller:
             self._undrivable = str(error)
 
     def step(self, now: float) -> Floats:
-        """[N, 2] speeds and turn rates to send now. Call it at the settings' rate, always."""
+        """[N, 2] speeds and turn rates to send now. Call it at the settings' rate, always.
+
+        A team with a double integrator gets a third column: each robot's speed to its left.
+        """
         wheels = self._wheels
         passed, self._last = max(now - self._last, 0.0), now
         dt = min(max(passed, 0.5 / self._settings.rate), _LONGEST_STEP)
@@ -103,7 +106,7 @@ class Controller:
             commands = wheels.guard(commands, now, dt)
 
         wheels.estimator.record(commands)
-        return commands
+        return wheels.in_body_frames(commands)
 
     def observe(self, name: str, x: float, y: float, heading: float, stamp: float) -> None:
         """Take a robot's pose, measured at `stamp` on the clock that `step` is given."""
@@ -149,8 +152,8 @@ class Controller:
         """Move to another point of the front, if it is still within reach. Raises InputError."""
         self._traffic.prefer(Preference.parse(text, self.scenario.names))
 
-    def go_to(self, name: str, x: float, y: float) -> int:
-        """Ask that one robot's goal be moved to centre on (x, y).
+    def go_to(self, name: str, x: float, y: float, heading: float | None = None) -> int:
+        """Ask that one robot's goal be moved to centre on (x, y), and perhaps to face one way.
 
         Returns the goal's id, which the events that answer it have. Goals that are given between
         two steps are judged together, and one that the robot has already changes nothing.
@@ -158,7 +161,11 @@ class Controller:
         i = self._row(name)
         if not abs(x) + abs(y) < _FAR:
             raise InputError(f"the goal of {name} must be a finite point, found ({x}, {y})")
-        return self._send({i: Goal(moved_to(self.scenario.robots[i].goal, x, y), (x, y))})
+        if heading is not None and not abs(heading) < _FAR:
+            raise InputError(f"the goal heading of {name} must be finite, found {heading}")
+        if heading is not None and self._wheels.robots["omnidirectional"][i]:
+            raise InputError(f"{name} is a double_integrator, which is never turned to a heading")
+        return self._send({i: goal_at(self.scenario.robots[i], x, y, heading)})
 
     def home(self) -> int:
         """Ask that every robot go back to its start and start heading. Returns as `go_to` does."""
@@ -314,7 +321,7 @@ class Controller:
     @property
     def homing(self) -> bool:
         """Whether the present goals are those of `home`."""
-        return not any(math.isnan(goal.heading) for goal in self._fleet.goals)
+        return all(goal.is_home for goal in self._fleet.goals)
 
     @property
     def _may_drive(self) -> bool:
@@ -341,7 +348,8 @@ class Controller:
         if passed > _LONGEST_STEP:  # robots that leave their paths meanwhile are not to blame
             fleet.trouble.excuse()
         self._warnings += wheels.jumps.review(self._driving)
-        fleet.arrivals.update(passed, *wheels.estimator.poses.T[:2])
+        x, y, _ = wheels.estimator.poses.T
+        fleet.arrivals.update(passed, x, y, wheels.tracks["heading"])
 
     def _grant(self, dt: float) -> None:
         """Tell traffic how far the robots have got, and take their new authorities."""

@@ -32,7 +32,13 @@ class GoalRequests:
         return bool(self._unanswered)
 
     def go_to(
-        self, controller: Controller, robot: str, goal: _Point, stamp: int, fault: str = ""
+        self,
+        controller: Controller,
+        robot: str,
+        goal: _Point,
+        stamp: int,
+        fault: str = "",
+        heading: float | None = None,
     ) -> None:
         """Pass a goal on, unless it has a `fault`, or is a stamped one that was sent again."""
         if stamp and (robot, stamp, goal) in self._seen:
@@ -41,7 +47,7 @@ class GoalRequests:
         try:
             if fault:
                 raise InputError(fault)
-            number = controller.go_to(robot, *goal)
+            number = controller.go_to(robot, *goal, heading)
         except InputError as error:
             point, reason = goal if math.isfinite(sum(goal)) else None, str(error)
             self._publish(

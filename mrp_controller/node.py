@@ -31,7 +31,7 @@ from mrp_ros.messages import from_pose, to_nanoseconds, to_text
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
 from mrp_ros.poses import PoseListener
 from mrp_ros.process import process_name
-from mrp_ros.status import ControllerStatus, ReplanRequest
+from mrp_ros.status import ControllerStatus, GoalRequest, ReplanRequest
 from mrp_ros.wiring import Wiring, relay_topic, to_world
 
 _STATUS_PERIOD = 0.2
@@ -67,6 +67,7 @@ class ControllerNode(MrpNode):
         self._replans = self.create_publisher(String, topics.REPLAN, qos.QUEUED)
         self._estopped = self.create_publisher(Bool, topics.ESTOPPED, qos.LATCHED)
         self.create_subscription(UInt8MultiArray, topics.POLICY, self._on_policy, qos.LATCHED)
+        self.follow(topics.GOAL, GoalRequest, self._on_request, qos.QUEUED)
         self.follow_text(topics.SCENARIO, self._on_scenario)
         self.follow(topics.CONTROLLER_STATUS, ControllerStatus, self._on_status, qos.NEWEST)
         self.serve(topics.START, partial(self._order, Controller.start))
@@ -113,6 +114,8 @@ class ControllerNode(MrpNode):
         }
         settings = validate(ControllerSettings, values, "parameters")
         scenario, lab = load_scenario(source), load_lab(path) if path else None
+        self._lab = lab
+        load_kernels(lab.enabled(scenario) if lab else scenario)
         self._connect(lab, scenario, simulated=simulated)
         wiring = self._wiring
         self_stopping = {*wiring.commands, *self._followers}
@@ -152,7 +155,10 @@ class ControllerNode(MrpNode):
         robots = self._supervisor.scenario.names
         self._poses.listen(robots)
         self._on_wheels = [i for i, robot in enumerate(robots) if robot not in self._followers]
-        self._commands.drive(robots[i] for i in self._on_wheels)
+        drives = self._lab.drives(self._supervisor.scenario) if self._lab else []
+        self._commands.drive(
+            (robots[i] for i in self._on_wheels), dict(zip(robots, drives, strict=False))
+        )
         self._connections.stop()
         for robot in robots:
             topic = partial(topics.robot_topic, robot)
@@ -179,7 +185,8 @@ class ControllerNode(MrpNode):
         return self._order(self._goals.home)
 
     def _on_goal(self, robot: str, message: PoseStamped, _: int) -> None:
-        goal = message.pose.position.x, message.pose.position.y, 0.0
+        scenario, pose = self._supervisor.scenario, from_pose(message)
+        goal = pose or (message.pose.position.x, message.pose.position.y, 0.0)
         frame, fault = message.header.frame_id.removeprefix("/"), ""
         if frame not in ("", topics.FRAME):
             if frame == self._poses.frames.get(robot, "").removeprefix("/"):
@@ -188,7 +195,16 @@ class ControllerNode(MrpNode):
                 fault = f"its frame {frame!r} is neither {topics.FRAME!r} nor that of the poses"
         fault = fault or self._supervisor.why_lost(self.now())
         stamp = to_nanoseconds(message.header.stamp)
-        self._goals.go_to(self._controller, robot, goal[:2], stamp, fault)
+        must_face = any(one.name == robot and one.goal_heading_deg for one in scenario.robots)
+        self._goals.go_to(
+            self._controller, robot, goal[:2], stamp, fault, goal[2] if pose and must_face else None
+        )
+
+    def _on_request(self, asked: GoalRequest) -> None:
+        fault = self._supervisor.why_lost(self.now())
+        self._goals.go_to(
+            self._controller, asked.robot, asked.goal, asked.request, fault, asked.heading
+        )
 
     def _on_place(self, robot: str, message: PoseStamped, _: int) -> None:
         frame, request = message.header.frame_id, to_nanoseconds(message.header.stamp)
@@ -209,8 +225,12 @@ class ControllerNode(MrpNode):
         self._supervisor.receive_policy(message.data.tobytes())
 
     def _on_scenario(self, text: str) -> None:
-        before = self._controller
-        self._supervisor.receive_scenario(Scenario.from_json(text, topics.SCENARIO))
+        before, scenario = self._controller, Scenario.from_json(text, topics.SCENARIO)
+        if scenario.has_headings != before.scenario.has_headings:  # its kernels may need compiling
+            self._commands.stop()
+            self._connections.stop()
+            load_kernels(scenario)
+        self._supervisor.receive_scenario(scenario)
         if self._controller is not before:
             self._goals.abandon("the scenario was reloaded")
             self._connect_robots()

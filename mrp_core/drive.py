@@ -5,9 +5,14 @@ The functions take and return plain numbers, so that numba can compile them too.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mrp_core.scenario.schema import Robot
 
 _HEADROOM = 1.15  # wheels that reach only the cruising speed leave nothing to steer with
+_USUAL_LOCK = math.radians(25)  # of a car's front wheels
+_USUAL_TRACK = 0.8  # of a body's width
 
 
 class Assumed(float):
@@ -27,6 +32,9 @@ class Drive:
     back_up: whether it will drive backwards.
     path_error: if above 0, it steers itself along the paths that it is sent, and keeps this near.
     path_timeout: how long after its stamp such a robot drops a path.
+    turning_radius: if above 0, it is a car, and `wheel_base` is the distance between its axles.
+    max_steering_rate: of a car's front wheels, which go straight when it is told to stand.
+    omnidirectional: it also moves sideways, and `max_acceleration` binds its whole velocity.
     """
 
     wheel_base: float
@@ -40,6 +48,9 @@ class Drive:
     back_up: bool = True
     path_error: float = 0.0
     path_timeout: float = math.inf
+    turning_radius: float = 0.0
+    max_steering_rate: float = math.pi
+    omnidirectional: bool = False
 
     @staticmethod
     def for_speed(max_speed: float, **known: Any) -> "Drive":
@@ -47,10 +58,27 @@ class Drive:
 
         Any field that is `known`, and not None, replaces that guess.
         """
-        drive = KHEPERA
+        drive = replace(KHEPERA, wheel_base=Assumed(KHEPERA.wheel_base))
         if _HEADROOM * max_speed > drive.top_speed:
             drive = replace(drive, top_speed=max_speed + drive.top_speed)
         return replace(drive, **{key: value for key, value in known.items() if value is not None})
+
+    def fitted_to(self, robot: "Robot") -> "Drive":
+        """The same, of the kind that the scenario's model says. A guessed size becomes its own."""
+        model, keys = robot.model, dict[str, Any]()
+        if radius := model.turning_radius:
+            keys = {"turning_radius": radius, "dead_band": 0.0}
+        elif push := model.max_acceleration:
+            push = min(push, self.max_acceleration)
+            keys = {"omnidirectional": True, "dead_band": 0.0, "max_acceleration": push}
+        if isinstance(self.wheel_base, Assumed) and (keys or robot.body):
+            width = _USUAL_TRACK * float(robot.footprint["width"])
+            keys["wheel_base"] = radius * math.tan(_USUAL_LOCK) if radius else width
+        return replace(self, **keys) if keys else self
+
+    def steering_angle(self, v: float, w: float) -> float:
+        """That of a car's front wheels for a speed and a turn rate."""
+        return steering_angle(v, w, self.wheel_base)
 
     @property
     def steers_itself(self) -> bool:
@@ -80,6 +108,11 @@ def wheel_speeds(v: float, w: float, wheel_base: float, top_speed: float) -> tup
     turn = w * wheel_base / 2
     scale = top_speed / max(abs(v) + abs(turn), top_speed)
     return scale * (v - turn), scale * (v + turn)
+
+
+def steering_angle(v: float, w: float, wheel_base: float) -> float:
+    """tan(delta) = w b / v, in the bicycle model."""
+    return math.atan(w * wheel_base / v) if v else 0.0
 
 
 def twist_of(left: float, right: float, wheel_base: float) -> tuple[float, float]:

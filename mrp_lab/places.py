@@ -24,6 +24,7 @@ def check_places(
     seen = np.array([name in poses for name in names])
     yield from (_place(scenario, xy, seen, i) for i in np.flatnonzero(seen).tolist())
     is_clear = seen.all() and all(_has_room(scenario, xy, i) for i in range(len(names)))
+    is_clear &= not scenario.has_headings  # whose plans cannot begin from places alone
     where = "where the robots stand" if is_clear else "the starts"
     try:
         next(solve(scenario.starting_at(xy) if is_clear else scenario, budget=budget))
@@ -42,9 +43,10 @@ def _place(scenario: Scenario, xy: Floats, seen: np.ndarray, i: int) -> Finding:
     robot, point = scenario.robots[i], shapely.Point(xy[i])
     where = f"{1000 * math.dist(xy[i], robot.start):.0f} mm from its start {list(robot.start)}"
     fix = "move it, or correct its frame: pose.offset, or vicon.origin and vicon.rotation_deg"
-    if not scenario.floor.covers(point) or scenario.walls.distance(point) < robot.radius:
+    radii = scenario.inner_radii
+    if not scenario.floor.covers(point) or scenario.walls.distance(point) < radii[i]:
         return Finding("FAIL", robot.name, f"it is in a wall or off the floor, {where}; {fix}")
-    gaps = np.hypot(*(xy - xy[i]).T) - scenario.radii - robot.radius
+    gaps = np.hypot(*(xy - xy[i]).T) - radii - radii[i]
     for j in np.flatnonzero(seen & (gaps < 0)).tolist():
         if j != i:
             return Finding("FAIL", robot.name, f"it overlaps {scenario.names[j]}, {where}; {fix}")

@@ -20,8 +20,8 @@ from std_srvs.srv import Trigger
 from mrp_core.errors import InputError, MrpError
 from mrp_ros import qos, topics
 from mrp_ros.context import ros_context
-from mrp_ros.messages import to_nanoseconds, to_pose
-from mrp_ros.status import ControllerStatus, GoalEvent, JsonMessageT, parse
+from mrp_ros.messages import to_nanoseconds, to_pose, to_text
+from mrp_ros.status import ControllerStatus, GoalEvent, GoalRequest, JsonMessageT, parse
 
 _RETRY = 1.0  # a reply is lost if it is sent before the server has discovered this client
 _GATHER = 1.5  # every node publishes its diagnostics within this time
@@ -83,14 +83,18 @@ class Client:
         self._wait(has_heard_all, max(self._timeout, _GATHER))
         return found
 
-    def goto(self, robot: str, x: float, y: float) -> Iterator[GoalEvent]:
+    def goto(
+        self, robot: str, x: float, y: float, heading: float | None = None
+    ) -> Iterator[GoalEvent]:
         """Send a goal. Yields whether it is accepted and then, if asked, how it ends."""
         name = self._robot(robot)
         events = self._follow(topics.GOAL_EVENTS, GoalEvent, qos.HISTORY)
-        topic = topics.robot_topic(name, "goal_pose")
-        publisher = self._node.create_publisher(PoseStamped, topic, qos.QUEUED)
-        goal = to_pose(x, y, 0.0, time.time())
-        request = to_nanoseconds(goal.header.stamp)
+        topic, goal = topics.robot_topic(name, "goal_pose"), to_pose(x, y, 0.0, time.time())
+        request, goal.pose.orientation.w = to_nanoseconds(goal.header.stamp), 0.0  # any heading
+        if heading is not None:
+            asked = GoalRequest(robot=name, goal=(x, y), heading=heading, request=request)
+            topic, goal = topics.GOAL, to_text(asked)
+        publisher = self._node.create_publisher(type(goal), topic, qos.QUEUED)
 
         def answers() -> list[GoalEvent]:
             return [event for event in events if (event.robot, event.request) == (name, request)]

@@ -127,6 +127,15 @@ class ReplanRequest(JsonMessage):
     xy: list[tuple[float, float]]
 
 
+class GoalRequest(JsonMessage):
+    """A new goal, whose `heading` counts if it is given. `request` comes back in its events."""
+
+    robot: str
+    goal: tuple[float, float]
+    heading: float | None = None
+    request: int = 0
+
+
 class GoalEvent(JsonMessage):
     """What became of a robot's goal. `request` is the stamp of the goal's message, in nanoseconds.
 

@@ -20,7 +20,8 @@ from mrp_ros.status import JsonMessage
 from mrp_ros.topics import robot_topic
 
 _OF_THE_TEAM = (
-    *topics.LATCHED_TOPICS, topics.GOAL_EVENTS, topics.REPLAN, topics.CLOCK, topics.DIAGNOSTICS,
+    *topics.LATCHED_TOPICS, topics.GOAL, topics.GOAL_EVENTS,
+    topics.REPLAN, topics.CLOCK, topics.DIAGNOSTICS,
     topics.TF, "/rosout", "/parameter_events",
 )  # fmt: skip
 _OF_A_ROBOT = ("goal_pose", "locate", "link_ok", "round_trip", "battery")
@@ -137,7 +138,13 @@ def world_pose(message: Any, source: PoseTopic) -> PlanarPose | None:
 
 
 def planar_twist(message: Any) -> tuple[float, float]:
-    """(speed, turn rate) of a Twist or a TwistStamped. A command that is not finite means stop."""
-    twist = getattr(message, "twist", message)
-    command = twist.linear.x, twist.angular.z
+    """(speed, turn rate) of a Twist or a TwistStamped. A command that is not finite means stop.
+
+    Of an AckermannDriveStamped, the second is its steering angle.
+    """
+    if drive := getattr(message, "drive", None):
+        command = drive.speed, drive.steering_angle
+    else:
+        twist = getattr(message, "twist", message)
+        command = twist.linear.x, twist.angular.z
     return command if all(map(math.isfinite, command)) else (0.0, 0.0)

@@ -64,6 +64,7 @@ class Disturbances(Section):
         Behind a radio link, the stop that follows a timeout must wait for its turn.
         """
         drives = told or [Drive.for_speed(robot.max_speed) for robot in scenario.robots]
+        drives = list(map(Drive.fitted_to, drives, scenario.robots))
         changes: dict[str, Any] = {"top_speed": self.top_speed} if self.top_speed else {}
         if self.dead_band != KHEPERA.dead_band:
             changes["dead_band"] = self.dead_band

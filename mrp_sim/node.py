@@ -67,7 +67,8 @@ class SimulatorNode(MrpNode):
         guessed = [Drive.for_speed(speed) for speed in scenario.max_speeds]
         drives = self._lab.drives(scenario) if self._lab else guessed
         drives = [
-            replace(d, command_timeout=self._timeout or float(d.command_timeout)) for d in drives
+            replace(d, command_timeout=self._timeout or float(d.command_timeout))
+            for d in map(Drive.fitted_to, drives, scenario.robots)
         ]
         self._scenario = scenario
         self._plant = Plant(start_poses(scenario), drives, lag=self._lag)
@@ -96,13 +97,13 @@ class SimulatorNode(MrpNode):
             self._plant.poses[:] = start_poses(self._scenario, plan)
 
     def _on_command(self, robot: str, message: Twist, arrival: int) -> None:
-        speed, turn_rate = planar_twist(message)
-        if not (speed or turn_rate):
+        (speed, turn_rate), left = planar_twist(message), message.linear.y
+        if not (speed or turn_rate or left):
             self._unstopped.discard(robot)
         if robot not in self._unstopped and (row := self._rows.get(robot)) is not None:
             age = 0.0 if self.simulated_time else max(0.0, (time.time_ns() - arrival) * 1e-9)
-            self._plant.command(row, speed, turn_rate, max(0.0, self._delay - age))
-            self._untouched &= not (speed or turn_rate)
+            self._plant.command(row, speed, turn_rate, max(0.0, self._delay - age), left)
+            self._untouched &= not (speed or turn_rate or left)
 
     def _on_path(self, robot: str, message: Path, _: int) -> None:
         poses = [pose for pose in map(from_pose, message.poses) if pose]

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
+from mrp_core.geometry.body import near_pairs, wall_gap
 from mrp_core.geometry.plane import length
 from mrp_core.plans.approach import TeamPaths
 from mrp_core.plans.check import TOLERANCE, Checker
@@ -58,6 +59,8 @@ class Outcome:
             outside = ~shapely.intersects_xy(checker.scenario.goals[i], *path.T)
             k = int(np.flatnonzero(outside).max(initial=0))
             times.append(checker.arrival(i, self.t[k:], path[k:]))
+            if robots[i].goal_heading_deg and robots[i].name not in last:
+                times[i] = max(times[i], checker.facing(i, self.t, np.unwrap(self.poses[:, i, 2])))
         return np.array(times)
 
     @cached_property
@@ -70,23 +73,43 @@ class Outcome:
     def min_clearance(self) -> float:
         """The least distance from a body to a wall, which is negative if they overlapped."""
         to_walls = shapely.distance(self.scenario.walls, shapely.linestrings(self._paths))
-        return float((to_walls - self.scenario.radii).min())
+        room, bodies = to_walls - self.scenario.radii, self.scenario.bodies
+        for i in np.flatnonzero(bodies["swing"]):
+            room[i] = wall_gap(bodies[i], self.poses[:, i], self.scenario.walls)
+        return float(room.min())
+
+    @cached_property
+    def min_gap(self) -> float:
+        """The least room between two bodies, which is negative if they overlapped."""
+        if self.scenario.has_headings:
+            return float(self._gaps.min())
+        reach = self.scenario.radii[:, None] + self.scenario.radii
+        closest = self._motion.closest(reach)
+        return closest.distance - reach[closest.pair] if closest else math.inf
 
     @cached_property
     def contact(self) -> bool:
         """Whether a body ever overlapped a wall or another body."""
         radii = self.scenario.radii
-        return self.min_clearance < -TOLERANCE or self._came_within(radii[:, None] + radii)
+        may_touch = self._came_within(radii[:, None] + radii)
+        return self.min_clearance < -TOLERANCE or (may_touch and self.min_gap < -TOLERANCE)
 
     @cached_property
     def too_close(self) -> bool:
-        """Whether a pair came inside the safety distance.
+        """Whether a pair came inside the safety distance, or the safety gap.
 
         One that starts inside it, or at its very edge, may close by the tolerance.
         """
         starts = self.poses[0, :, :2]
         begun = length(starts[:, None] - starts) - self.tolerance
-        return self._came_within(np.clip(begun, 0.0, self.scenario.separations))
+        if self._came_within(np.clip(begun, 0.0, self.scenario.least_separations)):
+            return True
+        if not self.scenario.has_headings:
+            return False
+        at_first = self._least_gaps(self.poses[:1]) - self.tolerance
+        return bool(
+            (self._gaps < np.clip(at_first, 0.0, self.scenario.safety_gap) - TOLERANCE).any()
+        )
 
     @property
     def arrived(self) -> bool:
@@ -114,6 +137,20 @@ class Outcome:
     @property
     def _paths(self) -> Floats:
         return self.poses[:, :, :2].swapaxes(0, 1)
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        return self._least_gaps(self.poses)
+
+    def _least_gaps(self, poses: Floats) -> Floats:
+        """[N, N] over `poses` [K, N, 3], for the closest pair and any near the safety gap."""
+        gaps, reach = (
+            np.full((poses.shape[1],) * 2, np.inf),
+            self.scenario.safety_gap + self.tolerance,
+        )
+        _, i, j, room = near_pairs(self.scenario.bodies, poses, reach)
+        np.minimum.at(gaps, (i, j), room)
+        return gaps
 
     @cached_property
     def _motion(self) -> TeamPaths:

@@ -8,6 +8,7 @@ import shapely
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import MrpError
+from mrp_core.geometry.body import cores
 from mrp_core.geometry.plane import SLACK, direction, length, nearest_to_origin, segments
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
@@ -17,6 +18,7 @@ from mrp_sim.disturbances import Disturbances
 from mrp_traffic.goal import start_headings
 
 _TRIES, _STATES = 20_000, 2_000
+_ELBOW_ROOM = 0.08  # swings that a hand leaves round a body
 
 
 def start_poses(scenario: Scenario, plan: Plan | None = None) -> Floats:
@@ -32,20 +34,51 @@ def disturbed_starts(
     count = len(poses)
     if disturbances.start_anywhere:
         return np.column_stack([_covered(policy, rng), rng.uniform(-math.pi, math.pi, count)])
-    poses[:, 2] += math.radians(disturbances.start_heading_deg) * rng.uniform(-1, 1, count)
+    turns = math.radians(disturbances.start_heading_deg) * rng.uniform(-1, 1, count)
+    scenario, xy, headings = policy.scenario, poses[:, :2], poses[:, 2]
     for i in range(count):
+        spare = _ELBOW_ROOM * scenario.bodies["swing"][i]
+        for share in (1.0, 0.5, 0.25, 0.1):  # a body is turned only as far as it has room to
+            turned = headings + share * turns[i] * (np.arange(count) == i)
+            if not spare or has_room(scenario, xy, i, xy[i], spare, turned):
+                headings[:] = turned
+                break
         for _ in range(_TRIES // 100):
             offset = disturbances.start_offset * math.sqrt(rng.uniform())
             place = poses[i, :2] + offset * direction(rng.uniform(0, math.tau))
-            if has_room(policy.scenario, poses[:, :2], i, place):
+            if has_room(scenario, xy, i, place, spare, headings):
                 poses[i, :2] = place
                 break
     return poses
 
 
-def has_room(scenario: Scenario, xy: Floats, i: int, place: Floats, spare: float = 0.0) -> bool:
-    """Whether a hand could slide robot i to `place`, and leave it a safe way from the others."""
+def has_room(
+    scenario: Scenario,
+    xy: Floats,
+    i: int,
+    place: Floats,
+    spare: float = 0.0,
+    headings: Floats | None = None,
+) -> bool:
+    """Whether a hand could slide robot i to `place`, and leave it a safe way from the others.
+
+    With `headings` [N], bodies have their true shapes, and only the place itself is judged.
+    """
     others = np.arange(len(xy)) != i
+    if headings is not None and scenario.has_headings:
+        poses, bodies = np.column_stack([xy, headings]), scenario.bodies
+        poses[i, :2] = place
+        shapes = np.array([cores(body, pose) for body, pose in zip(bodies, poses, strict=True)])
+        room = (
+            shapely.distance(shapes[i], [*shapes[others], scenario.walls]) - bodies["rounding"][i]
+        )
+        needs = np.r_[bodies["rounding"][others] + scenario.safety_gap, 0.0] + spare
+        is_apart = length(place - xy[others]) >= scenario.safety_distance + spare
+        return bool(
+            (room >= needs).all()
+            and is_apart.all()
+            and shapely.intersects_xy(scenario.floor, *place)
+        )
     passing = length(nearest_to_origin(xy[i] - xy[others], place - xy[others]))
     return bool(
         (passing > scenario.radii[others] + scenario.radii[i] - SLACK).all()

@@ -26,5 +26,9 @@ def summary_table(scenario: Scenario, summary: dict[str, Any]) -> str:
         sigma = scenario.safety_distance
         share = f" ({separation / sigma:.1%} of safety_distance)" if sigma else ""
         lines.append(f"least separation: {separation:.4f}{share}")
+    if (gap := summary.get("min_gap")) is not None:
+        lines.append(
+            f"least gap:        {gap:.4f} between two bodies; safety_gap is {scenario.safety_gap:g}"
+        )
     lines.append(f"least clearance:  {summary['min_clearance']:.4f} from a body to a wall")
     return "\n".join(lines)

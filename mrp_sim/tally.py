@@ -67,6 +67,7 @@ class Tally:
         times = np.array([_numbers(run["times"]) for run in runs])
         planned = np.array([_numbers(run["planned"]) for run in runs])
         rates = [rate for run in runs if (rate := run.get("errands_per_minute"))]
+        gaps = _numbers(run["min_gap"] for run in runs if "min_gap" in run)
         return {
             "runs": len(runs),
             "arrived": int(np.isfinite(times).all(axis=1).sum()),
@@ -75,6 +76,7 @@ class Tally:
             "rescued": sum(run["rescues"] > 0 for run in runs),
             "min_separation": stored(min(_numbers(run["min_separation"] for run in runs))),
             "min_clearance": min(run["min_clearance"] for run in runs),
+            **({"min_gap": stored(min(gaps))} if gaps else {}),
             "median_planned": stored(np.median(planned, axis=0)),
             "median_times": stored(np.median(times, axis=0)),
             "median_total": stored(np.median(times.sum(axis=1))),
@@ -112,6 +114,7 @@ def stored(values: Floats | np.floating | float) -> Any:
 
 
 def _entry(outcome: Outcome) -> dict[str, Any]:
+    has_gap = outcome.scenario.has_headings or outcome.scenario.safety_gap
     errands = {
         "errands": [asdict(errand) for errand in outcome.errands],
         "errands_per_minute": stored(outcome.errands_per_minute),
@@ -129,6 +132,7 @@ def _entry(outcome: Outcome) -> dict[str, Any]:
         "replans": outcome.replans,
         "stalls": outcome.stalls,
         "rescues": outcome.rescues,
+        **({"min_gap": stored(outcome.min_gap)} if has_gap else {}),
         **(errands if outcome.errands else {}),
     }
 

@@ -58,7 +58,7 @@ class Trial:
     """
 
     def __init__(self, experiment: Experiment, seed: int = 0, index: int = 0) -> None:
-        load_kernels()
+        load_kernels(experiment.policy.scenario)
         policy, disturbances = experiment.policy, experiment.disturbances
         scenario, rng = policy.scenario, np.random.default_rng([seed, index])
         self.controller = Controller(

@@ -78,7 +78,7 @@ class World:
         return self.plant.poses + self.errors + self._blanks + next(self._noises)
 
     def advance(self, commands: Floats | None, seconds: float) -> None:
-        """Send any [N, 2] commands over the links that are free, and let time pass."""
+        """Send any commands over the links that are free, and let time pass."""
         plant, disturbances = self.plant, self._disturbances
         if commands is not None:
             self._send(commands)
@@ -165,7 +165,7 @@ class World:
         halted = np.where(np.arange(len(xy))[:, None] == i, xy, xy + coast)
         spare = self._drives[i].wheel_base * disturbances.gain_error  # a turn on the spot wobbles
         if all(
-            has_room(self._scenario, others, i, point, spare)
+            has_room(self._scenario, others, i, point, spare, headings)
             for others in (xy, halted)
             for point in (place, place + coast[i])
         ):

@@ -24,6 +24,8 @@ class Arrivals:
         self.elapsed, self.complete, self.has_begun = 0.0, False, False
         self.times = np.full(len(names), np.nan)
         self.regions = np.array([prepared(goal.shape.geometry()) for goal in goals])
+        self._facings = np.array([(goal.heading, goal.spare) for goal in goals])
+        self._any_must_face = bool(np.isfinite(self._facings[:, 1]).any())
         self._names, self._goals, self._announced = names, goals, np.zeros(len(names), bool)
 
     @property
@@ -35,17 +37,23 @@ class Arrivals:
         """Start the clock."""
         self.has_begun = True
 
-    def update(self, passed: float, x: Floats, y: Floats) -> None:
-        """Let time pass, and see who is in a goal."""
+    def update(self, passed: float, x: Floats, y: Floats, heading: Floats) -> None:
+        """Let time pass, and see who is in a goal, and faces as that asks."""
         if self.has_begun and not self.complete:
             self.elapsed += passed
-            self.times = np.where(shapely.intersects_xy(self.regions, x, y), self.so_far, np.nan)
+            there = shapely.intersects_xy(self.regions, x, y)
+            if self._any_must_face:
+                wanted, spare = self._facings.T
+                there &= ~(abs(np.angle(np.exp(1j * (heading - wanted)))) > spare)
+            self.times = np.where(there, self.so_far, np.nan)
 
     def follow(self, goals: tuple[Goal, ...]) -> None:
         """Notice which robots have new goals."""
         for i, (new, old) in enumerate(zip(goals, self._goals, strict=True)):
             if new is not old:
                 self.regions[i], self.times[i] = prepared(new.shape.geometry()), np.nan
+                self._facings[i] = new.heading, new.spare
+                self._any_must_face |= new.spare < np.inf
                 self.announce_again(i)
         self._goals = goals
 

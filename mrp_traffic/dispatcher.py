@@ -74,6 +74,11 @@ class Dispatcher:
         policy = self.offered
         return policy if policy and policy.plans and self._fleet.on_own_goals else None
 
+    def _ask_the_planner(self) -> None:
+        """It starts from places, so it is no help to a team that has headings."""
+        if self._plans and not self._fleet.scenario.has_headings:
+            self.replan_from = positions(self._fleet.progress)
+
     def _setting_off(self, batches: list[list[Ticket]], driving: bool) -> list[Task]:
         """Everyone's first routes. A robot that has been seen, but is out, is left where it is."""
         fleet, trouble, policy = self._fleet, self._fleet.trouble, self._plans
@@ -91,8 +96,8 @@ class Dispatcher:
         if not trouble.may_retry[list(robots)].any():
             return []
         self._has_news, at_starts = False, fleet.at_starts
-        if policy and not at_starts:
-            self.replan_from = positions(fleet.progress)
+        if not at_starts:
+            self._ask_the_planner()
         request = Request(robots, self._everyone, policy=policy, thorough=True)
         return [(request, partial(self._set_off, request, at_starts))]
 
@@ -121,8 +126,8 @@ class Dispatcher:
 
     def _repair(self, repair: Repair) -> Task:
         attempts = self._fleet.trouble.attempts[repair.robots[0]]
-        if self._plans and not attempts:
-            self.replan_from = positions(self._fleet.progress)
+        if not attempts:
+            self._ask_the_planner()
         restart, thorough = (
             () if repair.adrift else repair.robots,
             self._fleet.is_standing or attempts == _RETRIES,

@@ -6,7 +6,7 @@ from mrp_core.arrays import Bools, Floats, Records
 from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.scenario.scenario import Scenario
 from mrp_traffic.arrivals import Arrivals
-from mrp_traffic.goal import Goal
+from mrp_traffic.goal import own_goal
 from mrp_traffic.planning.replanner import are_near
 from mrp_traffic.planning.situation import Schedule, Situation
 from mrp_traffic.precedence.authority import are_kept
@@ -35,7 +35,7 @@ class Fleet:
         self.vehicles, self.progress, self.clock = vehicles, progress, 0.0
         self.routes, self.authorities = Routes.none(count), np.zeros(count, AUTHORITY)
         self.trouble, self.must_stand = Trouble(vehicles, progress, patience), np.zeros(count, bool)
-        self._own_goals = tuple(Goal(robot.goal) for robot in scenario.robots)
+        self._own_goals = tuple(map(own_goal, scenario.robots))
         self.begin_run()
 
     def begin_run(self) -> None:
@@ -106,6 +106,9 @@ class Fleet:
         if self._plan is None and self._latest:
             then, schedule = self._latest
             samples = (schedule.samples(then, i, _PLAN_SAMPLES) for i in range(len(self.names)))
-            paths = [TimedPath(rows[:, 0] - then.time, rows[:, 1:]) for rows in samples]
+            paths = [
+                TimedPath(rows[:, 0] - then.time, rows[:, 1:3], rows[:, 1:] if oriented else None)
+                for rows, oriented in zip(samples, self.vehicles["oriented"], strict=True)
+            ]
             self._plan = Plan.from_paths(schedule.etas - then.time, paths)
         return self._plan

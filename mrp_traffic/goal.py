@@ -2,20 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats, Record, Records
 from mrp_core.errors import InputError
-from mrp_core.geometry.plane import length, prepared
+from mrp_core.geometry.plane import length, polygons, prepared
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.schema import Robot
 from mrp_core.scenario.shapes import Shape
 from mrp_traffic.vehicle import uncertainty
 
 _HOLD = 1.5  # tolerances: how near to a point a robot can park
 _RUN_IN = 0.1  # seconds of travel past a goal's edge, so that it is crossed at speed
+_CAR_HOLD = 0.02  # turning radii: how much less near a car can, which cannot correct at the end
+_LEAST_SPARE = math.radians(2)
+_USUAL_SPARE, _CAR_SPARE = math.radians(3), math.radians(10)
 _SHRINK, _TRIES = 0.8, 24
 
 
@@ -24,12 +29,15 @@ class Goal:
     """One robot's goal.
 
     point: where it was sent, or None for the scenario's goal. heading: to end in, or NaN for any.
+    spare: the angle by which it may miss that, and count as arrived. is_home: it is its start.
     id: of the request that gave it, or 0 for the scenario's goal.
     """
 
     shape: Shape
     point: tuple[float, float] | None = None
     heading: float = math.nan
+    spare: float = math.inf
+    is_home: bool = False
     id: int = 0
 
     def repeats(self, other: "Goal") -> bool:
@@ -49,7 +57,10 @@ class GoalArea:
         self.region = self.inner = region = prepared(shape.geometry())
         self.centre = region.centroid.coords[0]
         self.reach = shapely.minimum_bounding_radius(region) - least_depth(vehicle)
-        radius, room = vehicle["radius"], vehicle["margin"] + vehicle["tracking_margin"]
+        radius, room = (
+            vehicle["body"]["inner_radius"],
+            vehicle["margin"] + vehicle["tracking_margin"],
+        )
         run_in = float(uncertainty(vehicle)) + _RUN_IN * vehicle["max_speed"]
         depth, floor = max(least_depth(vehicle) * 1.2, run_in), None
         if scenario.walls.dwithin(region, radius + room) or not scenario.floor.intersects(region):
@@ -63,6 +74,12 @@ class GoalArea:
                 if not part.is_empty:
                     self.inner = prepared(part)
                     break
+
+    @cached_property
+    def inner_shape(self) -> Shape:
+        """The largest part of `inner`."""
+        ring = max(polygons(self.inner), key=lambda part: part.area).exterior
+        return Shape.model_construct(polygon=tuple(ring.coords[:-1]))
 
     def depths(self, xy: Floats) -> Floats:
         """[K] how far inside the goal each of `xy` [K, 2] is; negative outside."""
@@ -94,17 +111,45 @@ class GoalArea:
 
 def least_depth(vehicle: Record) -> float:
     """The radius of the smallest goal that this robot can be sure to stop in."""
-    return float(_HOLD * vehicle["tolerance"] + uncertainty(vehicle))
+    hold = _HOLD * vehicle["tolerance"] + _CAR_HOLD / vehicle["max_curvature"]
+    return float(hold + uncertainty(vehicle))
+
+
+def own_goal(robot: Robot) -> Goal:
+    """The one that the scenario gives it."""
+    low, sweep = robot.goal_headings
+    if sweep >= math.tau:
+        return Goal(robot.goal)
+    return Goal(robot.goal, None, low + sweep / 2, sweep / 2)
+
+
+def goal_at(robot: Robot, x: float, y: float, heading: float | None) -> Goal:
+    """Its own goal, moved to centre on (x, y), and to face that way or any."""
+    shape = moved_to(robot.goal, x, y)
+    return Goal(shape, (x, y)) if heading is None else Goal(shape, (x, y), heading, _spare(robot))
+
+
+def _spare(robot: Robot) -> float:
+    usual = _CAR_SPARE if robot.model.turning_radius else _USUAL_SPARE
+    return own if (own := own_goal(robot).spare) < math.inf else usual
 
 
 def check_goals(scenario: Scenario, vehicles: Records) -> None:
     """Raise InputError if a goal is too small for its robot to stop in."""
-    for name, goal, vehicle in zip(scenario.names, scenario.goals, vehicles, strict=True):
+    for robot, goal, vehicle in zip(scenario.robots, scenario.goals, vehicles, strict=True):
+        key = f"{scenario.source}: robots[{robot.name}]"
+        if own_goal(robot).spare < _LEAST_SPARE - 1e-9:
+            raise InputError(
+                f"{key}.goal_heading_deg: is narrower than the robot can hold; it must span "
+                f"{2 * math.degrees(_LEAST_SPARE):g} degrees"
+            )
         if goal.buffer(-0.99 * least_depth(vehicle)).is_empty:
             raise InputError(
-                f"{scenario.source}: robots[{name}].goal: is smaller than the robot can hold; it "
+                f"{key}.goal: is smaller than the robot can hold; it "
                 f"must take in a circle of radius {least_depth(vehicle):.3g} m, which is {_HOLD} "
                 "times the controller's tolerance, plus any pose error and path error"
+                + f", and {_CAR_HOLD:.0%} of its turning radius"
+                * bool(robot.model.turning_radius)
             )
 
 
@@ -122,13 +167,14 @@ def moved_to(shape: Shape, x: float, y: float) -> Shape:
 def homes(scenario: Scenario, vehicles: Records, headings: Floats) -> list[Goal]:
     """Each robot's start as a goal: as small as it can hold, but larger where room is short."""
     starts, room = scenario.starts, vehicles["margin"] + vehicles["tracking_margin"]
-    spare = shapely.distance(scenario.walls, shapely.points(starts)) - scenario.radii
+    spare = shapely.distance(scenario.walls, shapely.points(starts)) - scenario.inner_radii
     goals = []
     for i, (x, y) in enumerate(starts.tolist()):
-        gaps = np.delete(length(starts - starts[i]) - scenario.separations[i] - room, i)
+        gaps = np.delete(length(starts - starts[i]) - scenario.least_separations[i] - room, i)
         lack = max(room[i] - min(spare[i], gaps.min(initial=np.inf)), 0.0)
         shape = Shape(circle=(x, y, 1.3 * least_depth(vehicles[i]) + 1.5 * lack))
-        goals.append(Goal(shape, (x, y), headings[i]))
+        spared = _spare(scenario.robots[i]) if vehicles["oriented"][i] else math.inf
+        goals.append(Goal(shape, (x, y), headings[i], spared, is_home=True))
     return goals
 
 
@@ -137,7 +183,7 @@ def start_headings(scenario: Scenario, plan: Plan | None = None) -> Floats:
     headings = []
     for i, robot in enumerate(scenario.robots):
         ahead = np.array(scenario.goals[i].centroid.coords)
-        if plan is not None and robot.model.type != "unicycle":  # whose plan begins facing its goal
+        if plan is not None and not robot.model.can.rolls:  # whose plan begins facing its goal
             xy = plan.paths[i].xy
             ahead = np.concatenate([xy[length(xy - robot.start) > robot.radius / 100], ahead])
         (dx, dy), given = ahead[0] - robot.start, robot.start_heading_deg

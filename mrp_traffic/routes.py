@@ -13,6 +13,7 @@ from mrp_core.arrays import Ints, Records
 WAYPOINT = np.dtype(
     [
         *((name, float) for name in ("x", "y", "arc")),
+        ("heading", np.float32),  # of an oriented robot; it is not wrapped
         ("speed", np.float32),  # the limit there
         ("duration", np.float32),  # of the step that leads there, if nothing is in the way
         ("cusp", bool),  # the path ends or turns back here, so the robot stops
@@ -28,6 +29,7 @@ ROUTE = np.dtype(
         ("arrival", np.int64),  # the waypoint from which it stays in its goal
         ("parking", float),  # how far from the last it may stand
         ("heading", float),  # in which it ends, or NaN for any
+        ("spare", float),  # the angle by which it may miss that
         ("spread", float),  # how far from its waypoints it may be, beyond its margin
         ("stranded", bool),  # the route ends short of the goal, until a new one is found
     ],

@@ -6,14 +6,21 @@ Lengths are metres, times seconds and angles radians.
 import math
 
 import numpy as np
+from numba.extending import register_jitable
 
 from mrp_core.arrays import Floats, Record, Records
 from mrp_core.compiled import subroutine
+from mrp_core.geometry.body import BODY
+from mrp_core.geometry.nearby import WallIndex, nearest_wall
+from mrp_core.geometry.sweeps import Pose, gap_to_walls, sweep_of
 
 BRAKING = 0.87  # the share of its brakes that a robot plans to use; the rest is for corrections
 
 VEHICLE_FIELDS = (
-    *("radius", "safety_distance", "wall_margin"),
+    "radius",  # of the disc that covers its body
+    *("safety_distance", "safety_gap", "wall_margin"),
+    "oriented",  # it must keep to the headings of its route, as well as to the places
+    "max_curvature",  # infinite, unless it is a car
     *("min_speed", "max_speed", "max_acceleration", "max_turn_rate", "max_turn_acceleration"),
     *("reverses", "backs_up"),  # it may go backwards anywhere; from where its path turns back
     *("tolerance", "pose_error"),
@@ -24,7 +31,7 @@ VEHICLE_FIELDS = (
     "headway",  # the time that it keeps behind another at full speed: to react, and then to brake
     "authority_length",  # the length of path ahead with which it drives at full speed
 )
-VEHICLE = np.dtype([(name, float) for name in VEHICLE_FIELDS])
+VEHICLE = np.dtype([*((name, float) for name in VEHICLE_FIELDS), ("body", BODY)])
 
 PROGRESS = np.dtype(
     [
@@ -69,8 +76,18 @@ def inflation(vehicles: Records) -> Floats:
 
 @subroutine
 def separation(one: Record, other: Record) -> float:
-    """The least distance that is promised between the centres of two robots."""
-    return max(one.safety_distance, one.radius + other.radius)
+    """The distance between two robots' centres that keeps the promise, whichever way they face."""
+    return max(one.safety_distance, one.radius + other.radius + one.safety_gap)
+
+
+@subroutine
+def wall_distance(vehicle: Record, walls: WallIndex, pose: Pose) -> float:
+    """From its centre to the nearest wall; or for a body, its radius and the room that it has."""
+    body = vehicle.body
+    if not body.swing:
+        return nearest_wall(walls, pose[0], pose[1])[0]
+    most = walls.reach - vehicle.radius
+    return vehicle.radius + gap_to_walls(walls, body, sweep_of(body, pose, pose), most, -math.inf)
 
 
 @subroutine
@@ -83,10 +100,10 @@ def widest_separation(vehicles: Records) -> float:
     return widest + 2 * room
 
 
-@subroutine
+@register_jitable
 def spacing(vehicle: Record) -> float:
     """The usual distance between its waypoints."""
-    return max(min(vehicle.radius / 5, 0.08 * vehicle.max_speed), vehicle.tolerance)
+    return max(min(vehicle["radius"] / 5, 0.08 * vehicle["max_speed"]), vehicle["tolerance"])
 
 
 @subroutine

@@ -83,18 +83,25 @@ def status_command(verbose: bool, timeout: float) -> None:
 @click.argument("robot")
 @click.argument("x", type=float)
 @click.argument("y", type=float)
+@click.argument("heading_deg", type=float, required=False)
 @click.option("--wait", is_flag=True, help="Wait until it arrives.")
 @_timeout_option
-def goto_command(robot: str, x: float, y: float, wait: bool, timeout: float) -> None:
+def goto_command(
+    robot: str, x: float, y: float, heading_deg: float | None, wait: bool, timeout: float
+) -> None:
     """Give ROBOT a new goal, while the others keep driving.
 
-    The goal has the old one's size, and its centre at X Y. Exits 1, with the reason, if it is
-    refused. A team that is stopped still waits for `mrp start`.
+    The goal has the old one's size, and its centre at X Y. With HEADING_DEG, the robot ends facing
+    that way. Exits 1, with the reason, if it is refused. A team that is stopped still waits for
+    `mrp start`.
     """
     if not math.isfinite(x + y):
         raise InputError(f"X Y: must be finite numbers, found {x} {y}")
+    if not math.isfinite(heading_deg or 0):
+        raise InputError(f"HEADING_DEG: must be a finite number, found {heading_deg}")
+    heading = None if heading_deg is None else math.radians(heading_deg)
     with _connect(timeout) as client:
-        for event in client.goto(robot, x, y):
+        for event in client.goto(robot, x, y, heading):
             if event.event in ("refused", "replaced"):
                 raise MrpError(event.summary)
             click.echo(event.summary + _unless_stopped(client))

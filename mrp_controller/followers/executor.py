@@ -142,6 +142,7 @@ class FollowerExecutor:
         poses = np.empty((count + 1, 3))
         poses[:, :2] = xy[: count + 1]
         must_turn = bool(report["parked"]) and not math.isnan(route["heading"])
+        must_turn &= not fleet.vehicles["oriented"][i]  # a car cannot
         if count:
             steps = (xy[1 : count + 1] - xy[:count]) * (-1 if own["backwards"] else 1)
             poses[:-1, 2] = np.arctan2(steps[:, 1], steps[:, 0])

@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from mrp_controller.followers.tracking import STANDING, standing_for
+from mrp_controller.wheels.safety.bodies import apart, apart_at_end
 from mrp_controller.wheels.safety.capsules import bound, gap_at_end, gap_between, gap_between_boxes
 from mrp_controller.wheels.safety.ground import KINDS, RECKONED, TRIAL, Ground, chain, wall_chain
 from mrp_controller.wheels.safety.monitor import NO_NEARER, NOTHING, WALL
@@ -163,9 +164,10 @@ def _clear_until(
         if j != i and ground.counts[c]:
             least = separation(robots[i], robots[j])
             if gap_between_boxes(ground.boxes[TRIAL], ground.boxes[c]) < least:
-                least = min(least, gap_at_end(trial[:1], chain(ground, c)) - NO_NEARER)
+                other = robots[j], chain(ground, c), False
+                least = min(least, apart_at_end(robots[i], trial[:1], *other) - NO_NEARER)
                 for k in range(end - sent):
-                    if gap_between(trial[k : k + 2], chain(ground, c), least) < least:
+                    if apart(robots[i], trial[k : k + 2], other[0], other[1], False, least) < least:
                         end, own.blocked_by = sent + k, j
                         break
     return end

@@ -40,11 +40,12 @@ class WheelExecutor:
         self.walls, self.estimator = walls_of(scenario, robots), Estimator(robots)
         self.tracks = self.estimator.tracks
         self.jumps = Jumps(scenario, robots, self.tracks)
-        self.vehicles = robots[list(VEHICLE_FIELDS)].astype(VEHICLE)
+        self.vehicles = robots[[*VEHICLE_FIELDS, "body"]].astype(VEHICLE)
         self.progress: Records = np.zeros(len(robots), PROGRESS)
         self._scenario, self._names, self._patience = scenario, scenario.names, settings.patience
         self._pids, self._pursuits = np.zeros(len(robots), PID), np.zeros(len(robots), PURSUIT)
         self._monitor = Monitor(robots, self.tracks, self.walls)
+        self._omnidirectional = np.flatnonzero(robots["omnidirectional"])
         self.ground = self._monitor.ground
 
     def limit_speeds(self, i: int, points: Records) -> None:
@@ -87,6 +88,19 @@ class WheelExecutor:
     def guard(self, commands: Floats, now: float, dt: float) -> Floats:
         """The safe part of `commands` [N, 2]."""
         return self._monitor.guard(commands, now, dt)
+
+    def in_body_frames(self, commands: Floats) -> Floats:
+        """`commands` [N, 2], with a third column for leftwards if any robot is omnidirectional.
+
+        Such a base never turns. It goes the way that the unicycle which stands for it would face.
+        """
+        if not len(rows := self._omnidirectional):
+            return commands
+        robots, tracks, (v, w) = self.robots[rows], self.tracks[rows], commands[rows].T
+        way = tracks["turn"] + tracks["w"] * robots["motor_lag"] + w * robots["period"] / 2
+        commands = np.pad(commands, ((0, 0), (0, 1)))
+        commands[rows] = np.column_stack([v * np.cos(way), 0 * v, v * np.sin(way)]) + 0.0
+        return commands
 
     def take_parked(self, parked: Bools) -> None:
         """Say which robots are parked, while they have no routes."""

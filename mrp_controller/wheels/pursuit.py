@@ -6,8 +6,9 @@ import numpy as np
 from numba import njit
 
 from mrp_controller.wheels.estimate.checks import SETTLE
+from mrp_controller.wheels.pose_tracking import locate_pose, want_command
 from mrp_controller.wheels.robots import LOOK_AHEAD, heading_gain
-from mrp_controller.wheels.speed_limits import braking_speed
+from mrp_controller.wheels.speed_limits import speed_for
 from mrp_core.arrays import Bools, Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.nearby import away_from
@@ -23,8 +24,6 @@ PURSUIT = np.dtype(
     ],
     align=True,
 )
-
-_STOPPING = 2.0  # control steps in which the way to a stop would be covered
 
 
 @njit(cache=True)
@@ -85,14 +84,19 @@ def report_progress(
         first = report.reached
         path = waypoints[base + first : base + max(authorities[i].end, first) + 1]
         if track.fresh and not (report.off_path or routes[i].stranded):
-            report.reached += _locate(robot, track, path, own)
+            report.reached += (
+                locate_pose(robot, track, path, own)
+                if robot.oriented
+                else _locate(robot, track, path, own)
+            )
             if own.error > robot.max_cross_track:
                 report.off_path, report.parked, track.pause = True, False, max(track.pause, SETTLE)
             elif own.arc > own.mark + 2 * robot.tolerance:
                 own.mark, report.idle, report.hindered = own.arc, 0.0, 0.0
         report.needs = ALL_OF_IT
         if (standing[i] or not track.ready) and track.quiet > track.delay + robot.motor_lag:
-            report.needs = max(first + _nearest_ahead(path, report.x, report.y), report.reached)
+            ahead = _nearest_ahead(path, report.x, report.y) + int(robot.oriented)
+            report.needs = max(first + ahead, report.reached)
 
 
 @njit(cache=True)
@@ -112,9 +116,17 @@ def pursue(
                 waypoints[route.base + report.reached : route.base + route.last + 1],
                 authorities[i].end,
             )
-            is_free = _want(
-                robots[i], track, path, end - report.reached, route, pursuits[i], report, wanted[i]
+            known = (
+                robots[i],
+                track,
+                path,
+                end - report.reached,
+                route,
+                pursuits[i],
+                report,
+                wanted[i],
             )
+            is_free = want_command(*known) if robots[i].oriented else _want(*known)
             report.hindered += dt * track.pace * is_free
     return wanted
 
@@ -153,13 +165,7 @@ def _want(
             wanted[2] = math.atan2(path[stop + 1].y - y, path[stop + 1].x - x)
             return False
         wanted[3] = robot.reverses or robot.backs_up
-    limit = min(path[0].speed, path[min(1, last)].speed)
-    speed = min(free * track.pace / (_STOPPING * robot.period), braking_speed(robot, free), limit)
-    if stop < last:  # were this its last command, it would be in the way beyond there
-        room, held = free + robot.tracking_margin, robot.command_timeout
-        speed = min(
-            speed, 2 * room / (held + math.sqrt(held**2 + 2 * room / robot.max_acceleration))
-        )
+    speed = min(speed_for(robot, track, free, stop < last), path[0].speed, path[min(1, last)].speed)
     if free <= look:  # any faster, and it would circle the point
         across = abs(dx * math.sin(track.rest_heading) - dy * math.cos(track.rest_heading))
         speed = min(speed, robot.max_turn_rate * distance**2 / max(3 * across, 1e-12))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,11 @@ from mrp_core.arrays import Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.drive import Drive
 from mrp_core.errors import InputError
+from mrp_core.geometry.body import BODY, body_of
 from mrp_core.geometry.nearby import WallIndex
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Robot
 from mrp_traffic.vehicle import BRAKING, VEHICLE_FIELDS, uncertainty
-
-DRIVABLE = ("speed_heading", "unicycle")
 
 LOOK_AHEAD = 2.2  # times speed over heading gain; 2 would follow a circle exactly
 
@@ -28,18 +28,26 @@ _SLOWEST = 0.012  # metres a second: some bases round a lower speed to nothing
 _PATH_HEADWAY = 0.6  # seconds for a leader's pose to arrive, and then a longer path
 _PATH_LEAD = 2.0  # seconds of driving that a path holds, so that one may be lost without a stop
 _LINEAR_TURN = 0.3  # radians of heading error that the gain may turn at full turn acceleration
+_HEADING_ERROR = 0.02  # radians, until the noise has been learnt
+_LONGEST_PREVIEW = 0.2  # seconds
+_SHARES = 0.8, 0.6  # of an omnidirectional base's acceleration: along its way, and across it
+_NO_LIMIT = 1e6  # metres a second
 
 ROBOT = np.dtype(
     [
         (name, float)
         for name in (
             *("wheel_base", "top_speed", "dead_band", "command_timeout", "min_turn_rate"),
-            *("steers_itself", "path_timeout"),
+            *("steers_itself", "path_timeout", "max_steering_rate"),
+            "preview",  # seconds before a bend at which an oriented robot begins to steer for it
+            "omnidirectional",  # it is steered as a unicycle whose heading is its way of travel
+            "max_sideways",  # acceleration, in a bend
             "odometry",  # its poses are counted from its wheels, so motion cannot confirm them
             *("period", "pose_timeout", "command_delay", "motor_lag", "kp", "ki", "kd"),
             *VEHICLE_FIELDS,
         )
     ]
+    + [("body", BODY)]
 )
 
 
@@ -56,25 +64,49 @@ def describe(
         raise InputError(f"drives: needs one for each of {len(scenario.robots)} robots")
     robots = np.zeros(len(drives), ROBOT)
     rules = {"safety_distance": scenario.safety_distance, "wall_margin": scenario.wall_margin}
+    rules["safety_gap"] = scenario.safety_gap
     for i, (robot, drive) in enumerate(zip(scenario.robots, drives, strict=True)):
         if not 0 < drive.command_timeout <= _LONGEST_TIMEOUT:
             raise InputError(
                 f"drives: the command_timeout of {robot.name} must be above 0 and at most "
                 f"{_LONGEST_TIMEOUT:g} s, found {drive.command_timeout:g}"
             )
-        fields = _limits(robot, drive, settings) | rules | {"odometry": robot.name in odometry}
+        drive = drive.fitted_to(robot)
+        # One that steers itself promises nothing of its heading.
+        body = (
+            body_of(np.zeros((1, 2)), robot.radius) if drive.steers_itself else scenario.bodies[i]
+        )
+        fields = (
+            _limits(robot, drive, settings, float(body["swing"]))
+            | rules
+            | {"odometry": robot.name in odometry}
+        )
         fields |= _limits_on_paths(robot, drive, settings) if drive.steers_itself else {}
-        robots[i] = tuple(fields[name] for name in ROBOT.names or ())
+        robots[i] = (*(fields[name] for name in (ROBOT.names or ())[:-1]), body[()])
     return robots
 
 
-def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[str, float]:
+def _limits(
+    robot: Robot, drive: Drive, settings: ControllerSettings, swing: float
+) -> dict[str, float]:
+    curvature, sideways = 1 / drive.turning_radius if drive.turning_radius else math.inf, math.inf
     speed, tolerance = min(robot.max_speed, drive.top_speed), settings.tolerance
+    if drive.omnidirectional:
+        forwards, sideways = (share * drive.max_acceleration for share in _SHARES)
+        drive = replace(drive, max_acceleration=forwards)
+    if drive.omnidirectional or drive.turning_radius:  # neither turns by a difference of speeds
+        drive = replace(drive, top_speed=_NO_LIMIT, max_turn_acceleration=math.inf)
     turn_rate = min(
         math.radians(settings.max_turn_rate_deg),
         drive.max_turn_rate,
         2 * drive.top_speed / drive.wheel_base,
         robot.model.max_turn_rate if robot.model.type == "unicycle" else math.inf,
+        speed * curvature,
+    )
+    steering = (
+        speed * drive.max_steering_rate / drive.wheel_base
+        if drive.turning_radius
+        else drive.max_turn_acceleration
     )
     braking = speed / (2 * drive.max_acceleration)  # seconds of travel
     timeout = drive.timeout_at(settings.rate)
@@ -82,7 +114,7 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
     kp = min(
         settings.heading_kp,
         settings.rate / 2,
-        math.sqrt(drive.max_turn_acceleration / _LINEAR_TURN),
+        math.sqrt(steering / _LINEAR_TURN),
     )
     wander = min(
         (_WANDER + braking / 5 + timeout / 25) * speed, _MOST_TRACKING_MARGIN * robot.radius
@@ -92,9 +124,13 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         **vars(drive),
         **vars(settings),
         "radius": robot.radius,
+        "oriented": bool(swing or drive.turning_radius),
+        "max_curvature": curvature,
+        "max_sideways": sideways,
+        "preview": min(turn_rate / steering / 3, _LONGEST_PREVIEW) + 0.5 / settings.rate,
         "steers_itself": drive.steers_itself,
         "command_timeout": timeout,
-        "reverses": drive.back_up and bool(robot.model.reverse),
+        "reverses": drive.omnidirectional or (drive.back_up and bool(robot.model.reverse)),
         "backs_up": drive.back_up and settings.back_up and robot.model.type == "speed_heading",
         "min_speed": min(max(1.15 * drive.dead_band, _SLOWEST), speed),
         "max_speed": speed,
@@ -104,7 +140,7 @@ def _limits(robot: Robot, drive: Drive, settings: ControllerSettings) -> dict[st
         "kp": kp,
         "ki": settings.heading_ki,
         "kd": settings.heading_kd,
-        "margin": 0.75 * tolerance + drive.pose_error,
+        "margin": 0.75 * tolerance + drive.pose_error + _HEADING_ERROR * swing,
         "tracking_margin": max(0.7 * tolerance, wander),
         "headway": settings.command_delay + settings.motor_lag + timeout + braking,
         "authority_length": max(lead * speed, 8 * tolerance) + 0.08 * speed,
@@ -152,11 +188,10 @@ def check_drivable(
         )
     for robot in scenario.robots:
         key, model = f"{scenario.source}: robots[{robot.name}]", robot.model.type
-        if model not in DRIVABLE:
+        if not robot.model.can.known:
             raise InputError(
-                f"{key}.model: the controller steers two wheels, so it drives "
-                f"{' and '.join(DRIVABLE)} but not {model}; `mrp plan --json` gives states and "
-                "controls for one of your own"
+                f"{key}.model: the controller cannot drive {model} dynamics; `mrp plan --json` "
+                "gives states and controls for one of your own"
             )
         if scheme == "paper" and model != "speed_heading":
             raise InputError(

@@ -35,7 +35,7 @@ def steer(
     """[N, 2] speeds and turn rates that bring each rest pose onto its velocity.
 
     wanted: [N, 4] a velocity; the heading to take if that is nil, or NaN for any; and whether
-        backwards will do as well.
+        backwards will do as well. An oriented robot has its speed and turn rate there already.
     stopped_by: [N] as the monitor left it at the last step.
     """
     commands = np.zeros((len(robots), 2))
@@ -52,10 +52,12 @@ def steer(
             error, gear = wrapped(error + math.pi), -1.0
         aligned = abs(error) < (_ALIGNED if pid.active else _MISALIGNED)
         pid.probing = track.ambiguous and (pid.probing or stopped_by[i] == RECKONING)
-        if pid.probing or not track.ready or (aligned and not moving):
+        if pid.probing or not track.ready or (aligned and not moving) or robot.oriented:
             pid.active = False
             if pid.probing or track.held or track.jumped:
                 commands[i, 0], commands[i, 1] = _probe(robot, track, pid, stopped_by[i], dt)
+            elif robot.oriented and track.ready:
+                commands[i, 0], commands[i, 1] = wanted[i, 0], wanted[i, 1]
             continue
         w = heading_pid(robot, pid, error, track.pace * heading_gain(robot, track.v) / robot.kp, dt)
         v = _speed(robot, max(speed, robot.min_speed), error, w) if moving else 0.0
@@ -74,12 +76,12 @@ def _probe(
 
     One that is held turns to and fro, which shows when it is let go. But only a change of position
     shows that positions are true, so then it creeps. Each time that the monitor stops it, it turns
-    a little and tries the other way, so it finds any way out that there is.
+    a little and tries the other way, so it finds any way out that there is. A car only creeps.
     """
     rate = max(_PROBE_RATE, robot.min_turn_rate)
     if track.pause or (track.jumped and (robot.odometry or track.off_floor)):
         return 0.0, 0.0
-    if track.held and not track.turns:
+    if track.held and not track.turns and robot.max_curvature == math.inf:
         return 0.0, rate * (1 - 2 * (int(track.out_for / _PROBE_TIME) % 2))
     pid.swivel -= dt
     if stopped_by != NOTHING and pid.swivel <= 0:

@@ -115,11 +115,13 @@ class Lab:
         return scenario if len(members) == len(robots) else scenario.subset(members)
 
     def drives(self, scenario: "Scenario") -> list[Drive]:
-        """Each robot's drive, in order. Raises InputError if one is slower than its plans."""
+        """Each robot's drive, in order. Raises InputError if one does not suit its plans."""
         drives = []
         for robot in scenario.robots:
             entry = self.robots.get(robot.name, LabRobot())
-            drives.append(entry.drive(robot.max_speed, self.command_timeout))
+            drives.append(entry.drive(robot.max_speed, self.command_timeout).fitted_to(robot))
+            if fault := _misfit(entry, drives[-1]):
+                raise InputError(f"{self.path}: robots.{robot.name}{fault}")
             if drives[-1].top_speed < robot.max_speed:
                 raise InputError(
                     f"{self.path}: robots.{robot.name}.max_wheel_speed: is below the scenario's "
@@ -158,6 +160,20 @@ def load_lab(source: str | os.PathLike[str]) -> Lab:
     named = {key: name for key, name in file.mqtt if name and key.endswith("_file")}
     mqtt = file.mqtt.model_copy(update={key: str(_beside(path, n)) for key, n in named.items()})
     return Lab(path, scenario, vicon, file.robots, *times, file.use_sim_time, mqtt)
+
+
+def _misfit(entry: LabRobot, drive: Drive) -> str:
+    """The key that does not suit the scenario's model, and why; or empty text."""
+    is_ackermann = bool(entry.cmd_vel and entry.cmd_vel.is_ackermann)
+    if drive.omnidirectional and entry.is_khepera:
+        return ": a double_integrator is driven as an omnidirectional base, so it needs cmd_vel"
+    if is_ackermann and not drive.turning_radius:
+        return ".cmd_vel.type: is for a car, and the scenario's model is not one"
+    if is_ackermann and entry.wheel_base is None:
+        return ".wheel_base: is missing; a steering angle needs the distance between the axles"
+    if entry.max_steering_rate_deg and not drive.turning_radius:
+        return ".max_steering_rate_deg: is for a car, and the scenario's model is not one"
+    return ""
 
 
 def _beside(lab: Path, name: str) -> Path:

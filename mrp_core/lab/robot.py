@@ -8,7 +8,7 @@ from pydantic import (
     model_validator,
 )
 
-from mrp_core.drive import Drive
+from mrp_core.drive import KHEPERA, Drive
 from mrp_core.files.schema import Number, Section
 from mrp_core.lab.topics import CommandTopic, PathTopic, PoseTopic
 from mrp_core.lab.values import Offset, Text
@@ -41,11 +41,12 @@ class LabRobot(Section):
     marker_offset: tuple[Offset, Offset] = (0.0, 0.0)
     heading_offset_deg: Number = 0.0
     speed_scale: Annotated[float, Field(ge=20, le=2000)] | None = None
-    wheel_base: Annotated[float, Field(ge=0.01, le=2)] | None = None
+    wheel_base: Annotated[float, Field(ge=0.01, le=5)] | None = None
     max_wheel_speed: Annotated[float, Field(ge=0.01, le=10)] | None = None
     max_acceleration: Annotated[float, Field(ge=0.01, le=50)] | None = None
     max_turn_rate_deg: Annotated[float, Field(ge=10, le=3600)] | None = None
     max_turn_acceleration_deg: Annotated[float, Field(ge=10, le=1e5)] | None = None
+    max_steering_rate_deg: Annotated[float, Field(ge=5, le=3600)] | None = None
     back_up: bool = True
 
     @model_validator(mode="after")
@@ -80,7 +81,9 @@ class LabRobot(Section):
         rate, acceleration = self.max_turn_rate_deg, self.max_turn_acceleration_deg
         return Drive.for_speed(
             max_speed,
-            wheel_base=self.wheel_base,
+            wheel_base=self.wheel_base or (KHEPERA.wheel_base if self.is_khepera else None),
+            max_steering_rate=self.max_steering_rate_deg
+            and math.radians(self.max_steering_rate_deg),
             top_speed=self.max_wheel_speed,
             dead_band=None if self.is_khepera else 0.0,
             max_acceleration=self.max_acceleration,

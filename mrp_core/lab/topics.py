@@ -44,7 +44,7 @@ class _Topic(Section):
     def _without_package(cls, kind: Any) -> Any:
         """People paste what `ros2 topic info` prints."""
         return (
-            re.sub(r"^(geometry|nav|tf2)_msgs/(msg/)?|Message$", "", kind)
+            re.sub(r"^(ackermann|geometry|nav|tf2)_msgs/(msg/)?|Message$", "", kind)
             if isinstance(kind, str)
             else kind
         )
@@ -59,7 +59,7 @@ class _Topic(Section):
 class CommandTopic(_Topic):
     """Where a robot takes its velocity commands, and how long it keeps the last."""
 
-    type: Literal["Twist", "TwistStamped"] = "Twist"
+    type: Literal["Twist", "TwistStamped", "AckermannDriveStamped"] = "Twist"
     timeout: Timeout | None = None
     stamp: Literal["clock", "zero"] | None = None
 
@@ -68,12 +68,17 @@ class CommandTopic(_Topic):
         drive on for as long as its clock is behind, so a stated timeout gets zero stamps.
         """
         usual = "clock" if simulated_time or self.timeout is None else "zero"
-        return self.type == "TwistStamped" and (self.stamp or usual) == "clock"
+        return self.type != "Twist" and (self.stamp or usual) == "clock"
+
+    @property
+    def is_ackermann(self) -> bool:
+        """Whether a command is a speed and a steering angle."""
+        return self.type == "AckermannDriveStamped"
 
     @property
     def message_type(self) -> str:
         """The type's full name."""
-        return f"geometry_msgs/msg/{self.type}"
+        return f"{'ackermann' if self.is_ackermann else 'geometry'}_msgs/msg/{self.type}"
 
 
 class PathTopic(_Topic):

@@ -5,12 +5,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import zstandard
-from rosbags.typesys import Stores, get_typestore
 
 from mrp_core.errors import InputError, MrpError
 from mrp_ros import topics
 from mrp_ros.bag.names import Role, role_of, wired_roles
 from mrp_ros.bag.storage import SUFFIXES, Channel, Message, Storage, open_storage
+from mrp_ros.bag.types import typestore
 from mrp_ros.status import parse
 from mrp_ros.wiring import Wiring
 
@@ -33,7 +33,7 @@ class Bag:
         self.roles = self._roles({})
         self.wirings: list[tuple[int, Wiring]] = []
         wired: dict[str, Role] = {}
-        decode = get_typestore(Stores.ROS2_JAZZY).deserialize_cdr
+        decode = typestore().deserialize_cdr
         for channel, time, data in self.messages(self.carrying([topics.WIRING])):
             text = vars(decode(data, channel.kind))["data"]
             self.wirings.append((time, parse(Wiring, text, f"{path}: {channel.topic}")))

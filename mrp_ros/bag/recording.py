@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.typesys import Stores, get_typestore
 
 from mrp_core.arrays import Floats
 from mrp_core.lab.topics import PoseTopic
 from mrp_ros import topics
 from mrp_ros.bag.names import Role
 from mrp_ros.bag.reader import damage_reported, open_bag
+from mrp_ros.bag.types import typestore
 from mrp_ros.status import ControllerStatus, FollowedPlan, PlannerStatus, parse
 from mrp_ros.wiring import planar_twist, world_pose
 
@@ -54,7 +54,7 @@ class Recording:
         return np.reshape(self._rows[topics.ros_name(robot), "pose"], (-1, 4))
 
     def commands(self, robot: str) -> Floats:
-        """[K, 3] rows of t, speed and turn rate."""
+        """[K, 3] rows of t, speed and turn rate; or steering angle, where that was sent."""
         return np.reshape(self._rows[topics.ros_name(robot), "cmd_vel"], (-1, 3))
 
     def _add(self, role: Role, t: float, message: Any, source: str) -> None:
@@ -83,7 +83,7 @@ class Recording:
 
 def read_recording(path: Path) -> Recording:
     """Read a bag's folder, or its .db3 or .mcap file. Raises InputError."""
-    types = get_typestore(Stores.ROS2_JAZZY)
+    types = typestore()
     with open_bag(path) as bag, damage_reported(path):
         recording = Recording((bag.end - bag.start) * 1e-9, bag.start, notes=bag.notes)
         usual, wirings, sources = PoseTopic(), deque(bag.wirings), {}

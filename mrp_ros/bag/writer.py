@@ -13,10 +13,10 @@ from typing import Any
 
 from rosbags import interfaces
 from rosbags.rosbag2 import Writer, WriterError
-from rosbags.typesys import Stores, get_typestore
 
 from mrp_core.errors import InputError, MrpError
 from mrp_ros.bag.names import role_of
+from mrp_ros.bag.types import typestore
 from mrp_ros.topics import LATCHED_TOPICS
 
 _INDEX_PERIOD = 5.0  # seconds; writing metadata.yaml is slow beside a commit
@@ -41,7 +41,7 @@ class BagWriter:
         check_new_bag(path)
         self.path = path
         self.count = 0
-        self._types = get_typestore(Stores.ROS2_JAZZY)
+        self._types = typestore()
         self._connections: dict[tuple[str, str], interfaces.Connection] = {}
         self._indexed = 0  # the number of topics in metadata.yaml
         self._index_times = (0.0, 0.0)  # the earliest and the latest time to write it again

@@ -11,7 +11,7 @@ from mrp_traffic.vehicle import BRAKING, spacing, turning_time
 
 POINT = np.dtype(
     [
-        *((name, float) for name in ("x", "y", "arc", "speed", "curvature")),
+        *((name, float) for name in ("x", "y", "heading", "arc", "speed", "curvature")),
         ("time", float),  # at which the robot gets there
         *((name, float) for name in ("since", "until")),  # between which it is the nearest point
         *((name, float) for name in ("ahead_x", "ahead_y")),  # its direction; nil if it stands
@@ -158,12 +158,12 @@ def _time_steps(vehicle: Record, path: Records, waypoints: Records, speeds: Floa
     for k in range(len(path)):
         point, waypoint = path[k], waypoints[k]
         waypoint.x, waypoint.y, waypoint.arc = point.x, point.y, point.arc
-        waypoint.speed, waypoint.cusp = point.speed, point.cusp
+        waypoint.heading, waypoint.speed, waypoint.cusp = point.heading, point.speed, point.cusp
         if k:
             step = point.arc - path[k - 1].arc
             speeds[k] = min(speeds[k], math.sqrt(speeds[k - 1] ** 2 + 2 * push * step))
             duration = step / max((speeds[k - 1] + speeds[k]) / 2, point.speed / 8)
-            if k > 1 and path[k - 1].cusp:
+            if k > 1 and path[k - 1].cusp and not vehicle.oriented:
                 angle = math.acos(_cosine(path, max(k - 3, 0), k - 1, min(k + 1, len(path) - 1)))
                 duration += turning_time(vehicle, angle, vehicle.reverses + vehicle.backs_up > 0)
             waypoint.duration = duration

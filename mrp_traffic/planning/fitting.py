@@ -14,6 +14,7 @@ from mrp_traffic.goal import Goal, GoalArea, least_depth
 from mrp_traffic.paths.contacts import bystanders
 from mrp_traffic.paths.draft import draft, waypoints_of
 from mrp_traffic.paths.elastic_band import relax
+from mrp_traffic.paths.poses import draft_of_poses
 from mrp_traffic.planning.ordering import Misfits, place_of, put_in_order
 from mrp_traffic.planning.situation import Schedule, Situation
 from mrp_traffic.planning.splice import NewPath
@@ -47,6 +48,7 @@ class Fitter:
         for i in robots:
             report, waypoint = now.progress[i], np.zeros(1, WAYPOINT)
             waypoint["x"], waypoint["y"], waypoint["cusp"] = report["x"], report["y"], True
+            waypoint["heading"] = report["heading"]
             route = self._route(schedule.routes.of["last"][i] + 1)
             if not report["ready"]:
                 ground = np.array(
@@ -80,13 +82,14 @@ class Fitter:
             schedule.routes.span(i, reached, path.splice.end),
             self.area(vehicle, schedule.goals[i]),
         )
-        kept, samples = schedule.routes.waypoints[own].copy(), area.led_in(path.samples, vehicle)
-        if (
-            schedule.routes.of["stranded"][i] and len(kept) == 1
-        ):  # a plan may begin a little way off
+        kept, times = schedule.routes.waypoints[own].copy(), schedule.timetable.times[own]
+        if self._scenario.has_headings:
+            return draft_of_poses(vehicle, self._walls, kept, times, path.samples)
+        samples, is_cut_down = area.led_in(path.samples, vehicle), len(kept) == 1
+        if is_cut_down and schedule.routes.of["stranded"][i]:  # a plan may begin a little way off
             kept["x"], kept["y"] = samples[0, 1:]
         fixed = path.splice.fixed - reached + 1
-        points = draft(vehicle, i, kept, schedule.timetable.times[own], fixed, samples)
+        points = draft(vehicle, i, kept, times, fixed, samples)
         # One that has arrived may still shift for others, and should not be pushed out of its goal.
         xy = positions(points)
         entry = min(area.entry(xy), len(points) - 1)
@@ -104,11 +107,12 @@ class Fitter:
     ) -> tuple[Schedule, Misfits]:
         routes, times, reached = schedule.routes, schedule.timetable.times, schedule.reached
         points, first = np.concatenate(drafts), np.cumsum([0, *map(len, drafts)])
-        spans = routes.of["base"][:, None] + np.column_stack([reached, routes.of["last"] + 1])
-        spans[list(paths)], xy = 0, positions(points)
-        others = bystanders(now.vehicles, points, xy, routes.waypoints, times, spans)
-        points = np.concatenate([points, others])
-        relax(now.vehicles, self._walls, points, first, xy)
+        if not self._scenario.has_headings:
+            spans = routes.of["base"][:, None] + np.column_stack([reached, routes.of["last"] + 1])
+            spans[list(paths)], xy = 0, positions(points)
+            others = bystanders(now.vehicles, points, xy, routes.waypoints, times, spans)
+            points = np.concatenate([points, others])
+            relax(now.vehicles, self._walls, points, first, xy)
         new, misfits, kept = {}, {}, schedule.kept.copy()
         for (i, path), own in zip(paths.items(), np.split(points, first[1:])[:-1], strict=True):
             if fault := self._wall_fault(now.vehicles[i], own, path.splice.fixed - reached[i]):
@@ -132,9 +136,9 @@ class Fitter:
         route, area, xy = self._route(first), self.area(vehicle, goal), positions(points)
         route["arrival"], route["heading"] = first + min(area.entry(xy), len(xy) - 1), goal.heading
         depth, tolerance = area.depths(xy[-1:])[0] - vehicle["pose_error"], vehicle["tolerance"]
-        route["parking"] = min(
-            max(0.7 * depth, 0.6 * tolerance), tolerance + vehicle["tracking_margin"]
-        )
+        route["parking"], route["spare"] = max(0.7 * depth, 0.6 * tolerance), goal.spare
+        if not vehicle["oriented"]:  # which can correct its place with no new route
+            route["parking"] = min(route["parking"], tolerance + vehicle["tracking_margin"])
         return route
 
     @staticmethod

@@ -17,6 +17,7 @@ from mrp_core.arrays import Floats, Records
 from mrp_core.errors import NoPlanError
 from mrp_core.geometry.nearby import WallIndex
 from mrp_core.geometry.plane import length
+from mrp_core.plans.passing import right_of_way
 from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
@@ -128,8 +129,8 @@ class Replanner:
 
     def _forget_reservations(self) -> None:
         self._roomy, self._tight = (
-            Search(self._scenario, roomy=True),
-            Search(self._scenario, roomy=False),
+            Search(self._scenario, self._fitter.area, roomy=True),
+            Search(self._scenario, self._fitter.area, roomy=False),
         )
 
     def _means(
@@ -137,15 +138,18 @@ class Replanner:
     ) -> Iterator[Callable[[Situation, Schedule, Request], Proposal]]:
         """From the best paths to the surest."""
         for_everyone = request.policy and len(request.robots) == len(self._names)
+        by_policy, by_all = self._by_policy, self._by_moving_everyone
+        if self._scenario.has_headings:
+            by_policy, by_all = partial(self._by_priority, roomy=True), self._by_priority
         if for_everyone:
-            yield self._by_policy
+            yield by_policy
         if request.gain is None or not for_everyone:
             yield self._by_roomy_search
         if request.gain is None:
             yield self._by_tight_search
         if request.thorough:
-            yield from [self._by_policy] * bool(request.policy and not for_everyone)
-            yield from (partial(self._by_moving_everyone, roomy=roomy) for roomy in (True, False))
+            yield from [by_policy] * bool(request.policy and not for_everyone)
+            yield from (partial(by_all, roomy=roomy) for roomy in (True, False))
 
     def _by_roomy_search(self, now: Situation, schedule: Schedule, request: Request) -> Proposal:
         return self._roomy.paths(
@@ -175,6 +179,22 @@ class Replanner:
         )
         plan = plans[now.preference.choose(times, policy.solo_times)]
         return _from_then(splices, dict(enumerate(plan.paths))), plan
+
+    def _by_priority(
+        self, now: Situation, schedule: Schedule, request: Request, *, roomy: bool
+    ) -> Proposal:
+        """All that can move, from their true poses. A policy's plan says who has right of way.
+
+        Its own paths would leave a car no steering to correct by, and begin at another heading.
+        """
+        robots = {*np.flatnonzero(~now.immobilised).tolist(), *request.robots}
+        if policy := request.policy:
+            plan = policy.plans[now.preference.choose(policy.times, policy.solo_times)]
+            order = [i for i in right_of_way(self._scenario, plan) if i in robots]
+        else:
+            order = [*request.robots, *sorted(robots - set(request.robots))]
+        search = self._by_roomy_search if roomy else self._by_tight_search
+        return search(now, schedule, Request(tuple(order), in_order=True))
 
     def _by_moving_everyone(
         self, now: Situation, schedule: Schedule, request: Request, *, roomy: bool
@@ -256,7 +276,7 @@ class Replanner:
             if areas[i].inner is areas[i].region:
                 raise NoRouteError(f"the goal of {names[i]} is too near a wall for its body", i)
             furthest = length(centres - centres[i]) + reaches + reaches[i]
-            for j in np.flatnonzero(furthest < self._scenario.separations[i]).tolist():
+            for j in np.flatnonzero(furthest < self._scenario.least_separations[i]).tolist():
                 if j != i:
                     raise NoRouteError(
                         f"the goal of {names[i]} is too near the goal of {names[j]}", i

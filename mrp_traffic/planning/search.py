@@ -1,18 +1,20 @@
 """Searching for a few robots' paths, round reservations of the rest that persist."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from mrp_core.arrays import Bools, Floats, Ints, Records
+from mrp_core.arrays import Bools, Floats, Ints, Record, Records
 from mrp_core.compiled import kernel
 from mrp_core.errors import NoPlanError
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import ModelChoice, Solver
 from mrp_planner.search.live_team import LONGEST_COMMITMENT, LiveTeam, Trip
-from mrp_planner.search.priorities import Priorities, blocking
+from mrp_planner.search.priorities import Priorities, blocking, no_way_in
 from mrp_planner.search.reservations import VX, VY, T, X, Y
+from mrp_traffic.goal import Goal, GoalArea, least_depth
 from mrp_traffic.planning.situation import NoRouteError, Request, Schedule, Situation
 from mrp_traffic.planning.splice import NewPath, Splice, splice_for
 from mrp_traffic.vehicle import inflation, positions, uncertainty
@@ -23,6 +25,10 @@ _IMPROVING = 60_000  # moves for each robot whose new path is only nice to have
 _MOST_VERTICES = 5_000  # a floor that has more on the finer roadmap keeps to the coarse one
 _DRIFT = 0.15  # seconds by which a robot may be off its reservation
 _HEADWAY = 0.6  # the share of a headway at full speed that a search keeps
+_WIDER = 1.08, 1.22  # times a car's turning radius: in a tight search, and in a roomy one
+_HALT = 0.3  # seconds that a stop costs, beyond braking
+_HEADING_ERROR = 0.15  # radians that a path ends inside the goal's range, if that is wide enough
+_ROOMY_EFFORT = 6  # among poses. It gives up sooner, since the tight search comes next
 
 
 def inflated(now: Situation, schedule: Schedule, scenario: Scenario, *, roomy: bool) -> Scenario:
@@ -32,8 +38,9 @@ def inflated(now: Situation, schedule: Schedule, scenario: Scenario, *, roomy: b
     and `region` are for the scenario's own goals, and `region` always binds.
     """
     room, robots = _rooms(now.vehicles, roomy=roomy), []
-    for robot, goal, more in zip(scenario.robots, schedule.goals, room.tolist(), strict=True):
-        keys = {"model": ModelChoice(), "radius": robot.radius + more, "goal": goal.shape}
+    for i, (robot, goal) in enumerate(zip(scenario.robots, schedule.goals, strict=True)):
+        keys = {"model": ModelChoice(), "radius": robot.radius + room[i].item(), "goal": goal.shape}
+        keys |= _steered(now.vehicles[i], roomy=roomy) if scenario.has_headings else {}
         keys |= {"region": None} if goal.point else {}
         keys |= {"heading_deg": None} if goal.point or not roomy else {}
         robots.append(robot.model_copy(update=keys))
@@ -45,6 +52,16 @@ def inflated(now: Situation, schedule: Schedule, scenario: Scenario, *, roomy: b
     problem = scenario.with_robots(robots)
     object.__setattr__(problem, "file", problem.file.model_copy(update=rules))
     return problem
+
+
+def _steered(vehicle: Record, *, roomy: bool) -> dict[str, Any]:
+    """A robot's keys in a team that has headings. A car keeps some steering to correct by."""
+    keys = {"type": "unicycle", "max_turn_rate_deg": math.degrees(vehicle["max_turn_rate"])}
+    if vehicle["max_curvature"] < math.inf:
+        keys = {"type": "car", "turning_radius": _WIDER[roomy] / vehicle["max_curvature"]}
+    model = ModelChoice.model_validate(keys | {"reverse": bool(vehicle["reverses"])})
+    as_disc = {} if vehicle["body"]["swing"] else {"body": None}
+    return {"model": model, "goal_heading_deg": (-180.0, 180.0), **as_disc}
 
 
 def _rooms(vehicles: Records, *, roomy: bool) -> Floats:
@@ -59,7 +76,10 @@ class Search:
     distances: [N] how far each robot had to go by the roadmap, when it was last searched for.
     """
 
-    def __init__(self, scenario: Scenario, *, roomy: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, area_of: Callable[[Record, Goal], GoalArea], *, roomy: bool
+    ) -> None:
+        self._area_of, self._columns = area_of, 3 + scenario.has_headings
         self.distances = np.zeros(len(scenario.robots))
         self._scenario, self._roomy = scenario, roomy
         self._ruled = [i for i, r in enumerate(scenario.robots) if r.region or r.heading_deg]
@@ -77,14 +97,14 @@ class Search:
 
         def trip_of(i: int) -> Trip:
             splices[i] = splice_for(now, schedule, i)
-            return _trip(now, schedule, i, splices[i], speeds[i])
+            return self._trip(now, schedule, i, splices[i], speeds[i])
 
         team, robots = self._team_for(now, schedule, request.robots), list(request.robots)
         self._reserve(now, schedule)
         team.ask(trip_of)
         try:
             if request.gain is None:
-                self._insert(now, team, robots)
+                self._insert(now, team, robots, request.in_order)
             else:
                 self._shorten(now, schedule, team, request)
             found = {i: self._priorities.paths[i] for i in team.asked}
@@ -114,7 +134,7 @@ class Search:
         if not found or gain < (request.gain or 0) * (etas[i] - now.time):
             raise NoPlanError("no quicker way was found")
 
-    def _insert(self, now: Situation, team: LiveTeam, robots: list[int]) -> None:
+    def _insert(self, now: Situation, team: LiveTeam, robots: list[int], in_order: bool) -> None:
         priorities, names = self._priorities, self._scenario.names
         for i in robots:
             self.distances[i] = priorities.distance(i)
@@ -122,11 +142,18 @@ class Search:
                 team.add_routes([i])
                 self.distances[i] = priorities.distance(i)
             if math.isinf(self.distances[i]):
-                raise NoRouteError(f"no route was found for {names[i]}, even alone", i)
+                is_covered = self._scenario.robots[i].body and now.vehicles["path_error"][i]
+                why = "; it steers itself, so it counts as the disc that covers it" * bool(
+                    is_covered
+                )
+                raise NoRouteError(f"no route was found for {names[i]}, even alone{why}", i)
         fixed = set(np.flatnonzero(now.immobilised).tolist()) - set(robots)
         priorities.clashes.clear()
-        robots.sort(key=lambda i: self.distances[i])  # short trips are soon out of the way
+        if not in_order:
+            robots.sort(key=lambda i: self.distances[i])  # short trips are soon out of the way
         if not priorities.insert(robots, _WORK[0] + _WORK[1] * len(robots), fixed):
+            for i in set(priorities.lost) & set(robots):
+                raise NoRouteError(no_way_in(team, i) or "", i)
             raise NoPlanError(
                 blocking(priorities.clashes, names) or "no way was found from where the robots are"
             )
@@ -146,6 +173,15 @@ class Search:
         self._team = team = LiveTeam(problem, positions(now.progress), rooms, headway)
         finer = team.floorplan.floor.area / (min(team.grain.spacings) / 2) ** 2
         level = min((finer <= _MOST_VERTICES) + (not self._roomy), team.levels - 1)
+        if (steering := team.steering) is not None:
+            level, give = (
+                0 if self._roomy else team.levels - 1,
+                0.7 * inflation(vehicles) * self._roomy,
+            )
+            team.effort = _ROOMY_EFFORT if self._roomy else team.effort
+            steering["wall_room"] -= give  # room from walls is only a comfort
+            steering["comfort"] = vehicles["tracking_margin"] + give
+            steering["halt"] = _HALT + vehicles["max_speed"] / (2 * vehicles["max_acceleration"])
         self._priorities = Priorities(
             team, level, [None] * len(rooms), np.zeros(1, np.uint8), _GREED
         )
@@ -158,34 +194,52 @@ class Search:
         routes, table, authorities = schedule.routes, self._priorities.table, schedule.authorities
         base, arcs = routes.of["base"], routes.waypoints["arc"]
         held = arcs[base + authorities["end"]] - arcs[base + authorities["reached"]]
-        radii = self._team.scenario.radii + routes.of["spread"] + held * now.immobilised
+        radii = self._team.scenario.radii + self._scenario.safety_gap / 2
+        radii = radii + routes.of["spread"] + held * now.immobilised
         stale = (routes.of["id"] != self._reserved) | (radii != table.radii)
         known = table.paths, table.samples, routes.waypoints, routes.of, schedule.reached
         _mark_drifted(*known, schedule.timetable.times, _DRIFT * now.vehicles["max_speed"], stale)
         for i in np.flatnonzero(stale).tolist():
-            self._priorities.reserve(i, schedule.samples(now, i, LONGEST_COMMITMENT), radii[i])
+            samples = schedule.samples(now, i, LONGEST_COMMITMENT)[:, : self._columns].copy()
+            self._priorities.reserve(i, samples, radii[i])
         self._reserved[:] = routes.of["id"]
 
-
-def _trip(now: Situation, schedule: Schedule, i: int, splice: Splice, speed: float) -> Trip:
-    """Speeding up and turning from a stand are counted as a later start."""
-    committed, vehicle = (
-        schedule.samples(now, i, LONGEST_COMMITMENT - 1, splice.end),
-        now.vehicles[i],
-    )
-    begin, goal = (
-        splice.time + splice.stands * speed / (2 * vehicle["max_acceleration"]),
-        schedule.goals[i].shape,
-    )
-    if splice.end == schedule.routes.of["last"][i]:  # so it may face anywhere
-        dx, dy = np.subtract(goal.geometry().centroid.coords[0], splice.xy)
-        begin += (
-            abs(math.remainder(math.atan2(dy, dx) - splice.heading, math.tau))
-            / vehicle["max_turn_rate"]
+    def _trip(
+        self, now: Situation, schedule: Schedule, i: int, splice: Splice, speed: float
+    ) -> Trip:
+        """Speeding up and turning from a stand are counted as a later start."""
+        committed = schedule.samples(now, i, LONGEST_COMMITMENT - 1, splice.end)
+        vehicle, goal, has_headings = (
+            now.vehicles[i],
+            schedule.goals[i],
+            self._scenario.has_headings,
         )
-    if begin > committed[-1, 0] + 1e-6:
-        committed = np.vstack([committed, (begin, *splice.xy)])
-    return Trip(committed, goal, speed)
+        begin = splice.time + splice.stands * speed / (2 * vehicle["max_acceleration"])
+        if splice.end == schedule.routes.of["last"][i] and not has_headings:  # it may face anywhere
+            dx, dy = np.subtract(goal.shape.geometry().centroid.coords[0], splice.xy)
+            turn = abs(math.remainder(math.atan2(dy, dx) - splice.heading, math.tau))
+            begin += turn / vehicle["max_turn_rate"]
+        if begin > committed[-1, 0] + 1e-6:
+            committed = np.vstack([committed, (begin, *committed[-1, 1:])])
+        committed = committed[:, : self._columns].copy()
+        if not has_headings:
+            return Trip(committed, goal.shape, speed)
+
+        # It aims well inside its goal, unless it is surely there already.
+        area, is_bound = self._area_of(vehicle, goal), vehicle["oriented"] and goal.spare < math.pi
+        heading, spare = (goal.heading, goal.spare) if is_bound else (0.0, math.inf)
+        is_there = area.depths(np.array([splice.xy]))[0] >= least_depth(vehicle)
+        is_there &= splice.end == schedule.routes.of["last"][i]
+        is_there &= abs(math.remainder(splice.heading - heading, math.tau)) < 0.7 * spare
+        steering = {
+            "heading": splice.heading,
+            "gear": math.nan if splice.stands else splice.gear,
+            "goal_heading": heading,
+            "goal_spare": min(
+                0.7 * spare if is_there else max(spare - _HEADING_ERROR, 0.0), math.pi
+            ),
+        }
+        return Trip(committed, area.inner_shape, speed, steering, bool(is_there))
 
 
 @kernel

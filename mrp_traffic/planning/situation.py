@@ -73,14 +73,14 @@ class Schedule:
         return np.where(to_go > 0, now.elapsed + to_go, now.so_far)
 
     def samples(self, now: Situation, i: int, most: int, last: int | None = None) -> Floats:
-        """[k, 3] robot i's (t, x, y) from now on, up to its waypoint `last` or to the end."""
+        """[k, 4] robot i's (t, x, y, heading) from now on, to its waypoint `last` or the end."""
         own, vehicle = (
             self.routes.span(i, self.authorities["reached"][i], last),
             now.vehicles[i : i + 1],
         )
-        across = float(inflation(vehicle)[0]) / 2
+        across, swing = float(inflation(vehicle)[0]) / 2, float(vehicle["body"]["swing"][0])
         return timed_samples(
-            self.routes.waypoints[own], self.timetable.times[own], across, 4 * across, most
+            self.routes.waypoints[own], self.timetable.times[own], across, 4 * across, swing, most
         )
 
 
@@ -94,6 +94,7 @@ class Request:
     gain: if given, the new routes are wanted only if they save this share of the robots' time.
     others: how many robots may make way for that gain.
     thorough: whether every robot may be moved, should the search find no way.
+    in_order: whether `robots` are in the order of their right of way.
     """
 
     robots: tuple[int, ...] = ()
@@ -103,6 +104,7 @@ class Request:
     gain: float | None = None
     others: int = 0
     thorough: bool = False
+    in_order: bool = False
 
 
 class Answer(NamedTuple):

@@ -15,6 +15,7 @@ class Splice(NamedTuple):
     """The route stays as it is up to the waypoint `fixed`, and the new path begins at `end`.
 
     What lies between is room to round the corner. The robot is at `end` by `time`, and at `xy`.
+    gear: 1 if it comes there forwards, -1 if backwards, and 0 if it turns on the spot.
     """
 
     fixed: int
@@ -23,10 +24,11 @@ class Splice(NamedTuple):
     xy: tuple[float, float]
     heading: float
     stands: bool
+    gear: float
 
 
 class NewPath(NamedTuple):
-    """samples: [k, 3] rows (t, x, y), from the end of the splice to the goal."""
+    """samples: rows (t, x, y), and heading if the team has them, from the splice to the goal."""
 
     splice: Splice
     samples: Floats
@@ -53,11 +55,17 @@ def splice_for(now: Situation, schedule: Schedule, i: int, not_before: float = -
     end = max(end, int(np.searchsorted(times, not_before, "right")) - 1)
     here, before = path[end], path[max(end - 1, 0)]
     heading = math.atan2(here["y"] - before["y"], here["x"] - before["x"])
+    heading, gear = heading if end else float(now.progress["heading"][i]), 1.0
+    if vehicle["oriented"]:
+        is_driven = math.dist(here.item()[:2], before.item()[:2]) > 1e-6
+        gear = math.copysign(is_driven, math.cos(heading - here["heading"]))
+        heading = float(here["heading"])
     return Splice(
         reached + fixed,
         reached + end,
         float(max(times[end], soon, not_before, now.time + now.pauses[i] * now.immobilised[i])),
         (float(here["x"]), float(here["y"])),
-        heading if end else float(now.progress["heading"][i]),
+        heading,
         end in (0, len(path) - 1) or bool(waits[end]),
+        gear,
     )

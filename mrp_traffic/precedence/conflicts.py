@@ -7,13 +7,14 @@ two authorities ever come too near (Hönig et al. 2019; Čáp et al. 2016).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrp_core.arrays import Bools, Floats, Ints, Record, Records
 from mrp_core.compiled import allocating, subroutine
 from mrp_core.geometry.nearby import SegmentGrid, grid_of, near
+from mrp_core.geometry.sweeps import Sweep, gap_between_sweeps, segment, sweep_of
 from mrp_traffic.precedence.nearness import Outline, next_near, outline_of
 from mrp_traffic.vehicle import separation, spacing
 
@@ -50,6 +51,7 @@ class Side(NamedTuple):
 class _Work(NamedTuple):
     """xy: the one robot's waypoints, which `grid` and `outline` index. The rest is scratch."""
 
+    vehicles: Records
     waypoints: Records
     times: Floats
     xy: Floats
@@ -89,8 +91,8 @@ def find_constraints(
             if changed[j] and j >= i:
                 continue
             while True:
-                work = _Work(waypoints, times, xy, grid, outline, runs, needs)
-                count, clash = _order(work, vehicles, one, other, squeezed[i] or squeezed[j])
+                work = _Work(vehicles, waypoints, times, xy, grid, outline, runs, needs)
+                count, clash = _order(work, one, other, squeezed[i] or squeezed[j])
                 if count < len(runs):
                     break
                 runs = np.empty(2 * len(runs), _RUN)
@@ -110,7 +112,7 @@ def find_constraints(
 @subroutine
 def _half_width(vehicle: Record, route: Record) -> float:
     """At least its share of the distance that any pair must keep."""
-    return (separation(vehicle, vehicle) + spacing(vehicle)) / 2 + vehicle.margin + route.spread
+    return separation(vehicle, vehicle) / 2 + spacing(vehicle) + vehicle.margin + route.spread
 
 
 @subroutine
@@ -121,16 +123,15 @@ def _side(routes: Records, authorities: Records, i: int) -> Side:
 
 
 @subroutine
-def _order(
-    work: _Work, vehicles: Records, one: Side, other: Side, squeezed: bool
-) -> tuple[int, int]:
+def _order(work: _Work, one: Side, other: Side, squeezed: bool) -> tuple[int, int]:
     """Set needs[0] and needs[1]: for each waypoint of each, one that the other must reach first.
 
     Returns the number of runs, and a waypoint at which neither robot can go first, or -1.
     """
-    mine, theirs, runs = vehicles[one.robot], vehicles[other.robot], work.runs
+    mine, theirs, runs = work.vehicles[one.robot], work.vehicles[other.robot], work.runs
     least = separation(mine, theirs) + mine.margin + theirs.margin + one.spread + other.spread
-    least = math.hypot(least, (spacing(mine) + spacing(theirs)) / 2)  # so between waypoints too
+    if not (mine.body.swing or theirs.body.swing):  # so between waypoints too
+        least = math.hypot(least, (spacing(mine) + spacing(theirs)) / 2)
     roomy = least + _COMFORT * (mine.tracking_margin + theirs.tracking_margin)
     count, clash = _find_regions(work, one, other, least), -1
     if count == len(runs):
@@ -146,34 +147,72 @@ def _order(
             b = run.b - other.first
             work.needs[1, b] = max(work.needs[1, b], one.first + run.high + 1)
     if count and clash < 0 and not squeezed:
-        _set_back(work.waypoints, one, work.needs[0], roomy)
-        _set_back(work.waypoints, other, work.needs[1], roomy)
+        _set_back(work, one, other, work.needs[0], roomy)
+        _set_back(work, other, one, work.needs[1], roomy)
     return count, clash
 
 
 @subroutine
-def _set_back(waypoints: Records, own: Side, needs: Ints, room: float) -> None:
+def _set_back(work: _Work, own: Side, other: Side, needs: Ints, room: float) -> None:
     """Move each place to wait back to where the other has `room` to pass at speed."""
     for k in range(own.end - own.first):
         if needs[k]:
-            other, a = waypoints[needs[k] - 1], own.first + k
+            b, a = needs[k] - 1, own.first + k
             while a - 1 > own.granted:
-                before = waypoints[a - 1]
-                if before.cusp or math.hypot(before.x - other.x, before.y - other.y) >= room:
+                if (
+                    work.waypoints[a - 1].cusp
+                    or _square(work, own, a - 1, other, b, room) >= room * room
+                ):
                     break
                 a -= 1
             needs[a - own.first] = max(needs[a - own.first], needs[k])
 
 
 @subroutine
-def _between_authorities(work: _Work, one: Side, other: Side) -> float:
-    """Their least distance, if they are near."""
-    square, xy = math.inf, work.xy
-    for waypoint in work.waypoints[other.first : other.granted + 1]:
-        for k in work.grid.items[near(work.grid, waypoint.x, waypoint.y)]:
+def _between_authorities(work: _Work, one: Side, other: Side, enough: float) -> float:
+    """Their least distance, if that is not `enough`."""
+    square = math.inf
+    for b in range(other.first, other.granted + 1):
+        for k in work.grid.items[near(work.grid, work.waypoints[b].x, work.waypoints[b].y)]:
             if one.first + k <= one.granted:
-                square = min(square, (xy[k, 0] - waypoint.x) ** 2 + (xy[k, 1] - waypoint.y) ** 2)
+                square = min(square, _square(work, one, one.first + k, other, b, enough))
     return math.sqrt(square)
+
+
+@subroutine
+def _square(work: _Work, one: Side, a: int, other: Side, b: int, enough: float) -> float:
+    """Of the distance between two waypoints, as far as it is below `enough`.
+
+    If either robot is no disc, each waypoint stands for the step that leads to it. The distance is
+    then their `separation`, and the room by which their bodies and centres keep the rules.
+    """
+    p, q, mine, theirs = (
+        work.waypoints[a],
+        work.waypoints[b],
+        work.vehicles[one.robot],
+        work.vehicles[other.robot],
+    )
+    square, steps = (p.x - q.x) ** 2 + (p.y - q.y) ** 2, spacing(mine) + spacing(theirs)
+    if not (mine.body.swing or theirs.body.swing) or square > (enough + steps) ** 2:
+        return square
+    ours, its = _step(work, mine, one, a), _step(work, theirs, other, b)
+    more = separation(mine, theirs) - mine.safety_gap
+    distance = more + gap_between_sweeps(
+        mine.body, ours, theirs.body, its, 1.001 * enough - more, False
+    )
+    if mine.safety_distance:
+        ours, its = segment(ours.begin[:2], ours.end[:2]), segment(its.begin[:2], its.end[:2])
+        centres = gap_between_sweeps(mine.body, ours, theirs.body, its, math.inf, False)
+        distance = min(distance, centres + separation(mine, theirs) - mine.safety_distance)
+    return max(distance, 0.0) ** 2
+
+
+@subroutine
+def _step(work: _Work, vehicle: Record, own: Side, a: int) -> Sweep:
+    p, q = work.waypoints[max(a - 1, own.first)], work.waypoints[a]
+    before: Any = np.float64(p.heading)  # waypoints keep it in single precision
+    after: Any = np.float64(q.heading)
+    return sweep_of(vehicle.body, (p.x, p.y, before), (q.x, q.y, after))
 
 
 @subroutine
@@ -183,13 +222,16 @@ def _find_regions(work: _Work, one: Side, other: Side, apart: float) -> int:
     Robots whose authorities are nearer than that already need keep no more as they part.
     """
     waypoints, xy, runs, count, previous = work.waypoints, work.xy, work.runs, 0, 0
-    at_first = _between_authorities(work, one, other) - 1e-9
+    at_first = _between_authorities(work, one, other, apart) - 1e-9
+    are_discs = not (work.vehicles[one.robot].body.swing or work.vehicles[other.robot].body.swing)
     b = next_near(work.outline, waypoints, other.first, other.end)
     while b < other.end:
         x, y, begun = waypoints[b].x, waypoints[b].y, count
         beyond = waypoints[b].arc - waypoints[other.granted].arc
         for k in work.grid.items[near(work.grid, x, y)]:
             a, square, least = one.first + k, (xy[k, 0] - x) ** 2 + (xy[k, 1] - y) ** 2, apart
+            if not are_discs:
+                square = _square(work, one, a, other, b, apart)
             if at_first < apart:
                 gone = min(waypoints[a].arc - waypoints[one.granted].arc, beyond)
                 least = min(apart, at_first + _PARTING * max(gone, 0.0))
@@ -203,8 +245,11 @@ def _find_regions(work: _Work, one: Side, other: Side, apart: float) -> int:
                 count += 1
             run = runs[count - 1]
             run.high = k
-            if square < run.depth:
-                run.depth, run.lead = square, _lead(work.times, one, a, other, b)
+            depth = (
+                square if are_discs else square + 1e-6 * ((xy[k, 0] - x) ** 2 + (xy[k, 1] - y) ** 2)
+            )
+            if depth < run.depth:
+                run.depth, run.lead = depth, _lead(work.times, one, a, other, b)
             if a <= one.granted or (b + 1 == other.end and not other.leaves):
                 run.forced |= _ONE_FIRST
             if b <= other.granted or (a + 1 == one.end and not one.leaves):

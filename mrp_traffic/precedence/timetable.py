@@ -108,4 +108,4 @@ def _setting_off(vehicle: Record, progress: Record, path: Records) -> float:
     usual = (path[1].arc - path[0].arc) / path[1].duration
     lack = max(usual - abs(progress.speed), 0.0)
     speeding_up = lack * lack / (2 * vehicle.max_acceleration * usual)
-    return speeding_up + turning_time(vehicle, turn, progress.either_way)
+    return speeding_up + turning_time(vehicle, turn * (not vehicle.oriented), progress.either_way)

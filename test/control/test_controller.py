@@ -22,7 +22,7 @@ from control.support import (
 
 from mrp_controller import Controller, ControllerSettings, State
 from mrp_core.errors import InputError, MrpError
-from mrp_planner import solve
+from mrp_planner import Model, solve
 
 
 def show(controller, now, names=("front", "back")):
@@ -224,11 +224,11 @@ def test_after_arrival_robots_can_be_carried_back_and_run_again():
     assert trial.controller.arrivals == pytest.approx(first.times, abs=0.1)
 
 
-def test_a_model_that_two_wheels_cannot_follow_is_refused():
-    model = {"type": "double_integrator", "max_acceleration": 1}
-    scenario = room(robot("puck", [0, 0], [0.5, 0], model=model))
+def test_dynamics_of_ones_own_are_refused():
+    model = Model(lambda x, u: u, controls=[(-0.1, 0.1), (-0.1, 0.1)])
+    scenario = room(robot("puck", [0, 0], [0.5, 0])).with_model("puck", model)
     controller = Controller(scenario)
-    with pytest.raises(InputError, match=r"robots\[puck\].model.*not double_integrator"):
+    with pytest.raises(InputError, match=r"robots\[puck\].model.*cannot drive custom"):
         controller.offer(scripted(scenario, [0, 5], [[0, 0], [0.5, 0]]))
     controller.start()
     controller.go_to("puck", 0.2, 0.2)

@@ -29,6 +29,7 @@ LIMITS = {
     "max_acceleration": 2,
     "max_turn_rate": 3,
     "max_turn_acceleration": np.inf,
+    "max_curvature": np.inf,
     "tolerance": 0.005,
     "margin": ERROR,
     "tracking_margin": 0.04,
@@ -65,6 +66,7 @@ class Followers:
         vehicles, progress = np.zeros(count, VEHICLE), np.zeros(count, PROGRESS)
         for key, value in LIMITS.items():
             vehicles[key] = value
+        vehicles["body"] = scenario.bodies
         progress["seen"] = progress["ready"] = True
         progress["x"], progress["y"] = scenario.starts.T
         progress["needs"], progress["obstacle"] = ALL_OF_IT, -1
@@ -86,7 +88,7 @@ class Followers:
         heard = rng.random(len(true)) > 0.3 * erratic
         fleet.progress[heard] = self.reports[0][heard]
         fleet.arrivals.begin()
-        fleet.arrivals.update(DT, fleet.progress["x"], fleet.progress["y"])
+        fleet.arrivals.update(DT, *(fleet.progress[key] for key in ("x", "y", "heading")))
         self.traffic.step(DT, driving=True)
         if fleet.is_under_way:
             routes = fleet.routes.of

@@ -50,7 +50,8 @@ def measure_delay(robot: Record, track: Record, history: Floats, costs: Floats) 
         delay = max(robot.command_delay + CANDIDATES[k], 0.0)
         length, turn = rolled(history, begin - delay, end - delay)
         misfit = (abs(length) - moved) ** 2 / noise
-        misfit += (turn + track.veer * length - turned) ** 2 / turn_noise
+        if not robot.omnidirectional:  # whose turns are not measured
+            misfit += (turn + track.veer * length - turned) ** 2 / turn_noise
         costs[k] += math.log1p(misfit / 4)  # heavy tails, for shoves
         least = min(least, costs[k])
     total = excess = 0.0

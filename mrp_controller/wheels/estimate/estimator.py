@@ -31,11 +31,13 @@ from mrp_controller.wheels.estimate.response import (
 from mrp_controller.wheels.estimate.track import ASKEW, DELAYED, NO_FAULT, TRACK
 from mrp_core.arrays import Bools, Floats, Record, Records
 from mrp_core.compiled import subroutine
-from mrp_core.kinematics import carried, wrapped
+from mrp_core.geometry.sweeps import Pose
+from mrp_core.kinematics import carried, ramped, steering_angle, wrapped
 
 _SMOOTHING, _HEADING_SMOOTHING = 0.07, 0.04  # seconds over which noise is averaged
 _GATE = 2.5  # standard deviations: a larger surprise is real, and is believed at once
 _MARGIN = 3.3  # standard deviations of a pose, which are about eight of the estimate
+_HEADING_MARGIN = 2.0  # likewise of a heading, which adds to it
 _NOISE_MEMORY, _VEER_MEMORY = 100, 20.0  # poses, and radii of travel
 _TWIRL = 0.6  # radians
 _REVERSING = 0.06  # seconds by which a robot may reverse later than its model
@@ -199,7 +201,10 @@ def _update(
         if track.fresh and stamps[i] != track.stamp:
             if track.stamp < stamps[i] and now <= last:
                 dead_reckon(track, history[i], stamps[i] - track.delay)
-            _correct(robot, track, history[i], poses[i], stamps[i])
+            heading = poses[i, 2]
+            if robot.omnidirectional:
+                heading += track.turn - rolled(history[i], stamps[i] - track.delay, now)[1]
+            _correct(robot, track, history[i], (poses[i, 0], poses[i, 1], heading), stamps[i])
             measure_delay(robot, track, history[i], costs[i])
         if track.stamp - robot.pose_timeout <= now <= remembered_until(track, history[i]):
             predict(robot, track, history[i], now)
@@ -213,7 +218,7 @@ def _update(
 
 
 @subroutine
-def _correct(robot: Record, track: Record, history: Floats, pose: Floats, stamp: float) -> None:
+def _correct(robot: Record, track: Record, history: Floats, pose: Pose, stamp: float) -> None:
     """Take in a measured pose. The due pose is where the model expects the robot at its stamp."""
     dt, dx, dy = stamp - track.stamp, pose[0] - track.seen_x, pose[1] - track.seen_y
     turned = wrapped(pose[2] - track.seen_heading)
@@ -243,7 +248,7 @@ def _blend(
     robot: Record,
     track: Record,
     history: Floats,
-    pose: Floats,
+    pose: Pose,
     step: tuple[float, float, float],
     dt: float,
 ) -> None:
@@ -294,7 +299,9 @@ def _learn_noise(robot: Record, track: Record, across: float, error: float, turn
         square = min(error**2 / 2, 9 * track.heading_variance + 1e-6)
         track.heading_variance += (square - track.heading_variance) / track.samples
     # In whole steps, so that the planner sees few sizes of robot.
-    steps = max(math.ceil(_MARGIN * math.sqrt(track.variance) / (robot.tolerance / 4) - 0.5), 3)
+    spread = _MARGIN * math.sqrt(track.variance)
+    spread += _HEADING_MARGIN * robot.body.swing * math.sqrt(track.heading_variance)
+    steps = max(math.ceil(spread / (robot.tolerance / 4) - 0.5), 3)
     robot.margin = robot.pose_error + steps * robot.tolerance / 4
 
 
@@ -311,6 +318,12 @@ def _learn_veer(robot: Record, track: Record, length: float, extra_turn: float) 
 @njit(cache=True)
 def _record(robots: Records, tracks: Records, commands: Floats) -> None:
     for i in range(len(robots)):
-        track = tracks[i]
+        robot, track = robots[i], tracks[i]
+        angle = steering_angle(commands[i, 0], commands[i, 1], robot.wheel_base)
+        track.steering = ramped(
+            track.steering,
+            angle,
+            robot.max_steering_rate * max(robot.period, min(track.silence, 1.0)),
+        )
         track.sent_v, track.sent_w, track.silence = commands[i, 0], commands[i, 1], 0.0
-        track.target_v, track.target_w = motor_twist(robots[i], track.sent_v, track.sent_w)
+        track.target_v, track.target_w = motor_twist(robot, track.sent_v, track.sent_w)

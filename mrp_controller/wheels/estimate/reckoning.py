@@ -7,9 +7,10 @@ held looks just like one whose position is frozen, and a shove like a camera's m
 
 import math
 
-from mrp_core.arrays import Floats, Record
+from mrp_core.arrays import Record
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.nearby import away_from
+from mrp_core.geometry.sweeps import Pose
 from mrp_core.kinematics import carried, wrapped
 
 DRIFT = 0.07  # of the distance driven, by which dead reckoning may be out
@@ -64,8 +65,8 @@ def is_impossible(robot: Record, track: Record, step: float, turned: float, dt: 
 
 
 @subroutine
-def is_as_reckoned(robot: Record, track: Record, pose: Floats) -> bool:
-    """Whether `pose` [3] is where the commands have taken the robot, as when a fault is over."""
+def is_as_reckoned(robot: Record, track: Record, pose: Pose) -> bool:
+    """Whether `pose` is where the commands have taken the robot, as when a fault is over."""
     miss = math.hypot(pose[0] - track.reckoned_x, pose[1] - track.reckoned_y)
     turned = abs(wrapped(pose[2] - track.reckoned_heading))
     slack = _pose_slack(robot, track) + 2 * DRIFT * track.reckoned_length

@@ -7,6 +7,7 @@ NO_FAULT, ASKEW, DELAYED, ERRATIC = range(4)
 _NUMBERS = (
     # The model of its wheels, which is given each command at once.
     *("sent_v", "sent_w"),  # the last command, or what is left of it once it has timed out
+    "steering",  # the angle of a car's front wheels
     "silence",  # time since it was sent
     *("target_v", "target_w"),  # what the motors make of that
     *("ramp_v", "ramp_w"),  # how far the limits on acceleration have let them follow it

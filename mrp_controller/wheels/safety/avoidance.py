@@ -1,6 +1,7 @@
 """Velocity projection, by which robots slide past what the monitor would stop them for.
 
-The monitor can only brake, so a robot aimed a little inside a corner would else stand there.
+The monitor can only brake, so a robot aimed a little inside a corner would else stand there. It is
+for discs: an oriented robot cannot slide, and paths keep well clear of bodies.
 """
 
 import math
@@ -34,10 +35,10 @@ def project_velocities(
         robot, x, y = robots[i], rest[i, 0], rest[i, 1]
         ux, uy = velocities[i, 0], velocities[i, 1]
         room = robot.margin + 0.2 * robot.tolerance + _ROOM * math.hypot(ux, uy)
-        for _ in range(_ROUNDS if ux or uy else 0):
+        for _ in range(_ROUNDS if (ux or uy) and not robot.oriented else 0):
             before = ux, uy
             for j in grid.items[near(grid, x, y)]:
-                if j != i:
+                if j != i and not robots[j].body.swing:
                     other = tracks[j]  # if it is unseen, it may have stopped anywhere on its way
                     ax, ay = (other.rest_x, other.rest_y) if other.fresh else (other.x, other.y)
                     distance, nx, ny = away_from(x, y, ax, ay, other.rest_x, other.rest_y)

@@ -1,14 +1,15 @@
 """Distances between chains of tapered capsules.
 
-A chain is [K, 3] points (x, y, r). It covers the discs of radius r about them, and those between,
-whose centres and radii are interpolated.
+A chain is [K, 4] points (x, y, r, heading). It covers the discs of radius r about them, and those
+between, whose centres and radii are interpolated. The headings matter only to a body on the chain.
 """
 
 import math
 
 from mrp_core.arrays import Floats
 from mrp_core.compiled import subroutine
-from mrp_core.geometry.nearby import away_from
+from mrp_core.geometry.sweeps import Pose
+from mrp_core.kinematics import wrapped
 
 
 @subroutine
@@ -18,10 +19,8 @@ def gap_between(one: Floats, other: Floats, enough: float) -> float:
     for p in range(len(one) - 1):
         for q in range(len(other) - 1):
             radii = max(one[p, 2], one[p + 1, 2]) + max(other[q, 2], other[q + 1, 2])
-            if (
-                max(_clear_along(one, p, other, q, 0), _clear_along(one, p, other, q, 1))
-                < gap + radii
-            ):
+            a, b = one[p : p + 2], other[q : q + 2]
+            if max(clear_along(a, b, 0), clear_along(a, b, 1)) < gap + radii:
                 if _sides(one, p, other, q) < 0 and _sides(other, q, one, p) < 0:
                     gap = min(gap, -radii)
                 # Unless the two cross, the least distance is from an end of one of them.
@@ -57,33 +56,36 @@ def gap_between_boxes(one: Floats, other: Floats) -> float:
 
 
 @subroutine
-def length_of(chain: Floats) -> float:
-    """Of the line through its centres."""
+def length_of(chain: Floats, swing: float) -> float:
+    """Of the line through its centres, with `swing` for each radian that it turns."""
     length = 0.0
     for p in range(1, len(chain)):
         length += math.hypot(chain[p, 0] - chain[p - 1, 0], chain[p, 1] - chain[p - 1, 1])
+        length += swing * abs(chain[p, 3] - chain[p - 1, 3])
     return length
 
 
 @subroutine
-def trim(chain: Floats, x: float, y: float) -> int:
-    """Cut off the part of `chain` that leads up to (x, y), and move the rest to its front.
+def trim(chain: Floats, pose: Pose, swing: float) -> int:
+    """Cut off the part of `chain` that leads up to `pose`, and move the rest to its front.
 
-    Returns how many points are left, or 0 if (x, y) is outside the chain.
+    A radian counts as `swing`. Returns how many points are left, or 0 if the pose is outside it.
     """
-    first, nearest = 0, (math.inf, 0.0, 0.0)
+    first, nearest, share = 0, math.inf, 0.0
     for p in range(len(chain) - 1):
-        away = away_from(x, y, chain[p, 0], chain[p, 1], chain[p + 1, 0], chain[p + 1, 1])
-        if away[0] > nearest[0] + 1e-12:
+        a, b = chain[p], chain[p + 1]
+        dx, dy, turn = b[0] - a[0], b[1] - a[1], swing * (b[3] - a[3])
+        x, y, turned = pose[0] - a[0], pose[1] - a[1], swing * wrapped(pose[2] - a[3])
+        along = (x * dx + y * dy + turned * turn) / max(dx * dx + dy * dy + turn * turn, 1e-24)
+        along = min(max(along, 0.0), 1.0)
+        square = (x - along * dx) ** 2 + (y - along * dy) ** 2 + (turned - along * turn) ** 2
+        if math.sqrt(square) > nearest + 1e-12:
             break
-        first, nearest = p, away
-    distance, nx, ny = nearest
-    if distance > chain[first, 2] + chain[first + 1, 2]:
+        first, nearest, share = p, math.sqrt(square), along
+    if nearest > chain[first, 2] + chain[first + 1, 2]:
         return 0
-    x, y, piece = x - distance * nx, y - distance * ny, chain[first : first + 2]
-    share = math.hypot(x - piece[0, 0], y - piece[0, 1]) / max(length_of(piece), 1e-12)
-    piece[0, 0], piece[0, 1] = x, y
-    piece[0, 2] += share * (piece[1, 2] - piece[0, 2])
+    for column in range(4):
+        chain[first, column] += share * (chain[first + 1, column] - chain[first, column])
     return copy(chain[first:], chain)
 
 
@@ -91,7 +93,8 @@ def trim(chain: Floats, x: float, y: float) -> int:
 def copy(chain: Floats, into: Floats) -> int:
     """Write `chain` at the front of `into`, and return its number of points."""
     for p in range(len(chain)):
-        into[p, 0], into[p, 1], into[p, 2] = chain[p, 0], chain[p, 1], chain[p, 2]
+        for column in range(4):
+            into[p, column] = chain[p, column]
     return len(chain)
 
 
@@ -110,9 +113,9 @@ def _from_end(one: Floats, p: int, other: Floats, q: int) -> float:
 
 
 @subroutine
-def _clear_along(one: Floats, p: int, other: Floats, q: int, axis: int) -> float:
+def clear_along(one: Floats, other: Floats, axis: int) -> float:
     """The room between the centre lines of two capsules, as seen along x or y."""
-    a, b, c, d = one[p, axis], one[p + 1, axis], other[q, axis], other[q + 1, axis]
+    a, b, c, d = one[0, axis], one[-1, axis], other[0, axis], other[1, axis]
     return max(min(a, b) - max(c, d), min(c, d) - max(a, b), 0.0)
 
 

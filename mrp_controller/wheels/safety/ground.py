@@ -30,7 +30,7 @@ TRIAL, STOP, SPARE = -5, -3, -1
 class Ground(NamedTuple):
     """Robot i's chain of kind k is number KINDS i + k.
 
-    points, counts: [C, MOST_POINTS, 3] and [C] the chains. boxes: [C, 4] their bounds.
+    points, counts: [C, MOST_POINTS, 4] and [C] the chains. boxes: [C, 4] their bounds.
     kept: [N, 2] the times between which each robot's earlier command may act.
     """
 
@@ -43,19 +43,19 @@ class Ground(NamedTuple):
 def no_ground(robots: int) -> Ground:
     """That of so many robots, before any command."""
     chains = KINDS * robots - TRIAL
-    points, boxes = np.zeros((chains, MOST_POINTS, 3)), np.zeros((chains, 4))
+    points, boxes = np.zeros((chains, MOST_POINTS, 4)), np.zeros((chains, 4))
     return Ground(points, np.zeros(chains, np.int64), boxes, np.zeros((robots, 2)))
 
 
 @njit(inline="always")  # a subroutine cannot return an array
 def chain(ground: Ground, c: int) -> Floats:
-    """[K, 3] the points of chain c."""
+    """[K, 4] the points of chain c."""
     return ground.points[c, : ground.counts[c]]
 
 
 @njit(inline="always")
 def wall_chain(ground: Ground, walls: WallIndex, k: int) -> Floats:
-    """[2, 3] wall k as a chain of no width. The next call overwrites it."""
+    """[2, 4] wall k as a chain of no width. The next call overwrites it."""
     wall = ground.points[SPARE, :2]
     wall[0, 0], wall[0, 1], wall[0, 2] = walls.a[k, 0], walls.a[k, 1], 0.0
     wall[1, 0], wall[1, 1], wall[1, 2] = walls.b[k, 0], walls.b[k, 1], 0.0
@@ -89,13 +89,15 @@ def extent(ground: Ground, c: int) -> float:
 
 
 @subroutine
-def give_up_earlier(track: Record, ground: Ground, i: int, now: float) -> None:
+def give_up_earlier(robot: Record, track: Record, ground: Ground, i: int, now: float) -> None:
     """Free what robot i has passed of its earlier sweep, or all once it cannot be acting on it."""
     c = KINDS * i + EARLIER
     if not ground.kept[i, 0] <= now < ground.kept[i, 1]:
         ground.counts[c] = 0
     elif ground.counts[c] and not track.ambiguous:
-        ground.counts[c] = trim(chain(ground, c), track.x, track.y)
+        ground.counts[c] = trim(
+            chain(ground, c), (track.x, track.y, track.heading), robot.body.swing
+        )
     bound(chain(ground, c), ground.boxes[c])
 
 
@@ -105,7 +107,9 @@ def keep_if_further(
 ) -> None:
     """Make robot i's new sweep its earlier one, unless that still reaches further."""
     new, c = KINDS * i + SEEN, KINDS * i + EARLIER
-    if command[0] and length_of(chain(ground, new)) >= length_of(chain(ground, c)):
+    swing = robot.body.swing
+    is_further = length_of(chain(ground, new), swing) >= length_of(chain(ground, c), swing)
+    if is_further and (command[0] or swing * command[1]):
         copy_chain(ground, new, c)
         lasts = track.delay + hold_time(robot, track) + braking_time(robot, command[0], command[1])
         ground.kept[i, 0], ground.kept[i, 1] = now, now + lasts + 2 * robot.motor_lag

@@ -6,7 +6,7 @@ other robot. One that does not is slowed, or else the robot brakes along the arc
 which keeps it within the sweep of its last command.
 
 A robot that is already too near something may do whatever brings it no nearer than a command to
-stop would. So parting and turning on the spot are always allowed.
+stop would. So parting is always allowed, and so is a disc's turning on the spot.
 """
 
 import math
@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mrp_controller.wheels.safety.capsules import gap_at_end, gap_between, gap_between_boxes
+from mrp_controller.wheels.safety.bodies import apart, apart_at_end
+from mrp_controller.wheels.safety.capsules import gap_at_end, gap_between_boxes
 from mrp_controller.wheels.safety.ground import (
     KINDS,
     RECKONED,
@@ -34,9 +35,9 @@ from mrp_controller.wheels.safety.ground import (
 from mrp_controller.wheels.safety.sweep import DUE, braking_time, hold_time
 from mrp_core.arrays import Bools, Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
-from mrp_core.geometry.nearby import SegmentGrid, WallIndex, from_wall, grid_of, near_box
-from mrp_core.kinematics import ramped
-from mrp_traffic.vehicle import separation
+from mrp_core.geometry.nearby import SegmentGrid, WallIndex, grid_of, near_box
+from mrp_core.kinematics import ramped, steering_angle
+from mrp_traffic.vehicle import separation, wall_distance
 
 NOTHING, WALL, RECKONING = -1, -2, -3
 NO_NEARER = 1e-6  # metres
@@ -89,7 +90,7 @@ def _guard(
         commands[i, 0], commands[i, 1] = _braking(robot, track, dt)
         if not robot.steers_itself:  # whose ground is the path that it was sent
             lay_out(robot, track, commands[i, 0], commands[i, 1], ground, c)
-            give_up_earlier(track, ground, i, now)
+            give_up_earlier(robot, track, ground, i, now)
         for kind in range(KINDS):
             first = ground.points[c + kind * (ground.counts[c + kind] > 0), 0]
             firsts[c + kind, 0], firsts[c + kind, 1] = first[0], first[1]
@@ -103,8 +104,16 @@ def _guard(
             reach, most = widest + longest, robot.max_speed
             if v and not track.confirmed:
                 most, stopped_by[i] = _creep(scene, grid, reach, i)
-            v, w = ramped(0.0, v, most), ramped(0.0, w, robot.max_turn_rate)
-            cause = _speed_up(scene, grid, reach, i, (v, w), dt, commands[i])
+            if robot.oriented:
+                cause = _keep_course(
+                    scene, grid, reach, i, _reachable(robot, track, v, w, most, dt), commands[i]
+                )
+            else:
+                turn_rate = min(
+                    robot.max_turn_rate, robot.max_sideways / (abs(track.sent_v) + 1e-9)
+                )
+                v, w = ramped(0.0, v, most), ramped(0.0, w, turn_rate)
+                cause = _speed_up(scene, grid, reach, i, (v, w), dt, commands[i])
             if cause != NOTHING and abs(commands[i, 0]) < robot.min_speed:
                 stopped_by[i] = cause
             longest = max(longest, extent(ground, c), extent(ground, c + RECKONED))
@@ -165,6 +174,42 @@ def _speed_up(
 
 
 @subroutine
+def _reachable(
+    robot: Record, track: Record, v: float, w: float, most: float, dt: float
+) -> tuple[float, float]:
+    """The command nearest to (v, w) that an oriented robot can follow. It keeps the curvature."""
+    speed = ramped(track.sent_v, ramped(0.0, v, most), robot.max_acceleration * dt)
+    if robot.max_curvature == math.inf:
+        w = ramped(0.0, w * speed / v if speed * v > 0 else w, robot.max_turn_rate)
+        return speed, ramped(track.sent_w, w, robot.max_turn_acceleration * dt)
+    angle = steering_angle(v, w, robot.wheel_base) if speed * v > 0 else track.steering
+    bend = math.tan(ramped(track.steering, angle, robot.max_steering_rate * dt)) / robot.wheel_base
+    return speed, speed * ramped(0.0, bend, robot.max_curvature)
+
+
+@subroutine
+def _keep_course(
+    scene: _Scene,
+    grid: SegmentGrid,
+    reach: float,
+    i: int,
+    wanted: tuple[float, float],
+    command: Floats,
+) -> int:
+    """`_speed_up` for an oriented robot, which must slow its turn as it slows its speed."""
+    robot, v, w, low, high, cause = scene.robots[i], command[0], command[1], 0.0, 1.0, NOTHING
+    lay_out(robot, scene.tracks[i], 0.0, 0.0, scene.ground, STOP)
+    for attempt in range(_HALVINGS + 2):
+        share = (low + high) / 2 if attempt else 1.0
+        speed, rate = v + share * (wanted[0] - v), w + share * (wanted[1] - w)
+        obstacle = _take_if_clear(scene, grid, reach, i, speed, rate, command)
+        low, high, cause = (share, high, cause) if obstacle == NOTHING else (low, share, obstacle)
+        if low == 1:
+            break
+    return cause
+
+
+@subroutine
 def _take_if_clear(
     scene: _Scene, grid: SegmentGrid, reach: float, i: int, v: float, w: float, command: Floats
 ) -> int:
@@ -188,48 +233,53 @@ def _obstacle(scene: _Scene, grid: SegmentGrid, reach: float, i: int) -> int:
         trial, box = chain(ground, TRIAL + kind)[DUE + kind :], ground.boxes[TRIAL + kind]
         stop = chain(ground, STOP + kind)[DUE + kind :]
         for k in found[: near_box(walls.grid, box, 0.0, found, listed)]:
-            if _is_too_near(trial, stop, wall_chain(ground, walls, k), robot.radius):
+            if _is_too_near(robot, trial, stop, robot, wall_chain(ground, walls, k), True):
                 return RECKONING if kind else WALL
         for c in found[: near_box(grid, box, reach, found, listed)]:
             j = c // KINDS
             if j != i and ground.counts[c]:
                 least = separation(robot, robots[j])
                 is_near = gap_between_boxes(box, ground.boxes[c]) < least
-                if is_near and _is_too_near(trial, stop, chain(ground, c), least):
+                if is_near and _is_too_near(robot, trial, stop, robots[j], chain(ground, c), False):
                     return RECKONING if kind else j
     return NOTHING
 
 
 @subroutine
-def _is_too_near(trial: Floats, stop: Floats, other: Floats, least: float) -> bool:
-    """Whether `trial` comes within `least` of `other`, and nearer than `stop` comes or ends."""
-    gap = gap_between(trial, other, least)
+def _is_too_near(
+    robot: Record, trial: Floats, stop: Floats, neighbour: Record, other: Floats, is_wall: bool
+) -> bool:
+    """Whether `trial` comes too near to `other`, and nearer than `stop` comes or ends."""
+    least = robot.radius if is_wall else separation(robot, neighbour)
+    gap = apart(robot, trial, neighbour, other, is_wall, least)
     if gap >= least:
         return False
-    stopped = gap_at_end(stop, other)
-    if gap_at_end(trial, other) < min(least, stopped - NO_NEARER):
+    stopped = apart_at_end(robot, stop, neighbour, other, is_wall)
+    if apart_at_end(robot, trial, neighbour, other, is_wall) < min(least, stopped - NO_NEARER):
         return True
-    return gap < gap_between(stop, other, stopped) - NO_NEARER
+    return gap < apart(robot, stop, neighbour, other, is_wall, stopped) - NO_NEARER
 
 
 @subroutine
 def _creep(scene: _Scene, grid: SegmentGrid, reach: float, i: int) -> tuple[float, int]:
-    """A speed at which robot i could stop in time whichever way it really faces, or a crawl.
+    """A speed at which robot i could stop in time whichever way it really goes, or a crawl.
 
     But one that has jumped to where another robot may be gets none, and that robot is returned too.
     They may have been taken for each other, and then each would confirm the other's place.
     """
     robots, tracks, walls, ground, found, listed = scene
     robot, track = robots[i], tracks[i]
-    box, room = ground.boxes[KINDS * i], walls.reach - robot.radius
-    for k in found[: near_box(walls.grid, box, 0.0, found, listed)]:
-        room = min(room, from_wall(walls, k, track.x, track.y)[0] - robot.radius)
+    box, room = (
+        ground.boxes[KINDS * i],
+        wall_distance(robot, walls, (track.x, track.y, track.heading)),
+    )
+    here, room = ground.points[KINDS * i, :1], room - robot.radius
     for c in found[: near_box(grid, box, reach + 2 * walls.reach, found, listed)]:
         j = c // KINDS
         if j != i and ground.counts[c]:
-            distance = gap_at_end(ground.points[KINDS * i, :1], chain(ground, c))
-            if track.jumped and distance < robot.radius:
+            if track.jumped and gap_at_end(here, chain(ground, c)) < robot.body.inner_radius:
                 return 0.0, j
+            distance = apart_at_end(robot, here, robots[j], chain(ground, c), False)
             margins = robot.margin + robots[j].margin
             room = min(room, (distance + margins - separation(robot, robots[j])) / 2)
     doubt = math.hypot(track.reckoned_x - track.x, track.reckoned_y - track.y) * (not track.jumped)
