@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.geometry.body import near_pairs
 from mrp_core.geometry.plane import length
 from mrp_core.plans.approach import Approach, TeamPaths
 from mrp_core.plans.check import Checker
@@ -20,6 +21,7 @@ from mrp_viz.view import is_large
 
 SPEED_WINDOW = 0.3  # seconds: 1 mm of pose noise then adds about 5 mm/s
 WAITING = 0.1  # a robot under this share of its speed limit counts as waiting
+_MOMENTS = 1000
 
 
 class GoalChange(NamedTuple):
@@ -34,7 +36,8 @@ class GoalChange(NamedTuple):
 class TeamMotion:
     """Each robot's path, on its own clock.
 
-    headings: for each path, [k] radians, each held until the next sample.
+    headings: for each path, [k] radians, each held until the next sample. Those of an oriented
+        robot change steadily between samples.
     arrivals: [N] seconds; infinite for a robot that never arrives.
     driven: true for measured positions, false for a plan.
     new_goals: the goals that took the place of the scenario's, in order of time.
@@ -49,7 +52,7 @@ class TeamMotion:
 
     @staticmethod
     def planned(scenario: Scenario, plan: Plan) -> "TeamMotion":
-        """The motion of a plan. Unicycles have headings; others face along their moves."""
+        """The motion of a plan. Unicycles and cars have headings; others face along their moves."""
         headings = list(map(_headings, scenario.robots, plan.paths))
         return TeamMotion(scenario, plan.paths, headings, plan.times, driven=False)
 
@@ -82,8 +85,31 @@ class TeamMotion:
 
     @cached_property
     def closest(self) -> Approach | None:
-        """The approach with the least to spare over the safety distance; None for a lone robot."""
-        return self.team.closest(self.scenario.separations)
+        """The approach with the least to spare over its `limit`; None for a lone robot.
+
+        In a team that has headings its distance is between bodies: the least of many moments.
+        """
+        if not self.scenario.has_headings or len(self.paths) < 2:
+            return self.team.closest(self.scenario.separations)
+        moments = np.linspace(self.team.start, self.team.end, _MOMENTS)
+        return min(self.closest_at(moments), key=lambda approach: approach.distance)
+
+    @property
+    def limit(self) -> tuple[str, float]:
+        """The name of the rule by which the closest approach is judged, and its distance."""
+        if self.scenario.has_headings or not self.closest:
+            return "safety gap", self.scenario.safety_gap
+        return "safety distance", float(self.scenario.separations[self.closest.pair])
+
+    def closest_at(self, t: Floats) -> list[Approach]:
+        """The closest pair at each of the times `t`."""
+        if not self.scenario.has_headings:
+            return self.team.closest_at(t, self.scenario.separations)
+        poses = np.dstack([self.team.at(t), self.headings_at(t)])
+        k, i, j, gaps = near_pairs(self.scenario.bodies, poses, 0.0)
+        order = np.lexsort((gaps, k))
+        firsts = order[np.unique(k[order], return_index=True)[1]]
+        return [Approach((int(i[n]), int(j[n])), float(t[k[n]]), float(gaps[n])) for n in firsts]
 
     @cached_property
     def pairs(self) -> Ints:
@@ -93,7 +119,11 @@ class TeamMotion:
 
     def headings_at(self, t: float | Floats) -> Floats:
         """[..., N] headings at the times `t`."""
-        return np.concatenate(self.headings)[self.team.samples_at(t)]
+        headings = np.concatenate(self.headings)[self.team.samples_at(t)]
+        for i, robot in enumerate(self.scenario.robots):
+            if robot.is_oriented:
+                headings[..., i] = np.interp(t, self.paths[i].t, np.unwrap(self.headings[i]))
+        return headings
 
     def goals_at(self, t: float) -> dict[int, tuple[float, float]]:
         """The centres of the goals that have moved by the time `t`, by robot."""
@@ -120,7 +150,9 @@ class TeamMotion:
         return length(xy[:, self.pairs[:, 0]] - xy[:, self.pairs[:, 1]])
 
     def room(self, t: Floats) -> Floats:
-        """[T] what the closest pair at each of the times `t` has over its safety distance."""
+        """[T] what the closest pair at each of the times `t` has over its limit."""
+        if self.scenario.has_headings:
+            return np.array([a.distance for a in self.closest_at(t)]) - self.scenario.safety_gap
         required = self.scenario.separations
         return np.array([a.distance - required[a.pair] for a in self.team.closest_at(t, required)])
 
@@ -136,7 +168,7 @@ class TeamMotion:
         times: list[Floats] = [np.linspace(team.start, team.end, count)]
         if len(self.pairs):
             times.append(team.approaches(self.pairs, team.start, team.end)[0])
-        elif self.closest:
+        if self.closest and (self.scenario.has_headings or not len(self.pairs)):
             times.append(np.array([self.closest.t]))
         if not self.driven and not is_large(self.scenario):
             times += [team.t, team.t[team.t > team.start] - 1e-6]  # speeds jump here
@@ -159,8 +191,8 @@ def _arrival(checker: Checker, i: int, path: TimedPath) -> float:
 
 
 def _headings(robot: Robot, path: TimedPath) -> Floats:
-    """[k] a unicycle's own, or else the direction of the next move, kept through a wait."""
-    if robot.model.type == "unicycle" and path.states is not None and path.states.shape[1] > 2:
+    """[k] its own if it rolls, or else the direction of the next move, kept through a wait."""
+    if robot.model.can.rolls and path.states is not None and path.states.shape[1] > 2:
         return path.states[:, 2]
     dx, dy = np.diff(path.xy, axis=0, append=path.xy[-1:]).T
     moving, angles = np.hypot(dx, dy) > 1e-6 * robot.radius, np.arctan2(dy, dx)

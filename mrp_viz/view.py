@@ -7,6 +7,7 @@ import shapely
 from shapely.affinity import translate
 
 from mrp_core.arrays import Floats
+from mrp_core.geometry.body import outline
 from mrp_core.scenario.scenario import Scenario
 
 MOST_NAMED = 12  # robots that can each have a name, a curve and a column
@@ -19,6 +20,18 @@ NOSE = np.array([[0.7, 0.0], [-0.4, 0.37], [-0.15, 0.0], [-0.4, -0.37]])
 def is_large(scenario: Scenario) -> bool:
     """Whether the team is shown as a whole, since its robots are too many to show one by one."""
     return len(scenario.robots) > MOST_NAMED
+
+
+def shows_room(scenario: Scenario) -> bool:
+    """Whether the team has one curve of the room to spare, and not one for each pair's centres."""
+    return is_large(scenario) or scenario.has_headings
+
+
+def shown_body(scenario: Scenario, i: int) -> tuple[Floats, Floats]:
+    """The outline [k, 2] of robot i's `body` and its nose [4, 2], in its own frame."""
+    edge = outline(scenario.bodies[i])
+    low, high = edge.min(axis=0), edge.max(axis=0)
+    return edge, (low + high) / 2 + NOSE * (high - low).min() / 2
 
 
 def view(scenario: Scenario, xy: Floats | None = None) -> tuple[float, float, float, float]:

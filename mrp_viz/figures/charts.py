@@ -15,7 +15,7 @@ from mrp_viz.figures.axes import HALO, legend_below, robot_axis
 from mrp_viz.figures.style import plain
 from mrp_viz.motion import TeamMotion
 from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, colour, colours, tint
-from mrp_viz.view import is_large, spread_of
+from mrp_viz.view import is_large, shows_room, spread_of
 
 _COLOURED_PAIRS = 6
 
@@ -24,13 +24,13 @@ def draw_distances(ax: Axes, motion: TeamMotion, unit: str = "") -> None:
     """How near two or more robots come, against the safety line."""
     closest = motion.closest
     assert closest
-    limit = motion.scenario.separations[closest.pair]
-    draw = _draw_room if is_large(motion.scenario) else _draw_each_distance
+    rule, limit = motion.limit
+    draw = _draw_room if shows_room(motion.scenario) else _draw_each_distance
     name, line = draw(ax, motion, closest, limit)
     ax.axhspan(ax.get_ylim()[0], line, color=MUTED, alpha=0.1, linewidth=0)
     ax.axhline(line, color=INK, linewidth=0.8, linestyle="--")
     ax.plot(closest.t, closest.distance - limit + line, "o", color=INK, ms=3.5)
-    text = f"safety distance {limit:.3g}; closest {closest.distance:.3g}"
+    text = f"{rule} {limit:.3g}; closest {closest.distance:.3g}"
     ax.text(0.02, 0.02, text, transform=ax.transAxes, fontsize=7, va="bottom", path_effects=HALO)
     ax.set(xlabel="Time (s)", ylabel=f"{name} ({unit})" if unit else name)
     ax.margins(x=0)
@@ -40,7 +40,8 @@ def _draw_room(ax: Axes, motion: TeamMotion, closest: Approach, limit: float) ->
     """One curve, of whichever pair is closest. Returns its name and the safety line's height."""
     t, least = motion.chart_times(), closest.distance - limit
     ax.plot(t, room := motion.room(t), color=colour(0), linewidth=0.9)
-    top = np.clip(1.1 * room.max(), limit / 4, max(2 * limit, 2 * least))
+    size = max(limit, 2 * motion.scenario.radii.min())
+    top = np.clip(1.1 * room.max(), size / 4, max(2 * size, 2 * least))
     ax.set_ylim(min(1.2 * least, 0) - 0.2 * top, top)
     ax.set_title("The closest two robots")
     return "Room to spare", 0.0

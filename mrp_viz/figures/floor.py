@@ -23,6 +23,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from mrp_core.arrays import Floats
+from mrp_core.geometry.body import corners_at
 from mrp_core.geometry.plane import length, rings
 from mrp_core.plans.plan import TimedPath
 from mrp_core.scenario.scenario import Scenario
@@ -31,7 +32,7 @@ from mrp_viz.figures.axes import HALO
 from mrp_viz.figures.style import plain
 from mrp_viz.motion import TeamMotion
 from mrp_viz.palette import FAINT, FLOOR, MUTED, WALL, colour, colours, rgb, tint
-from mrp_viz.view import NOSE, is_large, shown_goals, view
+from mrp_viz.view import NOSE, is_large, shown_body, shown_goals, view
 
 
 def draw_floor(ax: Axes, scenario: Scenario, xy: Floats | None = None, unit: str = "") -> None:
@@ -82,23 +83,34 @@ def draw_robots(ax: Axes, scenario: Scenario, xy: Floats, headings: Floats) -> l
     """Bodies at `xy` [N, 2], each with a nose unless its heading [N] is NaN or it is too small."""
     radii = _radii(ax, scenario)
     rim = 0.6 if radii.min() > 0.008 * _span(ax) else 0.2
-    bodies = _discs(ax, xy, radii, facecolors=colours(len(xy)), edgecolors=FLOOR, lw=rim, zorder=5)
-    nosed = np.isfinite(headings) & (radii >= 0.007 * _span(ax))
-    corners = (radii * np.exp(1j * headings))[nosed, None] * (NOSE @ [1, 1j])
-    noses = list(xy[nosed, None] + np.dstack([corners.real, corners.imag]))
-    return [bodies, _add(ax, PolyCollection(noses, facecolors=FLOOR, lw=0, zorder=6))]
+    look: dict[str, Any] = {"edgecolors": FLOOR, "lw": rim, "zorder": 5}
+    paints, poses = np.array(colours(len(xy))), np.column_stack([xy, headings])
+    shaped = np.array([robot.body is not None for robot in scenario.robots]) & np.isfinite(headings)
+    shapes = {i: shown_body(scenario, i) for i in np.flatnonzero(shaped).tolist()}
+    edges = [corners_at(edge, poses[i]) for i, (edge, _) in shapes.items()]
+    nosed = np.flatnonzero(np.isfinite(headings) & (radii >= 0.007 * _span(ax))).tolist()
+    noses = [corners_at(shapes[i][1] if i in shapes else radii[i] * NOSE, poses[i]) for i in nosed]
+    return [
+        _discs(ax, xy[~shaped], radii[~shaped], facecolors=paints[~shaped], **look),
+        _add(ax, PolyCollection(edges, facecolors=paints[shaped], **look)),
+        _add(ax, PolyCollection(noses, facecolors=FLOOR, lw=0, zorder=6)),
+    ]
 
 
 def draw_names(
-    ax: Axes, scenario: Scenario, xy: Floats, robots: Iterable[int], headings: Floats | None = None
-) -> list[Artist]:
-    """The names of `robots`, off the path ahead if given `headings`, and else off the others."""
-    radii, names = _radii(ax, scenario), scenario.names
-
-    def below(i: int) -> bool:
-        return _crowded_above(xy, i, radii[i]) if headings is None else math.sin(headings[i]) > 0.5
-
-    return [_name(ax, names[i], xy[i], radii[i], below=below(i)) for i in robots]
+    ax: Axes, scenario: Scenario, xy: Floats, robots: Iterable[int], headings: Floats,
+    *, off_the_path: bool = True,
+) -> list[Artist]:  # fmt: skip
+    """The names of `robots`, off the path ahead, or else off the other robots."""
+    radii, names = _radii(ax, scenario), []
+    for i in robots:
+        centre, half = xy[i], radii[i]
+        if scenario.robots[i].body:
+            edge = corners_at(shown_body(scenario, i)[0], np.append(centre, headings[i]))
+            centre, half = (edge.min(axis=0) + edge.max(axis=0)) / 2, np.ptp(edge[:, 1]) / 2
+        below = math.sin(headings[i]) > 0.5 if off_the_path else _crowded_above(xy, i, radii[i])
+        names.append(_name(ax, scenario.names[i], centre, half, below=below))
+    return names
 
 
 def draw_lines(ax: Axes, lines: Mapping[int, Floats], share: float = 1.0, **look: Any) -> Artist:
@@ -115,13 +127,22 @@ def draw_paths(ax: Axes, paths: Sequence[TimedPath], share: float, **look: Any) 
 def draw_timed_paths(ax: Axes, motion: TeamMotion, robots: Sequence[int]) -> float:
     """The paths of `robots`, with dots at equal times and a circle where each ends.
 
+    A body that is no disc is outlined at each dot.
+
     Returns the seconds between dots.
     """
     start, end = motion.team.start, motion.team.end
     step = float(np.diff(MaxNLocator(13, steps=[1, 2, 5, 10]).tick_values(0, end - start or 1))[0])
     for i in robots:
-        path, paint = motion.paths[i], colour(i)
-        dots = path.at(np.arange(start, end, step))
+        path, paint, t = motion.paths[i], colour(i), np.arange(start, end, step)
+        dots = path.at(t)
+        if motion.scenario.robots[i].body:
+            poses = np.column_stack(
+                [path.at(np.r_[t, end]), motion.headings_at(np.r_[t, end])[:, i]]
+            )
+            edges = corners_at(shown_body(motion.scenario, i)[0], poses)
+            look: dict[str, Any] = {"facecolors": "none", "edgecolors": tint(paint, 0.6), "lw": 0.5}
+            _add(ax, PolyCollection(list(edges), zorder=2, **look))
         ax.plot(*path.xy.T, color=paint, linewidth=1.5, zorder=3)
         ax.plot(*dots.T, "o", color=paint, ms=3.6, mec=FLOOR, mew=0.5, zorder=3)
         ax.plot(*path.xy[-1], "o", mfc=FLOOR, mec=paint, ms=5, mew=1.3, zorder=4)

@@ -111,10 +111,10 @@ def _on_floor(ax: Axes, motion: TeamMotion, t: float) -> Iterator[Artist]:
         trails = [np.r_[path.xy[path.t < t], [xy[i]]] for i, path in enumerate(motion.paths)]
     share, width = (0.4, 1.2) if large else (1.0, 1.8)
     yield draw_lines(ax, dict(enumerate(trails)), share, lw=width, zorder=3)
-    yield from draw_robots(ax, scenario, xy, motion.headings_at(t))
+    yield from draw_robots(ax, scenario, xy, headings := motion.headings_at(t))
     if not large:
         yield from draw_rings(ax, scenario, xy)
-        yield from draw_names(ax, scenario, xy, range(len(xy)))
+        yield from draw_names(ax, scenario, xy, range(len(xy)), headings, off_the_path=False)
 
 
 def _beside_tracks(motion: TeamMotion, rate: int) -> tuple[Figure, Axes, Axes]:

@@ -45,13 +45,18 @@ class Mark:
 
 
 def area(ns: str, i: int, shapes: Iterable[shapely.Geometry], colour: str, z: float) -> Mark:
-    """Filled shapes, holes left open, with every triangle facing up."""
+    """Filled shapes."""
+    return Mark(ns, i, "TRIANGLE_LIST", colour, position=(0, 0, z), points=triangles(shapes))
+
+
+def triangles(shapes: Iterable[shapely.Geometry]) -> Floats:
+    """[3 T, 2] the corners of triangles that fill `shapes` but for their holes, all facing up."""
     parts = [part for shape in shapes for part in polygons(shape)]
-    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(parts))
-    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+    pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(parts))
+    corners = shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3]
     down = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) < 0
     corners[down] = corners[down, ::-1]
-    return Mark(ns, i, "TRIANGLE_LIST", colour, position=(0, 0, z), points=corners.reshape(-1, 2))
+    return corners.reshape(-1, 2)
 
 
 def lines(

@@ -9,12 +9,13 @@ import numpy as np
 import shapely
 
 from mrp_core.arrays import Bools, Floats
+from mrp_core.geometry.body import corners_at
 from mrp_core.geometry.plane import rings
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
-from mrp_viz.markers.marks import Mark, area, balls, lines, text
+from mrp_viz.markers.marks import Mark, area, balls, lines, text, triangles
 from mrp_viz.palette import COLOUR_COUNT, FAINT, FLOOR, INK, MUTED, WALL, colour, tint
-from mrp_viz.view import MOST_NAMED, NOSE, is_large, shown_goals, view
+from mrp_viz.view import MOST_NAMED, NOSE, is_large, shown_body, shown_goals, view
 
 # rviz's top-down view spreads 24 bits of depth evenly over 100 km, so heights that are less than
 # 6 mm apart may come out equal, and then whichever is drawn last hides the other.
@@ -48,6 +49,10 @@ class Painter:
         self._hairline = min(self._pen, scenario.radii.min() / 4)  # where there are many
         self._gap = max(LAYER_GAP, self._pen)
         count = len(scenario.robots)
+        shapes = {i: shown_body(scenario, i) for i in range(count) if scenario.robots[i].body}
+        self._bodies = {
+            i: (triangles([shapely.Polygon(edge)]), nose) for i, (edge, nose) in shapes.items()
+        }
         self._alike = [range(k, count, COLOUR_COUNT) for k in range(min(count, COLOUR_COUNT))]
 
     def floor(self) -> Iterator[Mark]:
@@ -112,10 +117,20 @@ class Painter:
 
     def _robot(self, i: int, pose: Floats, paint: str) -> Iterator[Mark]:
         (x, y, theta), r, tall = pose, self._scenario.radii[i], self._height(i)
-        yield Mark("robots", i, "CYLINDER", paint, (2 * r, 2 * r, tall), (x, y, tall / 2))
-        nose, top = r * NOSE[[0, 1, 2, 0, 2, 3]], (x, y, tall + self._gap)
+        top, nose = (x, y, tall + self._gap), r * NOSE
+        if i in self._bodies:
+            body, nose = self._bodies[i]
+            yield Mark(
+                "robots", i, "TRIANGLE_LIST", paint, position=(x, y, tall), yaw=theta, points=body
+            )
+        else:
+            yield Mark("robots", i, "CYLINDER", paint, (2 * r, 2 * r, tall), (x, y, tall / 2))
+        nose = nose[[0, 1, 2, 0, 2, 3]]
         yield Mark("headings", i, "TRIANGLE_LIST", FLOOR, position=top, yaw=theta, points=nose)
-        ring, at = self._ring(i) * _CIRCLE, (x, y, _Layer.RINGS * self._gap)
+        if i in self._bodies and not self._scenario.safety_distance:
+            return
+        reach = self._scenario.safety_distance / 2 if i in self._bodies else self._ring(i)
+        ring, at = reach * _CIRCLE, (x, y, _Layer.RINGS * self._gap)
         yield Mark("safety", i, "LINE_STRIP", paint, (self._pen,) * 3, at, points=ring)
 
     def _crowd(self, poses: Floats, paints: Sequence[str]) -> Iterator[Mark]:
@@ -123,8 +138,22 @@ class Painter:
         scenario, xy, theta = self._scenario, poses[:, :2], poses[:, 2]
         radii = scenario.radii
         z = max(radii.max(), _Layer.BODIES * self._gap)
-        for k, r in enumerate(np.unique(radii)):
-            (same,) = np.nonzero(radii == r)
+        is_disc = ~np.isin(range(len(radii)), list(self._bodies))
+        if self._bodies:
+            parts = {i: corners_at(body, poses[i]) for i, (body, _) in self._bodies.items()}
+            each = tuple(paints[i] for i, part in parts.items() for _ in part)
+            points = np.concatenate(list(parts.values()))
+            yield Mark(
+                "bodies",
+                0,
+                "TRIANGLE_LIST",
+                each[0],
+                position=(0, 0, z),
+                points=points,
+                colours=each,
+            )
+        for k, r in enumerate(np.unique(radii[is_disc])):
+            (same,) = np.nonzero((radii == r) & is_disc)
             yield balls("robots", k, xy[same], [paints[i] for i in same.tolist()], 2 * r, z)
         noses = xy + 0.55 * radii[:, None] * np.c_[np.cos(theta), np.sin(theta)]
         yield balls(

@@ -9,6 +9,7 @@ import shapely
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
+from mrp_core.geometry.body import wall_gap
 from mrp_core.plans.check import TOLERANCE
 from mrp_planner import Scenario, load_policy
 from mrp_planner.policy import Policy
@@ -149,14 +150,21 @@ def _judged(motion: TeamMotion, planned: Floats, reason: str) -> RunRecord:
     scenario, radii = motion.scenario, motion.scenario.radii
     nearest, clearance = motion.team.closest(), _clearance(motion)
     contact, too_close = clearance < 0, False
-    if tightest := motion.closest:
-        too_close = tightest.distance < scenario.separations[tightest.pair] - TOLERANCE
-    if too_close and (bodies := motion.team.closest(radii[:, None] + radii)):
+    if (tightest := motion.closest) and nearest:
+        too_close = tightest.distance < motion.limit[1] - TOLERANCE
+        too_close |= nearest.distance < scenario.safety_distance - TOLERANCE
+        contact |= scenario.has_headings and tightest.distance < 0
+    if (
+        too_close
+        and not scenario.has_headings
+        and (bodies := motion.team.closest(radii[:, None] + radii))
+    ):
         contact |= bodies.distance < radii[list(bodies.pair)].sum()
     arrived = bool(np.isfinite(motion.arrivals).all())
     what = outcome(arrived=arrived, contact=contact, too_close=too_close, reason=reason)
     separation = nearest.distance if nearest else None
-    return RunRecord(planned, motion.arrivals, separation, clearance, what, motion)
+    gap = tightest.distance if tightest and scenario.has_headings else None
+    return RunRecord(planned, motion.arrivals, separation, clearance, what, motion, min_gap=gap)
 
 
 def _resampled(rows: Floats, t: Floats) -> Floats:
@@ -174,7 +182,11 @@ def _clearance(motion: TeamMotion) -> float:
         places = shapely.points(outside) if len(outside) else line
         distances = shapely.length(shapely.shortest_line(scenario.walls, places))  # by the index
         gaps.append(-distances.max() if len(outside) else distances)
-    return float((gaps - scenario.radii).min())
+    room = gaps - scenario.radii
+    for i in np.flatnonzero(scenario.bodies["swing"] * (np.array(gaps) > 0)).tolist():
+        poses = np.column_stack([motion.paths[i].xy, motion.headings[i]])
+        room[i] = wall_gap(scenario.bodies[i], poses, scenario.walls)
+    return float(room.min())
 
 
 def _gaps(scenario: Scenario, poses: list[Floats], start: float, end: float) -> Iterator[str]:

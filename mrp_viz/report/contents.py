@@ -48,6 +48,7 @@ class RunRecord:
     """One drive: [N] planned and actual times, and its motion if that was kept.
 
     `planned` is NaN where it is not known. `outcome` says what went wrong, if anything did.
+    `min_gap` is between two bodies, in a team with headings.
     """
 
     planned: Floats
@@ -57,6 +58,7 @@ class RunRecord:
     outcome: str = ""
     motion: TeamMotion | None = None
     errands: tuple[ErrandRecord, ...] = ()
+    min_gap: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

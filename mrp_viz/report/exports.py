@@ -16,7 +16,7 @@ from mrp_viz.figures.sheets import draw_motion, floor_shape, scenario_figure
 from mrp_viz.figures.style import COLUMN_WIDTH, PAGE_WIDTH, save_figure, style
 from mrp_viz.motion import TeamMotion
 from mrp_viz.report.contents import FrontRecord, Report
-from mrp_viz.view import is_large
+from mrp_viz.view import is_large, shows_room
 
 _Size = tuple[float, float]  # inches
 _Table = tuple[str, list[str], Any]  # its name, header and rows
@@ -107,10 +107,10 @@ def _motion_tables(names: list[str], motion: TeamMotion) -> Iterator[_Table]:
 
 
 def _distance_rows(names: list[str], motion: TeamMotion) -> Iterator[tuple[float, str, str, float]]:
-    """Every pair of a small team, and of a large one the closest at each time."""
+    """Every pair of a small team of discs, and of any other the closest at each time."""
     times = motion.chart_times()
-    if is_large(motion.scenario):
-        for (i, j), t, distance in motion.team.closest_at(times, motion.scenario.separations):
+    if shows_room(motion.scenario):
+        for (i, j), t, distance in motion.closest_at(times):
             yield t, names[i], names[j], distance
         return
     for t, distances in zip(times, motion.distances(times), strict=True):

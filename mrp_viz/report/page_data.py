@@ -18,7 +18,7 @@ from mrp_planner.snapshot import Level
 from mrp_viz.motion import SPEED_WINDOW, TeamMotion
 from mrp_viz.palette import colour
 from mrp_viz.report.contents import FrontRecord, Report, RunRecord
-from mrp_viz.view import NOSE, is_large, shown_goals, spread_of, view
+from mrp_viz.view import NOSE, is_large, shown_body, shown_goals, shows_room, spread_of, view
 
 MAX_SAMPLES = 3000  # of one robot in one run
 MAX_POSITIONS = 300_000  # of one run; and of all the runs, or all the options, that can be played
@@ -39,6 +39,7 @@ def page_data(report: Report) -> dict[str, Any]:
         "notes": report.notes,
         "unit": report.unit,
         "large": large,
+        "showsRoom": shows_room(scenario),
         "speedWindow": SPEED_WINDOW,
         "nose": NOSE.tolist(),
         "safety": scenario.safety_distance,
@@ -56,6 +57,9 @@ def _robot(scenario: Scenario, i: int, goal: shapely.Geometry) -> dict[str, Any]
         "name": robot.name,
         "colour": colour(i),
         "radius": robot.radius,
+        "body": robot.body
+        and [part.round(_digits(scenario)).tolist() for part in shown_body(scenario, i)],
+        "facing": scenario.start_heading(i) if robot.body else 0,
         "maxSpeed": robot.max_speed,
         "start": robot.start,
         "goal": _rings(scenario, goal),
@@ -91,7 +95,7 @@ def _runs(report: Report) -> dict[str, Any]:
     promised = ~np.isnan(planned).all(axis=1)
     with np.errstate(all="ignore"):
         ratios = actual.sum(axis=1) / planned.sum(axis=1)
-    separations, clearances = np.array([(r.min_separation, r.min_clearance) for r in runs], float).T
+    separations, clearances = np.array([(_approach(r), r.min_clearance) for r in runs], float).T
     order = dict.fromkeys([report.shown_run, *range(len(runs))])
     motions = _playable((k, motion) for k in order if (motion := runs[k].motion))
     sound = np.array([not run.outcome for run in runs])
@@ -102,6 +106,7 @@ def _runs(report: Report) -> dict[str, Any]:
         "total": _median(actual.sum(axis=1)),
         "onPlan": _median(ratios[ratios > 0]),
         "separation": _numbers(np.fmin.reduce(separations), 6),
+        "gap": None if runs[0].min_gap is None else report.scenario.safety_gap,
         "clearance": _numbers(np.fmin.reduce(clearances), 6),
         "errands": sum(bool(np.isfinite(e.arrived)) for run in runs for e in run.errands),
         "errandRate": _median([_errands_a_minute(run) for run in runs if run.errands]),
@@ -118,11 +123,15 @@ def _run(index: int, run: RunRecord, motion: dict[str, Any] | None) -> dict[str,
         "index": index,
         "planned": _numbers(run.planned.sum()),
         "total": _numbers(run.times.sum()),
-        "separation": run.min_separation,
+        "separation": _approach(run),
         "clearance": run.min_clearance,
         "outcome": run.outcome,
         "motion": motion,
     }
+
+
+def _approach(run: RunRecord) -> float | None:
+    return run.min_separation if run.min_gap is None else run.min_gap
 
 
 def _errands_a_minute(run: RunRecord) -> float:
@@ -143,15 +152,16 @@ def _playable(motions: Iterable[tuple[int, TeamMotion]]) -> dict[int, dict[str, 
 
 def _motion(motion: TeamMotion) -> dict[str, Any]:
     scenario, team, closest = motion.scenario, motion.team, motion.closest
+    rule, limit = motion.limit
     data: dict[str, Any] = {
         "start": team.start,
         "end": team.end,
         "driven": motion.driven,
         "arrivals": _numbers(motion.arrivals),
         "newGoals": [change._asdict() for change in motion.new_goals],
-        "closest": closest and {**closest._asdict(), "limit": scenario.separations[closest.pair]},
+        "closest": closest and {**closest._asdict(), "rule": rule, "limit": limit},
     }
-    if is_large(scenario):
+    if closest and shows_room(scenario):
         t = motion.chart_times(300)
         room = _numbers(motion.room(t), _digits(scenario))
         data["whole"] = {"t": _numbers(t), "room": room, "activity": motion.activity(t).tolist()}

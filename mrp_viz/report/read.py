@@ -168,7 +168,7 @@ def _run(run: StoredRun, times: Floats, scenario: Scenario, key: str) -> RunReco
         reason=run.reason,
     )
     gaps = run.min_separation, run.min_clearance
-    return RunRecord(planned, actual, *gaps, what, motion, tuple(errands))
+    return RunRecord(planned, actual, *gaps, what, motion, tuple(errands), run.min_gap)
 
 
 def _check_each_robot(scenario: Scenario, key: str, *rows: Sized) -> None:

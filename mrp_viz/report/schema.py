@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, PlainValidator, field_validator, model_v
 from mrp_core.arrays import Floats
 from mrp_core.files.schema import NonNegative, Number, Positive, Section
 
-FORMAT = 2
+FORMAT = 3
 
 Times = list[NonNegative | None]
 
@@ -37,7 +37,7 @@ class _File(_Open):
     @model_validator(mode="before")
     @classmethod
     def _readable_format(cls, data: Any) -> Any:
-        if isinstance(data, dict) and str(data.get("format", FORMAT)) not in ("1", "2"):
+        if isinstance(data, dict) and str(data.get("format", FORMAT)) not in ("1", "2", "3"):
             raise ValueError(f"format: is {data['format']}, and this mrp reads up to {FORMAT}")
         return data
 
@@ -143,6 +143,7 @@ class StoredRun(_Open):
     planned: Times
     times: Times
     min_separation: NonNegative | None = None
+    min_gap: Number | None = None
     min_clearance: Number | None = None
     contact: bool = False
     too_close: bool = False

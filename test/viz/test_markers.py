@@ -10,6 +10,7 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from planner import shapes
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import String, UInt8MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
@@ -265,3 +266,18 @@ def test_the_node_draws_what_is_latched_and_follows_a_reload(ros):
     ros.wait(lambda: odometry.publish(Odometry()) or latest()["names", 1].text == "b")
     assert xyz(rviz["robots", 1].pose.position)[:2] == [0.5, 1.0]
     assert node.interrupt() == 0 and "Traceback" not in node.err
+
+
+@pytest.mark.parametrize("count", [2, 14])
+def test_bodies_have_their_true_shapes(count):
+    cars = [
+        shapes.robot(f"r{i}", shapes.CAR, [0.5 + i / 2, 1, 90], [0.5 + i / 2, 5])
+        for i in range(count)
+    ]
+    marks = [m for m in Scene(shapes.lot(*cars)).moving(0.0) if m.ns in ("robots", "bodies")]
+    turned = [(m.points @ [1, 1j]) * np.exp(1j * m.yaw) + complex(*m.position[:2]) for m in marks]
+    corners = np.concatenate(turned)
+    assert {mark.kind for mark in marks} == {"TRIANGLE_LIST"}
+    assert (corners.real.min(), corners.imag.min(), corners.imag.max()) == pytest.approx(
+        (0.35, 0.9, 1.45), abs=1e-4
+    )

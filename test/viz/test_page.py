@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from planner import shapes
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
@@ -251,3 +252,24 @@ def test_any_report_is_redrawn_to_fit_a_phone(reader, make):
     run = reader.driver.execute_script
     reader.wait(lambda: run("return $('front').firstChild.viewBox.baseVal.width") < 360)
     assert run("return document.documentElement.scrollWidth") <= 360
+
+
+def test_a_car_is_drawn_in_its_true_shape_and_judged_by_its_gap(reader):
+    cars = [
+        shapes.robot(name, shapes.CAR, [x, 1, 90], [x, 5]) for name, x in (("a", 1), ("b", 1.5))
+    ]
+    poses = np.array([[[x, y, math.pi / 2] for x in (1, 1.5)] for y in (1, 5)])
+    motion = TeamMotion.measured(shapes.lot(*cars), np.array([0.0, 4.0]), poses)
+    assert (motion.closest.distance, motion.limit) == (
+        pytest.approx(0.2, abs=1e-4),
+        ("safety gap", 0.05),
+    )
+    run = RunRecord(motion.arrivals, motion.arrivals, 0.5, 0.8, "", motion, min_gap=0.2)
+    reader.open(Report("Runs", "cars", motion.scenario, None, (run,)))
+    box = reader.driver.execute_script(
+        "return document.querySelector('.body').getBoundingClientRect()"
+    )
+    assert box["height"] / box["width"] == pytest.approx(0.55 / 0.3, rel=0.05)
+    assert "safety gap" in reader.texts("#distances text")
+    shown = reader.driver.execute_script("return document.body.innerText")
+    assert "0.2 m\nbetween bodies; the safety gap is 0.05 m" in shown

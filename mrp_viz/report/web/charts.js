@@ -86,15 +86,16 @@ function drawSpeeds(motion, seek) {
 }
 
 function drawRoom(motion, seek) {
-  const [{ t: times, room }, { t: when, distance, limit }] = [motion.whole, motion.closest];
-  const top = clamp(1.1 * most(room), limit / 4, 2 * Math.max(limit, distance - limit));
+  const [{ t: times, room }, { t: when, distance, rule, limit }] = [motion.whole, motion.closest];
+  const size = Math.max(limit, 2 * least(robots.map(({ radius }) => radius)));
+  const top = clamp(1.1 * most(room), size / 4, 2 * Math.max(size, distance - limit));
   const heights = [Math.min(1.2 * (distance - limit), 0) - 0.2 * top, top];
   const axes = timeChart("distances", motion, heights, `Room to spare${data.unit ? " (m)" : ""}`, seek);
   const { root, plot, at } = axes;
   const y = at(0, 0)[1];
   svg(plot, "rect", { y, width: axes.right, height: axes.bottom - y, fill: MUTED, opacity: 0.1 });
   polyline(plot, room.map((value, k) => at(times[k], value)), { stroke: ACCENT, "stroke-width": 1.5 });
-  limitLine(axes, 0, "safety distance", true);
+  limitLine(axes, 0, rule, true);
   dot(root, at(when, distance - limit), 4, { fill: INK, stroke: "#fff" });
   drawKey("distance-key", [[ACCENT, "whichever two are closest"]]);
   return axes.follow;

@@ -30,7 +30,7 @@ function drawFloor(motion, underneath, named, pick) {
     polyline(still, path, { stroke, opacity: 0.5, "stroke-width": 2 });
     return { i, path, trail: polyline(moving, [], { stroke, "stroke-width": 3 }) };
   });
-  const placeBodies = (data.large ? drawCrowd : drawRobots)(moving, scale);
+  const placeBodies = (data.large && !robots.some(({ body }) => body) ? drawCrowd : drawRobots)(moving, scale);
   const names = named.map((i) => label(moving, [0, 0], short(robots[i].name)));
   const halves = names.map((name) => name.getComputedTextLength() / 2 + 2);
   const width = moving.width.baseVal.value;
@@ -38,7 +38,7 @@ function drawFloor(motion, underneath, named, pick) {
   let centres = [];
   const show = (t) => {
     centres = (motion ? positionsAt(motion, t) : robots.map((robot) => robot.start)).map(at);
-    placeBodies(centres, motion?.paths.map(({ headings }, i) => headings[sampleAt(clock(motion, i), t)]));
+    placeBodies(centres, motion?.paths.map((_, i) => headingAt(motion, i, t)));
     if (motion?.newGoals.length) moveGoals(goals, motion.newGoals, t, scale);
     followed.forEach(({ i, path, trail }, k) => {
       const [x, y] = centres[i];
@@ -84,18 +84,21 @@ function floorLayers() {
 
 // Each of these two returns a function that takes the robots' centres in pixels, and any headings.
 function drawRobots(layer, scale) {
-  const bodies = robots.map(({ colour, radius }) => {
+  const bodies = robots.map(({ colour, radius, body: shape }) => {
     const body = svg(layer, "g", { class: "robot" });
     const r = Math.max(scale * radius, 4);
     const ring = { fill: colour, "fill-opacity": 0.08, stroke: colour, "stroke-dasharray": "2 3" };
     dot(body, [0, 0], (scale * data.safety) / 2, ring);
-    dot(body, [0, 0], r, { fill: colour, stroke: "#fff" });
-    svg(body, "polygon", { points: pixels(data.nose.map(([x, y]) => [r * x, r * y])), fill: "#fff" });
+    const polygon = (corners, size, look) =>
+      svg(body, "polygon", { points: pixels(corners.map(([x, y]) => [size * x, -size * y])), ...look });
+    if (shape) polygon(shape[0], scale, { class: "body", fill: colour, stroke: "#fff" });
+    else dot(body, [0, 0], r, { fill: colour, stroke: "#fff" });
+    polygon(...(shape ? [shape[1], scale] : [data.nose, r]), { fill: "#fff" });
     return body;
   });
   return (centres, headings) =>
     centres.forEach(([x, y], i) => {
-      set(bodies[i], { transform: `translate(${x} ${y}) rotate(${(-180 / Math.PI) * (headings?.[i] ?? 0)})` });
+      set(bodies[i], { transform: `translate(${x} ${y}) rotate(${(-180 / Math.PI) * (headings?.[i] ?? robots[i].facing)})` });
       bodies[i].lastChild.style.display = headings ? "" : "none";
     });
 }

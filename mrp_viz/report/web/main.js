@@ -102,7 +102,7 @@ function floorCaption(motion, underneath) {
   if (!motion && front?.motions.length) return "This option is left out, to keep the page small: mrp report --prefer shows it.";
   if (!motion) return "There is no trajectory to play: these are the starts and goals.";
   if (data.large) return "Click a robot, here or in the table, to see its name and its path.";
-  const rings = "Two dotted rings touch at the safety distance.";
+  const rings = data.safety ? "Two dotted rings touch at the safety distance." : "";
   if (!underneath.length) return rings;
   return `${rings} ${motion.driven ? "Dashed lines are the chosen option." : "Faint lines are the other options."}`;
 }
@@ -127,7 +127,7 @@ function drawSelection() {
   if (motion) {
     set($("time"), { min: motion.start, max: motion.end });
     state.followers.push((data.large ? drawActivity : drawSpeeds)(motion, pauseAt));
-    if (motion.closest) state.followers.push((data.large ? drawRoom : drawDistances)(motion, pauseAt));
+    if (motion.closest) state.followers.push((data.showsRoom ? drawRoom : drawDistances)(motion, pauseAt));
   }
   if (front) drawFront(state.option, selectOption);
   $("robot-card").hidden = !data.large;
@@ -157,8 +157,8 @@ function introduce() {
   $("arrival-card").hidden = $("run-card").hidden = !runs;
   $("progress-card").hidden = $("stage-card").hidden = !front?.levels.length;
   document.body.classList.toggle("large", data.large);
+  if (data.showsRoom) $("distance-title").textContent = "The closest two robots";
   if (data.large) {
-    $("distance-title").textContent = "The closest two robots";
     $("speed-title").textContent = "What the team is doing";
   }
   if (!front) return;

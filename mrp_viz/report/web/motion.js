@@ -24,6 +24,15 @@ function positionAt(motion, i, t) {
   return [x[k] + share * (x[k + 1] - x[k]), y[k] + share * (y[k + 1] - y[k])];
 }
 
+// That of a body changes steadily between samples. Any other is held.
+function headingAt(motion, i, t) {
+  const [{ headings }, times] = [motion.paths[i], clock(motion, i)];
+  const k = sampleAt(times, t);
+  if (!robots[i].body || k === times.length - 1 || t <= times[k]) return headings[k];
+  const turn = headings[k + 1] - headings[k];
+  return headings[k] + (Math.atan2(Math.sin(turn), Math.cos(turn)) * (t - times[k])) / (times[k + 1] - times[k]);
+}
+
 const positionsAt = (motion, t) => robots.map((_, i) => positionAt(motion, i, t));
 
 // Exact for a plan. For a run, the mean over a short window, which hides pose noise.

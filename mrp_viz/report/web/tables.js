@@ -27,8 +27,9 @@ function optionTiles(index) {
 }
 
 function runTiles() {
-  const { count, sound, separation, clearance } = runs;
-  const share = `${((100 * separation) / data.safety).toFixed(1)}% of the safety distance`;
+  const { count, sound, separation, gap, clearance } = runs;
+  const share = data.safety ? `${((100 * separation) / data.safety).toFixed(1)}% of the safety distance` : "";
+  const detail = gap === null ? share : `between bodies; the safety gap is ${length(gap)}`;
   const of = `${sound.toLocaleString("en")} of ${count.toLocaleString("en")}`;
   return [
     ["Runs completed", of, "in which all arrived and kept apart", sound < count],
@@ -39,7 +40,7 @@ function runTiles() {
           runs.onPlan ? `${percentOver(runs.onPlan, 1)} on the plan` : "",
         ]
       : ["Errands a minute", runs.errandRate.toFixed(1), `${counted(runs.errands, "errand")} done`],
-    separation !== null && ["Closest approach", length(separation), data.safety ? share : "", separation < data.safety - 1e-6],
+    separation !== null && ["Closest approach", length(separation), detail, separation < (gap ?? data.safety) - 1e-6],
     clearance !== null && ["Closest to a wall", length(clearance), "from the body", clearance <= 0],
   ];
 }
