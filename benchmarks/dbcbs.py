@@ -1,6 +1,6 @@
 """How many of db-CBS's and dynobench's problems are imported, and how many of those are solved.
 
-python benchmarks/dbcbs.py FOLDER... [--model unicycle] [--budget 10] [--only PATTERN]
+python benchmarks/dbcbs.py FOLDER... [--model unicycle] [--bodies] [--budget 10] [--only PATTERN]
 
 A FOLDER is `example/` of github.com/IMRCLab/db-CBS, or `envs/` of github.com/quimortiz/dynobench.
 Each run stops at its first plan, which must pass the exact check.
@@ -40,7 +40,7 @@ def refusal(error: InputError) -> str:
     return ("3-D" if "3-D" in kind[1] else kind[1]) if kind else str(error)
 
 
-def survey(folder: Path, model: str | None, budget: float, only: str) -> None:
+def survey(folder: Path, model: str | None, bodies: bool, budget: float, only: str) -> None:
     files = [
         f for f in sorted(folder.rglob(only)) if re.search("^environment", f.read_text(), re.M)
     ]
@@ -49,7 +49,7 @@ def survey(folder: Path, model: str | None, budget: float, only: str) -> None:
     seconds, unsolved = defaultdict(list), []
     for file in files:
         try:
-            scenario = load_scenario(convert(file, model)[0])
+            scenario = load_scenario(convert(file, model, bodies=bodies)[0])
         except InputError as error:
             refused[refusal(error)] += 1
             continue
@@ -69,11 +69,14 @@ def survey(folder: Path, model: str | None, budget: float, only: str) -> None:
 @click.command()
 @click.argument("folders", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 @click.option("--model", type=click.Choice(["speed_heading", "unicycle"]))
+@click.option("--bodies", is_flag=True)
 @click.option("--budget", default=10.0)
 @click.option("--only", default="*.yaml", metavar="PATTERN")
-def main(folders: tuple[Path, ...], model: str | None, budget: float, only: str) -> None:
+def main(
+    folders: tuple[Path, ...], model: str | None, bodies: bool, budget: float, only: str
+) -> None:
     for folder in folders:
-        survey(folder, model, budget, only)
+        survey(folder, model, bodies, budget, only)
 
 
 if __name__ == "__main__":

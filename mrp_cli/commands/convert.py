@@ -18,10 +18,17 @@ from mrp_core.files.disk import check_writable, write_atomically
     help="db-CBS: unicycle keeps the turn limits too, and speed_heading only the speed limits. "
     "By default unicycles turn at once, and double integrators keep their acceleration.",
 )
-def import_command(source: Path, output: Path, robots: int | None, model: str | None) -> None:
-    """Convert a db-CBS, dynobench or MovingAI (.scen) problem to a scenario."""
-    from mrp_core.files.strict_yaml import yaml_text
-    from mrp_core.scenario import dbcbs, movingai
+@click.option(
+    "--bodies",
+    is_flag=True,
+    help="db-CBS: give boxes their true shapes and headings, not covering discs.",
+)
+def import_command(
+    source: Path, output: Path, robots: int | None, model: str | None, bodies: bool
+) -> None:
+    """Convert a db-CBS, dynobench, CL-CBS or MovingAI (.scen) problem to a scenario."""
+    from mrp_core.files.strict_yaml import read_yaml, yaml_text
+    from mrp_core.scenario import clcbs, dbcbs, movingai
     from mrp_core.scenario.load import scenario_from
     from mrp_planner.solo.impossible import refuse_impossible
 
@@ -29,13 +36,19 @@ def import_command(source: Path, output: Path, robots: int | None, model: str | 
     if source.suffix.lower() == ".map":
         raise InputError(f"{source}: is a MovingAI map; give the .scen file that goes with it")
     if source.suffix.lower() == ".scen":
-        if model == "unicycle":
-            raise InputError(f"{source}: --model is for db-CBS problems, and this is MovingAI's")
+        if model == "unicycle" or bodies:
+            flag = "--bodies" if bodies else "--model"
+            raise InputError(f"{source}: {flag} is for db-CBS problems, and this is MovingAI's")
         origin, (keys, notes) = "MovingAI", movingai.convert(source, robots)
     else:
         if robots is not None:
             raise InputError(f"{source}: --robots is for MovingAI problems, which end in .scen")
-        origin, (keys, notes) = "db-CBS", dbcbs.convert(source, model)
+        if not clcbs.is_problem(data := read_yaml(source)):
+            origin, (keys, notes) = "db-CBS", dbcbs.convert(source, model, bodies=bodies)
+        elif model:
+            raise InputError(f"{source}: --model is for db-CBS problems, and this is CL-CBS's")
+        else:
+            origin, (keys, notes) = "CL-CBS", clcbs.convert(data, source)
     if output.exists() and output.samefile(source):
         raise InputError(f"{output}: is the problem itself; choose another name")
     scenario = scenario_from(keys, source)

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from mrp_core.errors import InputError
 from mrp_core.files.schema import ForeignSection, Number, Positive, validate
 from mrp_core.files.strict_yaml import read_yaml
-from mrp_core.scenario.dbcbs_types import RobotType, find_type
+from mrp_core.scenario.dbcbs_types import GOAL_DEGREES, RobotType, find_type
 from mrp_core.scenario.shapes import Shape, union
 
 GOAL_RADIUS = 0.2  # the tolerance with which db-CBS runs its baselines
@@ -60,33 +60,45 @@ class _Problem(_Team):
     environment: _Environment
 
 
-def convert(path: Path, model: str | None = None) -> tuple[dict[str, Any], list[str]]:
-    """The scenario's keys, and what was approximated. `model` is that of `mrp import`."""
+def convert(
+    path: Path, model: str | None = None, *, bodies: bool = False
+) -> tuple[dict[str, Any], list[str]]:
+    """The scenario's keys, and what was approximated. The options are those of `mrp import`."""
+    if bodies and model == "speed_heading":
+        raise InputError(f"{path}: --bodies needs headings, which --model speed_heading drops")
+    model = "unicycle" if bodies else model
     problem, types, notes = _read(path)
     bounds = [*problem.environment.min, *problem.environment.max]
     obstacles = [obstacle.shape() for obstacle in problem.environment.obstacles]
     largest = max(kind.disc for kind in types)
     robots = []
     for k, (robot, kind) in enumerate(zip(problem.robots, types, strict=True)):
+        body = kind.body(model) if bodies and len(robot.start) > 2 else None
         entry: dict[str, Any] = {
             "name": _name(k),
-            "radius": kind.disc,
+            **({"body": body} if body else {"radius": kind.disc}),
             "max_speed": kind.max_vel,
             "start": list(robot.start[:2]),
             "goal": {"circle": [*robot.goal[:2], GOAL_RADIUS]},
         }
         if kind.has_heading and len(robot.start) > 2:
             entry["start_heading_deg"] = _tidy(math.degrees(robot.start[2]))[0]
+        if body and len(robot.goal) > 2:
+            facing = math.degrees(robot.goal[2])
+            entry["goal_heading_deg"] = _tidy(facing - GOAL_DEGREES, facing + GOAL_DEGREES)
         if dynamics := kind.model(model):
             entry["model"] = dynamics
-        if kind.disc < largest:
+        if body or kind.disc < largest:
             entry["region"] = [{"box": list(bounds)}]
         robots.append(entry)
-        notes += [f"{robot.type}: {note}" for note in kind.approximations(model)]
+        notes += [
+            f"{robot.type}: {note}" for note in kind.approximations(model, as_body=bool(body))
+        ]
         for end, state in (("start", robot.start), ("goal", robot.goal)):
             if any(rest := state[2 + kind.has_heading :]):
                 notes.append(f"{_name(k)} is at rest at its {end}: {list(rest)} is dropped")
-    notes += _misfits(path, problem, types, union(Shape.model_validate(o) for o in obstacles))
+    if not (has_bodies := any("body" in robot for robot in robots)):
+        notes += _misfits(path, problem, types, union(Shape.model_validate(o) for o in obstacles))
     # The problem's bounds are on centres, and a floor bounds bodies.
     floor = _tidy(
         *(bound + sign * largest for bound, sign in zip(bounds, (-1, -1, 1, 1), strict=True))
@@ -94,7 +106,9 @@ def convert(path: Path, model: str | None = None) -> tuple[dict[str, Any], list[
     scenario = {
         "format": 1,
         "name": problem.name or path.stem,
-        "safety_distance": 2 * min(kind.disc for kind in types),
+        **(
+            {"safety_gap": 0} if has_bodies else {"safety_distance": 2 * min(k.disc for k in types)}
+        ),
         "workspace": {"free": [{"box": floor}], "obstacles": obstacles},
         "robots": robots,
     }
@@ -109,7 +123,7 @@ def _read(path: Path) -> tuple[_Problem, list[RobotType], list[str]]:
     if not isinstance(environment, dict):
         raise InputError(f"{path}: environment: is missing, so this is not a db-CBS problem")
     if isinstance(environment.get("min"), list) and len(environment["min"]) == 3:
-        raise InputError(f"{path}: environment.min: is 3-D; mrp plans for discs on a floor")
+        raise InputError(f"{path}: environment.min: is 3-D; mrp plans for rigid bodies on a floor")
     # Types come first, since a robot that is refused explains an environment that is.
     found: dict[str, tuple[RobotType, Path | None]] = {}
     for k, robot in enumerate(validate(_Team, data, path).robots):

@@ -5,13 +5,15 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from mrp_core.errors import InputError
 from mrp_core.files.schema import ForeignSection, Number, Positive, validate
 from mrp_core.files.strict_yaml import read_yaml
+
+GOAL_DEGREES = 10  # each way, for a true body
 
 # Patterns in the name of a model file's dynamics, or else of the type.
 _REFUSED = {
@@ -21,10 +23,13 @@ _REFUSED = {
     r"acrobot": "a pendulum with two links",
 }
 _BOX = {"max_vel": 0.5, "size": (0.5, 0.25)}
+_CAR = _BOX | {"l": 0.25, "max_steering_abs": math.pi / 3}
 # What dynobench assumes where a model file is silent.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "unicycle1": _BOX | {"max_angular_vel": 0.5, "radius": 0.4},
     "unicycle2": _BOX | {"max_angular_vel": 0.5},
+    "car2": _CAR | {"min_vel": -0.1},
+    "car_with_trailers": _CAR | {"min_vel": -0.1},
     "integrator1_2d": _BOX | {"radius": 0.1},
     "integrator2_2d": _BOX | {"max_vel": 1.0, "radius": 0.1},
 }
@@ -39,6 +44,8 @@ class RobotType(ForeignSection):
     max_angular_vel: Positive | None = None
     min_angular_vel: Number | None = None
     max_acc: Positive = 1.0
+    wheel_base: Positive | None = Field(None, alias="l")
+    max_steering_abs: Annotated[float, Field(gt=0, lt=math.pi / 2)] | None = None
     shape: Literal["sphere", "box"] = "box"
     radius: Positive | None = None
     size: tuple[Positive, Positive] | None = None
@@ -68,8 +75,24 @@ class RobotType(ForeignSection):
         """Whether the third number of a state is a heading."""
         return not self.dynamics.startswith("integrator")
 
+    def body(self, choice: str | None) -> dict[str, Any] | None:
+        """The scenario's `body`, if it is a box and the `choice` lets it have a heading."""
+        model = self.model(choice) or {}
+        if self.shape != "box" or not self.size or model.get("type") not in ("unicycle", "car"):
+            return None
+        length, width = self.size
+        return {"box": [-length / 2, -width / 2, length / 2, width / 2]}
+
     def model(self, choice: str | None) -> dict[str, Any] | None:
         """The scenario's `model`, given the `choice` of `mrp import --model`."""
+        if self.wheel_base and self.max_steering_abs:
+            radius = round(self.wheel_base / math.tan(self.max_steering_abs), 9)
+            car = {
+                "type": "car",
+                "turning_radius": radius,
+                "reverse": self.min_vel <= -self.max_vel,
+            }
+            return None if choice == "speed_heading" else car
         if self.dynamics == "integrator2_2d" and choice != "speed_heading":
             return {"type": "double_integrator", "max_acceleration": self.max_acc}
         if self.max_angular_vel and choice == "unicycle":
@@ -80,23 +103,26 @@ class RobotType(ForeignSection):
             }
         return None
 
-    def approximations(self, choice: str | None) -> Iterator[str]:
+    def approximations(self, choice: str | None, *, as_body: bool) -> Iterator[str]:
         """Each way in which that model differs from this type."""
         model = self.model(choice)
-        if self.shape == "box":
+        if self.shape == "box" and not as_body:
             yield f"the box body is an enclosing disc of radius {self.disc:g}"
         if self.has_heading:
-            yield "the heading at the goal is free"
+            fate = f"holds to {GOAL_DEGREES} degrees" if as_body else "is free"
+            yield f"the heading at the goal {fate}"
         else:
             yield f"the limit of {self.max_vel:g} on each axis is a limit on speed"
         if self.min_vel > 0:
             yield f"the minimum speed of {self.min_vel:g} is dropped, so the robot can stop"
-        if self.max_angular_vel and not model:
+        if self.max_steering_abs and not model:
+            yield "the turning radius is dropped"
+        elif self.max_angular_vel and not model:
             yield "turns take no time; --model unicycle keeps the turn limit"
-        elif self.max_angular_vel:
+        elif self.max_angular_vel or self.max_steering_abs:
             if -self.max_vel < self.min_vel < 0:
                 yield f"reversing at up to {-self.min_vel:g} is dropped: it only drives forwards"
-            if self.min_angular_vel not in (None, -self.max_angular_vel):
+            if self.max_angular_vel and self.min_angular_vel not in (None, -self.max_angular_vel):
                 yield (
                     f"turn rates from {self.min_angular_vel:g} to {self.max_angular_vel:g} "
                     f"are up to {self._turn_rate:g} either way"
@@ -108,7 +134,7 @@ class RobotType(ForeignSection):
             yield f"the limit of {self.max_acc:g} on each axis of acceleration is {fate}"
         elif self.dynamics == "unicycle2":
             yield "the limits on acceleration and on turn acceleration are dropped"
-        elif self.dynamics not in ("unicycle1", "integrator1_2d"):
+        elif self.dynamics not in ("unicycle1", "integrator1_2d", "car_with_trailers"):
             yield f"the other limits of the {self.dynamics} dynamics are dropped"
 
     @property
@@ -132,6 +158,9 @@ BUILT_IN = {
     "unicycle_first_order_0": _unicycle(),
     "unicycle_first_order_0_sphere": _unicycle(max_angular_vel=2.0, shape="sphere", radius=0.4),
     "unicycle_second_order_0": _unicycle(dynamics="unicycle2"),
+    "car_first_order_0": RobotType.model_validate(
+        {"dynamics": "car_with_trailers", "min_vel": -0.5}
+    ),
     "single_integrator": _disc("integrator1_2d", 0.1),
     "single_integrator_0": _disc("integrator1_2d", 0.1),
     "double_integrator_0": _disc("integrator2_2d", 0.15),
@@ -140,6 +169,7 @@ BUILT_IN = {
     "unicycle1_v1": _unicycle(min_vel=0.25),
     "unicycle1_v2": _unicycle(min_vel=0.25, min_angular_vel=-0.25),
     "unicycle1_sphere_v0": _unicycle(shape="sphere", radius=0.4),
+    "car2_v0": RobotType.model_validate({"dynamics": "car2"}),
     "unicycle2_v0": _unicycle(dynamics="unicycle2"),
     "integrator1_2d_v0": RobotType(dynamics="integrator1_2d", max_vel=0.5),
     "integrator2_2d_v0": _disc("integrator2_2d", 0.1),
@@ -151,10 +181,11 @@ def find_type(name: str, problem: Path, key: str) -> tuple[RobotType, Path | Non
     file = _model_file(name, problem)
     keys = read_yaml(file) if file else None
     dynamics = str(keys.get("dynamics")) if isinstance(keys, dict) else name
+    is_plain_car = isinstance(keys, dict) and str(keys.get("num_trailers")) == "0"
     for pattern, what in _REFUSED.items():
-        if re.search(pattern, dynamics):
+        if re.search(pattern, dynamics) and not is_plain_car:
             raise InputError(
-                f"{problem}: {key}: {name!r} is {what}; mrp plans for discs on a floor"
+                f"{problem}: {key}: {name!r} is {what}; mrp plans for rigid bodies on a floor"
             )
     if file:
         return validate(RobotType, keys, file), file

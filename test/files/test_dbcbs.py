@@ -38,6 +38,7 @@ def test_each_common_type_needs_no_model_file(imported, kind):
     assert (robot.radius, robot.max_speed) == (pytest.approx(radius, abs=1e-4), 0.5)
     assert ("enclosing disc" in notes) == (radius == BOX)
     assert (robot.model.type == "unicycle") == kind.startswith("unicycle")
+    assert (robot.model.type == "car") == kind.startswith("car")
 
 
 def test_a_double_integrator_keeps_its_acceleration_unless_told_otherwise(imported):
