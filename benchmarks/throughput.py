@@ -54,10 +54,8 @@ def grid(name: str, count: int, folder: Path) -> Case:
         "free": [{"box": [0, 0, *floor.shape[::-1]]}],
         "obstacles": [{"box": box} for box in covering_boxes(~floor).tolist()],
     }
-    keys, places = (
-        {"safety_distance": 0.7, "workspace": workspace},
-        np.argwhere(floor)[:, ::-1] + 0.5,
-    )
+    keys = {"safety_distance": 0.7, "workspace": workspace}
+    places = np.argwhere(floor)[:, ::-1] + 0.5
     drive = Drive.for_speed(1.0, wheel_base=0.5, max_acceleration=4.0, command_timeout=0.1)
     return Case(keys, places, count, {"radius": 0.35, "max_speed": 1.0}, 0.05, drive)
 
@@ -71,10 +69,8 @@ def aisles(speed: float, _: Path) -> Case:
     docks = [(x, y) for x in range(3, 30, 2) for y in (1, 19.5)]
     limits = {"max_acceleration": 0.5, "pose_error": 0.05, "command_timeout": 0.1}
     drive = Drive.for_speed(speed, wheel_base=0.5, **limits)
-    keys, body = (
-        {"safety_distance": 1.2, "workspace": workspace},
-        {"radius": 0.45, "max_speed": speed},
-    )
+    keys = {"safety_distance": 1.2, "workspace": workspace}
+    body = {"radius": 0.45, "max_speed": speed}
     return Case(keys, np.array(picks + docks, float), 12, body, 0.15, drive)
 
 

@@ -109,10 +109,8 @@ def _advance(
         if held[i] or not state.count:
             state.speed = 0.0
             continue
-        path, is_free = (
-            paths[i, : state.count],
-            not stopped[i] and now < state.stamp + state.timeout,
-        )
+        path = paths[i, : state.count]
+        is_free = not stopped[i] and now < state.stamp + state.timeout
         left, x, y = 0.0, state.x, state.y
         for k in range(state.next, len(path)):
             left, x, y = left + math.hypot(path[k, 0] - x, path[k, 1] - y), path[k, 0], path[k, 1]

@@ -144,10 +144,8 @@ class Outcome:
 
     def _least_gaps(self, poses: Floats) -> Floats:
         """[N, N] over `poses` [K, N, 3], for the closest pair and any near the safety gap."""
-        gaps, reach = (
-            np.full((poses.shape[1],) * 2, np.inf),
-            self.scenario.safety_gap + self.tolerance,
-        )
+        gaps = np.full((poses.shape[1],) * 2, np.inf)
+        reach = self.scenario.safety_gap + self.tolerance
         _, i, j, room = near_pairs(self.scenario.bodies, poses, reach)
         np.minimum.at(gaps, (i, j), room)
         return gaps

@@ -128,10 +128,8 @@ class Dispatcher:
         attempts = self._fleet.trouble.attempts[repair.robots[0]]
         if not attempts:
             self._ask_the_planner()
-        restart, thorough = (
-            () if repair.adrift else repair.robots,
-            self._fleet.is_standing or attempts == _RETRIES,
-        )
+        restart = () if repair.adrift else repair.robots
+        thorough = self._fleet.is_standing or attempts == _RETRIES
         request = Request(repair.robots, restart, policy=self._plans, thorough=thorough)
         return request, partial(self._repaired, repair)
 

@@ -57,10 +57,8 @@ class GoalArea:
         self.region = self.inner = region = prepared(shape.geometry())
         self.centre = region.centroid.coords[0]
         self.reach = shapely.minimum_bounding_radius(region) - least_depth(vehicle)
-        radius, room = (
-            vehicle["body"]["inner_radius"],
-            vehicle["margin"] + vehicle["tracking_margin"],
-        )
+        radius = vehicle["body"]["inner_radius"]
+        room = vehicle["margin"] + vehicle["tracking_margin"]
         run_in = float(uncertainty(vehicle)) + _RUN_IN * vehicle["max_speed"]
         depth, floor = max(least_depth(vehicle) * 1.2, run_in), None
         if scenario.walls.dwithin(region, radius + room) or not scenario.floor.intersects(region):
@@ -144,12 +142,12 @@ def check_goals(scenario: Scenario, vehicles: Records) -> None:
                 f"{2 * math.degrees(_LEAST_SPARE):g} degrees"
             )
         if goal.buffer(-0.99 * least_depth(vehicle)).is_empty:
+            is_car = robot.model.turning_radius is not None
+            more = f", and {_CAR_HOLD:.0%} of its turning radius" if is_car else ""
             raise InputError(
                 f"{key}.goal: is smaller than the robot can hold; it "
                 f"must take in a circle of radius {least_depth(vehicle):.3g} m, which is {_HOLD} "
-                "times the controller's tolerance, plus any pose error and path error"
-                + f", and {_CAR_HOLD:.0%} of its turning radius"
-                * bool(robot.model.turning_radius)
+                f"times the controller's tolerance, plus any pose error and path error{more}"
             )
 
 

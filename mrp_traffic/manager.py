@@ -190,10 +190,8 @@ class TrafficManager:
     def _begin_job(self, driving: bool) -> None:
         fleet, worker = self.fleet, self._worker
         batches = self._queue.batches(fleet.clock, _GATHERING * worker.background)
-        tasks, is_moving = (
-            self._dispatcher.tasks(batches, driving=driving),
-            driving and fleet.is_under_way,
-        )
+        tasks = self._dispatcher.tasks(batches, driving=driving)
+        is_moving = driving and fleet.is_under_way
         if tasks or (is_moving and fleet.clock >= self._next_job):
             improvements = self._improvements * is_moving * (not (tasks and worker.background))
             now = self._situation(worker.horizon * is_moving, driving)

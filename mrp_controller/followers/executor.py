@@ -135,10 +135,8 @@ class FollowerExecutor:
     def _grant(self, i: int) -> Grant:
         fleet, own, report = self._fleet, self._followers[i], self._fleet.progress[i]
         first, route = int(report["reached"]), fleet.routes.of[i]
-        xy, count = (
-            positions(fleet.routes.waypoints[fleet.routes.span(i, first)]),
-            own["sent"] - first,
-        )
+        xy = positions(fleet.routes.waypoints[fleet.routes.span(i, first)])
+        count = own["sent"] - first
         poses = np.empty((count + 1, 3))
         poses[:, :2] = xy[: count + 1]
         must_turn = bool(report["parked"]) and not math.isnan(route["heading"])

@@ -101,13 +101,11 @@ def report_progress(
 ) -> None:  # fmt: skip
     """Say how far along its route each of the robots `rows` is, and what ground it still needs."""
     for i in rows:
-        robot, track, own, report, route = (
-            robots[i],
-            tracks[i],
-            followers[i],
-            progress[i],
-            routes[i],
-        )
+        robot = robots[i]
+        track = tracks[i]
+        own = followers[i]
+        report = progress[i]
+        route = routes[i]
         if report.route != route.id:
             if report.reached < route.first or not report.route:  # it has been restarted
                 own.sent, report.hindered, report.off_path = route.first, 0.0, False

@@ -29,21 +29,17 @@ def locate_pose(robot: Record, track: Record, path: Records, own: Record) -> int
     for k in range(len(path) - 1):
         a, b = path[k], path[k + 1]
         distance, nx, ny = away_from(x, y, a.x, a.y, b.x, b.y)
-        share, miss = (
-            math.hypot(x - distance * nx - a.x, y - distance * ny - a.y) / (b.arc - a.arc),
-            distance,
-        )
+        share = math.hypot(x - distance * nx - a.x, y - distance * ny - a.y) / (b.arc - a.arc)
+        miss = distance
         if _is_pivot(a, b):
             turned, turn = wrapped(track.rest_heading - a.heading), b.heading - a.heading
             share = min(max(turned / turn, 0.0), 1.0) if turn else 1.0
             miss = abs(turned - share * turn)
         if miss <= least + 1e-12:
-            least, reached, own.error, heading = (
-                miss,
-                k,
-                distance,
-                a.heading + share * (b.heading - a.heading),
-            )
+            least = miss
+            reached = k
+            own.error = distance
+            heading = a.heading + share * (b.heading - a.heading)
             own.arc = max(own.arc, min(a.arc + share * (b.arc - a.arc), b.arc))
             if b.arc - own.arc < robot.tolerance * (0.5 + 0.3 * b.cusp):
                 reached, own.arc = k + 1, b.arc if b.cusp else own.arc
@@ -80,24 +76,18 @@ def want_command(
     heading = a.heading + share * (b.heading - a.heading)
     cos, sin = math.cos(heading), math.sin(heading)
     gear = math.copysign(1.0, (b.x - a.x) * cos + (b.y - a.y) * sin)
-    across = (track.rest_y - a.y - share * (b.y - a.y)) * cos - (
-        track.rest_x - a.x - share * (b.x - a.x)
-    ) * sin
+    dx, dy = track.rest_x - a.x - share * (b.x - a.x), track.rest_y - a.y - share * (b.y - a.y)
+    across = dy * cos - dx * sin
     speed = min(
         speed_for(robot, track, free, stop < last), a.speed, b.speed, robot.max_speed * track.pace
     )
-    now, size = (
-        abs(track.v),
-        robot.radius if robot.max_curvature == math.inf else 1 / robot.max_curvature,
-    )
+    now = abs(track.v)
+    size = robot.radius if robot.max_curvature == math.inf else 1 / robot.max_curvature
     scale = max(2 * now / (heading_gain(robot, now) * track.pace), _SHORTEST * size)
     heed = min(free / (2 * scale), 1.0) if path[stop].cusp else 1.0  # or it would stop askew
     error = wrapped(track.rest_heading - heading) + gear * math.atan(across / (2 * scale)) * heed
-    bend = (
-        mean_curvature(path, own.arc, 2 * now * robot.preview)
-        - 2 * error / scale
-        - gear * track.veer
-    )
+    ahead = mean_curvature(path, own.arc, 2 * now * robot.preview)
+    bend = ahead - 2 * error / scale - gear * track.veer
     if robot.max_curvature < math.inf:
         bend = min(max(bend, -robot.max_curvature), robot.max_curvature)
         change = abs(math.atan(gear * bend * robot.wheel_base) - track.steering)
@@ -116,10 +106,8 @@ def _park(
     robot: Record, track: Record, last: Record, route: Record, own: Record, report: Record
 ) -> float:
     """At the route's end: the rate that trims its heading. One that has missed is off its path."""
-    left, distance = (
-        wrapped(last.heading - track.rest_heading),
-        math.hypot(last.x - track.rest_x, last.y - track.rest_y),
-    )
+    left = wrapped(last.heading - track.rest_heading)
+    distance = math.hypot(last.x - track.rest_x, last.y - track.rest_y)
     slack = _DRIFTED if report.parked else 1.0
     if robot.max_curvature < math.inf:
         is_there = (
@@ -127,10 +115,8 @@ def _park(
         )
     else:
         most = max(min(_SURELY_IN * route.spare, 0.2), 2 * _FINEST)
-        is_there, own.off_station = (
-            True,
-            abs(left) > (_FINEST if own.off_station or not report.parked else most),
-        )
+        is_there = True
+        own.off_station = abs(left) > (_FINEST if own.off_station or not report.parked else most)
     report.parked = is_there and distance < route.parking * slack
     report.off_path = not report.parked
     return _pivot(robot, track, left) if report.parked and own.off_station else 0.0

@@ -46,11 +46,9 @@ def report_places(robots: Records, tracks: Records, stopped_by: Ints, progress: 
         if track.ambiguous and (track.held or track.jumped):
             report.from_x, report.from_y = track.anchor_x, track.anchor_y
             report.to_x, report.to_y = track.reckoned_x, track.reckoned_y
-        report.speed, report.ready, report.obstacle = (
-            track.ramp_v,
-            track.ready,
-            max(stopped_by[i], -1),
-        )
+        report.speed = track.ramp_v
+        report.ready = track.ready
+        report.obstacle = max(stopped_by[i], -1)
         report.seen |= track.fresh
         is_quiet = track.quiet > track.delay + 2 * robots[i].motor_lag
         report.at_rest = is_quiet and track.fresh and not track.jumped
@@ -65,22 +63,18 @@ def report_progress(
     for i in range(len(robots)):
         if robots[i].steers_itself:
             continue
-        robot, track, own, report, base = (
-            robots[i],
-            tracks[i],
-            pursuits[i],
-            progress[i],
-            routes[i].base,
-        )
+        robot = robots[i]
+        track = tracks[i]
+        own = pursuits[i]
+        report = progress[i]
+        base = routes[i].base
         if report.route != routes[i].id:
             if report.reached < routes[i].first or not report.route:  # it has been restarted
                 report.idle, report.hindered, own.mark = min(report.idle, 0.5), 0.0, 0.0
             report.route, report.reached = routes[i].id, authorities[i].reached
             report.off_path = report.parked = False
-            own.arc, own.turned_back = (
-                waypoints[base + report.reached].arc,
-                track.v < -robot.min_speed,
-            )
+            own.arc = waypoints[base + report.reached].arc
+            own.turned_back = track.v < -robot.min_speed
         first = report.reached
         path = waypoints[base + first : base + max(authorities[i].end, first) + 1]
         if track.fresh and not (report.off_path or routes[i].stranded):
@@ -112,20 +106,9 @@ def pursue(
         track, route, report = tracks[i], routes[i], progress[i]
         wanted[i, 2], report.idle = math.nan, report.idle + dt
         if track.ready and not (standing[i] or report.off_path or route.stranded):
-            path, end = (
-                waypoints[route.base + report.reached : route.base + route.last + 1],
-                authorities[i].end,
-            )
-            known = (
-                robots[i],
-                track,
-                path,
-                end - report.reached,
-                route,
-                pursuits[i],
-                report,
-                wanted[i],
-            )
+            path = waypoints[route.base + report.reached : route.base + route.last + 1]
+            granted, own = authorities[i].end - report.reached, pursuits[i]
+            known = robots[i], track, path, granted, route, own, report, wanted[i]
             is_free = want_command(*known) if robots[i].oriented else _want(*known)
             report.hindered += dt * track.pace * is_free
     return wanted

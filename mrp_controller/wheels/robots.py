@@ -76,11 +76,8 @@ def describe(
         body = (
             body_of(np.zeros((1, 2)), robot.radius) if drive.steers_itself else scenario.bodies[i]
         )
-        fields = (
-            _limits(robot, drive, settings, float(body["swing"]))
-            | rules
-            | {"odometry": robot.name in odometry}
-        )
+        fields = _limits(robot, drive, settings, float(body["swing"]))
+        fields |= rules | {"odometry": robot.name in odometry}
         fields |= _limits_on_paths(robot, drive, settings) if drive.steers_itself else {}
         robots[i] = (*(fields[name] for name in (ROBOT.names or ())[:-1]), body[()])
     return robots

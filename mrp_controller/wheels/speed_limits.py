@@ -79,11 +79,9 @@ def _can_stop(robot: Record, walls: WallIndex, path: Records, k: int, speed: flo
     """
     point, unseen = path[k], speed * (robot.command_delay + robot.motor_lag)
     braking = speed * speed / (2 * robot.max_acceleration)
-    whole, gone, heading = (
-        speed * robot.command_timeout + braking,
-        0.0,
-        math.atan2(point.ahead_y, point.ahead_x),
-    )
+    whole = speed * robot.command_timeout + braking
+    gone = 0.0
+    heading = math.atan2(point.ahead_y, point.ahead_x)
     whole, clearance, bend = min(whole, path[-1].arc - point.arc), point.clearance, point.curvature
     if robot.oriented:
         bend = mean_curvature(path[k:], point.arc, 2 * speed * robot.preview)

@@ -79,7 +79,5 @@ def wall_gap(body: Record, poses: Floats, walls: shapely.Geometry) -> float:
 def outline(body: Record) -> Floats:
     """[k, 2] points round the edge of the body, in its own frame, for drawing."""
     core = cores(body, np.zeros(3))
-    is_rounded = body["rounding"] > 2 * _SKIN
-    return shapely.get_coordinates(shapely.buffer(core, body["rounding"]) if is_rounded else core)[
-        :-1
-    ]
+    shape = shapely.buffer(core, body["rounding"]) if body["rounding"] > 2 * _SKIN else core
+    return shapely.get_coordinates(shape)[:-1]

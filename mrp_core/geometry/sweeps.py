@@ -61,14 +61,8 @@ def gap_between_sweeps(
     in_step: whether both move over the same time. If not, each may be anywhere on its way.
     """
     pad, best = one.pad + other.pad, 0.0
-    a = b = v = _support(
-        body,
-        one,
-        other_body,
-        other,
-        (one.begin[0] - other.begin[0], one.begin[1] - other.begin[1]),
-        in_step,
-    )
+    v = one.begin[0] - other.begin[0], one.begin[1] - other.begin[1]
+    a = b = v = _support(body, one, other_body, other, v, in_step)
     for _ in range(_MOST_STEPS):
         size = math.sqrt(v[0] * v[0] + v[1] * v[1])
         if size < _CONVERGED:
@@ -80,10 +74,8 @@ def gap_between_sweeps(
         ab, bw, wa = a[0] * b[1] - a[1] * b[0], b[0] * w[1] - b[1] * w[0], w[0] * a[1] - w[1] * a[0]
         if size - best < _CONVERGED or min(ab, bw, wa) > 0 or max(ab, bw, wa) < 0:
             break
-        p, q = (
-            nearest_on_segment(a[0], a[1], w[0], w[1]),
-            nearest_on_segment(b[0], b[1], w[0], w[1]),
-        )
+        p = nearest_on_segment(a[0], a[1], w[0], w[1])
+        q = nearest_on_segment(b[0], b[1], w[0], w[1])
         if p[0] * p[0] + p[1] * p[1] <= q[0] * q[0] + q[1] * q[1]:
             v, b = p, w
         else:

@@ -37,10 +37,8 @@ def first_clash(
         while now < until:
             then = min(now + step, until)
             a, b = _pose(one, k, now), _pose(other, m, now)
-            mine, theirs = (
-                sweep_of(body, a, _pose(one, k, then)),
-                sweep_of(other_body, b, _pose(other, m, then)),
-            )
+            mine = sweep_of(body, a, _pose(one, k, then))
+            theirs = sweep_of(other_body, b, _pose(other, m, then))
             if gap_between_sweeps(body, mine, other_body, theirs, gap, True) >= gap:
                 now, step = then, 2 * step
                 continue

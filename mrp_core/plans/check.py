@@ -143,10 +143,8 @@ class Checker:
     def _own_faults(self, i: int, path: TimedPath) -> Iterator[str]:
         scenario, robot, xy = self.scenario, self.scenario.robots[i], path.xy
         steps = np.diff(xy, axis=0)
-        line, sizes = (
-            shapely.linestrings(xy) if steps.any() else shapely.points(xy[0]),
-            length(steps),
-        )
+        line = shapely.linestrings(xy) if steps.any() else shapely.points(xy[0])
+        sizes = length(steps)
         if length(xy[0] - self._starts[i]) > TOLERANCE:
             yield "does not begin at its start"
         if (sizes > robot.max_speed * np.diff(path.t) + TOLERANCE).any():
@@ -166,11 +164,10 @@ class Checker:
             is_near = first_at_wall(path.timed_poses, body, self._walls, room) < np.inf
         if is_near or not shapely.intersects_xy(scenario.floor, *xy[0]):
             yield "comes too near a wall"
-        if (
-            robot.is_oriented
-            and (abs(np.diff(path.timed_poses[:, 3]))[sizes > TOLERANCE] > MOST_TURN).any()
-        ):
-            yield "turns by over 10 degrees in one step"
+        if robot.is_oriented:
+            turns = abs(np.diff(path.timed_poses[:, 3]))
+            if (turns[sizes > TOLERANCE] > MOST_TURN).any():
+                yield "turns by over 10 degrees in one step"
         region = self._region(i) if robot.region else None
         if region and not region.covers(line) and (region.covers(here) or not self._under_way):
             yield "leaves its region"

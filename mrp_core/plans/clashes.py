@@ -66,12 +66,10 @@ def _lower(
             p, q, gap = one_box[a], other_box[b], gaps[a, b]
             if gap <= 0 or -min(p[0] + q[2], p[2] + q[0], p[1] + q[3], p[3] + q[1]) >= gap:
                 continue
-            k, last_k, m, last_m = (
-                one_first[a],
-                one_first[a + 1] - 1,
-                other_first[b],
-                other_first[b + 1] - 1,
-            )
+            k = one_first[a]
+            last_k = one_first[a + 1] - 1
+            m = other_first[b]
+            last_m = other_first[b + 1] - 1
             now = 0.0
             while now < math.inf:
                 while k < last_k and one[k + 1, 0] <= now:

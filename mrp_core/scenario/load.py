@@ -118,9 +118,8 @@ def placement_faults(scenario: Scenario) -> Iterator[str]:
 
 def _room(scenario: Scenario, *robots: int) -> float:
     """Between the bodies of two robots at their starts, or between that of one and the walls."""
-    bodies, poses = (
-        scenario.bodies,
-        {i: (*scenario.starts[i], scenario.start_heading(i)) for i in robots},
-    )
-    one, other, *_ = *(cores(bodies[i], np.array(poses[i])) for i in robots), scenario.walls
+    bodies = scenario.bodies
+    poses = {i: (*scenario.starts[i], scenario.start_heading(i)) for i in robots}
+    shapes = [cores(bodies[i], np.array(poses[i])) for i in robots]
+    one, other = shapes if len(shapes) == 2 else (shapes[0], scenario.walls)
     return float(shapely.distance(one, other) - bodies["rounding"][list(robots)].sum())

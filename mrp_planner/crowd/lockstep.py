@@ -92,10 +92,8 @@ def _timed(team: Team, xy: Floats) -> tuple[list[Floats], Floats]:
         heading = np.where(step.any(axis=1), np.arctan2(step[:, 1], step[:, 0]), facing)
         turn = np.nan_to_num(abs((heading - facing + np.pi) % (2 * np.pi) - np.pi))
         turn = np.where(robots["reverse"], np.minimum(turn, np.pi - turn), turn)
-        turning, driving = (
-            (turn / robots["turn_rate"]).max(),
-            (length(step) / robots["speed"]).max(),
-        )
+        turning = (turn / robots["turn_rate"]).max()
+        driving = (length(step) / robots["speed"]).max()
         turning = max(turning, robots["ready"].max() * (k == 0))
         for row, duration in ((k, turning), (k + 1, driving)):
             if duration > 1e-9:

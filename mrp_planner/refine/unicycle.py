@@ -27,10 +27,8 @@ _PIECES = 4  # samples written for each interval, so that straight lines draw th
 @subroutine
 def longest_chord(motion: Floats, i: int, k: int) -> float:
     """The length of robot i's move from sample k for which room is kept."""
-    dx, dy = (
-        motion[k + 1, 3 * i] - motion[k, 3 * i],
-        motion[k + 1, 3 * i + 1] - motion[k, 3 * i + 1],
-    )
+    dx = motion[k + 1, 3 * i] - motion[k, 3 * i]
+    dy = motion[k + 1, 3 * i + 1] - motion[k, 3 * i + 1]
     return 1.2 * np.sqrt(dx * dx + dy * dy) + 0.02
 
 

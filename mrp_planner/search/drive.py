@@ -25,17 +25,13 @@ def inflations(scenario: Scenario) -> tuple[Floats, Floats]:
 
     It is no more than half its radius, nor than it has to spare at the start.
     """
-    inflation, speeds, starts = (
-        np.zeros(len(scenario.robots)),
-        scenario.max_speeds.copy(),
-        scenario.starts,
-    )
+    inflation = np.zeros(len(scenario.robots))
+    speeds = scenario.max_speeds.copy()
+    starts = scenario.starts
     for i, robot in enumerate(scenario.robots):
         if push := robot.model.max_acceleration:
-            here, gaps = (
-                shapely.Point(robot.start),
-                length(starts - starts[i]) - scenario.least_separations[i],
-            )
+            here = shapely.Point(robot.start)
+            gaps = length(starts - starts[i]) - scenario.least_separations[i]
             spare = [robot.radius / 2, np.delete(gaps, i).min(initial=np.inf) / 2]
             spare.append(scenario.walls.distance(here) - robot.radius - scenario.wall_margin)
             spare += [union(robot.region).boundary.distance(here)] if robot.region else []

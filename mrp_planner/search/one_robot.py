@@ -69,11 +69,9 @@ def refine_robot(
     search, count = _search_for(problem, table, labels, i), 0
     way, robot = search.labels.way, search.scene.robot
     for k in range(len(path) - 1):
-        turn, dx, dy = (
-            path[k + 1, H] - path[k, H],
-            path[k + 1, 1] - path[k, 1],
-            path[k + 1, 2] - path[k, 2],
-        )
+        turn = path[k + 1, H] - path[k, H]
+        dx = path[k + 1, 1] - path[k, 1]
+        dy = path[k + 1, 2] - path[k, 2]
         length = dx * math.cos(path[k, H] + turn / 2) + dy * math.sin(path[k, H] + turn / 2)
         length *= turn / 2 / math.sin(turn / 2) if turn else 1.0
         if count == len(way):

@@ -137,10 +137,8 @@ class Priorities:
         widths = self._rng.uniform(0.1, 1.0) if briefly else self._hold
         pace = robot["width"] / robot["speed"]
         if briefly and self._team.steering is not None:  # a car cannot dodge, so others go round
-            widths, pace = (
-                _LONGEST_HOLD**widths,
-                self._team.robots["width"].max() / self._team.robots["speed"].min() / 2,
-            )
+            widths = _LONGEST_HOLD**widths
+            pace = self._team.robots["width"].max() / self._team.robots["speed"].min() / 2
         self.paths[i] = None
         self.table.begins[i] = begin = committed[-1, 0]
         place(self.table, i, committed, begin + widths * pace)

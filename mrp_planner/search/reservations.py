@@ -64,10 +64,8 @@ class ReservationTable(NamedTuple):
         passages = np.empty(min(len(radii) * each, 2**24), _PASSAGE)
         slabs = np.zeros(cells.columns * cells.rows + 1, _SLAB)
         paths, samples = np.empty((len(radii), longest + 1, 6)), np.zeros(len(radii), np.int64)
-        begins, bodies = (
-            np.zeros(len(radii)),
-            scenario.bodies[: None if scenario.has_headings else 0],
-        )
+        begins = np.zeros(len(radii))
+        bodies = scenario.bodies[: None if scenario.has_headings else 0]
         return ReservationTable(
             paths, samples, radii, bodies, begins, sigma, 0.0, brief, cells, slabs, passages
         )

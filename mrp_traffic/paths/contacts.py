@@ -96,10 +96,8 @@ def close_pairs(vehicles: Records, points: Records, xy: Floats) -> list[Pair]:
             if between >= longest or not one.play + other.play or apart(one, other)[0] > reach:
                 continue
             (distance, nx, ny), i, j = apart(one, other), one.robot, other.robot
-            mine, theirs = (
-                one.ahead_x * nx + one.ahead_y * ny,
-                other.ahead_x * nx + other.ahead_y * ny,
-            )
+            mine = one.ahead_x * nx + one.ahead_y * ny
+            theirs = other.ahead_x * nx + other.ahead_y * ny
             moment = max(int((max(one.since, other.since) - now) / _MOMENT), 0) * len(vehicles)
             follower, leader = (moment + j, moment + i) if mine > 0 else (moment + i, moment + j)
             touching = between <= 0 and distance < _REACH * separation(vehicles[i], vehicles[j])

@@ -127,10 +127,8 @@ def measure_curvatures(path: Records) -> None:
         c = k + 1 if path[k + 1].cusp else k + 2
         point, before, after = path[k], path[a], path[c]
         dx, dy = after.x - before.x, after.y - before.y
-        size, side = (
-            max(math.hypot(dx, dy), 1e-300),
-            (point.x - before.x) * dy - (point.y - before.y) * dx,
-        )
+        size = max(math.hypot(dx, dy), 1e-300)
+        side = (point.x - before.x) * dy - (point.y - before.y) * dx
         turn = math.acos(_cosine(path, a, k, c)) if a < k else 0.0
         point.curvature = math.copysign(2 * turn / (after.arc - before.arc), side)
         point.ahead_x, point.ahead_y = dx / size, dy / size

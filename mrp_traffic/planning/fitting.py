@@ -78,10 +78,8 @@ class Fitter:
 
     def _draft(self, now: Situation, schedule: Schedule, i: int, path: NewPath) -> Records:
         vehicle, reached = now.vehicles[i], schedule.authorities["reached"][i]
-        own, area = (
-            schedule.routes.span(i, reached, path.splice.end),
-            self.area(vehicle, schedule.goals[i]),
-        )
+        own = schedule.routes.span(i, reached, path.splice.end)
+        area = self.area(vehicle, schedule.goals[i])
         kept, times = schedule.routes.waypoints[own].copy(), schedule.timetable.times[own]
         if self._scenario.has_headings:
             return draft_of_poses(vehicle, self._walls, kept, times, path.samples)

@@ -46,10 +46,8 @@ def put_in_order(
             table = timetable(now.vehicles, routes, reached, now.progress, now.time, now.pauses)
             if not table.cycle:
                 return replace(schedule, routes=routes, timetable=table), misfits
-            ring, stuck = (
-                [i for i in table.cycle if i in may_cut],
-                ", ".join(names[i] for i in table.cycle[:_NAMED]),
-            )
+            ring = [i for i in table.cycle if i in may_cut]
+            stuck = ", ".join(names[i] for i in table.cycle[:_NAMED])
             if not ring:
                 raise NoPlanError(f"{stuck} would wait for each other")
             if not squeezed[ring].all():

@@ -69,11 +69,9 @@ class Replanner:
             table = timetable(now.vehicles, routes, reached, now.progress, now.time, now.pauses)
         else:
             table = Timetable(np.zeros(0), np.zeros(len(goals)), [])
-        schedule, answers, keen = (
-            Schedule(routes, goals, authorities, kept, table),
-            [],
-            bool(requests),
-        )
+        schedule = Schedule(routes, goals, authorities, kept, table)
+        answers = []
+        keen = bool(requests)
         for request in requests:
             schedule, answer = self._answered(now, schedule, request)
             answers.append(answer)
@@ -200,10 +198,8 @@ class Replanner:
         self, now: Situation, schedule: Schedule, request: Request, *, roomy: bool
     ) -> Proposal:
         """A plan from one moment, in which robots may take turns as in a puzzle."""
-        splices, problem = (
-            _common_splices(now, schedule),
-            inflated(now, schedule, self._scenario, roomy=roomy),
-        )
+        splices = _common_splices(now, schedule)
+        problem = inflated(now, schedule, self._scenario, roomy=roomy)
         fixed = set(np.flatnonzero(now.immobilised).tolist()) - set(request.robots)
         still = [TimedPath.still(np.array(splice.xy)) for splice in splices]
         robots, attempts = sorted(set(range(len(still))) - fixed), 1 if roomy else _ATTEMPTS
@@ -243,10 +239,8 @@ class Replanner:
     def _learn(self, now: Situation, schedule: Schedule, paths: Mapping[int, NewPath]) -> None:
         """How fast each robot goes on such paths, and how far round it has been sent."""
         for i, path in paths.items():
-            vehicle, own = (
-                now.vehicles[i],
-                schedule.routes.waypoints[schedule.routes.span(i, path.splice.end)],
-            )
+            vehicle = now.vehicles[i]
+            own = schedule.routes.waypoints[schedule.routes.span(i, path.splice.end)]
             distance, top = own["arc"][-1] - own["arc"][0], vehicle["max_speed"]
             if distance > 4 * vehicle["authority_length"]:
                 pace = (

@@ -28,6 +28,7 @@ _HEADWAY = 0.6  # the share of a headway at full speed that a search keeps
 _WIDER = 1.08, 1.22  # times a car's turning radius: in a tight search, and in a roomy one
 _HALT = 0.3  # seconds that a stop costs, beyond braking
 _HEADING_ERROR = 0.15  # radians that a path ends inside the goal's range, if that is wide enough
+_COVERED = "; it steers itself, so it counts as the disc that covers it"
 _ROOMY_EFFORT = 6  # among poses. It gives up sooner, since the tight search comes next
 
 
@@ -120,12 +121,10 @@ class Search:
         self, now: Situation, schedule: Schedule, team: LiveTeam, request: Request
     ) -> None:
         """Fitting costs more than search, so paths that do not even seem to gain are dropped."""
-        i, others, etas, paths = (
-            request.robots[0],
-            request.others,
-            schedule.etas,
-            self._priorities.paths,
-        )
+        i = request.robots[0]
+        others = request.others
+        etas = schedule.etas
+        paths = self._priorities.paths
         self.distances[i] = self._priorities.distance(i)
         fixed = np.flatnonzero(now.immobilised | schedule.routes.of["stranded"]).tolist()
         work = _IMPROVING * (1 + others)
@@ -143,9 +142,7 @@ class Search:
                 self.distances[i] = priorities.distance(i)
             if math.isinf(self.distances[i]):
                 is_covered = self._scenario.robots[i].body and now.vehicles["path_error"][i]
-                why = "; it steers itself, so it counts as the disc that covers it" * bool(
-                    is_covered
-                )
+                why = _COVERED if is_covered else ""
                 raise NoRouteError(f"no route was found for {names[i]}, even alone{why}", i)
         fixed = set(np.flatnonzero(now.immobilised).tolist()) - set(robots)
         priorities.clashes.clear()
@@ -174,10 +171,8 @@ class Search:
         finer = team.floorplan.floor.area / (min(team.grain.spacings) / 2) ** 2
         level = min((finer <= _MOST_VERTICES) + (not self._roomy), team.levels - 1)
         if (steering := team.steering) is not None:
-            level, give = (
-                0 if self._roomy else team.levels - 1,
-                0.7 * inflation(vehicles) * self._roomy,
-            )
+            level = 0 if self._roomy else team.levels - 1
+            give = 0.7 * inflation(vehicles) * self._roomy
             team.effort = _ROOMY_EFFORT if self._roomy else team.effort
             steering["wall_room"] -= give  # room from walls is only a comfort
             steering["comfort"] = vehicles["tracking_margin"] + give
@@ -209,11 +204,9 @@ class Search:
     ) -> Trip:
         """Speeding up and turning from a stand are counted as a later start."""
         committed = schedule.samples(now, i, LONGEST_COMMITMENT - 1, splice.end)
-        vehicle, goal, has_headings = (
-            now.vehicles[i],
-            schedule.goals[i],
-            self._scenario.has_headings,
-        )
+        vehicle = now.vehicles[i]
+        goal = schedule.goals[i]
+        has_headings = self._scenario.has_headings
         begin = splice.time + splice.stands * speed / (2 * vehicle["max_acceleration"])
         if splice.end == schedule.routes.of["last"][i] and not has_headings:  # it may face anywhere
             dx, dy = np.subtract(goal.shape.geometry().centroid.coords[0], splice.xy)

@@ -74,10 +74,8 @@ class Schedule:
 
     def samples(self, now: Situation, i: int, most: int, last: int | None = None) -> Floats:
         """[k, 4] robot i's (t, x, y, heading) from now on, to its waypoint `last` or the end."""
-        own, vehicle = (
-            self.routes.span(i, self.authorities["reached"][i], last),
-            now.vehicles[i : i + 1],
-        )
+        own = self.routes.span(i, self.authorities["reached"][i], last)
+        vehicle = now.vehicles[i : i + 1]
         across, swing = float(inflation(vehicle)[0]) / 2, float(vehicle["body"]["swing"][0])
         return timed_samples(
             self.routes.waypoints[own], self.timetable.times[own], across, 4 * across, swing, most

@@ -186,12 +186,10 @@ def _square(work: _Work, one: Side, a: int, other: Side, b: int, enough: float) 
     If either robot is no disc, each waypoint stands for the step that leads to it. The distance is
     then their `separation`, and the room by which their bodies and centres keep the rules.
     """
-    p, q, mine, theirs = (
-        work.waypoints[a],
-        work.waypoints[b],
-        work.vehicles[one.robot],
-        work.vehicles[other.robot],
-    )
+    p = work.waypoints[a]
+    q = work.waypoints[b]
+    mine = work.vehicles[one.robot]
+    theirs = work.vehicles[other.robot]
     square, steps = (p.x - q.x) ** 2 + (p.y - q.y) ** 2, spacing(mine) + spacing(theirs)
     if not (mine.body.swing or theirs.body.swing) or square > (enough + steps) ** 2:
         return square
@@ -268,10 +266,8 @@ def _find_regions(work: _Work, one: Side, other: Side, apart: float) -> int:
 @subroutine
 def _lead(times: Floats, one: Side, a: int, other: Side, b: int) -> float:
     """Seconds by which the one is at its waypoint a before the other is at b, by mid-stay."""
-    mine, theirs = (
-        times[a] + times[min(a + 1, one.end - 1)],
-        times[b] + times[min(b + 1, other.end - 1)],
-    )
+    mine = times[a] + times[min(a + 1, one.end - 1)]
+    theirs = times[b] + times[min(b + 1, other.end - 1)]
     return (theirs - mine) / 2
 
 

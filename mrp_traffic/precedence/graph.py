@@ -61,10 +61,8 @@ def _merge(
     for i in range(len(reached)):
         starts[i] = count
         while True:
-            has_old, has_new = (
-                o < len(old) and old[o].robot == i,
-                n < len(new) and new[n].robot == i,
-            )
+            has_old = o < len(old) and old[o].robot == i
+            has_new = n < len(new) and new[n].robot == i
             if has_old and not (has_new and new[n].waypoint < old[o].waypoint):
                 merged[count], j, o = old[o], old[o].other, o + 1
                 count += not (changed[i] or changed[j] or merged[count].passed <= reached[j])

@@ -134,10 +134,8 @@ def test_a_car_that_steers_itself_gets_paths_within_its_turning_radius():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_monitor_alone_keeps_bodies_apart_under_drivers_that_do_their_worst(seed):
-    rng, kinds = (
-        np.random.default_rng(seed),
-        [BOX, REVERSING, {**BOX, "max_speed": 2}, {"radius": 0.2}],
-    )
+    rng = np.random.default_rng(seed)
+    kinds = [BOX, REVERSING, {**BOX, "max_speed": 2}, {"radius": 0.2}]
     places = [0.8, 0.8], [2.4, 0.8], [0.8, 2.2], [2.4, 2.2]
     robots = [
         robot(f"r{i}", kind, [*places[i], rng.uniform(-180, 180)], places[i])

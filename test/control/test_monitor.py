@@ -132,10 +132,8 @@ def test_wheels_that_are_not_yet_known_to_be_unequal_do_not_pull_a_last_command_
     drives = [Drive.for_speed(0.5, command_timeout=1.0)]
     for room_aside in (0.03, 0.05, 0.07):
         poses = np.array([[-0.8, 0.915 - room_aside, 0]])
-        plant, monitored = (
-            Plant(poses, drives, gains=[[0.97, 1.03]]),
-            standing(poses, scenario, drives),
-        )
+        plant = Plant(poses, drives, gains=[[0.97, 1.03]])
+        monitored = standing(poses, scenario, drives)
         for _ in range(steps):
             monitored.see(plant.poses, plant.time)
             plant.command_all(monitored.send([[0.5, -5 * plant.poses[0, 2]]]), np.full(1, 0.05))
@@ -215,10 +213,8 @@ def duel(seed, seconds=30):
     rng = np.random.default_rng(seed)
     speed, drive, lag = draw_drive(rng)
     side = 6 + 3 * speed + min(2.5 * speed**2 / drive.max_acceleration, 100)
-    scenario, limits = (
-        hall(speed, side),
-        np.array([drive.max_acceleration, drive.max_turn_acceleration]),
-    )
+    scenario = hall(speed, side)
+    limits = np.array([drive.max_acceleration, drive.max_turn_acceleration])
     monitored = Monitored(scenario, [drive] * 3, motor_lag=lag, command_delay=0.04)
     state = np.zeros((3, 7))
     state[:, :3] = np.column_stack([scenario.starts, [0, math.pi, 0]])

@@ -69,11 +69,9 @@ def test_a_controller_that_is_killed_and_started_again_brings_outside_robots_acr
     }
     save(tmp_path / "lab.yaml", {"scenario": "room.yaml", "robots": robots})
     a, b = Walker(ros, "a", "map", (-0.6, 0)), Walker(ros, "b", "b/map", (0, 0))
-    statuses, log, done = (
-        ros.follow(topics.CONTROLLER_STATUS, ControllerStatus),
-        [],
-        threading.Event(),
-    )
+    statuses = ros.follow(topics.CONTROLLER_STATUS, ControllerStatus)
+    log = []
+    done = threading.Event()
 
     def walk():
         while not done.wait(0.02):

@@ -102,11 +102,9 @@ class Vehicle:
             self._report()
 
     def _take(self, order):
-        nodes, edges, key = (
-            order["nodes"],
-            order["edges"],
-            (order["orderId"], order["orderUpdateId"]),
-        )
+        nodes = order["nodes"]
+        edges = order["edges"]
+        key = (order["orderId"], order["orderUpdateId"])
         first, released = nodes[0], [node["released"] for node in nodes]
         parts = [part for pair in zip(nodes, [*edges, None], strict=True) for part in pair][:-1]
         if [part["sequenceId"] - first["sequenceId"] for part in parts] != list(range(len(parts))):

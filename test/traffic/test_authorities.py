@@ -95,10 +95,8 @@ class Followers:
             self.paused = np.where(rng.random(len(true)) < 0.004 * erratic, 40, self.paused - 1)
             paces = rng.integers(0, 5, len(true)) * (self.paused <= 0) if erratic else 2
             reached = np.maximum(true["reached"], routes["first"]) + paces
-            true["route"], true["reached"] = (
-                routes["id"],
-                np.minimum(reached, fleet.authorities["end"]),
-            )
+            true["route"] = routes["id"]
+            true["reached"] = np.minimum(reached, fleet.authorities["end"])
             true["x"], true["y"] = positions(
                 fleet.routes.waypoints[routes["base"] + true["reached"]]
             ).T

@@ -269,10 +269,8 @@ def _creep(scene: _Scene, grid: SegmentGrid, reach: float, i: int) -> tuple[floa
     """
     robots, tracks, walls, ground, found, listed = scene
     robot, track = robots[i], tracks[i]
-    box, room = (
-        ground.boxes[KINDS * i],
-        wall_distance(robot, walls, (track.x, track.y, track.heading)),
-    )
+    box = ground.boxes[KINDS * i]
+    room = wall_distance(robot, walls, (track.x, track.y, track.heading))
     here, room = ground.points[KINDS * i, :1], room - robot.radius
     for c in found[: near_box(grid, box, reach + 2 * walls.reach, found, listed)]:
         j = c // KINDS

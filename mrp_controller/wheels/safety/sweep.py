@@ -72,10 +72,8 @@ def sweep(robot: Record, track: Record, v: float, w: float, chain: Floats) -> in
     braking_length = fastest * math.hypot(fastest / (2 * limit_v), lag * straightens)
     pull = DRIFT / robot.wheel_base * robot.radius / (robot.radius + track.veer_length)
     unsettled = lag * lag * abs(speed * w - rate * v)
-    is_turning_back = swing > 0 and rate * w < 0
-    if lag and (
-        speed * v < 0 or is_turning_back
-    ):  # were the reversal cut short, it would coast further than it does
+    is_turning_back = speed * v < 0 or (swing > 0 and rate * w < 0)
+    if lag and is_turning_back:  # were that cut short, it would coast further than it does
         coast = along_arc(x, y, heading, speed * lag, rate * lag)
         _put(chain, count, coast, base + abs(speed * lag) * (DRIFT + abs(rate * lag) / 2))
         _put(chain, count + 1, (x, y, heading), base)
@@ -117,16 +115,13 @@ def sweep(robot: Record, track: Record, v: float, w: float, chain: Floats) -> in
                 continue
             x, y, heading = along_arc(x, y, heading, step, turn)
             speed, rate, ramp_v, ramp_w = new_speed, new_rate, new_v, new_w
-            length, base = (
-                length + abs(step),
-                base + DRIFT * (abs(step) + swing * abs(turn)) + error,
-            )
+            length += abs(step)
+            base = base + DRIFT * (abs(step) + swing * abs(turn)) + error
             braked = min(length, braking_length)
             swerve = braked * min(curvature * braked / 2, 2.0) + min(unsettled, length / 2)
             swerve += min(pull * (travel + length / 2), 1.0) * length
-            swerve += min(swing * curvature * braked, braked) + swing * min(
-                pull * (travel + length), 1.0
-            )
+            swerve += min(swing * curvature * braked, braked)
+            swerve += swing * min(pull * (travel + length), 1.0)
             _put(chain, count, (x, y, heading), base + swerve + chord_error)
             count, left, dt = count + 1, left - dt, 2 * dt
     return count

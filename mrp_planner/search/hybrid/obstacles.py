@@ -57,7 +57,7 @@ def chords(turn: float) -> int:
 @subroutine
 def pose_on(move: Move, share: float) -> Pose:
     """After that share of the move."""
-    (x, y, heading) = move.pose
+    x, y, heading = move.pose
     return along_arc(x, y, heading, share * move.length, share * move.turn)
 
 
@@ -78,22 +78,17 @@ def discomfort(scene: Scene, move: Move, comfort: float) -> float:
         )
         if room < least:
             return math.inf
-        dx, dy, owner = (
-            b[0] - a[0],
-            b[1] - a[1],
-            -1 if limits.reentry and is_leaving else limits.body,
-        )
+        dx = b[0] - a[0]
+        dy = b[1] - a[1]
+        owner = -1 if limits.reentry and is_leaving else limits.body
         if move.length and not (
             may_head(limits, dx, dy, math.hypot(dx, dy))
             and clear(scene.fences, owner, 0.0, a[0], a[1], b[0], b[1])
         ):
             return math.inf
-        total, a = (
-            total + ((wanted - room) / (room - least + _GRAZING * comfort)) ** 2
-            if comfort
-            else 0.0,
-            b,
-        )
+        if comfort:
+            total += ((wanted - room) / (room - least + _GRAZING * comfort)) ** 2
+        a = b
     return total / count
 
 
@@ -165,11 +160,9 @@ def visit(
 @subroutine
 def _delay(scene: Scene, a: Pose, b: Pose, begin: float, end: float, travel: float) -> float:
     """0 if the chord from a to b is clear between these times, or else how much later to try."""
-    table, lead, lag = (
-        scene.table,
-        padding(scene.table, scene.i, end),
-        padding(scene.table, scene.i, begin),
-    )
+    table = scene.table
+    lead = padding(scene.table, scene.i, end)
+    lag = padding(scene.table, scene.i, begin)
     for row in rows_near(table.cells, a[1], b[1], 0.0):
         for cell in cells_near(table.cells, row, a[0], a[1], b[0], b[1], 0.0):
             slab = table.slabs[cell]
@@ -183,17 +176,11 @@ def _delay(scene: Scene, a: Pose, b: Pose, begin: float, end: float, travel: flo
                 c, d, p, q = _pose_at(other, k, low), _pose_at(other, k, high), a, b
                 if not lead:  # then only what the two do at the very same time counts
                     span = max(end - begin, 1e-300)
-                    p, q = (
-                        _between(a, b, (low - begin) / span),
-                        _between(a, b, (high - begin) / span),
-                    )
+                    p = _between(a, b, (low - begin) / span)
+                    q = _between(a, b, (high - begin) / span)
                 if _spare(scene, j, p, q, c, d, not lead) < _allowed(scene, j, travel):
-                    stays = (
-                        other[k + 1, T] - end
-                        if c == d and not other[k, VX] and not other[k, VY]
-                        else 0.0
-                    )
-                    return max(scene.robot.moment, stays)
+                    stands = c == d and not other[k, VX] and not other[k, VY]
+                    return max(scene.robot.moment, other[k + 1, T] - end if stands else 0.0)
     return 0.0
 
 
@@ -213,11 +200,9 @@ def _spare(scene: Scene, j: int, a: Pose, b: Pose, c: Pose, d: Pose, in_step: bo
     if square >= (max(table.sigma, discs) + slack) ** 2:
         return 0.0
     mine, theirs = table.bodies[i], table.bodies[j]
-    one, other, gap = (
-        sweep_of(mine, a, b),
-        sweep_of(theirs, c, d),
-        discs - mine.radius - theirs.radius,
-    )
+    one = sweep_of(mine, a, b)
+    other = sweep_of(theirs, c, d)
+    gap = discs - mine.radius - theirs.radius
     spare = gap_between_sweeps(mine, one, theirs, other, gap, in_step) - gap
     if square < (table.sigma + slack) ** 2:
         one, other, gap = segment(a[:2], b[:2]), segment(c[:2], d[:2]), table.sigma

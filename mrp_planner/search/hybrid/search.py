@@ -109,11 +109,9 @@ def run(search: Search, way: int, deadline: float, greed: float, vacated: float)
     robot, nodes, used, is_free = scene.robot, labels.nodes, labels.used, way < 0
     counts.search += 1
     used[NODES], used[PIECES], root = 1, max(way, 0), nodes[0]
-    root.x, root.y, root.heading = (
-        search.moves.points[0, 0],
-        search.moves.points[0, 1],
-        robot.heading,
-    )
+    root.x = search.moves.points[0, 0]
+    root.y = search.moves.points[0, 1]
+    root.heading = robot.heading
     root.length = root.turn = root.travel = 0.0
     root.parent, root.piece, root.part, root.end, root.is_shot = -1, 0, 0, used[PIECES], True
     for k in range(way):
@@ -160,11 +158,8 @@ def run(search: Search, way: int, deadline: float, greed: float, vacated: float)
             child = nodes[m]
             late = child.departure + duration(robot, child.length, child.turn) + child.to_go
             if late <= deadline and late < math.inf:
-                key = (
-                    max(late + (greed - 1) * child.to_go, vacated)
-                    + 1e-5 * child.to_go
-                    + 1e-7 * late
-                )
+                key = max(late + (greed - 1) * child.to_go, vacated)
+                key = key + 1e-5 * child.to_go + 1e-7 * late  # to break ties
                 size = push(heap, size, key, child.departure, m, 0)
     return 0
 
@@ -211,16 +206,12 @@ def _add(search: Search, n: int, length: float, turn: float, parts: int, is_free
     child.x, child.y, child.heading = pose_on(move, 1.0)
     child.length, child.turn, child.parent, child.is_shot = length, turn, n, parts > 0
     halt = halting(robot, gear_of(node.length) if n else robot.gear, length)
-    child.travel, child.departure = (
-        node.travel + abs(length),
-        max(node.arrival + halt, scene.limits.ready),
-    )
+    child.travel = node.travel + abs(length)
+    child.departure = max(node.arrival + halt, scene.limits.ready)
     is_last = node.part + 1 == parts
-    child.piece, child.part, child.end = (
-        node.piece + is_last,
-        0 if is_last else node.part + 1,
-        node.end,
-    )
+    child.piece = node.piece + is_last
+    child.part = 0 if is_last else node.part + 1
+    child.end = node.end
     child.to_go = max(node.to_go - duration(robot, length, turn) - halt, 0.0)
     if not _is_first(search, child, _NOBODY, is_free, False):
         return
@@ -271,9 +262,8 @@ def _is_first(search: Search, node: Record, visitor: int, is_free: bool, closing
         place = int(node.piece), int(node.part), -1
     else:
         size, sectors = _CELL * robot.step, round(math.tau / robot.sector)
-        sector = round(node.heading / robot.sector) % sectors + sectors * (
-            is_short and not node.is_shot
-        )
+        sector = round(node.heading / robot.sector) % sectors
+        sector += sectors * (is_short and not node.is_shot)
         place = math.floor(node.x / size), math.floor(node.y / size), sector
     for part in place:
         key = (key ^ key >> 29) * 6364136223846793005 + part
@@ -297,9 +287,8 @@ def _trace(search: Search, last: int) -> int:
         node, before = nodes[n], nodes[max(nodes[n].parent, 0)]
         is_new = node.parent <= 0 or not _continues(before.length, before.turn, node)
         bends += is_new
-        most += chords(node.turn) * (is_new or node.turn != 0) + 2 * (
-            node.departure > before.arrival
-        )
+        most += chords(node.turn) * (is_new or node.turn != 0)
+        most += 2 * (node.departure > before.arrival)
         n, node.parent, after = int(node.parent), after, n
     if most > len(path) or bends > len(way):
         return 0

@@ -31,11 +31,9 @@ def refine(search: Search, samples: int, arrival: float, deadline: float, tries:
 
     Returns the samples of the path, which are `samples` if nothing is gained.
     """
-    labels, robot, begin = (
-        search.labels,
-        search.scene.robot,
-        search.scene.table.begins[search.scene.i],
-    )
+    labels = search.labels
+    robot = search.scene.robot
+    begin = search.scene.table.begins[search.scene.i]
     tried, most = 0, tries * (_PERSISTENCE if robot.comfort else 1)
     patience = tries
     while tried < min(patience, most):
@@ -125,11 +123,9 @@ def _copy(search: Search, way: Floats, first: float, last: float, count: int) ->
         seconds = duration(search.scene.robot, way[k, 0], way[k, 1])
         share = (min(begin + seconds, last) - max(begin, first)) / seconds
         if share > 1e-12:
-            trial[count, 0], trial[count, 1], count = (
-                share * way[k, 0],
-                share * way[k, 1],
-                count + 1,
-            )
+            trial[count, 0] = share * way[k, 0]
+            trial[count, 1] = share * way[k, 1]
+            count += 1
         begin += seconds
     return count
 
@@ -158,10 +154,8 @@ def _discomfort(search: Search, way: Floats, first: float, last: float, enough: 
     robot, total, begin, travel = search.scene.robot, 0.0, 0.0, 0.0
     pose = _end(search, way[:0])
     for k in range(len(way)):
-        whole, seconds = (
-            Move(pose, way[k, 0], way[k, 1], travel),
-            duration(robot, way[k, 0], way[k, 1]),
-        )
+        whole = Move(pose, way[k, 0], way[k, 1], travel)
+        seconds = duration(robot, way[k, 0], way[k, 1])
         low, high = max((first - begin) / seconds, 0.0), min((last - begin) / seconds, 1.0)
         parts = int((high - low) * abs(whole.length) / robot.step) + 1 if high > low + 1e-9 else 0
         if parts and whole.length:

@@ -90,11 +90,9 @@ def steering_of(scenario: Scenario, robots: Records) -> Records:
     steering["turn_rate"] = np.where(pivots, np.minimum(robots["turn_rate"], _AT_ONCE), math.inf)
     least = np.array([model.turning_radius or 0.0 for model in models])
     steering["radius"] = least + robots["speed"] / steering["turn_rate"]
-    steering["reverse"], steering["heading"], steering["gear"] = (
-        robots["reverse"],
-        robots["facing"],
-        np.nan,
-    )
+    steering["reverse"] = robots["reverse"]
+    steering["heading"] = robots["facing"]
+    steering["gear"] = np.nan
     ranges = np.array(
         [r.goal_headings if r.is_oriented else (0, math.tau) for r in scenario.robots]
     )
