@@ -71,7 +71,7 @@ class Conductor:
         return self._phase is _Phase.RUNNING
 
     def receive_health(self, node: str, healthy: bool, now: float) -> None:
-        """A node is up once it is heard, and the recorder once it has every topic."""
+        """A node is up once it is heard, and the recorder once it hears every robot."""
         if healthy or node != "recorder":
             self._heard[node] = now
 

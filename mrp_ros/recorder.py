@@ -50,6 +50,8 @@ class RecorderNode(MrpNode):
         self._twins = {topic: Twins() for topic in topics.LATCHED_TOPICS}
         self._offers = {(topic, _LATCHED) for topic in topics.LATCHED_TOPICS}
         self._robots: set[str] = set()
+        self._driven: set[str] = set()  # those of them that the controller has now
+        self._seen: set[str] = set()  # the ROS names of those whose poses have been heard
         self._wiring: Wiring | None = None
         self._linked: set[str] = set()  # the robots whose driver has been heard
         self._has_news = False
@@ -66,7 +68,10 @@ class RecorderNode(MrpNode):
         values = {"bag": self._bag.path, "messages": self._bag.count}
         if not self._robots:
             return Health(WARN, "waiting for the robots' names", values)
-        return Health(OK, f"recording to {self._bag.path}", values)
+        recording, team = f"recording to {self._bag.path}", self._driven or self._robots
+        if unseen := [robot for robot in team if topics.ros_name(robot) not in self._seen]:
+            return Health(WARN, f"{recording}, with no pose of {min(unseen)} yet", values)
+        return Health(OK, recording, values)
 
     def close(self) -> None:
         self._read(is_last=True)
@@ -74,6 +79,8 @@ class RecorderNode(MrpNode):
 
     def _hear(self, role: Role, data: bytes, when: int) -> None:
         """Learn from a message which topics to record, and whether the team is at rest."""
+        if role.content == "pose":
+            self._seen.add(role.robot)
         if role.content == "link_ok" and role.robot not in self._linked:
             self._linked.add(role.robot)
             self._has_news = True
@@ -91,6 +98,7 @@ class RecorderNode(MrpNode):
             self._has_news |= not self._robots.issuperset(status.robots)
             self._robots.update(status.robots)
         if isinstance(status, ControllerStatus):
+            self._driven = set(status.robots)
             self._thinning.hear_state(status.state in ("idle", "arrived"), when)
 
     def _follow_robots(self) -> None:

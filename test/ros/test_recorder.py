@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -22,6 +23,30 @@ from mrp_ros.status import ControllerStatus
 from mrp_ros.wiring import Wiring
 
 SECOND = 10**9
+
+
+def test_the_recorder_is_not_ready_until_it_hears_every_robot(ros):
+    heard = ros.listen(topics.DIAGNOSTICS, DiagnosticArray)
+    ros.node("mrp_ros.recorder", bag="bag")
+    latched = {
+        topics.WIRING: Wiring(poses={"b": PoseTopic(topic="/mocap")}),
+        topics.CONTROLLER_STATUS: ControllerStatus(state="idle", robots=["a", "b"]),
+    }
+    for topic, status in latched.items():
+        ros.publisher(topic, String, qos.LATCHED).publish(to_text(status))
+
+    def health():
+        return [one for message in heard for one in message.status if "recorder" in one.name]
+
+    def publish(topic):
+        poses = ros.publisher(topic, PoseStamped)
+        ros.probe.create_timer(0.05, lambda: poses.publish(to_pose(0, 0, 0, 1.0)))
+
+    publish("/a/pose")
+    ros.wait(lambda: any("no pose of b" in one.message for one in health()))
+    assert all(one.level == DiagnosticStatus.WARN for one in health())
+    publish("/mocap")
+    ros.wait(lambda: health()[-1].level == DiagnosticStatus.OK)
 
 
 def test_another_labs_run_is_recorded_on_its_clock_and_replays_harmlessly(ros, tmp_path):
