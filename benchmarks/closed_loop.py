@@ -1,6 +1,6 @@
 """The controller against the disturbed plant. In full, about three hours of two cores.
 
-python benchmarks/closed_loop.py [--share 0.1] [--budget 10] [--policies FOLDER] [PART ...]
+python benchmarks/closed_loop.py [--share 0.1] [--budget 10] [--policies DIR] [--seed 1] [PART ...]
 """
 
 import contextlib
@@ -58,20 +58,20 @@ def planned(name: str, budget: float, folder: Path | None) -> Policy:
 
 
 def row(
-    label: str, policy: Policy, disturbances: Disturbances, runs: int, timeout: float | None
+    label: str, policy: Policy, upset: Disturbances, runs: int, timeout: float | None, seed: int
 ) -> None:
     """Run a series, and print its line of the table and then its failures."""
     drives = [Drive.for_speed(v, command_timeout=timeout) for v in policy.scenario.max_speeds]
-    series = Series(Experiment(policy, disturbances=disturbances, drives=drives), seed=0)
+    series = Series(Experiment(policy, disturbances=upset, drives=drives), seed=seed)
     with contextlib.suppress(KeyboardInterrupt):  # Ctrl-C ends this row, with the runs so far
         series.run(runs)
     found, runs = series.summary(), len(series.runs)
     spared = sum(not run["meddled"] for run in series.runs)
-    if spared and (disturbances.shove_along or disturbances.shove_across):
+    if spared and (upset.shove_along or upset.shove_across):
         label += f" (no room to shove in {spared})"
     if found["rescued"]:
         label += f" (a search led {found['rescued']} out)"
-    lateness, own_plan = found["median_lateness"], disturbances.start_anywhere
+    lateness, own_plan = found["median_lateness"], upset.start_anywhere
     cells = (
         label,
         f"{runs:,}",
@@ -119,7 +119,10 @@ def errands(policy: Policy, count: int) -> None:
 @click.option("--share", default=1.0, help="Of the full numbers of runs.")
 @click.option("--budget", default=10.0, help="Seconds of planning for each policy.")
 @click.option("--policies", type=click.Path(exists=True, path_type=Path), help="Keep them here.")
-def main(parts: tuple[str, ...], share: float, budget: float, policies: Path | None) -> None:
+@click.option("--seed", default=0, help="Another seed gives other runs, which add to a series.")
+def main(
+    parts: tuple[str, ...], share: float, budget: float, policies: Path | None, seed: int
+) -> None:
     """Print the closed-loop table of docs/benchmarks.md."""
     policy: Callable[[str], Policy] = functools.cache(lambda name: planned(name, budget, policies))
 
@@ -130,7 +133,7 @@ def main(parts: tuple[str, ...], share: float, budget: float, policies: Path | N
         upset: Disturbances | None = None,
         timeout: float | None = None,
     ) -> None:
-        row(label, chosen, upset or Disturbances(), max(round(share * runs), 1), timeout)
+        row(label, chosen, upset or Disturbances(), max(round(share * runs), 1), timeout, seed)
 
     click.echo(f"| {' | '.join(COLUMNS)} |\n|---|{'---:|' * (len(COLUMNS) - 1)}")
     for part in parts or PARTS:
