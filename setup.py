@@ -48,6 +48,7 @@ setup(
         ("share/mrp", ["package.xml"]),
         ("share/mrp/config", glob("config/*.*")),
         ("share/mrp/config/lab", glob("config/lab/*.*")),
+        ("share/mrp/config/maps", glob("config/maps/*.*")),
         ("share/mrp/config/nav2", glob("config/nav2/*.*")),
         ("share/mrp/examples/turtlebot3", ["examples/turtlebot3/watchdog.py"]),
         ("share/mrp/launch", glob("launch/*.launch.py")),

@@ -22,6 +22,7 @@ from mrp_ros.bag.writer import check_new_bag
 from mrp_ros.process import ros_arguments
 from mrp_ros.topics import check_names, robot_topic, ros_name
 from mrp_ros.wiring import Wiring
+from mrp_traffic.jobs.store import JobStore
 from mrp_viz.markers.config import fitted_config
 
 # Each executable in nodes/, and the module that it runs.
@@ -74,6 +75,8 @@ def run_nodes(options: RunOptions) -> list[NodeSpec]:
         Wiring.of(lab, scenario.names)
     if options.record:
         check_new_bag(options.record)
+    if options.job_store:
+        JobStore(options.job_store).close()
     nodes = list(_chosen(options, str(path), lab, scenario.names))
     if sim_time := bool(lab and lab.use_sim_time and options.is_real):
         nodes = [replace(n, parameters=n.parameters | {"use_sim_time": True}) for n in nodes]
@@ -106,7 +109,9 @@ def _chosen(
         yield NodeSpec("planner", "planner", "carry on", given("prefer", "cluster", *_SOLVING))
     if "controller" in parts:
         links = {"require_links": True} if options.is_real else {}
-        yield NodeSpec("controller", "controller", "end", given("prefer", "simulated") | links)
+        store = {"job_store": str(options.job_store.absolute())} if options.job_store else {}
+        parameters = given("prefer", "simulated") | links | store
+        yield NodeSpec("controller", "controller", "end", parameters)
     if lab and options.is_real:
         if parts & {"robots", "bridge"} and lab.tracked(robots):
             yield NodeSpec("vicon_bridge", "vicon_bridge", "restart", file)

@@ -52,6 +52,7 @@ class RunOptions(Options):
         description="Which to start here. robots is the simulator, or a lab's bridge and drivers",
     )
     record: Path | None = Field(None, description="A new folder to record a bag in")
+    job_store: Path | None = Field(None, description="An SQLite file that keeps jobs and closures")
     params: Path | None = Field(None, description="A ROS parameter file for the nodes")
     rviz: bool = Field(False, description="Whether to open rviz2")
 

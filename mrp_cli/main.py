@@ -28,6 +28,7 @@ _MODULES = {
     "status": "services",
     "goto": "services",
     "home": "services",
+    **dict.fromkeys(("job", "close", "open", "leave", "join"), "fleet"),
     "locate": "services",
     "prefer": "services",
     "reload": "services",

@@ -1,7 +1,9 @@
 """The controller, which the ROS node and the trials both step."""
 
 import math
+import os
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import shapely
@@ -9,7 +11,9 @@ import shapely
 from mrp_controller.feedback import Feedback
 from mrp_controller.followers.executor import FollowerExecutor
 from mrp_controller.followers.link import Link
-from mrp_controller.reasons import heading_warnings, some_of, waiting_for
+from mrp_controller.operations import Operations
+from mrp_controller.reasons import heading_warnings, some_of, speed_warnings, waiting_for
+from mrp_controller.roster import Roster
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.state import State
 from mrp_controller.wheels.executor import WheelExecutor
@@ -20,10 +24,13 @@ from mrp_core.errors import InputError, MrpError
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import Shape
 from mrp_planner.policy import Policy
 from mrp_traffic.events import Event
 from mrp_traffic.fleet import Fleet
 from mrp_traffic.goal import Goal, check_goals, goal_at, homes, start_headings
+from mrp_traffic.jobs.board import JobBoard
+from mrp_traffic.jobs.store import JobStore
 from mrp_traffic.manager import TrafficManager
 from mrp_traffic.state import FleetState, state_of
 
@@ -44,6 +51,7 @@ class Controller:
         Without it, a step now and then takes tens of milliseconds, but a run repeats exactly.
     odometry: the robots whose poses are counted from their wheels. After a jump they need `locate`.
     links: by name, for robots that steer themselves and are reached in some other way.
+    job_store: an SQLite file that keeps the jobs, closures and robots that have left, across runs.
     """
 
     def __init__(
@@ -57,6 +65,7 @@ class Controller:
         background: bool = False,
         odometry: Collection[str] = (),
         links: Mapping[str, Link] | None = None,
+        job_store: str | os.PathLike[str] | None = None,
     ) -> None:
         self.scenario, self._settings = scenario, settings or ControllerSettings()
         self._drives = drives
@@ -76,6 +85,8 @@ class Controller:
         self._followers = FollowerExecutor(
             self._fleet, wheels, links or {}, self._settings.patience
         )
+        self._roster = Roster(self._fleet, wheels, self._followers)
+        self._operations = Operations(self._traffic, self._roster, JobStore(job_store))
         self._warnings: list[Event] = []
         self._feedback = Feedback(scenario, wheels, self._traffic, seed)
         self._everyone = np.ones(len(self._rows), bool)
@@ -97,6 +108,7 @@ class Controller:
         dt = min(max(passed, 0.5 / self._settings.rate), _LONGEST_STEP)
 
         self._estimate(now, passed)
+        self._operations.step(now, may_drive=self._mode is State.RUNNING and not self._hold)
         self._grant(dt)
         self._followers.send(self._standing, now, dt, urgent=self._mode is State.ESTOPPED)
         commands = np.zeros((len(self._rows), 2))
@@ -126,9 +138,11 @@ class Controller:
         Raises InputError for a place off the floor, and MrpError unless it is seen standing.
         """
         self._wheels.locate(self._row(name), x, y, heading)
+        self._roster.locate(self._row(name))
 
     def take_over(self, other: "Controller") -> None:
-        """Keep the emergency stop and the odometry frames of a controller that this replaces."""
+        """Keep the emergency stop, job store and odometry frames of one that this replaces."""
+        self._operations.take_over(other._operations)
         if other.state is State.ESTOPPED:
             self.estop()
         for name, i in self._rows.items():
@@ -172,7 +186,27 @@ class Controller:
         policy = self._traffic.offered
         plan = policy.plans[policy.choose(self.prefer)] if policy and policy.plans else None
         goals = homes(self.scenario, self._wheels.vehicles, start_headings(self.scenario, plan))
-        return self._send(dict(enumerate(goals)))
+        return self._send({i: goal for i, goal in enumerate(goals) if not self._fleet.has_left[i]})
+
+    def close_area(self, name: str, shape: Mapping[str, Any] | Shape | None = None) -> list[str]:
+        """Keep robots out of a shape, written as in a scenario, or else out of the zone `name`.
+
+        Returns a warning on each robot that is inside, or may not stop short. Raises InputError.
+        """
+        return self._operations.close(name, shape)
+
+    def open_area(self, name: str) -> None:
+        """Lift that closure. Raises InputError if there is none."""
+        self._operations.open(name)
+
+    def leave(self, name: str) -> None:
+        """Stop a robot and take it out of the team. Its ground is free once it is off the floor."""
+        self._operations.set_left(self._row(name), True)
+
+    def join(self, name: str) -> None:
+        """Take back a robot that has left. Raises MrpError unless it is seen on the floor."""
+        self._operations.set_left(self._row(name), False)
+        self._wheels.forgive(np.arange(len(self._rows)) == self._row(name))
 
     def start(self) -> None:
         """Drive as soon as all is ready. Raises MrpError while the emergency stop is latched.
@@ -188,7 +222,7 @@ class Controller:
         tried_again[list(fleet.trouble.given_up)] = True
         self._followers.forgive()
         put_back = stopped and fleet.on_own_goals and fleet.at_starts
-        is_busy = traffic.has_requests or fleet.progress["bound"].any()
+        is_busy = traffic.has_requests or fleet.progress["bound"].any() or self.jobs.open
         if (fleet.arrivals.complete or put_back) and not is_busy:
             traffic.begin_run()
             self._feedback.begin_run()
@@ -241,6 +275,21 @@ class Controller:
         return self._traffic.take_replan_request()
 
     @property
+    def jobs(self) -> JobBoard:
+        """Where jobs are given, listed, awaited and cancelled."""
+        return self._operations.board
+
+    @property
+    def left(self) -> list[str]:
+        """The robots that have left the team."""
+        return [self._fleet.names[i] for i in sorted(self._fleet.trouble.left)]
+
+    @property
+    def duties(self) -> tuple[Bools, Bools]:
+        """[N] each: the robots that have a job, and those that dwell at a station for it."""
+        return self._operations.duties()
+
+    @property
     def state(self) -> State:
         """What the robots are doing."""
         return self._status()[0]
@@ -254,7 +303,7 @@ class Controller:
     def fleet(self) -> FleetState:
         """Each robot's goal, times and movement authority, and why it stands if it does."""
         halt = "" if self._may_drive else self._status()[1]
-        return state_of(self._fleet, self._why_stopped, halt)
+        return state_of(self._fleet, self._why_stopped, self._operations.why_parked, halt)
 
     @property
     def stuck(self) -> bool:
@@ -325,7 +374,7 @@ class Controller:
 
     @property
     def _may_drive(self) -> bool:
-        return self._mode is State.RUNNING and not self._hold
+        return self._mode is State.RUNNING and not (self._hold or self._operations.fault)
 
     @property
     def _driving(self) -> bool:
@@ -368,6 +417,7 @@ class Controller:
         if self._may_drive and self._is_guided and not fleet.arrivals.has_begun:
             fleet.arrivals.begin()
             self._warnings += heading_warnings(self.scenario, wheels.robots, wheels.estimator.poses)
+            self._warnings += speed_warnings(self.scenario, wheels.robots)
 
     def _follow(self, dt: float) -> Floats | None:
         """[N, 4] the velocities that the robots want, or None if all must stand."""
@@ -387,12 +437,12 @@ class Controller:
             return State.ESTOPPED, "the emergency stop is latched"
         if self.stuck:
             return State.BLOCKED, self._undrivable or some_of(fleet.trouble.given_up.values())
-        if fleet.arrivals.complete and not traffic.has_requests:
+        if fleet.arrivals.complete and not (traffic.has_requests or self.jobs.open):
             return State.ARRIVED, ""
         if self._mode is State.IDLE:
             return State.IDLE, "not started"
-        if self._hold:
-            return State.WAITING, self._hold
+        if hold := self._hold or self._operations.fault:
+            return State.WAITING, hold
         if self._feedback.trouble and not self._is_guided:
             return State.BLOCKED, self._feedback.trouble
         return waiting_for(self._wheels, self._followers, traffic, guided=self._is_guided)
@@ -402,8 +452,12 @@ class Controller:
         return (self._followers if steers_itself else self._wheels).why_stopped(i)
 
     def _send(self, goals: dict[int, Goal]) -> int:
-        if self._undrivable:
-            return self._traffic.refuse(goals, self._undrivable)
+        if not goals:
+            raise MrpError("every robot has left the team")
+        if reason := self._undrivable or some_of(
+            filter(None, map(self._operations.why_not_sent, goals))
+        ):
+            return self._traffic.refuse(goals, reason)
         return self._traffic.send(goals)
 
     def _row(self, name: str) -> int:

@@ -13,10 +13,11 @@ from std_msgs.msg import Bool, String, UInt8MultiArray
 from mrp_controller.controller import Controller
 from mrp_controller.followers.connections import Connections
 from mrp_controller.goal_requests import GoalRequests
+from mrp_controller.orders import OrderDesk, needed, refused, status_of
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.supervision import Supervisor
 from mrp_controller.warm_up import load_kernels
-from mrp_core.errors import MrpError
+from mrp_core.errors import InputError, MrpError
 from mrp_core.files.schema import validate
 from mrp_core.lab import Lab, load_lab
 from mrp_core.plans.plan import Plan
@@ -29,9 +30,10 @@ from mrp_ros.geometry import PlanarPose
 from mrp_ros.inbox import Inbox
 from mrp_ros.messages import from_pose, to_nanoseconds, to_text
 from mrp_ros.node import ERROR, OK, WARN, Health, MrpNode, run_node
+from mrp_ros.orders import Order
 from mrp_ros.poses import PoseListener
 from mrp_ros.process import process_name
-from mrp_ros.status import ControllerStatus, GoalRequest, ReplanRequest
+from mrp_ros.status import ControllerStatus, ReplanRequest, parse
 from mrp_ros.wiring import Wiring, relay_topic, to_world
 
 _STATUS_PERIOD = 0.2
@@ -67,7 +69,10 @@ class ControllerNode(MrpNode):
         self._replans = self.create_publisher(String, topics.REPLAN, qos.QUEUED)
         self._estopped = self.create_publisher(Bool, topics.ESTOPPED, qos.LATCHED)
         self.create_subscription(UInt8MultiArray, topics.POLICY, self._on_policy, qos.LATCHED)
-        self.follow(topics.GOAL, GoalRequest, self._on_request, qos.QUEUED)
+        self._desk = OrderDesk()
+        self._replies = self.create_publisher(String, topics.REPLIES, qos.ORDERS)
+        self._job_events = self.create_publisher(String, topics.JOB_EVENTS, qos.HISTORY)
+        self.create_subscription(String, topics.ORDERS, self._on_order, qos.ORDERS)
         self.follow_text(topics.SCENARIO, self._on_scenario)
         self.follow(topics.CONTROLLER_STATUS, ControllerStatus, self._on_status, qos.NEWEST)
         self.serve(topics.START, partial(self._order, Controller.start))
@@ -96,6 +101,7 @@ class ControllerNode(MrpNode):
     def close(self) -> None:
         self._commands.close()
         self._connections.close()
+        self._controller.jobs.store.close()
 
     @property
     def _controller(self) -> Controller:
@@ -108,6 +114,7 @@ class ControllerNode(MrpNode):
         simulated = declare("simulated", False, "Whether mrp's simulator plays the lab's robots")
         prefer = declare("prefer", "sum", "The point of the front to drive", on_change=self._prefer)
         links = declare("require_links", False, "Whether to wait for each Khepera's driver")
+        store = declare("job_store", "", "An SQLite file that keeps the jobs and closures")
         values = {
             name: declare(name, field.default, field.description or "")
             for name, field in ControllerSettings.model_fields.items()
@@ -130,6 +137,7 @@ class ControllerNode(MrpNode):
             links=self._connections.links,
             explain_silence=self._explain_silence,
             warn=self.warn,
+            job_store=store or None,
         )
         has_wheels = bool(set(supervisor.scenario.names) - self._followers)
         return supervisor, settings.rate if has_wheels else min(settings.rate, _PATH_RATE)
@@ -200,11 +208,20 @@ class ControllerNode(MrpNode):
             self._controller, robot, goal[:2], stamp, fault, goal[2] if pose and must_face else None
         )
 
-    def _on_request(self, asked: GoalRequest) -> None:
-        fault = self._supervisor.why_lost(self.now())
-        self._goals.go_to(
-            self._controller, asked.robot, asked.goal, asked.request, fault, asked.heading
-        )
+    def _on_order(self, message: String) -> None:
+        request = 0
+        try:
+            order = parse(Order, message.data, topics.ORDERS)
+            if order.order == "goto":
+                request, fault = order.request, self._supervisor.why_lost(self.now())
+                robot, goal = needed(order, "robot"), needed(order, "goal")
+                self._goals.go_to(self._controller, robot, goal, request, fault, order.heading)
+                return
+            reply = self._desk.take(self._controller, order)
+        except InputError as error:
+            self.get_logger().warning(str(error), throttle_duration_sec=5.0)
+            reply = refused(request, error)
+        self._replies.publish(to_text(reply))
 
     def _on_place(self, robot: str, message: PoseStamped, _: int) -> None:
         frame, request = message.header.frame_id, to_nanoseconds(message.header.stamp)
@@ -283,6 +300,8 @@ class ControllerNode(MrpNode):
         for event in events:
             if event.kind in ("warning", "refused"):
                 self.warn(event.message)
+        for job in self._controller.jobs.take_news():
+            self._job_events.publish(to_text(status_of(job)))
         # A busy fleet has news at every step, and flits between two states.
         states = {self._controller.state.value, self._status.state}
         if (events or len(states) > 1) and (

@@ -22,15 +22,20 @@ def waiting_for(
 ) -> tuple[State, str]:
     """The state of robots that are allowed to drive, and the reason for it."""
     names, tracks, trouble = traffic.fleet.names, wheels.tracks, traffic.fleet.trouble
-    hopeless = State.BLOCKED if traffic.fleet.is_standing else State.WAITING
+    hopeless = (
+        State.BLOCKED if traffic.fleet.is_standing and not traffic.fleet.closures else State.WAITING
+    )
     if traffic.fleet.arrivals.complete:
-        return State.WAITING, "planning the new goal"
-    if not (guided or traffic.offered or traffic.has_requests):
+        return (
+            State.WAITING,
+            "planning the new goal" if traffic.has_requests else "no job can be done",
+        )
+    if not (guided or traffic.offered or traffic.has_requests or traffic.has_work):
         return State.WAITING, "no policy yet"
     if trouble.given_up or trouble.holds:
         return State.WAITING, some_of([*trouble.given_up.values(), *trouble.holds.values()])
-    if not tracks["ready"].all():
-        if told := wheels.jumps.sentences():
+    if (is_out := ~(tracks["ready"] | traffic.fleet.has_left)).any():
+        if told := wheels.jumps.sentences(is_out):
             reason = told[0] + f"; {len(told) - 1} more jumped" * (len(told) > 1)
             if not (tracks["jumped"] & tracks["off_floor"]).any():
                 return State.WAITING, reason
@@ -38,16 +43,12 @@ def waiting_for(
         for which, text in (
             (np.isinf(tracks["stamp"]), "no pose yet of {}"),
             (~tracks["fresh"], "stale pose of {}"),
-            (tracks["held"], "{} is told to move but stands still"),
+            (tracks["held"], "{} {} told to move but {} still"),
         ):
-            if which.any():
-                text = (
-                    text.replace("is told to move but stands", "are told to move but stand")
-                    if which.sum() > 1
-                    else text
-                )
-                return State.WAITING, text.format(_listed(names, which))
-        if out := followers.rows[~tracks["ready"][followers.rows]].tolist():
+            if count := (which & is_out).sum():
+                verbs = ("are", "stand") if count > 1 else ("is", "stands")
+                return State.WAITING, text.format(_listed(names, which & is_out), *verbs)
+        if out := followers.rows[is_out[followers.rows]].tolist():
             return State.WAITING, some_of(f"{names[i]}: {followers.why_stopped(i)}" for i in out)
     if trouble.failures:
         return hopeless, some_of(trouble.failures.values())
@@ -77,6 +78,17 @@ def heading_warnings(scenario: Scenario, robots: Records, poses: Floats) -> list
                 )
                 events.append(Event("warning", robot.name, message))
     return events
+
+
+def speed_warnings(scenario: Scenario, robots: Records) -> list[Event]:
+    """For the robots that choose their own speed, if a zone has a lower limit."""
+    limit = min((zone.max_speed for zone in scenario.zones if zone.max_speed), default=math.inf)
+    which = (robots["steers_itself"] > 0) & (robots["max_speed"] > limit)
+    message = (
+        f"mrp sends no speeds to {_listed(scenario.names, which)}; give the zones' speed limits to "
+        "each robot that steers itself"
+    )
+    return [Event("warning", scenario.names[which.argmax()], message)] * bool(which.any())
 
 
 def _listed(names: Iterable[str], which: Bools) -> str:

@@ -51,13 +51,14 @@ class Supervisor:
         links: Mapping[str, Link] | None = None,
         explain_silence: Callable[[str], str] = lambda _: "",
         warn: Callable[[str], None] = lambda _: None,
+        job_store: str | None = None,
     ) -> None:
         check_names(scenario.names, scenario.source)
         Preference.parse(prefer, scenario.names)
         self._settings, self._lab, self._warn, self._odometry = settings, lab, warn, odometry
         self._has_driver, self._explain_silence = has_driver, explain_silence
         self._followers = links or {}
-        self.controller = self._make_controller(scenario, prefer)
+        self.controller = self._make_controller(scenario, prefer, job_store)
         self.faults: list[str] = []
         self.unheard: dict[str, str] = {}
         self._self_stopping, self._held_alone = self_stopping, dict[str, str]()
@@ -148,6 +149,9 @@ class Supervisor:
         rival = "another controller, or a replay, is using this ROS domain"
         holds = [self._mismatch, rival * (now - self._rival_heard < RIVAL_TIMEOUT)]
         links = self.unheard | dict(self._link_faults(now))
+        links = {
+            robot: fault for robot, fault in links.items() if robot not in self.controller.left
+        }
         alone = {robot: fault for robot, fault in links.items() if robot in self._self_stopping}
         holds += [*self.faults, *(fault for robot, fault in links.items() if robot not in alone)]
         self._holds = list(filter(None, holds))
@@ -170,7 +174,11 @@ class Supervisor:
         fleet, lacks = controller.fleet, [*self._holds, *self._held_alone.values()]
         lacks += ["no policy yet"] * (controller.policy is None)
         lost = [*self._unseen(now), *controller.unlocated]
-        troubles = {robot: link.trouble(now) for robot, link in self._followers.items()}
+        troubles = {
+            robot: link.trouble(now)
+            for robot, link in self._followers.items()
+            if robot not in controller.left
+        }
         lacks += [f"{robot}: {trouble}" for robot, trouble in troubles.items() if trouble]
         lacks = list(filter(None, [some(lacks, "; "), some(lost, "; ")]))
         reason = controller.reason
@@ -198,13 +206,18 @@ class Supervisor:
             pending=pending,
             rescues=controller.rescues,
             located=self._located,
+            closures=dict(fleet.closures),
+            left=controller.left,
+            open_jobs=len(controller.jobs.open),
         )
 
     def why_lost(self, now: float) -> str:
         """Why a new goal cannot be judged now. Left to wait, it would move a robot by surprise."""
         return some(self._unseen(now), "; ") if self.controller.plan is None else ""
 
-    def _make_controller(self, scenario: Scenario, prefer: str) -> Controller:
+    def _make_controller(
+        self, scenario: Scenario, prefer: str, job_store: str | None = None
+    ) -> Controller:
         drives = self._lab.drives(scenario) if self._lab else None
         odometry = [name for name in scenario.names if name in self._odometry]
         return Controller(
@@ -215,6 +228,7 @@ class Supervisor:
             background=True,
             odometry=odometry,
             links=self._followers,
+            job_store=job_store,
         )
 
     def _pose_timeout(self, robot: str) -> float:
@@ -265,7 +279,9 @@ class Supervisor:
                     yield robot, f"the link to {robot} is down or slow"
 
     def _unseen(self, now: float) -> Iterable[str]:
+        left = self.controller.left
         for robot in self.scenario.names:
-            if now - self._stamps.get(robot, -math.inf) > self._pose_timeout(robot):
+            is_stale = now - self._stamps.get(robot, -math.inf) > self._pose_timeout(robot)
+            if is_stale and robot not in left:
                 cause = self._wrong_clocks.get(robot) or self._explain_silence(robot)
                 yield f"no fresh pose of {robot}" + f" ({cause})" * bool(cause)

@@ -10,9 +10,9 @@ _MOST_POSITIONS = 100_000
 
 
 def format_for(scenario: Scenario, plans: Iterable[Plan]) -> int:
-    """The oldest format whose readers could open the file. Bodies, cars and gaps came with 3."""
+    """The oldest format whose readers could open the file. Bodies, gaps and places need 3."""
     is_new = (robot.is_oriented or robot.goal_heading_deg for robot in scenario.robots)
-    if scenario.file.safety_gap is not None or any(is_new):
+    if scenario.file.safety_gap is not None or scenario.zones or scenario.stations or any(is_new):
         return 3
     workspace = scenario.file.workspace
     shapes = max(len(workspace.free), len(workspace.obstacles))

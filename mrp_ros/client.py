@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import rclpy
@@ -18,10 +19,12 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from mrp_core.errors import InputError, MrpError
+from mrp_core.files.schema import validate
 from mrp_ros import qos, topics
 from mrp_ros.context import ros_context
 from mrp_ros.messages import to_nanoseconds, to_pose, to_text
-from mrp_ros.status import ControllerStatus, GoalEvent, GoalRequest, JsonMessageT, parse
+from mrp_ros.orders import JobStatus, Order, Reply
+from mrp_ros.status import ControllerStatus, GoalEvent, JsonMessageT, parse
 
 _RETRY = 1.0  # a reply is lost if it is sent before the server has discovered this client
 _GATHER = 1.5  # every node publishes its diagnostics within this time
@@ -87,14 +90,12 @@ class Client:
         self, robot: str, x: float, y: float, heading: float | None = None
     ) -> Iterator[GoalEvent]:
         """Send a goal. Yields whether it is accepted and then, if asked, how it ends."""
-        name = self._robot(robot)
+        name = self.robot(robot)
         events = self._follow(topics.GOAL_EVENTS, GoalEvent, qos.HISTORY)
-        topic, goal = topics.robot_topic(name, "goal_pose"), to_pose(x, y, 0.0, time.time())
-        request, goal.pose.orientation.w = to_nanoseconds(goal.header.stamp), 0.0  # any heading
-        if heading is not None:
-            asked = GoalRequest(robot=name, goal=(x, y), heading=heading, request=request)
-            topic, goal = topics.GOAL, to_text(asked)
-        publisher = self._node.create_publisher(type(goal), topic, qos.QUEUED)
+        topic, request = topics.ORDERS, time.time_ns()
+        goal = to_text(
+            Order(order="goto", request=request, robot=name, goal=(x, y), heading=heading)
+        )
 
         def answers() -> list[GoalEvent]:
             return [event for event in events if (event.robot, event.request) == (name, request)]
@@ -104,15 +105,42 @@ class Client:
             self.wait_for_team(lambda status: bool(answers()) or not status.pending)
             if not answers() and time.monotonic() > deadline:
                 raise self._silence(f"{topic} was not answered")
-            publisher.publish(goal)
+            self._orders.publish(goal)
             self._wait(lambda: bool(answers()), _RETRY / 4)
         yield answers()[0]
         self.wait_for_team(lambda _: answers()[-1].event != "accepted")
         yield answers()[-1]
 
+    def order(self, order: str, **keys: Any) -> Reply:
+        """Send an `Order` until it is answered. Raises its refusal."""
+        request, replies = time.time_ns(), self._replies
+        fields = {"order": order, "request": request, **keys}
+        message, deadline = (
+            to_text(validate(Order, fields, order)),
+            time.monotonic() + self._timeout,
+        )
+        replies.clear()
+        while not (reply := next((one for one in replies if one.request == request), None)):
+            if time.monotonic() > deadline:
+                raise self._silence(f"{topics.ORDERS} was not answered")
+            self._orders.publish(message)
+            self._wait(lambda: any(one.request == request for one in replies), _RETRY / 4)
+        if refusal := reply.refusal:
+            raise (InputError if refusal.is_wrong else MrpError)(refusal.reason)
+        return reply
+
+    def wait_for_job(self, job_id: str) -> JobStatus:
+        """Wait without limit until it has ended, unless the team gives up."""
+        while (job := self.order("jobs", id=job_id).jobs[0]).ended is None:
+            if (status := self.controller()).stuck:
+                raise MrpError(f"the team has stopped: {status.reason}")
+            del self._statuses[:-1]
+            self._wait(lambda: False, _RETRY / 2)
+        return job
+
     def locate(self, robot: str, x: float, y: float, heading: float) -> None:
         """Say where a robot that is steered by odometry stands. Raises MrpError if refused."""
-        topic = topics.robot_topic(self._robot(robot), "locate")
+        topic = topics.robot_topic(self.robot(robot), "locate")
         publisher = self._node.create_publisher(PoseStamped, topic, qos.QUEUED)
         pose, deadline = to_pose(x, y, heading, time.time()), time.monotonic() + self._timeout
         request = to_nanoseconds(pose.header.stamp)
@@ -155,13 +183,21 @@ class Client:
             if not self._wait(lambda: len(self._statuses) > 1, self._timeout):
                 raise self._silence("the controller was not heard")
 
-    def _robot(self, robot: str) -> str:
+    def robot(self, robot: str) -> str:
         """The scenario's name of a robot, which may be given by its ROS name."""
         robots = self.controller().robots
         name = next((n for n in robots if robot in (n, topics.ros_name(n))), None)
         if name is None:
             raise InputError(f"ROBOT: the run has no robot {robot!r}; it has {', '.join(robots)}")
         return name
+
+    @cached_property
+    def _orders(self) -> Any:
+        return self._node.create_publisher(String, topics.ORDERS, qos.ORDERS)
+
+    @cached_property
+    def _replies(self) -> list[Reply]:
+        return self._follow(topics.REPLIES, Reply, qos.ORDERS)
 
     def _follow(
         self, topic: str, kind: type[JsonMessageT], profile: QoSProfile

@@ -34,3 +34,4 @@ BACKLOG = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 # Diagnostics and requests, where each message counts.
 QUEUED = QoSProfile(depth=20)
+ORDERS = QoSProfile(depth=1000)  # a program may give a day's jobs at once

@@ -11,6 +11,7 @@ from typing import Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from mrp_core.errors import InputError
+from mrp_core.scenario.shapes import Shape
 
 Times = list[float | None]
 
@@ -69,7 +70,8 @@ class ControllerStatus(JsonMessage):
     `expected` has the arrivals foreseen now, and `reasons` why each robot stands, if it does.
     `rescues` counts the times in this run that a search took over from the `paper` policy.
     `located` is the stamp in nanoseconds of the last message on a `locate` topic, and why it was
-    refused, or empty text.
+    refused, or empty text. `closures` has the shape of each closed area, by name. `left` has the
+    robots that have left the team, and `open_jobs` counts the jobs that have yet to end.
     """
 
     state: Literal["idle", "waiting", "running", "blocked", "estopped", "arrived"]
@@ -91,6 +93,9 @@ class ControllerStatus(JsonMessage):
     goals: list[tuple[float, float] | None] = []
     rescues: int = 0
     located: tuple[int, str] | None = None
+    closures: dict[str, Shape] = {}
+    left: list[str] = []
+    open_jobs: int = 0
 
     @property
     def summary(self) -> str:
@@ -125,15 +130,6 @@ class ReplanRequest(JsonMessage):
     """The controller has no safe plan from the positions `xy` [N, 2]."""
 
     xy: list[tuple[float, float]]
-
-
-class GoalRequest(JsonMessage):
-    """A new goal, whose `heading` counts if it is given. `request` comes back in its events."""
-
-    robot: str
-    goal: tuple[float, float]
-    heading: float | None = None
-    request: int = 0
 
 
 class GoalEvent(JsonMessage):

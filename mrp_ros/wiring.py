@@ -20,7 +20,7 @@ from mrp_ros.status import JsonMessage
 from mrp_ros.topics import robot_topic
 
 _OF_THE_TEAM = (
-    *topics.LATCHED_TOPICS, topics.GOAL, topics.GOAL_EVENTS,
+    *topics.LATCHED_TOPICS, topics.ORDERS, topics.REPLIES, topics.JOB_EVENTS, topics.GOAL_EVENTS,
     topics.REPLAN, topics.CLOCK, topics.DIAGNOSTICS,
     topics.TF, "/rosout", "/parameter_events",
 )  # fmt: skip

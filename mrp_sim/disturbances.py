@@ -13,7 +13,7 @@ from mrp_sim.plant import MOTOR_LAG
 
 
 class Disturbances(Section):
-    """In metres, seconds and degrees. The controller is told none of them."""
+    """In metres, seconds and degrees. The controller is told only of closures and absences."""
 
     motor_lag: float = Field(MOTOR_LAG, ge=0, le=10, description="Time constant of the wheels")
     gain_error: float = Field(0.03, ge=0, le=0.9, description="Most that a wheel's gain is off")
@@ -48,6 +48,14 @@ class Disturbances(Section):
     stall_gap: float = Field(3.0, ge=0.1, le=1e6, description="Mean time between two stalls")
     shove_along: float = Field(0.0, ge=0, le=1e9, description="Shove one robot along its heading")
     shove_across: float = Field(0.0, ge=0, le=1e9, description="Shove one robot sideways")
+    closure: float = Field(
+        0.0, ge=0, le=1e6, description="Close a zone again and again, for this long"
+    )
+    closure_gap: float = Field(600.0, ge=1, le=1e6, description="Time from one closure to the next")
+    absence: float = Field(
+        0.0, ge=0, le=1e6, description="Carry a robot off again and again, for this long"
+    )
+    absence_gap: float = Field(600.0, ge=1, le=1e6, description="Time from one absence to the next")
     start_anywhere: bool = Field(False, description="Draw starts from all that the policy covers")
 
     @model_validator(mode="after")

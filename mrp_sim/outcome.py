@@ -8,13 +8,11 @@ import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
-from mrp_core.geometry.body import near_pairs, wall_gap
-from mrp_core.geometry.plane import length
-from mrp_core.plans.approach import TeamPaths
-from mrp_core.plans.check import TOLERANCE, Checker
-from mrp_core.plans.plan import TimedPath
+from mrp_core.plans.check import Checker
+from mrp_core.plans.verdict import Verdict
 from mrp_core.scenario.scenario import Scenario
 from mrp_sim.errands import Errand
+from mrp_sim.shift import Shift
 from mrp_traffic.goal import moved_to
 
 
@@ -29,6 +27,9 @@ class Outcome:
     step_seconds: the computing time of each control step.
     errands: the new goals that were accepted. tolerance: the controller's.
     stalls: how often the controller was frozen. rescues: as the controller counts them.
+    shift: what came of the jobs, if there were any.
+    verdict: what was measured on the whole trial, of which `poses` may be only the first part.
+    rested: [N] for `times` in such a trial or with jobs: when each robot came to rest for good.
     """
 
     scenario: Scenario
@@ -44,10 +45,15 @@ class Outcome:
     tolerance: float = 0.0
     stalls: int = 0
     rescues: int = 0
+    shift: Shift | None = None
+    verdict: Verdict | None = None
+    rested: Floats | None = None
 
     @cached_property
     def times(self) -> Floats:
         """[N] seconds from which each robot stayed in its last goal; infinity if it did not."""
+        if self.rested is not None:
+            return self.rested
         last = {errand.robot: errand.goal for errand in self.errands}
         robots = [
             r.model_copy(update={"goal": moved_to(r.goal, *last[r.name])}) if r.name in last else r
@@ -55,7 +61,7 @@ class Outcome:
         ]
         checker = Checker(self.scenario.with_robots(robots) if last else self.scenario)
         times = []
-        for i, path in enumerate(self._paths):
+        for i, path in enumerate(self.poses[:, :, :2].swapaxes(0, 1)):
             outside = ~shapely.intersects_xy(checker.scenario.goals[i], *path.T)
             k = int(np.flatnonzero(outside).max(initial=0))
             times.append(checker.arrival(i, self.t[k:], path[k:]))
@@ -63,63 +69,48 @@ class Outcome:
                 times[i] = max(times[i], checker.facing(i, self.t, np.unwrap(self.poses[:, i, 2])))
         return np.array(times)
 
-    @cached_property
+    @property
     def min_separation(self) -> float:
         """The least distance between two centres; infinity for a lone robot."""
-        closest = self._motion.closest()
-        return closest.distance if closest else math.inf
+        return self._verdict.min_separation
 
-    @cached_property
+    @property
     def min_clearance(self) -> float:
         """The least distance from a body to a wall, which is negative if they overlapped."""
-        to_walls = shapely.distance(self.scenario.walls, shapely.linestrings(self._paths))
-        room, bodies = to_walls - self.scenario.radii, self.scenario.bodies
-        for i in np.flatnonzero(bodies["swing"]):
-            room[i] = wall_gap(bodies[i], self.poses[:, i], self.scenario.walls)
-        return float(room.min())
+        return self._verdict.min_clearance
 
-    @cached_property
+    @property
     def min_gap(self) -> float:
         """The least room between two bodies, which is negative if they overlapped."""
-        if self.scenario.has_headings:
-            return float(self._gaps.min())
-        reach = self.scenario.radii[:, None] + self.scenario.radii
-        closest = self._motion.closest(reach)
-        return closest.distance - reach[closest.pair] if closest else math.inf
+        return self._verdict.min_gap
 
-    @cached_property
+    @property
     def contact(self) -> bool:
         """Whether a body ever overlapped a wall or another body."""
-        radii = self.scenario.radii
-        may_touch = self._came_within(radii[:, None] + radii)
-        return self.min_clearance < -TOLERANCE or (may_touch and self.min_gap < -TOLERANCE)
+        return self._verdict.contact
 
-    @cached_property
+    @property
     def too_close(self) -> bool:
         """Whether a pair came inside the safety distance, or the safety gap.
 
         One that starts inside it, or at its very edge, may close by the tolerance.
         """
-        starts = self.poses[0, :, :2]
-        begun = length(starts[:, None] - starts) - self.tolerance
-        if self._came_within(np.clip(begun, 0.0, self.scenario.least_separations)):
-            return True
-        if not self.scenario.has_headings:
-            return False
-        at_first = self._least_gaps(self.poses[:1]) - self.tolerance
-        return bool(
-            (self._gaps < np.clip(at_first, 0.0, self.scenario.safety_gap) - TOLERANCE).any()
-        )
+        return self._verdict.too_close
+
+    @property
+    def zone_faults(self) -> dict[str, float]:
+        """For how many seconds robots broke each rule of a zone."""
+        return dict(self._verdict.zone_faults)
 
     @property
     def arrived(self) -> bool:
-        """Whether every robot ended in its goal."""
-        return bool(np.isfinite(self.times).all())
+        """Whether every robot ended in its goal, or with jobs, whether those were done."""
+        return self.shift.is_done if self.shift else bool(np.isfinite(self.times).all())
 
     @property
     def lateness(self) -> float:
         """Total arrival time over the planned total, less 1. NaN if there is nothing to compare."""
-        planned = math.inf if self.errands else float(self.planned.sum())
+        planned = math.inf if self.errands or self.shift else float(self.planned.sum())
         return float(self.times.sum()) / planned - 1 if 0 < planned < math.inf else math.nan
 
     @property
@@ -134,28 +125,6 @@ class Outcome:
         failures = self.contact, self.too_close, not self.arrived
         return *failures, -self.min_separation, -self.min_clearance
 
-    @property
-    def _paths(self) -> Floats:
-        return self.poses[:, :, :2].swapaxes(0, 1)
-
     @cached_property
-    def _gaps(self) -> Floats:
-        return self._least_gaps(self.poses)
-
-    def _least_gaps(self, poses: Floats) -> Floats:
-        """[N, N] over `poses` [K, N, 3], for the closest pair and any near the safety gap."""
-        gaps = np.full((poses.shape[1],) * 2, np.inf)
-        reach = self.scenario.safety_gap + self.tolerance
-        _, i, j, room = near_pairs(self.scenario.bodies, poses, reach)
-        np.minimum.at(gaps, (i, j), room)
-        return gaps
-
-    @cached_property
-    def _motion(self) -> TeamPaths:
-        return TeamPaths([TimedPath(self.t, path) for path in self._paths])
-
-    def _came_within(self, least: Floats) -> bool:
-        """Whether any pair came closer than `least` [N, N]."""
-        if self.min_separation >= least.max() or not (closest := self._motion.closest(least)):
-            return False
-        return bool(closest.distance < least[closest.pair] - TOLERANCE)
+    def _verdict(self) -> Verdict:
+        return self.verdict or Verdict(self.scenario, self.tolerance).add(self.t, self.poses)

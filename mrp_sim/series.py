@@ -18,6 +18,7 @@ _WORTH_PROCESSES = 4.0  # seconds of trials, beside the one or two that a proces
 _BATCH = 1.0  # seconds of trials in a task, beside the few milliseconds that it costs
 _MOST_TASKS = 50  # a second, so that neither the scheduler nor this process holds the workers up
 _POLL = 0.1
+_LONG = 60.0  # simulated seconds
 
 
 class Series:
@@ -65,10 +66,18 @@ class Series:
                 progress(f"simulating, {done:,} done", done / max(count, 1))
             return len(self.runs) < end and not (self.runs and stop and stop.is_set())
 
+        def watch(seconds: float) -> bool:
+            """A long trial shows how far it is, and can be stopped."""
+            if progress and seconds > _LONG:
+                progress(f"simulating, at {seconds:,.0f} s", seconds / length if length else None)
+            return seconds < _LONG or not (stop and stop.is_set())
+
+        demand = self._experiment.demand
+        length = demand.duration if demand and math.isfinite(demand.duration) else 0.0
         with Workers(executor, threads, processes=True, warn=warn) as workers:
             while going() and self._best_here(end, alone=executor is None):
                 index = range(len(self.runs), len(self.runs) + 1)
-                self._take(run_trials(self._experiment, self._seed, index, self._badness))
+                self._take(run_trials(self._experiment, self._seed, index, self._badness, watch))
             self._share_out(workers, end, going)
 
     def summary(self) -> dict[str, Any]:
@@ -110,6 +119,10 @@ class Series:
             return "a contact"
         if run["too_close"]:
             return "two robots came inside the safety distance"
+        if "jobs" in run:
+            failed = next((job for job in run["jobs"] if job["state"] == "failed"), None)
+            cause = f"job {failed['id']} failed: {failed['reason']}" if failed else run["reason"]
+            return "" if run["jobs_done"] else cause or "not every job was done"
         if None in run["times"]:
             return run["reason"] or "not all arrived"
         return run["reason"] if self._experiment.errands else ""

@@ -6,16 +6,23 @@ from mrp_core.plans.table import arrival_table
 from mrp_core.scenario.scenario import Scenario
 
 
-def summary_table(scenario: Scenario, summary: dict[str, Any]) -> str:
+def summary_table(
+    scenario: Scenario, summary: dict[str, Any], *, with_arrivals: bool = True
+) -> str:
     """Planned and actual arrival times, and how near the robots came to anything."""
     runs = summary["runs"]
-    lines = [
+    arrivals = [
         "Arrival times in seconds" + f", the median of {runs:,} runs" * (runs > 1),
         arrival_table(scenario.names, summary["median_planned"], summary["median_times"]),
         "",
         f"all arrived:      {summary['arrived']:,} of {runs:,} runs",
-        f"contacts:         {summary['contacts']:,}",
     ]
+    lines = [*arrivals * with_arrivals, f"contacts:         {summary['contacts']:,}"]
+    if (faults := summary.get("zone_faults")) is not None:
+        told = "; ".join(
+            f"a robot {fault} for {seconds:.1f} s" for fault, seconds in faults.items()
+        )
+        lines.append(f"zones broken:     {told or 'none'}")
     if rescued := summary["rescued"]:
         lines.append(f"rescued:          {rescued:,} runs, by a search where the policy stuck")
     if (lateness := summary["median_lateness"]) is not None:

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -11,7 +12,8 @@ import numpy as np
 
 from mrp_core.arrays import Floats, Ints
 from mrp_sim.outcome import Outcome
-from mrp_sim.trial import Experiment
+from mrp_sim.shift import Shift
+from mrp_sim.trial import Experiment, Watcher
 
 STEP_BINS = np.geomspace(1e-6, 100.0, 2000)  # 1% apart, so memory does not grow with the steps
 
@@ -68,6 +70,7 @@ class Tally:
         planned = np.array([_numbers(run["planned"]) for run in runs])
         rates = [rate for run in runs if (rate := run.get("errands_per_minute"))]
         gaps = _numbers(run["min_gap"] for run in runs if "min_gap" in run)
+        faults = sum((Counter(run.get("zone_faults")) for run in runs), Counter[str]())
         return {
             "runs": len(runs),
             "arrived": int(np.isfinite(times).all(axis=1).sum()),
@@ -82,6 +85,7 @@ class Tally:
             "median_total": stored(np.median(times.sum(axis=1))),
             "median_lateness": stored(np.median(self.lateness or [math.nan])),
             "errands_per_minute": stored(np.median(rates or [math.nan])),
+            **({"zone_faults": dict(faults)} if "zone_faults" in runs[0] else {}),
             "worst_run": self.worst and self.worst.index,
         }
 
@@ -95,14 +99,20 @@ class Tally:
             self.worst = later.worst
 
 
-def run_trials(experiment: Experiment, seed: int, indices: range, known: Badness = ()) -> Tally:
+def run_trials(
+    experiment: Experiment,
+    seed: int,
+    indices: range,
+    known: Badness = (),
+    watch: Watcher | None = None,
+) -> Tally:
     """Run these trials. To spare the network, only one worse than `known` has a trace."""
     tally = Tally()
     every = max(1, round(experiment.settings.rate / _TRACE_RATE))
     with _one_at_a_time:
         began = time.perf_counter()
         for index in indices:
-            tally.record(index, experiment.run(seed, index), every, known)
+            tally.record(index, experiment.run(seed, index, watch), every, known)
         tally.seconds = time.perf_counter() - began
     return tally
 
@@ -134,7 +144,25 @@ def _entry(outcome: Outcome) -> dict[str, Any]:
         "rescues": outcome.rescues,
         **({"min_gap": stored(outcome.min_gap)} if has_gap else {}),
         **(errands if outcome.errands else {}),
+        **({"zone_faults": outcome.zone_faults} if outcome.scenario.zones else {}),
+        **(_shift(outcome.shift) if outcome.shift else {}),
     }
+
+
+def _shift(shift: Shift) -> dict[str, Any]:
+    jobs = [
+        {
+            **{key: getattr(job, key) for key in ("id", "robot", "stations", "state", "reason")},
+            "given": stored(job.given),
+            "begun": stored(math.nan if job.begun is None else job.begun),
+            "done": stored(job.ended or 0.0) if job.state == "done" else None,
+        }
+        for job in shift.jobs
+    ]
+    measured = {
+        key: stored(getattr(shift, key)) for key in ("seconds", "activity", "waits", "cell")
+    }
+    return {"jobs": jobs, "jobs_done": shift.is_done, **measured}
 
 
 def _numbers(stored: Iterable[float | None]) -> list[float]:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -12,14 +13,20 @@ from mrp_controller.warm_up import load_kernels
 from mrp_core.arrays import Floats
 from mrp_core.drive import Drive
 from mrp_core.errors import NoPlanError
+from mrp_core.plans.verdict import Verdict
 from mrp_planner.policy import Policy
+from mrp_sim.changes import Changes
+from mrp_sim.demand import Demand
 from mrp_sim.disturbances import Disturbances
 from mrp_sim.errands import Dispatcher
+from mrp_sim.log import PoseLog
 from mrp_sim.outcome import Outcome
+from mrp_sim.shift import Foreman
 from mrp_sim.start import disturbed_starts
 from mrp_sim.world import World
 
 Replanner = Callable[[Policy, Floats], Policy]
+Watcher = Callable[[float], bool]  # is told the simulated time, and says whether to go on
 
 _REPLAN_TIME = 1.0  # simulated seconds that the planner takes, however long it really does
 _PRELUDE = 1.5  # seconds before a trial, in which robots that steer themselves are seen to stand
@@ -27,6 +34,7 @@ _GLANCE = 0.2  # seconds between looks at whether the trial is over
 _COAST = 0.5  # seconds for which the robots are watched once they have been told to stand
 _HOPELESS = 3.0  # seconds without a safe plan that end a trial
 _OVERRUN, _GRACE = 10.0, 60.0  # each trip may take this many times the plan, plus seconds
+_TIMED_STEPS = 200_000  # the last so many are kept
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class Experiment:
     replanner: refines the policy from [N, 2] positions, whenever a robot has left its plan.
     drives: each robot's, for the controller and the plant. By default they suit `max_speed`.
     errands: how many new goals each robot is given, one on each arrival.
+    demand: the jobs that are given. keep: the seconds of each trial whose poses are kept.
     """
 
     policy: Policy
@@ -45,10 +54,12 @@ class Experiment:
     replanner: Replanner | None = None
     drives: Sequence[Drive] | None = None
     errands: int = 0
+    demand: Demand | None = None
+    keep: float = math.inf
 
-    def run(self, seed: int = 0, index: int = 0) -> Outcome:
+    def run(self, seed: int = 0, index: int = 0, watch: Watcher | None = None) -> Outcome:
         """Trial number `index` of the series `seed`. It does not depend on any other trial."""
-        return Trial(self, seed, index).finish()
+        return Trial(self, seed, index).finish(watch)
 
 
 class Trial:
@@ -87,10 +98,18 @@ class Trial:
         x0, y0, x1, y1 = scenario.floor.bounds
         errand = _OVERRUN * math.hypot(x1 - x0, y1 - y0) / scenario.max_speeds.min()
         self._limit = _OVERRUN * float(times.max()) + _GRACE + disturbances.hold
-        self._limit += experiment.errands * errand
+        self._limit += experiment.errands * errand + disturbances.closure + disturbances.absence
+        self._foreman = None
+        if demand := experiment.demand:
+            jobs = demand.drawn(scenario, np.random.default_rng([seed, index, 1]))
+            self._foreman = Foreman(self.controller, jobs, poses)
+            self._limit += errand + max(station.dwell for station in scenario.stations.values())
+        changes = np.random.default_rng([seed, index, 2])
+        self._changes = Changes(self.controller, self.world, disturbances, changes)
         self._limit *= 1 + disturbances.stall / disturbances.stall_gap
-        self._poses = [poses]
-        self._step_seconds: list[float] = []
+        verdict = Verdict(scenario, experiment.settings.tolerance)
+        self._log = PoseLog(verdict, poses, self._period, experiment.keep)
+        self._step_seconds = deque[float](maxlen=_TIMED_STEPS)
         self._reply: tuple[float, Policy] | None = None
         self._replans = 0
 
@@ -100,6 +119,9 @@ class Trial:
         Returns the [N, 2] commands.
         """
         controller, world, now = self.controller, self.world, self.world.plant.time
+        self._changes.make(now)
+        if self._foreman:
+            self._foreman.give_jobs(now)
         seen = world.sight()
         began = time.thread_time()
         if seen is not None:
@@ -114,26 +136,19 @@ class Trial:
             self._serve_replanning(self._experiment.replanner, now)
         world.send_paths(controller.take_paths())
         world.advance(commands, self._period)
-        self._poses.append(world.plant.poses.copy())
+        self._log.add(world.plant.poses, self._changes.away)
         while world.is_stalled:
             world.advance(None, self._period)
-            self._poses.append(world.plant.poses.copy())
+            self._log.add(world.plant.poses, self._changes.away)
         return commands
 
-    def finish(self) -> Outcome:
-        """Run until the robots have arrived or cannot, and have come to rest."""
-        controller, plant = self.controller, self.world.plant
-        hope = plant.time
-        while plant.time < self._limit and plant.time - hope < _HOPELESS:
-            for _ in range(math.ceil(_GLANCE / self._period)):
-                self.step()
-            state = controller.state
-            if state is State.ARRIVED or controller.stuck:
-                break
-            hope = hope if state is State.BLOCKED else plant.time
-        state, reason = controller.state, controller.reason or self._dispatcher.unserved
-        if plant.time >= self._limit:
-            reason = f"cut off after {self._limit:.0f} s"
+    def finish(self, watch: Watcher | None = None) -> Outcome:
+        """Run until the robots have arrived or cannot, or `watch` ends it, and are at rest."""
+        controller, plant, foreman = self.controller, self.world.plant, self._foreman
+        duration = demand.duration if (demand := self._experiment.demand) else math.inf
+        cut_off = self._run(duration, watch)
+        state, reason = controller.state, cut_off or controller.reason or self._dispatcher.unserved
+        shift = foreman.shift(duration) if foreman else None
         steps = np.array(self._step_seconds)
         controller.stop()
         while self.step().any():
@@ -141,10 +156,16 @@ class Trial:
         for _ in range(math.ceil(_COAST / self._period) * (abs(plant.wheel_speeds).max() > 1e-3)):
             self.step()
         planned = controller.planned
+        (t, poses), rested = self._log.finish(), None
+        if shift or t[-1] < plant.time - self._period / 2:
+            is_there = np.isfinite(controller.arrivals) | [
+                r.has_left for r in controller.fleet.robots
+            ]
+            rested = np.where(is_there | bool(shift and shift.is_cut), self._log.moved, np.inf)
         return Outcome(
             controller.scenario,
-            self._period * np.arange(len(self._poses)),
-            np.array(self._poses),
+            t,
+            poses,
             np.full(len(plant.poses), np.inf) if planned is None else planned,
             state.value,
             reason,
@@ -155,7 +176,29 @@ class Trial:
             self._experiment.settings.tolerance,
             self.world.stalls,
             controller.rescues,
+            shift,
+            self._log.verdict,
+            rested,
         )
+
+    def _run(self, duration: float, watch: Watcher | None) -> str:
+        """Returns why it was cut off, if it was. With jobs, the limit runs from the last visit."""
+        controller, plant, foreman = self.controller, self.world.plant, self._foreman
+        hope = plant.time
+        while plant.time < duration and plant.time - hope < _HOPELESS:
+            if plant.time >= self._limit + (foreman.got_on if foreman else 0.0):
+                return f"cut off after {plant.time:.0f} s"
+            for _ in range(math.ceil(_GLANCE / self._period)):
+                self.step()
+            if foreman:
+                foreman.watch(plant.time, plant.poses, self._changes.away)
+            state = controller.state
+            if controller.stuck or (state is State.ARRIVED and (not foreman or foreman.is_over)):
+                break
+            if watch and not watch(plant.time):
+                return f"stopped after {plant.time:.0f} s"
+            hope = hope if state is State.BLOCKED else plant.time
+        return ""
 
     def _serve_replanning(self, replanner: Replanner, now: float) -> None:
         if (xy := self.controller.take_replan_request()) is not None:

@@ -1,6 +1,6 @@
 """Deciding what to plan, and acting on the answers: first routes, repairs, goals and snapshots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -37,6 +37,7 @@ class Dispatcher:
     def begin_run(self) -> None:
         """Forget the last."""
         self.replan_from: Floats | None = None
+        self._cut_off: set[int] = set()
         self.wants_search = self._has_news = self._displaced = False
 
     def reconsider(self, offered: Policy | None, preference: Preference) -> None:
@@ -70,9 +71,10 @@ class Dispatcher:
 
     @property
     def _plans(self) -> Policy | None:
-        """The newest policy, if it has plans for the present goals."""
-        policy = self.offered
-        return policy if policy and policy.plans and self._fleet.on_own_goals else None
+        """The newest policy, if it has plans for the present goals, team and floor."""
+        policy, fleet = self.offered, self._fleet
+        is_as_planned = fleet.on_own_goals and not (fleet.closures or fleet.trouble.left)
+        return policy if policy and policy.plans and is_as_planned else None
 
     def _ask_the_planner(self) -> None:
         """It starts from places, so it is no help to a team that has headings."""
@@ -82,18 +84,19 @@ class Dispatcher:
     def _setting_off(self, batches: list[list[Ticket]], driving: bool) -> list[Task]:
         """Everyone's first routes. A robot that has been seen, but is out, is left where it is."""
         fleet, trouble, policy = self._fleet, self._fleet.trouble, self._plans
-        if not (batches or (driving and (policy or self.wants_search))):
+        has_plans = bool(self.offered and self.offered.plans and fleet.on_own_goals)
+        if not (batches or (driving and (has_plans or self.wants_search))):
             return []
         progress = fleet.progress
         is_known = progress["seen"] & (progress["ready"] | (trouble.out_for >= OUT))
-        if not is_known.all() or progress["bound"].any():
+        if not (is_known | progress["absent"]).all() or progress["bound"].any():
             return []
-        robots = tuple(np.flatnonzero(~trouble.immobilised).tolist())
+        robots = tuple(sorted(set(np.flatnonzero(~trouble.immobilised).tolist()) - self._cut_off))
         if batches:
             request, done = self._sending(batches[0])
             robots = tuple(sorted({*robots, *request.robots}))
             return [(Request(robots, self._everyone, request.goals, thorough=True), done)]
-        if not trouble.may_retry[list(robots)].any():
+        if not (trouble.may_retry[list(robots)].any() or self._cut_off):
             return []
         self._has_news, at_starts = False, fleet.at_starts
         if not at_starts:
@@ -103,6 +106,8 @@ class Dispatcher:
 
     def _set_off(self, request: Request, at_starts: bool, answer: Answer) -> None:
         fleet = self._fleet
+        if self._leaves_out(answer, request.robots):
+            return
         if answer.error:
             fleet.trouble.fail(request.robots, str(answer.error))
             return
@@ -114,12 +119,26 @@ class Dispatcher:
                 plan = answer.plan
                 fleet.planned = fleet.arrivals.elapsed + plan.times if plan else answer.after
 
+    def _leaves_out(self, answer: Answer, robots: Sequence[int]) -> bool:
+        """Whether one of `robots` has no route for a closure. The rest then set off without it."""
+        error, fleet = answer.error, self._fleet
+        if not isinstance(error, NoRouteError) or fleet.is_under_way or not fleet.closures:
+            return False
+        is_new = error.robot in robots and error.robot not in self._cut_off
+        self._cut_off |= {error.robot} if is_new else set()
+        return is_new
+
     def _repairing(self, driving: bool) -> list[Task]:
         """Robots that are off their paths first hold the ground that they are on."""
         trouble, routes, progress = self._fleet.trouble, self._fleet.routes.of, self._fleet.progress
-        repairs = trouble.repairs(routes) if driving else []
+        repairs = trouble.repairs(routes, self._fleet.authorities) if driving else []
         adrift = progress["off_path"] & (progress["route"] == routes["id"])
         adrift &= progress["ready"] | (trouble.out_for > OUT)
+        adrift |= progress["absent"] != routes["absent"]
+        for i in trouble.left:  # whose routes would keep others waiting
+            adrift[i] |= progress["at_rest"][i] and not (
+                progress["bound"][i] or routes["stranded"][i]
+            )
         adrift[[repair.robots[0] for repair in repairs if repair.adrift]] = True
         holding = Request(restart=tuple(np.flatnonzero(adrift).tolist())), lambda _: None
         return [holding] * bool(adrift.any()) + [self._repair(repair) for repair in repairs]
@@ -128,9 +147,16 @@ class Dispatcher:
         attempts = self._fleet.trouble.attempts[repair.robots[0]]
         if not attempts:
             self._ask_the_planner()
-        restart = () if repair.adrift else repair.robots
+        restart = () if repair.adrift or repair.drives_on else repair.robots
         thorough = self._fleet.is_standing or attempts == _RETRIES
-        request = Request(repair.robots, restart, policy=self._plans, thorough=thorough)
+        can_wait = self._fleet.goals[repair.robots[0]].is_for_jobs and not self._fleet.is_standing
+        request = Request(
+            repair.robots,
+            restart,
+            policy=self._plans,
+            thorough=thorough and not can_wait,
+            can_wait=can_wait and not thorough,
+        )
         return request, partial(self._repaired, repair)
 
     def _repaired(self, repair: Repair, answer: Answer) -> None:
@@ -148,24 +174,33 @@ class Dispatcher:
         is_last |= len(goals) == len(self._everyone)
         for ticket in batch:
             ticket.in_hand = True
-        request = Request(tuple(goals), goals=goals, thorough=is_last)
+        # The jobs can wait for a way to clear, which is better than to move every robot.
+        can_wait = all(goal.is_for_jobs for goal in goals.values()) and not self._fleet.is_standing
+        thorough = is_last and not can_wait
+        request = Request(
+            tuple(goals), goals=goals, thorough=thorough, can_wait=can_wait and not is_last
+        )
         return request, partial(self._sent, batch, is_last)
 
     def _sent(self, batch: list[Ticket], is_last: bool, answer: Answer) -> None:
         """A goal that is plainly wrong is refused. Others that fail are tried again, each alone."""
         fleet, queue, error = self._fleet, self._queue, answer.error
         culprit = error.robot if isinstance(error, NoRouteError) else -1
+        goals = {i for ticket in batch for i in ticket.goals}
+        is_anothers = self._leaves_out(answer, [i for i in self._everyone if i not in goals])
         for ticket in batch:
             ticket.in_hand = False
+            if is_anothers:
+                continue
             if error is None:
                 rows = list(ticket.goals)
                 fleet.planned = (answer.after if fleet.planned is None else fleet.planned).copy()
                 fleet.planned[rows] = answer.after[rows]
                 fleet.trouble.succeed(rows)
-                queue.answer(ticket, "accepted", "the new goal is planned")
+                queue.answer(ticket, None)
             elif culprit in ticket.goals or (len(batch) == 1 and (is_last or error.__cause__)):
-                queue.answer(ticket, "refused", str(error))
-            elif not any(culprit in other.goals for other in batch):
+                queue.answer(ticket, error)
+            elif culprit not in goals:
                 ticket.failures += 1
                 ticket.not_before = fleet.clock + _RETRY * (len(batch) == 1)
 

@@ -5,6 +5,7 @@ import numpy as np
 from mrp_core.arrays import Bools, Floats, Records
 from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import Shape
 from mrp_traffic.arrivals import Arrivals
 from mrp_traffic.goal import own_goal
 from mrp_traffic.planning.replanner import are_near
@@ -12,7 +13,7 @@ from mrp_traffic.planning.situation import Schedule, Situation
 from mrp_traffic.precedence.authority import are_kept
 from mrp_traffic.routes import AUTHORITY, Routes
 from mrp_traffic.trouble import Trouble
-from mrp_traffic.vehicle import positions
+from mrp_traffic.vehicle import ALL_OF_IT, positions
 
 _STANDING = 1.0  # seconds since any robot got on, from which all count as standing
 _PLAN_SAMPLES = 200  # for each robot
@@ -25,6 +26,7 @@ class Fleet:
     clock: traffic's own, in seconds, which never jumps.
     routes, authorities: what the executors are to drive, once the fleet `is_under_way`.
     must_stand: [N] the robots that they must not drive.
+    closures: by name. It is replaced at each change, since planning may be reading it.
     planned: [N] the arrival times committed to, in seconds of the run, or None.
     """
 
@@ -35,6 +37,8 @@ class Fleet:
         self.vehicles, self.progress, self.clock = vehicles, progress, 0.0
         self.routes, self.authorities = Routes.none(count), np.zeros(count, AUTHORITY)
         self.trouble, self.must_stand = Trouble(vehicles, progress, patience), np.zeros(count, bool)
+        self.authorities["limit"] = ALL_OF_IT
+        self.closures: dict[str, Shape] = {}
         self._own_goals = tuple(map(own_goal, scenario.robots))
         self.begin_run()
 
@@ -61,6 +65,7 @@ class Fleet:
             restarted = routes.of["first"] > self.routes.of["last"]
             for key in ("reached", "end"):
                 authorities[key][restarted] = routes.of["first"][restarted]
+            authorities["limit"][routes.of["id"] != self.routes.of["id"]] = ALL_OF_IT
             authorities["cursor"] = routes.starts[:-1]
             is_overtaken = (authorities["end"] > schedule.kept)[~restarted].any()
             if is_overtaken or not are_kept(routes.constraints, routes.starts, authorities):
@@ -85,12 +90,31 @@ class Fleet:
     @property
     def is_standing(self) -> bool:
         """Whether no robot has got on of late."""
-        return not self.is_under_way or bool(self.progress["idle"].min() >= _STANDING)
+        stands = (self.progress["idle"] >= _STANDING) | self.progress["absent"]
+        return not self.is_under_way or bool(stands.all())
+
+    def is_resting(self, i: int) -> bool:
+        """Whether robot i is at rest in its goal."""
+        report = self.progress[i]
+        return bool(report["parked"] and report["at_rest"] and self.arrivals.times[i] >= 0)
+
+    @property
+    def has_left(self) -> Bools:
+        """[N] the robots that have left the team."""
+        left = np.zeros(len(self.names), bool)
+        left[list(self.trouble.left)] = True
+        return left
+
+    @property
+    def destinations(self) -> Floats:
+        """[N, 2] the middle of each robot's goal, or where it is if it has left the team."""
+        return np.where(self.has_left[:, None], positions(self.progress), self.arrivals.centres)
 
     @property
     def stranded(self) -> Bools:
         """[N] the robots that stand until a new route is found for them."""
-        return (self.routes.of["stranded"] | self.progress["off_path"]) & self.is_under_way
+        stranded = self.routes.of["stranded"] | self.progress["off_path"]
+        return stranded & ~self.has_left & self.is_under_way
 
     @property
     def expected(self) -> Floats:

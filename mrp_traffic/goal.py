@@ -31,6 +31,7 @@ class Goal:
     point: where it was sent, or None for the scenario's goal. heading: to end in, or NaN for any.
     spare: the angle by which it may miss that, and count as arrived. is_home: it is its start.
     id: of the request that gave it, or 0 for the scenario's goal.
+    is_for_jobs: the job dispatcher gave it, so no event tells of it.
     """
 
     shape: Shape
@@ -39,6 +40,7 @@ class Goal:
     spare: float = math.inf
     is_home: bool = False
     id: int = 0
+    is_for_jobs: bool = False
 
     def repeats(self, other: "Goal") -> bool:
         """Whether it asks for the very same as `other`."""
@@ -125,6 +127,14 @@ def goal_at(robot: Robot, x: float, y: float, heading: float | None) -> Goal:
     """Its own goal, moved to centre on (x, y), and to face that way or any."""
     shape = moved_to(robot.goal, x, y)
     return Goal(shape, (x, y)) if heading is None else Goal(shape, (x, y), heading, _spare(robot))
+
+
+def goal_near(robot: Robot, vehicle: Record, x: float, y: float, degrees: float | None) -> Goal:
+    """One for the jobs: as near to (x, y) as its own goal is small, or a quarter of its radius."""
+    own = robot.goal.geometry()
+    size = max(min(2 * own.area / own.length, robot.radius / 4), 1.3 * least_depth(vehicle))
+    facing = (math.nan, math.inf) if degrees is None else (math.radians(degrees), _spare(robot))
+    return Goal(Shape(circle=(x, y, size)), (x, y), *facing, is_for_jobs=True)
 
 
 def _spare(robot: Robot) -> float:

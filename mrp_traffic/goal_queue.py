@@ -4,8 +4,8 @@ import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
+from mrp_core.errors import NoPlanError
 from mrp_traffic.events import Event
 from mrp_traffic.goal import Goal
 
@@ -18,6 +18,7 @@ class Ticket:
 
     asked: how many times, each of which is answered. given: when, on traffic's clock.
     failures: of planning. One that has failed in company is then planned alone.
+    error: why it was refused, once it `is_answered`.
     """
 
     id: int
@@ -27,6 +28,8 @@ class Ticket:
     failures: int = 0
     not_before: float = 0.0
     in_hand: bool = False
+    is_answered: bool = False
+    error: NoPlanError | None = None
 
 
 class GoalQueue:
@@ -43,6 +46,11 @@ class GoalQueue:
         """The tickets that concern any of these robots, oldest first."""
         return [ticket for ticket in self._tickets if not ticket.goals.keys().isdisjoint(robots)]
 
+    @property
+    def sent_by_people(self) -> list[int]:
+        """The robots that have a goal here which is not for the jobs."""
+        return [i for t in self._tickets for i, goal in t.goals.items() if not goal.is_for_jobs]
+
     def add(self, goals: Mapping[int, Goal], now: float) -> Ticket:
         """The ticket for `goals`, which is the last one's if they repeat it."""
         earlier = self.waiting_for(goals)
@@ -52,7 +60,7 @@ class GoalQueue:
             return earlier[-1]
         if len(earlier) >= _MOST_WAITING:
             oldest = next(ticket for ticket in earlier if not ticket.in_hand)
-            self.answer(oldest, "refused", "newer goals came before it could be planned")
+            self.answer(oldest, NoPlanError("newer goals came before it could be planned"))
         number = next(self._ids)
         self._tickets.append(
             Ticket(number, {i: replace(g, id=number) for i, g in goals.items()}, now)
@@ -75,10 +83,15 @@ class GoalQueue:
             together = []
         return [batch for batch in (together, *([ticket] for ticket in alone)) if batch]
 
-    def answer(self, ticket: Ticket, kind: Literal["accepted", "refused"], message: str) -> None:
-        """Tell each robot of `ticket` what came of it."""
+    def answer(self, ticket: Ticket, error: NoPlanError | None) -> None:
+        """Tell each robot of `ticket` that it is accepted, or why not."""
         self._tickets.remove(ticket)
+        ticket.is_answered, ticket.error = True, error
+        message = str(error or "the new goal is planned")
         self._events += ticket.asked * [
-            Event(kind, self._names[i], message, goal.point, ticket.id)
+            Event(
+                "refused" if error else "accepted", self._names[i], message, goal.point, ticket.id
+            )
             for i, goal in ticket.goals.items()
+            if not goal.is_for_jobs
         ]

@@ -6,15 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from mrp_core.arrays import Floats
+from mrp_core.errors import NoPlanError
 from mrp_core.geometry.nearby import WallIndex
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import Shape
 from mrp_planner.policy import Policy
+from mrp_traffic.closures import Closures
 from mrp_traffic.dispatcher import Dispatcher
 from mrp_traffic.events import Event
 from mrp_traffic.fleet import Fleet
 from mrp_traffic.goal import Goal
-from mrp_traffic.goal_queue import GoalQueue
+from mrp_traffic.goal_queue import GoalQueue, Ticket
 from mrp_traffic.planning.fitting import SpeedLimiter
 from mrp_traffic.planning.replanner import Replanner, failure
 from mrp_traffic.planning.situation import Answer, Situation
@@ -31,6 +34,7 @@ class TrafficManager:
     """Keeps a route and a movement authority for each robot of `fleet`.
 
     background: whether to plan on another thread. improve: whether to use spare time.
+    has_work: whether more goals will come for the jobs, so that the run is not over.
     """
 
     def __init__(
@@ -45,6 +49,7 @@ class TrafficManager:
         at_once = 1 if background else math.ceil(len(fleet.names) / _ROBOTS_AN_IMPROVEMENT)
         self._improvements = at_once * improve
         self._reviewed = self._next_job = 0.0
+        self.closures, self.has_work = Closures(fleet), False
 
     def step(self, dt: float, *, driving: bool) -> None:
         """Take in the robots' progress over the last `dt`, plan as needed, and grant what can be.
@@ -91,20 +96,40 @@ class TrafficManager:
 
         Goals that the robots have already are accepted at once, and change nothing.
         """
-        fleet, self._next_job = self.fleet, self.fleet.clock
+        fleet = self.fleet
         if not self._dispatcher.has_already(goals):
-            self._worker.hurry()
-            return self._queue.add(goals, fleet.clock).id
+            return self.ask(goals).id
         for i in goals:
             goal, message = fleet.goals[i], "it has that goal already"
             self._events.append(Event("accepted", fleet.names[i], message, goal.point, goal.id))
             fleet.arrivals.announce_again(i)
         return goal.id
 
+    def ask(self, goals: Mapping[int, Goal]) -> Ticket:
+        """Ask for new goals, as one, whatever the robots have now."""
+        self._hurry()
+        return self._queue.add(goals, self.fleet.clock)
+
     def refuse(self, goals: Mapping[int, Goal], reason: str) -> int:
         """Answer a request that is not worth planning. Returns its id."""
-        self._queue.answer(ticket := self._queue.add(goals, self.fleet.clock), "refused", reason)
+        self._queue.answer(ticket := self._queue.add(goals, self.fleet.clock), NoPlanError(reason))
         return ticket.id
+
+    def set_closure(self, name: str, shape: Shape | None) -> list[str]:
+        """Close an area, or with None open it. Returns its warnings, which are events too."""
+        self._events += (warnings := self.closures.set(name, shape))
+        self._hurry()
+        return [warning.message for warning in warnings]
+
+    def set_left(self, i: int, has_left: bool) -> None:
+        """Take robot i out of the team, or back into it."""
+        trouble = self.fleet.trouble
+        trouble.left = trouble.left | {i} if has_left else trouble.left - {i}
+        trouble.given_up.pop(i, None)
+        trouble.succeed([i])
+        trouble.setbacks[i] = trouble.out_for[i] = 0.0
+        self.fleet.arrivals.complete &= has_left
+        self._hurry()
 
     def hold(self, i: int, reason: str | None) -> None:
         """Keep robot i standing for this reason, or let it go."""
@@ -114,7 +139,7 @@ class TrafficManager:
 
     def give_up(self, i: int, reason: str) -> None:
         """Keep robot i standing until `forgive`, and plan the rest round it."""
-        if i not in self.fleet.trouble.given_up:
+        if i not in self.fleet.trouble.given_up and i not in self.fleet.trouble.left:
             self.fleet.trouble.given_up[i], self._next_job = reason, self.fleet.clock
             self._update_who_stands()
 
@@ -155,12 +180,27 @@ class TrafficManager:
         return bool(self._queue)
 
     @property
+    def sent_by_people(self) -> list[int]:
+        """The robots that have such a goal, which is not for the jobs."""
+        return self._queue.sent_by_people
+
+    @property
     def is_stuck(self) -> bool:
         """Whether some robot has been given up, and the others have done all that they can."""
         trouble, progress = self.fleet.trouble, self.fleet.progress
-        if not trouble.given_up or self._queue or not self.fleet.is_standing:
+        if (
+            not trouble.given_up
+            or self._queue
+            or trouble.dwelling.any()
+            or not self.fleet.is_standing
+        ):
             return False
         return bool((progress["ready"] | progress["parked"] | trouble.held).all())
+
+    def _hurry(self) -> None:
+        self._next_job = self.fleet.clock
+        self._worker.hurry()
+        self._update_who_stands()
 
     def _grant(self, driving: bool) -> None:
         if (fleet := self.fleet).is_under_way:
@@ -174,7 +214,10 @@ class TrafficManager:
         self._reviewed = fleet.clock
         if fleet.arrivals.has_begun and not fleet.arrivals.complete:
             resting = progress["parked"] & progress["at_rest"]
-            self._events += fleet.arrivals.announce(resting, more_to_come=bool(self._queue))
+            is_busy = bool(self._queue) or self.has_work
+            self._events += fleet.arrivals.announce(resting, fleet.has_left, more_to_come=is_busy)
+        if fleet.closures:
+            self._update_who_stands()
         for i in trouble.beyond_help() if driving and fleet.is_under_way else ():
             j = progress["obstacle"][i]
             cause = f"it is stopped by {fleet.names[j]}" if j >= 0 else "try `mrp doctor --move`"
@@ -183,6 +226,7 @@ class TrafficManager:
 
     def _update_who_stands(self) -> None:
         job, must_stand = self._worker.job, self.fleet.trouble.held
+        must_stand |= self.fleet.authorities["limit"] < self.fleet.authorities["end"]
         for request, _ in job.tasks if job else ():
             must_stand[slice(None) if job and job.halts else list(request.restart)] = True
         self.fleet.must_stand = must_stand
@@ -206,12 +250,14 @@ class TrafficManager:
             driving=driving,
             vehicles=fleet.vehicles.copy(),
             progress=fleet.progress.copy(),
-            immobilised=fleet.trouble.immobilised,
+            immobilised=fleet.trouble.immobilised | (fleet.trouble.dwelling > 0),
             pauses=fleet.trouble.pauses,
             preference=self.preference,
             solo_times=policy.solo_times if policy else np.zeros(len(fleet.names)),
             elapsed=fleet.arrivals.elapsed,
             so_far=fleet.arrivals.so_far,
+            left=fleet.has_left,
+            closures=fleet.closures,
         )
 
     def _collect(self, driving: bool) -> None:
@@ -225,7 +271,10 @@ class TrafficManager:
         except Exception as error:
             answers = [Answer(failure(error), job.now.so_far, job.now.so_far)] * len(job.tasks)
         else:
+            before = fleet.routes.of["id"]
             in_time = fleet.adopt(job.now, schedule, answers[0].plan if answers else None)
+            if fleet.closures:
+                self.closures.limit(np.flatnonzero(fleet.routes.of["id"] != before).tolist())
             worker.note(job, fleet.clock, in_time=in_time)
             answers = answers if in_time else []
             if is_keen or not in_time:

@@ -17,6 +17,7 @@ WAYPOINT = np.dtype(
         ("speed", np.float32),  # the limit there
         ("duration", np.float32),  # of the step that leads there, if nothing is in the way
         ("cusp", bool),  # the path ends or turns back here, so the robot stops
+        ("no_stopping", bool),  # no authority ends here
     ],
     align=True,
 )
@@ -32,6 +33,7 @@ ROUTE = np.dtype(
         ("spare", float),  # the angle by which it may miss that
         ("spread", float),  # how far from its waypoints it may be, beyond its margin
         ("stranded", bool),  # the route ends short of the goal, until a new one is found
+        ("absent", bool),  # the robot is not on the floor, and holds no ground
     ],
     align=True,
 )
@@ -44,6 +46,7 @@ AUTHORITY = np.dtype(
     [
         ("reached", np.int64),  # the ground before this waypoint is free again
         ("end", np.int64),  # the waypoint that it may drive up to, and must be able to stand at
+        ("limit", np.int64),  # the last that it may be granted, short of a closure
         ("waits_for", np.int64),  # the robot that must pass before it gets more, or -1
         ("cursor", np.int64),  # its first constraint that may not yet be met
     ]

@@ -17,6 +17,7 @@ _EXCUSED = 3.0  # times as long, if the robot in its way cannot move
 _FIRST_RETRY, _LAST_RETRY = 0.5, 4.0  # seconds after a failure; it doubles each time
 _SETBACK_MEMORY = 10.0  # seconds
 _MOST_SETBACKS = 3.5  # as they fade, this is four or five repairs in quick succession
+_AT_ONCE = 6  # robots that are planned round a closure, since all are changed over together
 _LONGEST_PAUSE = 600.0  # seconds that a robot is expected to stay immobilised
 
 
@@ -24,11 +25,13 @@ class Repair(NamedTuple):
     """`robots` need new routes from where they stand, because of the first.
 
     adrift: it is off its path, or has none. to_blame: no robot that cannot move is in its way.
+    drives_on: it is on its way to a closure, and need not stand for a new route.
     """
 
     robots: tuple[int, ...]
     adrift: bool
     to_blame: bool
+    drives_on: bool = False
 
 
 class Trouble:
@@ -37,11 +40,14 @@ class Trouble:
     given_up: why each of some must stand until `forgive`.
     failures: why each of some has no route.
     out_for: [N] seconds for which each has been unable to get on, for any cause of its own.
+    left: the robots that have left the team.
+    dwelling: [N] seconds for which each stays at a station.
     """
 
     def __init__(self, vehicles: Records, progress: Records, patience: float) -> None:
         self.holds: dict[int, str] = {}
-        self.out_for = np.zeros(len(vehicles))
+        self.left: set[int] = set()
+        self.out_for, self.dwelling = np.zeros((2, len(vehicles)))
         # How long each had been hindered, when it was last stopped by a robot that cannot move.
         self._excused = np.zeros(len(vehicles))
         self._progress, self._tolerances = progress, vehicles["tolerance"]
@@ -61,7 +67,7 @@ class Trouble:
     def held(self) -> Bools:
         """[N] the robots that must stand, whatever their executor could do."""
         held = np.zeros(len(self.out_for), bool)
-        held[[*self.holds, *self.given_up]] = True
+        held[[*self.holds, *self.given_up, *self.left]] = True
         return held
 
     @property
@@ -75,8 +81,8 @@ class Trouble:
 
         So a short hold is sat out, and a long one costs a few times the way round at worst.
         """
-        pauses = np.minimum(2 * self.out_for, _LONGEST_PAUSE)
-        pauses[list(self.given_up)] = _LONGEST_PAUSE
+        pauses = np.maximum(np.minimum(2 * self.out_for, _LONGEST_PAUSE), self.dwelling)
+        pauses[[*self.given_up, *self.left]] = _LONGEST_PAUSE
         return pauses
 
     @property
@@ -95,19 +101,22 @@ class Trouble:
         self.setbacks *= math.exp(-dt / _SETBACK_MEMORY)
         self._since_failure += dt
 
-    def repairs(self, routes: Records) -> list[Repair]:
-        """What to try now, for robots with these ROUTE records."""
+    def repairs(self, routes: Records, authorities: Records) -> list[Repair]:
+        """What to try now, for robots with these ROUTE and AUTHORITY records."""
         progress, immobilised, stranded = self._progress, self.immobilised, routes["stranded"]
         current = progress["route"] == routes["id"]
         adrift, obstacle = stranded | (progress["off_path"] & current), progress["obstacle"]
+        barred = authorities["limit"] < routes["last"]
+        stands = progress["at_rest"] & ~progress["bound"]
+        adrift |= barred & stands & (authorities["limit"] <= authorities["end"])
         excused = (obstacle >= 0) & (immobilised | stranded)[obstacle]
         excused |= (self._excused > 0) & (progress["hindered"] - self._excused < self._hindrance)
         hindered = current & (
             progress["hindered"] > self._hindrance * np.where(excused, _EXCUSED, 1)
         )
-        if not (self.failures or (adrift | hindered).any()):
+        if not (self.failures or (adrift | hindered | barred).any()):
             return []
-        self.succeed([i for i in self.failures if not (adrift[i] or hindered[i])])
+        self.succeed([i for i in self.failures if not (adrift[i] or hindered[i] or barred[i])])
         found, taken = [], immobilised | progress["bound"] | ~self.may_retry
         for i in np.flatnonzero(adrift | hindered).tolist():
             if not taken[i]:
@@ -119,9 +128,13 @@ class Trouble:
                     and not (taken[j] or adrift[j])
                     and progress["idle"][j] > OUT
                 )
-                found.append(Repair((i, j) if jammed else (i,), bool(adrift[i]), not excused[i]))
+                to_blame = not (excused[i] or barred[i] or (stranded[i] and i in self.failures))
+                found.append(Repair((i, j) if jammed else (i,), bool(adrift[i]), to_blame))
                 taken[list(found[-1].robots)] = True
-        return found
+        barred &= ~(adrift | hindered | immobilised) & self.may_retry
+        soonest = np.argsort(authorities["limit"] - authorities["end"])
+        soonest = soonest[(barred & (authorities["limit"] >= authorities["end"]))[soonest]]
+        return found + [Repair((i,), False, False, True) for i in soonest[:_AT_ONCE].tolist()]
 
     def beyond_help(self) -> list[int]:
         """The robots that need repair after repair, or have long been free to go and have not."""

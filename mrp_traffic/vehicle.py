@@ -44,6 +44,7 @@ PROGRESS = np.dtype(
         ("idle", float),  # time since it last got on
         ("hindered", float),  # the part of that in which it was free to go
         ("seen", bool),  # it has ever been
+        ("absent", bool),  # it has left the team, and is not on the floor
         ("ready", bool),  # its place is known, and it does as it is told
         ("bound", bool),  # it may yet act on its authority, so its route cannot be taken away
         ("either_way", bool),  # it may drive off backwards
@@ -53,7 +54,7 @@ PROGRESS = np.dtype(
     ],
     align=True,
 )
-ALL_OF_IT = 2**62  # for `needs`
+ALL_OF_IT = 2**62  # for `needs`, and the `limit` of an authority
 
 
 def positions(records: Records) -> Floats:

@@ -12,6 +12,7 @@ from mrp_core.arrays import Floats, Ints
 from mrp_core.geometry.body import near_pairs
 from mrp_core.geometry.plane import length
 from mrp_core.plans.approach import Approach, TeamPaths
+from mrp_core.plans.body_gaps import least_gaps
 from mrp_core.plans.check import Checker
 from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.scenario.scenario import Scenario
@@ -87,12 +88,18 @@ class TeamMotion:
     def closest(self) -> Approach | None:
         """The approach with the least to spare over its `limit`; None for a lone robot.
 
-        In a team that has headings its distance is between bodies: the least of many moments.
+        In a team that has headings its distance is between bodies: the least of many moments,
+        which include every measured pose.
         """
         if not self.scenario.has_headings or len(self.paths) < 2:
             return self.team.closest(self.scenario.separations)
-        moments = np.linspace(self.team.start, self.team.end, _MOMENTS)
-        return min(self.closest_at(moments), key=lambda approach: approach.distance)
+        t = np.linspace(self.team.start, self.team.end, _MOMENTS)
+        t = np.union1d(t, self.paths[0].t) if self.driven else t
+        gaps, when = least_gaps(
+            self.scenario.bodies, np.dstack([self.team.at(t), self.headings_at(t)]), 0.0
+        )
+        i, j = map(int, np.unravel_index(gaps.argmin(), gaps.shape))
+        return Approach((i, j), float(t[int(when[i, j])]), float(gaps[i, j]))
 
     @property
     def limit(self) -> tuple[str, float]:
@@ -106,7 +113,7 @@ class TeamMotion:
         if not self.scenario.has_headings:
             return self.team.closest_at(t, self.scenario.separations)
         poses = np.dstack([self.team.at(t), self.headings_at(t)])
-        k, i, j, gaps = near_pairs(self.scenario.bodies, poses, 0.0)
+        k, i, j, gaps = near_pairs(self.scenario.bodies, poses)
         order = np.lexsort((gaps, k))
         firsts = order[np.unique(k[order], return_index=True)[1]]
         return [Approach((int(i[n]), int(j[n])), float(t[k[n]]), float(gaps[n])) for n in firsts]

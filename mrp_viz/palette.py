@@ -10,6 +10,8 @@ MUTED = "#6B7480"
 FAINT = "#AEB6C0"
 WALL = "#E4E7EB"
 FLOOR = "#FFFFFF"
+ONE_WAY, SLOW, NO_STOPPING = "#EDF4FA", "#FDF5E3", "#FBEAE4"
+ALARM = "#B3400A"
 
 
 def colour(i: int) -> str:

@@ -1,20 +1,23 @@
 """What figures, the report and rviz share in choosing what to show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from shapely.affinity import translate
 
 from mrp_core.arrays import Floats
-from mrp_core.geometry.body import outline
+from mrp_core.geometry.body import corners_at, outline
 from mrp_core.scenario.scenario import Scenario
+from mrp_viz.palette import NO_STOPPING, ONE_WAY, SLOW
 
 MOST_NAMED = 12  # robots that can each have a name, a curve and a column
 _MOST_DOTS = 200
 
 # The arrowhead on a robot of radius 1 that faces along x, anticlockwise from its tip.
 NOSE = np.array([[0.7, 0.0], [-0.4, 0.37], [-0.15, 0.0], [-0.4, -0.37]])
+_ARROW = np.array([[-0.8, 0.0], [0.8, 0.0], [0.35, 0.35], [0.8, 0.0], [0.35, -0.35]])
 
 
 def is_large(scenario: Scenario) -> bool:
@@ -60,6 +63,30 @@ def shown_goals(
     for i, (x, y) in (centres or {}).items():
         goals[i] = translate(goals[i], x - goals[i].centroid.x, y - goals[i].centroid.y)
     return list(shapely.simplify(goals, least / 30))
+
+
+class ShownZone(NamedTuple):
+    """label: its limits in words. arrow: [k, 2] the line of one through its middle, if one way."""
+
+    area: shapely.Geometry
+    colour: str
+    label: str
+    arrow: Floats
+
+
+def shown_zones(scenario: Scenario) -> Iterator[ShownZone]:
+    """The zones that have rules, as far as they are on the floor."""
+    for zone in scenario.zones:
+        area = zone.shape.geometry().intersection(scenario.floor)
+        if not (zone.has_rules and area.area):
+            continue
+        middle = np.array(area.point_on_surface().coords[0])
+        size = min(area.boundary.distance(shapely.Point(middle)), 2 * scenario.radii.max())
+        arrow = corners_at(size * _ARROW, np.r_[middle, np.dot(zone.headings, [1, 0.5])])
+        words = [f"max {zone.max_speed:g}"] if zone.max_speed else []
+        words += ["no stopping"] * zone.no_stopping
+        paint = NO_STOPPING if zone.no_stopping else SLOW if zone.max_speed else ONE_WAY
+        yield ShownZone(area, paint, ", ".join(words), arrow[: None if zone.heading_deg else 0])
 
 
 def spread_of(times: Floats) -> Floats:

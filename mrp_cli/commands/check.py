@@ -49,8 +49,9 @@ def check_command(source: str, resolutions: tuple[float, ...], picture: Path | N
     solo_times = refuse_impossible(scenario)
     click.echo(f"{source}: valid\n")
     click.echo(_robots(scenario, solo_times.tolist()))
-    if scenario.has_headings:
-        click.echo("\nThis team has headings, so it is planned by search, with no grids.")
+    if not scenario.is_plain:
+        cause = "This team has headings" if scenario.has_headings else "This floor has zones"
+        click.echo(f"\n{cause}, so it is planned by search, with no grids.")
         return
     for line in itertools.chain(_safe(scenario), _paper(scenario)):
         click.echo(line)

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 @click.option("--simulated", is_flag=True, help="Simulate LAB's robots, with their drives.")
 @click.option("--scenario", metavar="FILE", help="A file or an example; default intersection.")
 @click.option("--record", metavar="DIR", help="Record a bag in this new folder.")
+@click.option("--job-store", metavar="FILE", help="Keep jobs and closures in this SQLite file.")
 @click.option(
     "--plot",
     "picture",

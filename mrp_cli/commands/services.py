@@ -3,49 +3,22 @@
 import math
 import os
 import textwrap
-from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING
 
 import click
 
+from mrp_cli.connecting import connect, timeout_option, unless_stopped
 from mrp_core.errors import InputError, MrpError
 from mrp_core.table import table
 from mrp_ros import topics
-from mrp_ros.context import require_ros
-
-if TYPE_CHECKING:
-    from mrp_ros.client import Client
 
 _LEVELS = {b"\x00": "ok", b"\x01": "warn", b"\x02": "ERROR"}
-
-_timeout_option = click.option(
-    "--timeout",
-    type=click.FloatRange(0, 3600, min_open=True),
-    default=10.0,
-    show_default=True,
-    metavar="SECONDS",
-    help="How long to wait for an answer.",
-)
-
-
-def _connect(timeout: float) -> "AbstractContextManager[Client]":
-    require_ros()
-    from mrp_ros.client import connect
-
-    return connect(timeout)
-
-
-def _unless_stopped(client: "Client") -> str:
-    status = client.controller()
-    is_stopped = status.stuck or status.state in ("idle", "estopped")
-    return "; the team is stopped, and waits for `mrp start`" * is_stopped
 
 
 def _trigger_command(name: str, service: str, summary: str) -> click.Command:
     @click.command(name, help=summary)
-    @_timeout_option
+    @timeout_option
     def command(timeout: float) -> None:
-        with _connect(timeout) as client:
+        with connect(timeout) as client:
             click.echo(client.trigger(service))
 
     return command
@@ -59,10 +32,10 @@ reset_command = _trigger_command("reset", topics.RESET, "Release the emergency s
 
 @click.command("status")
 @click.option("-v", "--verbose", is_flag=True, help="Also show each node's figures.")
-@_timeout_option
+@timeout_option
 def status_command(verbose: bool, timeout: float) -> None:
     """Show what each node of a run is doing. Exits 1 if one was not heard."""
-    with _connect(timeout) as client:
+    with connect(timeout) as client:
         nodes = client.diagnostics()
     rows = []
     for name, status in sorted(nodes.items()):
@@ -85,7 +58,7 @@ def status_command(verbose: bool, timeout: float) -> None:
 @click.argument("y", type=float)
 @click.argument("heading_deg", type=float, required=False)
 @click.option("--wait", is_flag=True, help="Wait until it arrives.")
-@_timeout_option
+@timeout_option
 def goto_command(
     robot: str, x: float, y: float, heading_deg: float | None, wait: bool, timeout: float
 ) -> None:
@@ -100,26 +73,26 @@ def goto_command(
     if not math.isfinite(heading_deg or 0):
         raise InputError(f"HEADING_DEG: must be a finite number, found {heading_deg}")
     heading = None if heading_deg is None else math.radians(heading_deg)
-    with _connect(timeout) as client:
+    with connect(timeout) as client:
         for event in client.goto(robot, x, y, heading):
             if event.event in ("refused", "replaced"):
                 raise MrpError(event.summary)
-            click.echo(event.summary + _unless_stopped(client))
+            click.echo(event.summary + unless_stopped(client))
             if not wait:
                 break
 
 
 @click.command("home")
 @click.option("--wait", is_flag=True, help="Wait until all are back.")
-@_timeout_option
+@timeout_option
 def home_command(wait: bool, timeout: float) -> None:
     """Bring every robot back to its start and start heading.
 
     A team that is stopped still waits for `mrp start`.
     """
-    with _connect(timeout) as client:
+    with connect(timeout) as client:
         client.home()
-        click.echo(f"the trip home was accepted{_unless_stopped(client)}")
+        click.echo(f"the trip home was accepted{unless_stopped(client)}")
         if wait:
             client.wait_for_team(lambda status: status.state == "arrived" or not status.homing)
             if not client.controller().homing:
@@ -132,7 +105,7 @@ def home_command(wait: bool, timeout: float) -> None:
 @click.argument("x", type=float)
 @click.argument("y", type=float)
 @click.argument("heading_deg", type=float)
-@_timeout_option
+@timeout_option
 def locate_command(robot: str, x: float, y: float, heading_deg: float, timeout: float) -> None:
     """Say where ROBOT really stands, after its odometry has restarted or drifted.
 
@@ -141,35 +114,35 @@ def locate_command(robot: str, x: float, y: float, heading_deg: float, timeout: 
     """
     if not math.isfinite(x + y + heading_deg):
         raise InputError(f"X Y HEADING_DEG: must be finite numbers, found {x} {y} {heading_deg}")
-    with _connect(timeout) as client:
+    with connect(timeout) as client:
         client.locate(robot, x, y, math.radians(heading_deg))
         click.echo(
-            f"{robot} is at [{x:g}, {y:g}], facing {heading_deg:g} degrees{_unless_stopped(client)}"
+            f"{robot} is at [{x:g}, {y:g}], facing {heading_deg:g} degrees{unless_stopped(client)}"
         )
 
 
 @click.command("prefer")
 @click.argument("preference")
-@_timeout_option
+@timeout_option
 def prefer_command(preference: str, timeout: float) -> None:
     """Choose another point of the front during a run.
 
     PREFERENCE is sum, makespan, fair, first:NAME or weights:A,B,...
     """
-    with _connect(timeout) as client:
+    with connect(timeout) as client:
         client.set_parameter("controller", "prefer", preference)
     click.echo(f"now preferring {preference}")
 
 
 @click.command("reload")
 @click.argument("scenario", required=False)
-@_timeout_option
+@timeout_option
 def reload_command(scenario: str | None, timeout: float) -> None:
     """Read a run's scenario again, or change to SCENARIO.
 
     If it differs, the robots stop until `mrp start`. The planner's machine must have the file.
     """
-    with _connect(timeout) as client:
+    with connect(timeout) as client:
         if scenario is None:
             click.echo(client.trigger(topics.RELOAD, refusal=InputError))
         else:

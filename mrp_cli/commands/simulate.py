@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,16 +11,18 @@ from click.core import ParameterSource
 
 from mrp_cli.solving import SolvingCommand, best_snapshot, solving_options
 from mrp_core.errors import InputError, MrpError
-from mrp_core.files.disk import check_writable, write_atomically
+from mrp_core.files.disk import check_writable, share_directory, write_atomically
 
 if TYPE_CHECKING:
     from mrp_controller.settings import ControllerSettings
     from mrp_planner import Scenario, Snapshot
+    from mrp_sim.demand import Demand
     from mrp_sim.series import Series
 
 MAX_RUNS, MAX_ERRANDS = 100_000, 1_000
 
 _USUAL_STALL = 3.0  # seconds, for --stall with no figure
+_KEPT_POSES = 300_000  # of a run with jobs, for its trajectory
 _FILE = click.Path(path_type=Path)
 
 
@@ -50,19 +53,42 @@ def _disturbance_options() -> list[click.Parameter]:
     ]
 
 
+def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) -> list[int]:
+    words = (text or "").replace(",", " ").split()
+    if not all(word.isdecimal() and len(word) < 6 and int(word) for word in words):
+        raise click.BadParameter(f"{text!r} is not a list of team sizes such as 5,10,20")
+    return sorted(set(map(int, words)))
+
+
 @click.command("simulate", cls=_SimulateCommand)
 @click.argument("source", metavar="[SCENARIO]", required=False)
 @click.option("--runs", type=click.IntRange(1, MAX_RUNS), default=1, help="Trials (default 1).")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the disturbances (default 0).")
 @click.option("--json", "result_file", type=_FILE, help="Write every run's figures.")
 @click.option("--policy", "policy_file", type=_FILE, help="Drive a saved policy; do not plan.")
-@click.option("--lab", "lab_file", type=_FILE, help="Take the robots' drives from a lab file.")
+@click.option("--lab", "lab_file", type=_FILE, help="Take the drives from a lab file or example.")
 @click.option(
     "--errands",
     type=click.IntRange(0, MAX_ERRANDS),
     default=0,
     help="Give each robot this many new goals, one on each arrival.",
 )
+@click.option("--jobs", "job_file", type=_FILE, help="Give the jobs of a CSV file.")
+@click.option("--job-rate", type=float, metavar="N", help="Give so many random jobs an hour.")
+@click.option(
+    "--duration",
+    type=float,
+    metavar="SECONDS",
+    help="With jobs: end after this long. Default: when a file's are done; 3600 for a rate.",
+)
+@click.option(
+    "--robots",
+    "sizes",
+    metavar="N,N,...",
+    callback=_sizes,
+    help="With jobs: compare teams of these sizes.",
+)
+@click.option("--report", "page_file", type=_FILE, help="Write the page of `mrp report` too.")
 @solving_options
 @click.option(
     "--replan",
@@ -85,6 +111,11 @@ def simulate_command(
     policy_file: Path | None,
     lab_file: Path | None,
     errands: int,
+    job_file: Path | None,
+    job_rate: float | None,
+    duration: float | None,
+    sizes: list[int],
+    page_file: Path | None,
     replan: float | None,
     assignments: tuple[str, ...],
     **options: Any,
@@ -93,7 +124,7 @@ def simulate_command(
 
     SCENARIO is a file, or the name of an example such as intersection. Disturbances are in metres,
     seconds and degrees. Exits with 1 if in any run robots touch something, come inside the
-    safety distance, or do not arrive.
+    safety distance, do not arrive, or leave a job undone.
     """
     from mrp_controller.wheels.robots import check_drivable, describe
     from mrp_core.files.schema import validate
@@ -104,21 +135,28 @@ def simulate_command(
     from mrp_planner.replan import replan as plan_again
     from mrp_sim.disturbances import Disturbances
     from mrp_sim.series import Series
+    from mrp_sim.sizing import figures, sizing_table, team_of
     from mrp_sim.table import summary_table
     from mrp_sim.trial import Experiment
     from mrp_traffic.goal import check_goals
 
     given = {name: options.pop(name) for name in Disturbances.model_fields}
     disturbances, settings = validate(Disturbances, given, "disturbances"), _settings(assignments)
-    if replan is not None and not 0 < replan < float("inf"):
+    if replan is not None and not 0 < replan < math.inf:
         raise InputError(f"--replan: must be a finite number above 0, found {replan}")
-    if result_file:
-        check_writable(result_file)
+    for path in filter(None, (result_file, page_file)):
+        check_writable(path)
+    if (sizes or duration is not None) and not (job_file or job_rate is not None):
+        raise click.UsageError("--robots and --duration need --jobs FILE or --job-rate N")
+    if sum((bool(errands), bool(job_file), job_rate is not None)) > 1:
+        raise click.UsageError("give only one of --errands, --jobs and --job-rate")
+    if sizes and policy_file:
+        raise click.UsageError("--robots plans for each team, so it takes no --policy")
     if address := options["executor"]:
         options["executor"] = click.get_current_context().with_resource(connect(address))
     if not (source or lab_file or policy_file):
         raise click.UsageError("give a SCENARIO, --lab FILE or --policy FILE")
-    lab = load_lab(lab_file) if lab_file else None
+    lab = load_lab(_or_example(lab_file)) if lab_file else None
     scenario = None
     if source := source or (lab.scenario if lab else None):
         scenario = lab.enabled(load_scenario(source)) if lab else load_scenario(source)
@@ -128,22 +166,69 @@ def simulate_command(
     drives = lab.drives(scenario) if lab else None
     check_drivable(scenario, options["scheme"], drives)
     check_goals(scenario, describe(scenario, settings, drives))
-    snapshot = snapshot or best_snapshot(scenario, **options)
-    prefer = options["prefer"]
+    demand = _demand(scenario, job_file, job_rate, duration)
+    teams = [team_of(scenario, size) for size in sizes] or [scenario]
+    if demand:
+        demand.check(teams[0])
     limits = {key: options[key] for key in ("prefer", "threads", "memory_limit")}
     replanner = functools.partial(plan_again, budget=replan, **limits) if replan else None
-    experiment = Experiment(
-        snapshot.policy, prefer, disturbances, settings, replanner, drives, errands
-    )
-    series = Series(experiment, seed)
-    _run(series, runs, options["executor"], options["threads"])
+    compared, failures, prefer = [], [], options["prefer"]
+    for team in teams:
+        count = len(team.robots)
+        planned = snapshot or best_snapshot(team, **options)
+        own = drives and (drives + drives[-1:] * count)[:count]
+        keep = _KEPT_POSES / count / settings.rate if demand else math.inf
+        experiment = Experiment(
+            planned.policy, prefer, disturbances, settings, replanner, own, errands, demand, keep
+        )
+        series = Series(experiment, seed)
+        is_whole = _run(series, runs, options["executor"], options["threads"])
+        compared += [figures(team.names, series.runs)] if demand else []
+        failures += [f"{count} robots, " * bool(sizes) + failure for failure in series.failures()]
+        if not is_whole:
+            break
+    if result_file or page_file:
+        document = series.document(plan_document(planned, prefer))
+        _save(document | ({"teams": compared} if demand else {}), result_file, page_file)
+    if demand:
+        click.echo(f"{sizing_table(compared)}\n" + f"\nWith {count} robots:" * bool(sizes))
+    click.echo(summary_table(planned.policy.scenario, series.summary(), with_arrivals=not demand))
+    if failures:
+        failed = f"{len(failures)} of {len(series.runs) + runs * len(compared[1:])} runs failed"
+        raise MrpError("\n".join([failed, *failures[:5]]))
+
+
+def _or_example(lab_file: Path) -> Path:
+    example = share_directory() / "config" / "lab" / f"{lab_file}.yaml"
+    return example if not lab_file.is_file() and example.is_file() else lab_file
+
+
+def _demand(
+    scenario: "Scenario", path: Path | None, rate: float | None, duration: float | None
+) -> "Demand | None":
+    from mrp_sim.demand import LONGEST, Demand, read_jobs
+
+    if duration is not None and not 0 < duration <= LONGEST:
+        raise InputError(
+            f"--duration: must be above 0 and at most {LONGEST:,.0f}, found {duration}"
+        )
+    if rate is None:
+        return Demand(read_jobs(path, scenario), duration=duration or math.inf) if path else None
+    if not 0 < rate < math.inf:
+        raise InputError(f"--job-rate: must be a finite number above 0, found {rate}")
+    return Demand(rate=rate, duration=duration or 3600.0)
+
+
+def _save(document: dict[str, Any], result_file: Path | None, page_file: Path | None) -> None:
+    text = json.dumps(document) + "\n"
     if result_file:
-        document = series.document(plan_document(snapshot, prefer))
-        write_atomically(result_file, json.dumps(document) + "\n")
-    click.echo(summary_table(snapshot.policy.scenario, series.summary()))
-    if failures := series.failures():
-        count = f"{len(failures)} of {len(series.runs)} runs failed"
-        raise MrpError("\n".join([count, *failures[:5]]))
+        write_atomically(result_file, text)
+    if page_file:
+        from mrp_viz.report.page import page
+        from mrp_viz.report.read import focused, report_of
+
+        report = report_of(json.loads(text), result_file or page_file)
+        write_atomically(page_file, page(focused(report, None, None)))
 
 
 def _settings(assignments: tuple[str, ...]) -> "ControllerSettings":
@@ -169,7 +254,8 @@ def _loaded(path: Path, scenario: "Scenario | None", options: dict[str, Any]) ->
     return Snapshot(policy, (), 0.0, ())
 
 
-def _run(series: "Series", runs: int, executor: Any, threads: int | None) -> None:
+def _run(series: "Series", runs: int, executor: Any, threads: int | None) -> bool:
+    """Returns whether it was left to finish."""
     from mrp_cli.progress import progress_bar, stop_on_interrupt
 
     def warn(text: str) -> None:
@@ -179,3 +265,4 @@ def _run(series: "Series", runs: int, executor: Any, threads: int | None) -> Non
         series.run(runs, executor, threads=threads, stop=stop, progress=progress, warn=warn)
     if len(series.runs) < runs:
         click.echo(f"note: stopped after {len(series.runs)} of {runs} runs", err=True)
+    return not stop.is_set()

@@ -94,6 +94,14 @@ class FollowerExecutor:
                 own["lost"][i] = own["astray"][i] = progress["bound"][i] = False
                 own["released"][i] = progress["off_path"][i] = True
 
+    def forget(self, i: int) -> None:
+        """Take robot i to hold no path, as it goes from the floor or comes back."""
+        if i in self._links:
+            own, report = self._followers[i], self._fleet.progress[i]
+            own["lost"] = own["astray"] = report["bound"] = False
+            own["released"] = report["off_path"] = True
+            own["sent"] = report["reached"]
+
     def why_stopped(self, i: int) -> str:
         """What keeps robot i, which steers itself, from driving on; or empty text."""
         own, track, names = self._followers[i], self._wheels.tracks[i], self._fleet.names

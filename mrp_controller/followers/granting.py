@@ -37,7 +37,9 @@ def lay_ground(
     for i in rows:
         robot, track, own, report, c = robots[i], tracks[i], followers[i], progress[i], KINDS * i
         ground.counts[c] = ground.counts[c + RECKONED] = 0
-        has_path = under_way and not report.off_path
+        if track.absent:
+            continue
+        has_path = under_way and not (report.off_path or routes[i].absent)
         if has_path:
             first = routes[i].base + report.reached
             _lay_path(robot, waypoints[first : first + own.sent - report.reached + 1], ground, c)
@@ -64,7 +66,7 @@ def decide(
     due, strays = np.zeros(len(robots), np.bool_), np.zeros(len(robots), np.int64)
     count = 0
     for j in rows:
-        if followers[j].astray or followers[j].lost:
+        if (followers[j].astray or followers[j].lost) and not tracks[j].absent:
             strays[count], count = j, count + 1
     for i in rows:
         own, report, route = followers[i], progress[i], routes[i]
@@ -164,10 +166,12 @@ def _clear_until(
         if j != i and ground.counts[c]:
             least = separation(robots[i], robots[j])
             if gap_between_boxes(ground.boxes[TRIAL], ground.boxes[c]) < least:
-                other = robots[j], chain(ground, c), False
-                least = min(least, apart_at_end(robots[i], trial[:1], *other) - NO_NEARER)
+                other = robots[j], chain(ground, c)
+                first = apart_at_end(robots[i], trial[:1], other[0], other[1], False, 2 * least)
+                least = min(least, first - NO_NEARER)
                 for k in range(end - sent):
-                    if apart(robots[i], trial[k : k + 2], other[0], other[1], False, least) < least:
+                    piece = trial[k : k + 2]
+                    if apart(robots[i], piece, other[0], other[1], False, least, least) < least:
                         end, own.blocked_by = sent + k, j
                         break
     return end

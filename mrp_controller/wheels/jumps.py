@@ -1,6 +1,5 @@
 """Naming the robots whose poses have jumped."""
 
-import numpy as np
 import shapely
 
 from mrp_core.arrays import Bools, Records
@@ -17,7 +16,7 @@ class Jumps:
 
     def review(self, driving: bool) -> list[Event]:
         """A warning of each new jump. Robots that stand may be carried, unless by odometry."""
-        rows, tracks = self._jumped.nonzero()[0].tolist(), self._tracks
+        rows, tracks = self._rows(), self._tracks
         # A pose that leaps to and fro keeps its robot from being ready, and is told of once.
         told = self._told
         self._told = {*rows, *(i for i in told if not tracks["ready"][i])}
@@ -33,10 +32,14 @@ class Jumps:
 
     def sentences(self, among: Bools | bool = True) -> list[str]:
         """One on each robot that has jumped, with those that are off the floor first."""
-        rows = np.flatnonzero(self._jumped & among).tolist()
+        rows = self._rows(among)
         return [
             self.sentence(i) for i in sorted(rows, key=lambda i: not self._tracks["off_floor"][i])
         ]
+
+    def _rows(self, among: Bools | bool = True) -> list[int]:
+        rows = self._jumped.nonzero()[0]
+        return rows[(among & ~self._tracks["absent"])[rows]].tolist() if len(rows) else []
 
     def sentence(self, i: int) -> str:
         name, track = self._scenario.names[i], self._tracks[i]

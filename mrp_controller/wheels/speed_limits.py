@@ -17,9 +17,9 @@ _STOPPING = 2.0  # control steps in which the way to a stop would be covered
 
 @kernel
 def limit_speeds(robot: Record, walls: WallIndex, path: Records) -> None:
-    """Set the speed of each POINT record: lower in bends and near walls, and in time to brake."""
+    """Lower the speed of each POINT record in bends and near walls, and in time to brake."""
     for k in range(len(path) - 1, -1, -1):
-        point, speed, curvature = path[k], robot.max_speed, abs(path[k].curvature)
+        point, speed, curvature = path[k], path[k].speed, abs(path[k].curvature)
         if robot.steers_itself:  # which is not slowed by the monitor, nor by pursuit
             point.speed = min(speed, robot.max_turn_rate / max(curvature, 1e-12))
             continue
@@ -53,7 +53,7 @@ def limit_speeds(robot: Record, walls: WallIndex, path: Records) -> None:
                         else (low, middle)
                     )
                 speed = (low + speed) / 2
-        point.speed = min(max(speed, 2 * robot.min_speed), robot.max_speed)
+        point.speed = min(max(speed, 2 * robot.min_speed), point.speed)
 
 
 @subroutine

@@ -80,7 +80,7 @@ def _key(data: Any, location: tuple[int | str, ...]) -> str:
             data = data[part] if isinstance(data, list) and part < len(data) else None
             name = data.get("name") if isinstance(data, Mapping) else None
             path += f"[{name if isinstance(name, str) and name else part}]"
-        else:
+        elif part != "[key]":
             data = data.get(part) if isinstance(data, Mapping) else None
             path += f".{part}"
     return path.lstrip(".")

@@ -50,17 +50,17 @@ def cores(body: Record, poses: Floats) -> np.ndarray:
     return shapely.polygons(corners) if body["count"] > 1 else shapely.points(corners[..., 0, :])
 
 
-def near_pairs(bodies: Records, poses: Floats, reach: float) -> tuple[Ints, Ints, Ints, Floats]:
+def near_pairs(bodies: Records, poses: Floats) -> tuple[Ints, Ints, Ints, Floats]:
     """The room between `bodies` [N] at `poses` [K, N, 3], as arrays of k, i, j and that room.
 
-    It has the closest pair at each k, and all that may be within `reach` of being so.
+    It has the closest pair at each k, and all that may be so by their discs.
     """
     (i, j), inner, outer = np.triu_indices(len(bodies), 1), bodies["inner_radius"], bodies["radius"]
     found = []
     for chunk in np.array_split(np.arange(len(poses)), len(poses) * len(i) // _AT_ONCE + 1):
         apart = length(poses[chunk][:, i, :2] - poses[chunk][:, j, :2])
         most = (apart - inner[i] - inner[j]).min(axis=1, initial=np.inf, keepdims=True)
-        k, pair = np.nonzero(apart - outer[i] - outer[j] <= most + reach)
+        k, pair = np.nonzero(apart - outer[i] - outer[j] <= most)
         found.append(np.stack([chunk[k], i[pair], j[pair]]))
     k, i, j = np.concatenate(found, axis=1)
     shapes = np.empty(poses.shape[:2], object)
@@ -69,11 +69,6 @@ def near_pairs(bodies: Records, poses: Floats, reach: float) -> tuple[Ints, Ints
         shapes[moments, robot] = cores(bodies[robot], poses[moments, robot])
     roundings = bodies["rounding"][i] + bodies["rounding"][j]
     return k, i, j, shapely.distance(shapes[k, i], shapes[k, j]) - roundings
-
-
-def wall_gap(body: Record, poses: Floats, walls: shapely.Geometry) -> float:
-    """The least room between `walls` and a body at `poses` [K, 3]. It is negative if they meet."""
-    return float(walls.distance(shapely.geometrycollections(cores(body, poses))) - body["rounding"])
 
 
 def outline(body: Record) -> Floats:

@@ -15,6 +15,7 @@ from mrp_core.plans.body_clashes import first_at_wall
 from mrp_core.plans.clashes import clashes, of_bodies
 from mrp_core.plans.obedience import dynamics_faults
 from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.plans.zone_rules import ZoneRules
 from mrp_core.scenario.models import model_of
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
@@ -171,6 +172,7 @@ class Checker:
         region = self._region(i) if robot.region else None
         if region and not region.covers(line) and (region.covers(here) or not self._under_way):
             yield "leaves its region"
+        yield from self._zone_faults(path) if scenario.zones else ()
         if scenario.solver.reserve_goals:
             for j, goal in enumerate(scenario.goals):
                 if j != i and goal.dwithin(line, scenario.separations[i, j] - TOLERANCE):
@@ -179,6 +181,14 @@ class Checker:
         known = robot.model.type != "custom" or robot.name in scenario.models
         if known and (model := model_of(scenario, i)):
             yield from dynamics_faults(model, path, robot.radius, any_start=self._under_way)
+
+    def _zone_faults(self, path: TimedPath) -> Iterator[str]:
+        """It stands after its last sample. One that is under way may stand at first, too."""
+        t, xy = np.r_[path.t, path.t[-1] + 1], np.vstack([path.xy, path.xy[-1]])
+        has_left = np.maximum.accumulate(length(xy[1:] - xy[0]) > TOLERANCE) | (not self._under_way)
+        for fault, steps in self._zones.broken(t, xy):
+            if (steps := steps & has_left).any():
+                yield f"{fault} at {t[steps.argmax()]:.3f} s"
 
     def _times(self, paths: Sequence[TimedPath]) -> Floats:
         return np.ceil(self._entries(paths) * _PER_SECOND - 1e-9) / _PER_SECOND + 0.0  # never -0.0
@@ -190,6 +200,10 @@ class Checker:
                 if self.scenario.robots[i].is_oriented:
                     known[path] = max(known[path], self.facing(i, path.t, path.timed_poses[:, 3]))
         return np.array([known[path] for path, known in zip(paths, self._arrivals, strict=True)])
+
+    @cached_property
+    def _zones(self) -> ZoneRules:
+        return ZoneRules(self.scenario.zones, TOLERANCE, TOLERANCE, _HEADING_TOLERANCE)
 
     @cached_property
     def _walls(self) -> WallIndex:

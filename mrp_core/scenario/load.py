@@ -49,7 +49,8 @@ def scenario_from(data: Any, path: Path) -> Scenario:
         except InputError as error:
             raise InputError(f"{path}: workspace.map: {error}") from None
     scenario = Scenario(file, floor, str(path))
-    if faults := list(itertools.islice(placement_faults(scenario), 5)):
+    found = itertools.chain(placement_faults(scenario), _place_faults(scenario))
+    if faults := list(itertools.islice(found, 5)):
         raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
     return scenario
 
@@ -102,6 +103,12 @@ def placement_faults(scenario: Scenario) -> Iterator[str]:
             yield f"{key}.goal: no point of it is {needed:.4g} (radius and margin) from the walls"
         elif region is not None and not goal.intersects(region):
             yield f"{key}.goal: is outside its region"
+    for zone in scenario.zones:
+        if zone.no_stopping:
+            area, where = zone.shape.geometry(), f"is in {zone.name}, where no robot may stop"
+            for key, places in (("start", starts), ("goal", scenario.goals)):
+                for i in np.flatnonzero(shapely.covers(area, places)):
+                    yield f"robots[{scenario.names[i]}].{key}: {where}"
     gaps, names = length(scenario.starts[:, None] - scenario.starts), scenario.names
     for i, j in np.argwhere(np.triu(gaps < scenario.separations - TOLERANCE, 1)):
         key, needed = f"robots[{names[j]}].start", scenario.separations[i, j]
@@ -114,6 +121,25 @@ def placement_faults(scenario: Scenario) -> Iterator[str]:
                 continue
         if gaps[i, j] < needed - TOLERANCE:
             yield f"{key}: is {gaps[i, j]:.4g} from {names[i]}; {needed:.4g} is required"
+
+
+def _place_faults(scenario: Scenario) -> Iterator[str]:
+    """What is wrong with zones and stations. A station must suit the smallest robot, at least."""
+    for zone in scenario.zones:
+        if not scenario.floor.intersects(zone.shape.geometry()):
+            yield f"workspace.zones[{zone.name}].shape: is off the floor"
+    no_stopping = {zone.name: zone.shape.geometry() for zone in scenario.zones if zone.no_stopping}
+    needed = float(scenario.inner_radii.min())
+    for name, station in scenario.stations.items():
+        key, point = f"stations.{name}.at", shapely.Point(station.at)
+        if not scenario.floor.covers(point):
+            yield f"{key}: {list(station.at)} is in a wall or off the floor"
+        elif scenario.walls.dwithin(point, needed - TOLERANCE):
+            room = scenario.walls.distance(point)
+            yield f"{key}: is {room:.4g} from a wall; the smallest robot needs {needed:.4g}"
+        for zone_name, area in no_stopping.items():
+            if area.covers(point):
+                yield f"{key}: is in {zone_name}, where no robot may stop"
 
 
 def _room(scenario: Scenario, *robots: int) -> float:

@@ -14,18 +14,23 @@ from mrp_core.dynamics.model import Model
 from mrp_core.errors import InputError
 from mrp_core.files.schema import validate
 from mrp_core.geometry.plane import prepared
+from mrp_core.scenario.places import Station, Zone
 from mrp_core.scenario.schema import ModelChoice, Robot, ScenarioFile, Solver
-from mrp_core.scenario.shapes import union
+from mrp_core.scenario.shapes import Shape, union
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """N robots on one floor. Make one with `load_scenario`."""
+    """N robots on one floor. Make one with `load_scenario`.
+
+    closures: the areas that are closed just now, which only traffic's own copies have.
+    """
 
     file: ScenarioFile
     map_floor: shapely.Geometry | None = None
     source: str = "scenario"
     models: Mapping[str, Model] = field(default_factory=dict)
+    closures: tuple[Shape, ...] = ()
 
     @property
     def name(self) -> str:
@@ -58,6 +63,21 @@ class Scenario:
         return self.file.wall_margin
 
     @property
+    def zones(self) -> tuple[Zone, ...]:
+        """The zones, whose attributes are the keys of the file."""
+        return self.file.workspace.zones or ()
+
+    @property
+    def has_traffic_rules(self) -> bool:
+        """Whether a zone or a closure binds the robots."""
+        return bool(self.closures) or any(zone.has_rules for zone in self.zones)
+
+    @property
+    def stations(self) -> Mapping[str, Station]:
+        """The stations, by name."""
+        return self.file.stations or {}
+
+    @property
     def solver(self) -> Solver:
         """The `solver` keys of the file."""
         return self.file.solver
@@ -86,8 +106,14 @@ class Scenario:
 
     @cached_property
     def has_headings(self) -> bool:
-        """Whether some robot is oriented, so that the team is planned among poses."""
-        return any(robot.is_oriented for robot in self.robots)
+        """Whether the team is planned among poses: some robot is oriented, or must turn on arcs."""
+        on_arcs = any(zone.no_stopping for zone in self.zones)
+        return any(r.is_oriented or (on_arcs and r.model.can.rolls) for r in self.robots)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has neither headings nor traffic rules, which only search can plan for."""
+        return not (self.has_headings or self.has_traffic_rules)
 
     @cached_property
     def max_speeds(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +20,15 @@ from mrp_core.arrays import Floats, Record
 from mrp_core.files.schema import NonNegative, Number, Positive, Section
 from mrp_core.geometry.body import MOST_CORNERS, body_of
 from mrp_core.geometry.plane import length
+from mrp_core.scenario.places import (
+    MAX_STATIONS,
+    MAX_ZONES,
+    Name,
+    Station,
+    StationName,
+    Zone,
+    heading_range,
+)
 from mrp_core.scenario.shapes import Shape
 
 FORMAT = 1
@@ -95,7 +104,7 @@ class ModelChoice(Section):
 class Robot(Section):
     """One robot and its task. The centre of a `body` is the origin of its frame."""
 
-    name: str = Field(min_length=1, max_length=100)
+    name: Name
     body: Shape | None = Field(
         None,
         description="Instead of radius: a convex shape, x forwards from the middle of the axle",
@@ -174,22 +183,15 @@ class Robot(Section):
     def _name_alone(cls, value: Any) -> Any:
         return {"type": value} if isinstance(value, str) else value
 
-    @field_validator("name")
-    @classmethod
-    def _printable(cls, name: str) -> str:
-        if not name.isprintable() or not name.strip():
-            raise ValueError(f"{name!r} must be printable text on one line")
-        return name
-
     @property
     def headings(self) -> tuple[float, float]:
         """The first allowed direction of travel, and the angle swept from it, in radians."""
-        return _range(self.heading_deg)
+        return heading_range(self.heading_deg)
 
     @property
     def goal_headings(self) -> tuple[float, float]:
         """The same for the ways that it may face when it has arrived."""
-        return _range(self.goal_heading_deg)
+        return heading_range(self.goal_heading_deg)
 
     @property
     def is_oriented(self) -> bool:
@@ -211,10 +213,12 @@ def _core(body: Shape) -> tuple[Floats, float]:
     return shapely.get_coordinates(body.geometry().convex_hull)[:-1], 0.0
 
 
-def _range(degrees: tuple[float, float] | None) -> tuple[float, float]:
-    low, high = degrees or (-180.0, 180.0)
-    sweep = high - low if high >= low else (high - low) % 360
-    return math.radians(low), math.radians(min(sweep, 360.0))
+def _check_list(what: str, names: Collection[str], limit: int) -> None:
+    if len(names) > limit:
+        raise ValueError(f"{len(names)} is over the limit of {limit:,}; split the scenario")
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"two {what} are named {name!r}")
 
 
 class Workspace(Section):
@@ -223,6 +227,13 @@ class Workspace(Section):
     free: Shapes = Field((), description="Shapes whose union is the floor")
     obstacles: Shapes = Field((), description="Shapes cut out of the floor")
     map: str | None = Field(None, description="Instead of free: a Nav2 map, relative to this file")
+    zones: tuple[Zone, ...] | None = Field(None, description="Areas with traffic rules")
+
+    @field_validator("zones")
+    @classmethod
+    def _distinct_zones(cls, zones: tuple[Zone, ...]) -> tuple[Zone, ...] | None:
+        _check_list("zones", [zone.name for zone in zones], MAX_ZONES)
+        return zones or None
 
     @model_validator(mode="after")
     def _one_floor(self) -> "Workspace":
@@ -264,6 +275,7 @@ class ScenarioFile(Section):
     wall_margin: NonNegative = Field(0.0, description="Room kept between a body and a wall")
     workspace: Workspace
     robots: tuple[Robot, ...] = Field(min_length=1)
+    stations: dict[StationName, Station] | None = Field(None, description="For jobs, by name")
     solver: Solver = Solver()
 
     @model_validator(mode="before")
@@ -284,11 +296,11 @@ class ScenarioFile(Section):
     @field_validator("robots")
     @classmethod
     def _distinct_robots(cls, robots: tuple[Robot, ...]) -> tuple[Robot, ...]:
-        if len(robots) > MAX_ROBOTS:
-            raise ValueError(
-                f"{len(robots)} is over the limit of {MAX_ROBOTS:,}; split the scenario"
-            )
-        for name, count in Counter(robot.name for robot in robots).items():
-            if count > 1:
-                raise ValueError(f"two robots are named {name!r}")
+        _check_list("robots", [robot.name for robot in robots], MAX_ROBOTS)
         return robots
+
+    @field_validator("stations")
+    @classmethod
+    def _few_stations(cls, stations: dict[str, Station]) -> dict[str, Station] | None:
+        _check_list("stations", list(stations), MAX_STATIONS)
+        return stations or None

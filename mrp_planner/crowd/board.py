@@ -39,9 +39,8 @@ class Board:
         robots["first"], robots["last"] = np.arange(count), np.arange(count) + 1
         to_go = np.zeros((count, np.diff(maps.offset).max() + 1), np.float32)
         ends = np.column_stack([whole.xy[pushers["goal"]], np.ones(count)])
-        self._problem = Problem(
-            robots, ends, team.floorplan.walls, maps, to_go, np.zeros(count, int)
-        )
+        floor = team.floorplan.walls, team.zones, maps
+        self._problem = Problem(robots, ends, *floor, to_go, np.zeros(count, int))
 
         tails = np.repeat(np.arange(len(whole.xy)), np.diff(whole.first))
         heads = whole.heads + np.repeat(maps.offset[:-1], np.diff(maps.offset))[tails]

@@ -28,11 +28,11 @@ POLICY = PaperPolicy
 
 
 def warm_up(scenario: Scenario | None = None) -> None:
-    """Compile or load the kernels. Raises InputError for a team that has headings."""
-    if scenario and scenario.has_headings:
+    """Compile or load the kernels. Raises InputError for headings or zones."""
+    if scenario and not scenario.is_plain:
         raise InputError(
-            f"{scenario.source}: robots: the paper scheme takes no bodies, cars or goal headings; "
-            "use safe"
+            f"{scenario.source}: robots: the paper scheme takes no bodies, cars, goal headings or "
+            "zones; use safe"
         )
     _solve_a_tiny_problem()
 

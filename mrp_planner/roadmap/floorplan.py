@@ -30,9 +30,15 @@ class Body(NamedTuple):
 
 
 class Floorplan:
-    """The walls of `floor`, and the fence of each of `bodies`, whose index is its owner."""
+    """The walls of `floor`, and the fence of each of `bodies`, whose index is its owner.
 
-    def __init__(self, floor: shapely.Geometry, bodies: tuple[Body, ...]) -> None:
+    zones: the shapes of those that have rules.
+    """
+
+    def __init__(
+        self, floor: shapely.Geometry, bodies: tuple[Body, ...], zones: tuple[Shape, ...] = ()
+    ) -> None:
+        self.zones = zones
         # Shapely's indexes are not thread-safe, and any thread may be the one to build a roadmap.
         self.floor, self.bodies, self._lock = prepared(copy.copy(floor)), bodies, threading.Lock()
         self.outline = Outline.of(floor)
@@ -113,7 +119,8 @@ def floorplan_of(
     widths = np.maximum(scenario.safety_distance, widths)
     each = [Body(*facts) for facts in zip(rooms.tolist(), widths.tolist(), fences, strict=True)]
     number = {body: b for b, body in enumerate(dict.fromkeys(each))}
-    return _shared(floor, tuple(number)), np.array([number[body] for body in each])
+    zones = tuple(zone.shape for zone in scenario.zones if zone.has_rules)
+    return _shared(floor, tuple(number), zones), np.array([number[body] for body in each])
 
 
 _shared = lru_cache(8)(Floorplan)

@@ -1,7 +1,8 @@
 """Roadmaps: for each body, vertices where it fits, joined wherever it can go straight.
 
 The vertices are a square lattice, points round each corner, and points along each wall. The last
-two are what lead through doors and corridors that the lattice misses.
+two are what lead through doors and corridors that the lattice misses. Points on both sides of a
+zone's edge do the same for lanes.
 """
 
 import math
@@ -9,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from mrp_core.arrays import Bools, Floats, Ints
 from mrp_core.compiled import kernel, subroutine
@@ -21,6 +23,7 @@ from mrp_planner.roadmap.walls import FENCE_ROOM, Walls, clear
 REACH = 2.3  # the longest edge, in spacings: a knight's move, which gives 16 directions
 _SHORT_REACH = 1.5  # on the coarsest roadmap, which serves crowds: 8 directions, for speed
 MOST_NEIGHBOURS = 512
+_BESIDE_ZONES = 0.3  # widths of a robot
 
 
 class Graph(NamedTuple):
@@ -99,6 +102,7 @@ def vertices(floorplan: Floorplan, b: int, spacing: float, through: Floats, turn
         (np.concatenate(sharp), min(0.25 * spacing, 0.45 * room * turn)),
         (np.concatenate(gentle), 0.45 * spacing),
         (np.concatenate(along), 0.55 * spacing),
+        (_beside_zones(floorplan, b, spacing), 0.05 * spacing),
     ]
     held = [floorplan.holds(b, xy) for xy, _ in kinds]
     apart = np.repeat([apart for _, apart in kinds], [len(xy) for xy in held])
@@ -120,6 +124,14 @@ def _beside(outline: Outline, room: float, spacing: float, turn: float) -> tuple
     left = side[edge, ::-1] * [-1, 1] / length(side[edge])[:, None]
     along = tail[edge] + share[:, None] * side[edge] + room * left
     return xy[sharp], gentle, np.vstack([outline.nooks[:, 0] + room * outline.nooks[:, 1], along])
+
+
+def _beside_zones(floorplan: Floorplan, b: int, spacing: float) -> Floats:
+    offset, box, rims = _BESIDE_ZONES * floorplan.bodies[b].width, floorplan.floor.envelope, []
+    for area in (shape.geometry().intersection(box) for shape in floorplan.zones):
+        for by in (offset, -min(offset, area.area / max(area.length, 1e-300))):
+            rims.append(area.buffer(by, join_style="mitre").simplify(offset / 4).boundary)
+    return shapely.get_coordinates(shapely.segmentize(rims, spacing))
 
 
 def thinned(xy: Floats, apart: Floats) -> Floats:

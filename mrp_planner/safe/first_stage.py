@@ -23,7 +23,7 @@ class FirstStage:
         """Search until there is a plan, or until this many attempts have been made in all."""
         run, front = self._run, self.front
         while not self.paths and self.search.attempts < attempts:
-            if self.search.attempts and not front.checker.scenario.has_headings:
+            if self.search.attempts and front.checker.scenario.is_plain:
                 run.load(warm_up_the_rest)
             run.report(f"searching for a first plan: attempt {self.search.attempts + 1}")
             paths = run.unless_over(self.search.attempt) or []

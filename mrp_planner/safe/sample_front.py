@@ -39,7 +39,7 @@ class SampleFront:
         front, scenario, count = self._front, self._team.scenario, len(self._paths)
         self._timed = list(zip(self._paths, front.preferred.paths, strict=True))
         self._samples = WeakKeyDictionary((path, samples) for samples, path in self._timed)
-        self._keeps_all = scenario.has_headings and count <= _FEW  # since it gets no whole front
+        self._keeps_all = not scenario.is_plain and count <= _FEW  # since it gets no whole front
         self._ordered = 0  # how many orders of priority have been tried
         self._work = 0.0  # seconds that the work so far should have taken one core
         self._next_offer = 0.0
@@ -61,8 +61,9 @@ class SampleFront:
 
         Refined paths are too tight for search to better. So search keeps a plan of its own, which
         is refined at the end of ever longer cycles, the last of which ends with the budget.
+        Convex steps know no zones, so discs among zones have only search.
         """
-        front, run, count = self._front, self._run, len(self._paths)
+        front, run, count, scenario = self._front, self._run, len(self._paths), self._team.scenario
         last = run.budget if math.isfinite(run.budget) else _UNBUDGETED * min(10 + count, 300)
         cycles = int(math.log(max(last / max(count / 8, 1.0, self._now), 1.0), _CYCLES))
         search = Improver(self._team, self._paths, front.preference, front.solo_times, run)
@@ -74,7 +75,7 @@ class SampleFront:
             span = max(end - self._now, 0.0)
             varying = min(0.04 * span, 0.2 + 0.001 * count + 0.005 * span) if end == last else 0.0
             refining = 0.4 * span if turning else min(0.25 * span, 1.2 + 0.008 * count + span / 20)
-            refining *= self._settings.refine
+            refining *= self._settings.refine and (scenario.is_plain or scenario.has_headings)
             end -= 0.01 * span + varying + _CHECK * count * (end == last)
             yield from self._search(search, end - 2 * refining, conclude=False)
             before = arrivals(search.best).sum()

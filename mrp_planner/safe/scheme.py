@@ -24,10 +24,10 @@ _ATTEMPTS = (4, 14)  # at a first plan: before lattices have their turn, and in 
 
 def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     """Every method hands its plans to one front. A stage is yielded whenever that has improved."""
-    if scenario.has_headings and not all(robot.model.can.known for robot in scenario.robots):
+    if not scenario.is_plain and not all(robot.model.can.known for robot in scenario.robots):
         raise InputError(
             f"{scenario.source}: robots: dynamics of your own are planned on lattices, which take "
-            "no bodies, cars or goal headings"
+            "no bodies, cars, goal headings or zones"
         )
     run.report("finding each robot's own route")
     solo_times = run.unless_over(functools.partial(refuse_impossible, scenario))
@@ -52,13 +52,13 @@ def _stages(
     if first and first.find(_ATTEMPTS[0]):
         yield stage("search")
     run.check()
-    if not (has_headings := front.checker.scenario.has_headings):
+    if is_plain := front.checker.scenario.is_plain:
         run.load(warm_up_the_rest)
     # These take half a second to import, which the first plan should not wait for.
     from mrp_planner.safe.sample_front import SampleFront
     from mrp_planner.safe.small_groups import small_groups
 
-    if not has_headings and (groups := small_groups(front, settings, run, required=not first)):
+    if is_plain and (groups := small_groups(front, settings, run, required=not first)):
         if first and first.paths and SampleFront(first, settings, run).seed():
             yield stage("search")
         yield from groups.stages()

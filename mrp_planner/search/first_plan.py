@@ -31,7 +31,7 @@ class FirstPlan:
 
     def attempt(self) -> list[Floats] | None:
         """Everyone's paths, or None. It tries priorities and lockstep by turns, ever harder."""
-        number, in_step = divmod(self.attempts, 1 if self._team.scenario.has_headings else 2)
+        number, in_step = divmod(self.attempts, 2 if self._team.scenario.is_plain else 1)
         self.attempts += 1
         return (self._in_lockstep if in_step else self._by_priority)(number, 1.5 ** min(number, 8))
 
@@ -67,9 +67,9 @@ class FirstPlan:
 
     @property
     def is_hopeless(self) -> bool:
-        """Whether some robot has found no path among poses even alone, at the finest level."""
+        """Whether a robot has no path even alone at the finest level, and only search can plan."""
         team = self._team
-        return bool(self._lost) and team.scenario.has_headings and self.attempts >= team.levels
+        return bool(self._lost) and not team.scenario.is_plain and self.attempts >= team.levels
 
     @property
     def obstacle(self) -> str | None:
@@ -78,5 +78,7 @@ class FirstPlan:
         if self._lost and (why := no_way_in(self._team, self._lost[0])):
             return why
         if self._lost:
-            return f"no route was found for {listed([names[i] for i in self._lost])}, even alone"
+            rules = ", that keeps the rules of the zones" * self._team.scenario.has_traffic_rules
+            lost = listed([names[i] for i in self._lost])
+            return f"no route was found for {lost}, even alone{rules}"
         return blocking(self._clashes, names)

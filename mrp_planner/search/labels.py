@@ -17,7 +17,7 @@ _MOST_MOVES = 1_500_000  # in the queue, and also states in one search
 _VERTEX = np.dtype([("search", "i8"), ("first", "i4"), ("last", "i4")], align=True)
 _STATE = np.dtype(
     [(name, "f8") for name in ("begin", "end", "arrival", "departure", "facing")]
-    + [("parent", "i4"), ("vertex", "i4")],
+    + [("parent", "i4"), ("vertex", "i4"), ("no_stopping", bool)],
     align=True,
 )
 _COUNTS = np.dtype([(name, "i8") for name in ("search", "states", "work", "limit")], align=True)

@@ -1,13 +1,14 @@
 """A team under way, whose robots are planned again, a few at a time, for as long as it drives."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
+from mrp_core.geometry.zones import zones_of
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import Shape
 from mrp_planner.search.labels import LONGEST_PATH
@@ -18,6 +19,7 @@ from mrp_planner.search.team import Team
 
 LONGEST_COMMITMENT = 500  # samples
 _SPARE_POINTS = 200  # of a robot's own, beyond the most that any has at first
+_HEADING_ERROR = 0.1  # radians that a path keeps inside the range of a one-way zone
 
 
 class Trip(NamedTuple):
@@ -50,8 +52,13 @@ class LiveTeam(Team):
         widths = np.array([body.width for body in self.floorplan.bodies]) - 2 * inflation.min()
         self.grain, self._maps = grain_of(scenario, self.floorplan, widths, math.inf)
         self.radii, self._headway = self.radii.copy(), headway
+        self._margin = float(inflation.max())
         self._trips: dict[int, Trip] = {}
         self._distances: dict[int, Floats] = {}
+
+    def close(self, closures: Iterable[Shape]) -> None:
+        """Take these as the closed areas, from the next trip on."""
+        self.zones = zones_of(self.scenario.zones, closures, self._margin, _HEADING_ERROR)
 
     def ask(self, trip_of: Callable[[int], Trip]) -> None:
         """Forget the trips, and take them from this function as they are needed."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.compiled import kernel, subroutine
+from mrp_core.geometry.zones import Zones, speed_limit
 from mrp_planner.roadmap.graph import Graph, Roadmaps, graph_of, vertices_near
 from mrp_planner.roadmap.heap import pop, push
 from mrp_planner.roadmap.walls import Walls, clear
@@ -20,8 +21,8 @@ from mrp_planner.search.hybrid.steering import Steering
 # Directions d with d . (ahead_x, ahead_y) >= |d| cosine are allowed. Its points are first to last.
 # ready: when it may first move. reentry: the longest first move, if it starts outside its fence.
 ROBOT = np.dtype(
-    [(name, "f8") for name in ("speed", "width", "room", "start_room", "facing", "turn_rate")]
-    + [(name, "f8") for name in ("ahead_x", "ahead_y", "cosine", "ready", "reentry")]
+    [(name, "f8") for name in ("speed", "radius", "width", "room", "start_room", "facing")]
+    + [(name, "f8") for name in ("turn_rate", "ahead_x", "ahead_y", "cosine", "ready", "reentry")]
     + [(name, "i4") for name in ("reverse", "body", "first", "last")],
     align=True,
 )
@@ -31,7 +32,8 @@ IN_GOAL = 2  # the column of `points` after x and y
 class Problem(NamedTuple):
     """robots: [N] ROBOT. points: [P, 3] all their own points, each robot's start first.
 
-    to_go: [N, V + p] each robot's distances to its goal, once it is `surveyed` [N].
+    to_go: [N, V + p] each robot's distances to its goal, once it is `surveyed` [N]. A way
+        through a slow zone counts as longer, by as much as it is slower.
     steering: for a team that has headings, whose roadmaps then only estimate what is to go.
     effort: how many times the work of a search among discs one may take.
     """
@@ -39,6 +41,7 @@ class Problem(NamedTuple):
     robots: Records
     points: Floats
     walls: Walls
+    zones: Zones
     maps: Roadmaps
     to_go: Floats
     surveyed: Ints
@@ -52,6 +55,7 @@ class Moves(NamedTuple):
     graph: Graph
     points: Floats
     to_go: Floats
+    zones: Zones
 
 
 @subroutine
@@ -59,7 +63,7 @@ def moves_of(problem: Problem, i: int) -> Moves:
     """Robot i's moves."""
     robot = problem.robots[i]
     points = problem.points[robot.first : robot.last]
-    return Moves(graph_of(problem.maps, robot.body), points, problem.to_go[i])
+    return Moves(graph_of(problem.maps, robot.body), points, problem.to_go[i], problem.zones)
 
 
 @subroutine
@@ -105,6 +109,20 @@ def may_head(robot: Any, dx: float, dy: float, distance: float) -> bool:
 
 
 @subroutine
+def weighted_length(moves: Moves, robot: Any, v: int, w: int) -> float:
+    """How far the robot could go in the time that it takes from v to w. Infinity if it may not."""
+    (ax, ay), (bx, by) = position(moves, v), position(moves, w)
+    distance = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
+    if not may_head(robot, bx - ax, by - ay, distance):
+        return math.inf
+    if not len(moves.zones.of):
+        return distance
+    leaving = v == len(moves.graph.xy)
+    limit = speed_limit(moves.zones, robot.radius, robot.speed, leaving, ax, ay, bx, by)
+    return distance * robot.speed / limit if limit else math.inf
+
+
+@subroutine
 def misses_walls(walls: Walls, moves: Moves, robot: Any, v: int, w: int) -> bool:
     """Whether the robot may go from v to its neighbour w. The roadmap's edges are known to."""
     start = len(moves.graph.xy)
@@ -135,15 +153,12 @@ def survey(problem: Problem, i: int, heap: Records, found: Ints, distances: Floa
         size -= 1
         if so_far > distances[w] or (w == start and so_far > 0):
             continue
-        x, y = position(moves, w)
         for k in range(neighbours(moves, w, found)):
             v = int(found[k])
-            ax, ay = position(moves, v)
-            step = math.sqrt((x - ax) ** 2 + (y - ay) ** 2)
+            step = weighted_length(moves, robot, v, w) if so_far < distances[v] else math.inf
             if (
                 so_far + step < distances[v]
                 and size < len(heap)
-                and may_head(robot, x - ax, y - ay, step)
                 and misses_walls(problem.walls, moves, robot, v, w)
             ):
                 distances[v] = so_far + step

@@ -22,7 +22,6 @@ from mrp_planner.search.reservations import H, ReservationTable, T
 from mrp_planner.search.sipp import on_roadmap
 
 _SHORTCUTS = 1.12  # about the most that they gain on a path from the search
-_LEAST_GREED = 1.15  # among poses, where the nodes near the best path are too many
 
 
 @kernel
@@ -53,7 +52,7 @@ def _among_poses(
     vacated = find_targets(search)
     if vacated == math.inf:
         return 0
-    greed = max(greed, _LEAST_GREED)
+    greed = max(greed, search.scene.robot.greed)
     samples = run(search, -1, begin + (deadline - begin) * _SHORTCUTS, greed, vacated)
     if samples:
         arrival = labels.path[samples - 1, T]
@@ -86,7 +85,8 @@ def refine_robot(
 def _search_for(problem: Any, table: ReservationTable, labels: Any, i: int) -> Search:
     survey(problem, i, labels.heap, labels.found, labels.distances)
     (robots, walls, detour), moves = problem.steering, moves_of(problem, i)
-    scene = Scene(i, problem.robots[i], robots[i], walls, problem.walls, table, labels.poses.lacks)
+    floor = walls, problem.walls, problem.zones
+    scene = Scene(i, problem.robots[i], robots[i], *floor, table, labels.poses.lacks)
     note_lacks(scene, (moves.points[0, 0], moves.points[0, 1], robots[i].heading))
     scratch = labels.heap, labels.found, labels.counts[0], labels.halt, labels.path
     return Search(scene, moves, detour, labels.poses, *scratch)

@@ -81,6 +81,11 @@ class Priorities:
             self.table.radii[i] = radius
         place(self.table, i, path, math.inf)
 
+    def remove(self, i: int) -> None:
+        """Take robot i off the floor."""
+        self.paths[i] = None
+        place(self.table, i, self._team.nowhere, 0.0)
+
     def insert(
         self, robots: Sequence[int], work: float, fixed: Collection[int] = (), patience: int = 12
     ) -> bool:
@@ -204,12 +209,13 @@ def no_way_in(team: Team, i: int) -> str | None:
     poses = np.column_stack([np.repeat(xy, len(headings), axis=0), np.tile(headings, len(xy))])
     if scenario.walls.dwithin(cores(body, poses), body["rounding"] + robot["wall_room"]).all():
         return f"the body of {name} does not fit in its goal, at any heading that it may end in"
+    zones = ", the zones" * bool(len(team.zones.of))
     limits = (
         "its body"
         if robot["pivots"]
         else "its turning radius" + " and no reverse" * (not robot["reverse"])
     )
-    return f"{name} cannot turn into its goal, even alone, given the walls and {limits}"
+    return f"{name} cannot turn into its goal, even alone, given the walls{zones} and {limits}"
 
 
 def listed(names: list[str]) -> str:

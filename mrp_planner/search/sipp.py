@@ -3,12 +3,15 @@
 A state is a vertex and one of the intervals in which a robot may stand there. Its label is the
 earliest arrival. A move is tested against traffic only when it comes first in the queue, and goes
 back in with its wait if it is blocked. The robot has arrived in a goal interval that never ends.
+
+A wait that falls in a no-stopping zone is made before the zone, if the way there is then clear too.
 """
 
 import math
 from typing import Any
 
 from mrp_core.compiled import subroutine
+from mrp_core.geometry.zones import may_stop
 from mrp_planner.roadmap.graph import Graph
 from mrp_planner.roadmap.heap import pop, push
 from mrp_planner.roadmap.walls import Walls
@@ -17,12 +20,12 @@ from mrp_planner.search.moves import (
     IN_GOAL,
     Moves,
     Problem,
-    may_head,
     misses_walls,
     moves_of,
     neighbours,
     position,
     survey,
+    weighted_length,
 )
 from mrp_planner.search.reservations import ReservationTable, T, X, Y, visits, wait_for_traffic
 
@@ -64,7 +67,7 @@ def on_roadmap(
                 count += 1
         graph = moves.graph
         bare = Graph(graph.xy[:0], graph.cell[:0], graph.first, graph.heads, graph.cells, 0.0)
-        among = Moves(bare, corners[:count], labels.to_go)
+        among = Moves(bare, corners[:count], labels.to_go, moves.zones)
         by = path[samples - 1, T] + 1e-6 * taken
         samples = _search(problem.walls, among, table, labels, i, robot, by, 1.0) or samples
     return samples if samples and path[samples - 1, T] <= deadline else 0
@@ -95,6 +98,7 @@ def _search(
         vacated += robot.width * pace / 2
 
     states[0].arrival, states[0].facing, states[0].parent = begin, robot.facing, -1
+    states[0].no_stopping = False
     reached, source, target, time, size = 0, 0, 0, 0.0, 0
     while True:
         # Queue the moves from the state just reached, and then the last move again, for later.
@@ -108,8 +112,9 @@ def _search(
             return 0
         for k in range(count + (time > 0)):
             state, w = (reached, int(labels.found[k])) if k < count else (source, target)
-            (ax, ay), (bx, by) = position(moves, int(states[state].vertex)), position(moves, w)
-            distance = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
+            v = int(states[state].vertex)
+            (ax, ay), (bx, by) = position(moves, v), position(moves, w)
+            distance = weighted_length(moves, robot, v, w)
             duration, to_go = distance * pace, moves.to_go[w] * pace
             leave = states[state].arrival if k < count else time
             leave = max(leave, robot.ready)
@@ -118,9 +123,7 @@ def _search(
             if vertices[w].search == counts.search:
                 leave = _opening(labels, w, leave, duration)[1]
             late = leave + duration + to_go if distance > _SAME else math.inf
-            if late <= deadline and late < math.inf and leave <= states[state].end and may_head(
-                robot, bx - ax, by - ay, distance
-            ):  # fmt: skip
+            if late <= deadline and late < math.inf and leave <= states[state].end:
                 key = max(late + (greed - 1) * to_go, vacated) + 1e-5 * to_go + 1e-7 * late
                 size = push(heap, size, key, leave, state, w)
 
@@ -131,7 +134,7 @@ def _search(
         counts.work += 1
         v = int(states[source].vertex)
         (ax, ay), (bx, by) = position(moves, v), position(moves, target)
-        duration = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2) * pace
+        duration = weighted_length(moves, robot, v, target) * pace
         if vertices[target].search != counts.search:
             if counts.states + MOST_VISITS >= len(states):
                 return 0
@@ -139,8 +142,12 @@ def _search(
         state, later = _opening(labels, target, leave, duration)
         if state < 0 or not misses_walls(walls, moves, robot, v, target):
             continue
+        if states[state].no_stopping and states[state].arrival < math.inf:
+            continue  # another way there would undo the moves already made from there
         if later <= leave:
             later = wait_for_traffic(table, i, ax, ay, bx, by, duration, leave, source == 0)
+        if later <= leave and states[source].no_stopping:
+            later = _wait_outside(moves, table, labels, i, source, leave)
         if later > leave:
             time = later
             continue
@@ -156,6 +163,25 @@ def _search(
 
 
 @subroutine
+def _wait_outside(
+    moves: Moves, table: ReservationTable, labels: Labels, i: int, source: int, leave: float
+) -> float:
+    """`leave`, if it can come through the zone so as to pass `source` then; or a later time."""
+    own, then = labels.states[source], leave
+    while own.no_stopping and then > own.arrival + _EARLIER:
+        before, duration = labels.states[own.parent], own.arrival - own.departure
+        then -= duration
+        if then > before.end:
+            return math.inf
+        (ax, ay), (bx, by) = position(moves, int(before.vertex)), position(moves, int(own.vertex))
+        later = wait_for_traffic(table, i, ax, ay, bx, by, duration, then, own.parent == 0)
+        if later > then:
+            return leave + max(later - then, _EARLIER * (1 + leave))
+        own = before
+    return leave
+
+
+@subroutine
 def _find_intervals(moves: Moves, table: ReservationTable, labels: Labels, i: int, v: int) -> None:
     """Make the states of vertex v: the gaps between the visits of others."""
     counts, vertex = labels.counts[0], labels.vertices[v]
@@ -167,6 +193,7 @@ def _find_intervals(moves: Moves, table: ReservationTable, labels: Labels, i: in
         if taken > free + _EARLIER or (k == 0 and taken > free):
             state = labels.states[counts.states]
             state.begin, state.end, state.arrival, state.vertex = free, taken, math.inf, v
+            state.no_stopping = not may_stop(moves.zones, x, y)
             counts.states += 1
         free = max(free, labels.visits[k, 1]) if k < count else free
     vertex.last = counts.states
@@ -201,6 +228,9 @@ def _trace(moves: Moves, labels: Labels, last: int) -> int:
         samples = 0
         while at >= 0:
             x, y = position(moves, int(states[at].vertex))
+            if states[at].no_stopping and leave > states[at].arrival:
+                states[at].departure += leave - states[at].arrival
+                states[at].arrival = leave
             waits = leave > states[at].arrival + _EARLIER
             for time in (leave, states[at].arrival):
                 if waits:

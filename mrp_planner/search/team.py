@@ -12,20 +12,21 @@ import shapely
 from mrp_core.arrays import Floats, Ints
 from mrp_core.geometry.nearby import WallIndex
 from mrp_core.geometry.plane import distances_along, length, nearest_to_origin
+from mrp_core.geometry.zones import may_park, zones_of
 from mrp_core.plans.plan import TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.roadmap.floorplan import lattice
 from mrp_planner.roadmap.graph import roadmaps
 from mrp_planner.roadmap.walls import room_at
 from mrp_planner.search.drive import drive_limits, driven, inflations, steered
-from mrp_planner.search.hybrid.steering import Steering, at_level, steering_of
+from mrp_planner.search.hybrid.steering import LEVELS, Steering, at_level, steering_of
 from mrp_planner.search.labels import LONGEST_PATH, Labels
 from mrp_planner.search.layout import floorplan_for, grain_of
 from mrp_planner.search.moves import ROBOT, Problem, survey
 from mrp_planner.search.reservations import ReservationTable, place_all
 from mrp_planner.solo.route import Tangents
 
-_POSE_EFFORT, _POSE_LEVELS = 25, 3
+_POSE_EFFORT = 25
 _DETOURS = 1.083, 1.028  # the most that 8 and 16 directions add to a straight line
 _ROUTE_POINTS = 48
 _NARROW = math.pi / 4  # a range of headings that may hold none of a roadmap's directions
@@ -58,6 +59,8 @@ class Team:
         if self._inflation.any():
             self.radii = np.maximum(self.radii, sigma / 2) + self._inflation
         self.separations = np.maximum(sigma, self.radii[:, None] + self.radii)
+        # A double integrator's velocity is a mean over twice its inflation, each way.
+        self.zones = zones_of(scenario.zones, scenario.closures, 3 * self._inflation.max())
         self.floorplan, self._bodies = floorplan_for(scenario, self.starts, self._inflation)
         widths = np.array([body.width for body in self.floorplan.bodies])
         self.grain, self._maps = grain_of(scenario, self.floorplan, widths, memory)
@@ -75,7 +78,7 @@ class Team:
     @property
     def levels(self) -> int:
         """How many resolutions it can be searched at."""
-        return self._maps if self.steering is None else _POSE_LEVELS
+        return self._maps if self.steering is None else LEVELS
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (
@@ -145,6 +148,7 @@ class Team:
         scenario, robots = self.scenario, np.zeros(len(self.starts), ROBOT)
         bodies = np.array([body[:2] for body in self.floorplan.bodies])[self._bodies]
         robots["speed"], robots["body"] = self._speeds, self._bodies
+        robots["radius"] = scenario.radii
         robots["ready"] = 2 * self._inflation / self._speeds
         robots["room"], robots["width"] = bodies.T
         limits = np.array([drive_limits(scenario, i) for i in range(len(robots))])
@@ -180,6 +184,7 @@ class Team:
             inner = lattice(low, high, float(max(high - low)) / 5)
             inner = inner[shapely.contains_xy(self._regions[i], *inner.T)]
             ends = np.concatenate([ends, self.floorplan.holds(b, inner)])
+        ends = ends[may_park(self.zones, robot.radius, ends)]
         home = shapely.intersects_xy(self._regions[i], *start)
         xy = np.concatenate([start[None], self.floorplan.way_in(b, start), route[1:-1], ends])
         in_goal = np.arange(len(xy)) >= len(xy) - len(ends)
@@ -211,9 +216,8 @@ class Team:
         robots["first"] = robots["last"] - counts
         to_go = self._room_for_distances(level, np.diff(maps.offset).max() + counts.max())
         points, surveyed = np.concatenate(self.points), np.zeros(len(robots), np.int64)
-        return Problem(
-            robots, points, self.floorplan.walls, maps, to_go, surveyed, steering, self.effort
-        )
+        floor = self.floorplan.walls, self.zones, maps
+        return Problem(robots, points, *floor, to_go, surveyed, steering, self.effort)
 
     @cached_property
     def _walls(self) -> WallIndex:

@@ -17,6 +17,7 @@ TEAM_TYPES = {
     topics.CONTROLLER_STATUS: "std_msgs/msg/String",
     topics.WIRING: "std_msgs/msg/String",
     topics.GOAL_EVENTS: "std_msgs/msg/String",
+    topics.JOB_EVENTS: "std_msgs/msg/String",
     topics.ESTOPPED: "std_msgs/msg/Bool",
     topics.MARKERS: "visualization_msgs/msg/MarkerArray",
     topics.DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
@@ -36,7 +37,7 @@ ROBOT_TYPES = {
 _SUFFIX = "_recorded"
 # These would drive a robot, hide a dead link, release an emergency stop or redirect a run.
 _ACTING = (
-    *("cmd_vel", "path", "goal_pose", "link_ok"),
+    *("cmd_vel", "path", "goal_pose", "link_ok", topics.JOB_EVENTS),
     *(topics.ESTOPPED, topics.SCENARIO, topics.REPLAN, topics.WIRING, topics.GOAL_EVENTS),
 )
 _ROBOT_TOPIC = re.compile(r"/([A-Za-z]\w*)/(\w+)", re.ASCII)

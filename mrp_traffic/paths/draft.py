@@ -19,6 +19,7 @@ POINT = np.dtype(
         ("play", float),  # how far it may be moved
         ("robot", np.int64),
         ("cusp", bool),
+        ("no_stopping", bool),
     ],
     align=True,
 )
@@ -157,6 +158,7 @@ def _time_steps(vehicle: Record, path: Records, waypoints: Records, speeds: Floa
         point, waypoint = path[k], waypoints[k]
         waypoint.x, waypoint.y, waypoint.arc = point.x, point.y, point.arc
         waypoint.heading, waypoint.speed, waypoint.cusp = point.heading, point.speed, point.cusp
+        waypoint.no_stopping = point.no_stopping
         if k:
             step = point.arc - path[k - 1].arc
             speeds[k] = min(speeds[k], math.sqrt(speeds[k - 1] ** 2 + 2 * push * step))

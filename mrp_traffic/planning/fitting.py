@@ -9,18 +9,21 @@ import numpy as np
 
 from mrp_core.arrays import Record, Records
 from mrp_core.geometry.nearby import WallIndex
+from mrp_core.geometry.zones import zones_of
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import Shape
 from mrp_traffic.goal import Goal, GoalArea, least_depth
 from mrp_traffic.paths.contacts import bystanders
 from mrp_traffic.paths.draft import draft, waypoints_of
 from mrp_traffic.paths.elastic_band import relax
 from mrp_traffic.paths.poses import draft_of_poses
+from mrp_traffic.paths.zones import apply_rules, first_barred, keep_to_lanes
 from mrp_traffic.planning.ordering import Misfits, place_of, put_in_order
 from mrp_traffic.planning.situation import Schedule, Situation
 from mrp_traffic.planning.splice import NewPath
 from mrp_traffic.precedence.graph import with_paths
 from mrp_traffic.routes import ROUTE, WAYPOINT
-from mrp_traffic.vehicle import positions
+from mrp_traffic.vehicle import ALL_OF_IT, positions
 
 # An executor's own limits: it lowers the speed of each of robot i's POINT records, on any thread.
 SpeedLimiter = Callable[[int, Records], None]
@@ -34,6 +37,8 @@ class Fitter:
     def __init__(self, scenario: Scenario, walls: WallIndex, limit_speeds: SpeedLimiter) -> None:
         self._scenario, self._walls, self._limit_speeds = scenario, walls, limit_speeds
         self._names, self._ids = scenario.names, itertools.count(1)
+        self._closures: Mapping[str, Shape] = {}
+        self._zones = zones_of(scenario.zones)
         self._areas: WeakKeyDictionary[Goal, GoalArea] = WeakKeyDictionary()
 
     def area(self, vehicle: Record, goal: Goal) -> GoalArea:
@@ -56,6 +61,7 @@ class Fitter:
                 )
                 waypoint["x"], waypoint["y"] = ground.mean(axis=0)
                 route["spread"] = 0.6 * np.hypot(*(ground[1] - ground[0]))
+            route["absent"], authorities["limit"][i] = report["absent"], ALL_OF_IT
             route["stranded"], new[i] = True, (route, waypoint, np.array([now.time]))
             authorities["reached"][i] = authorities["end"][i] = route["first"]
             kept[i] = np.iinfo(kept.dtype).max
@@ -67,12 +73,20 @@ class Fitter:
         self, now: Situation, schedule: Schedule, paths: Mapping[int, NewPath]
     ) -> tuple[Schedule, Misfits]:
         """With these `paths`. A robot whose path cannot be driven is stranded at its splice."""
+        if now.closures is not self._closures:
+            self._closures = now.closures
+            self._zones = zones_of(self._scenario.zones, now.closures.values())
         drafts = [self._draft(now, schedule, i, path) for i, path in paths.items()]
         held_in = any(((d["play"] > 0) & (d["play"] < np.inf))[:-1].any() for d in drafts)
         fitted, misfits = self._fitted(now, schedule, paths, drafts)
         if misfits and held_in:  # so a robot that has arrived must step out of its goal for a while
             for points in drafts:
                 points["play"][:-1][points["play"][:-1] > 0] = np.inf
+            fitted, misfits = self._fitted(now, schedule, paths, drafts)
+        if misfits and len(self._zones.of) and not self._scenario.has_headings:
+            for i, points in zip(paths, drafts, strict=True):  # the band may have bent one too far
+                if i in misfits:
+                    points["play"] = np.minimum(points["play"], now.vehicles["tolerance"][i] / 50)
             return self._fitted(now, schedule, paths, drafts)
         return fitted, misfits
 
@@ -107,14 +121,18 @@ class Fitter:
         points, first = np.concatenate(drafts), np.cumsum([0, *map(len, drafts)])
         if not self._scenario.has_headings:
             spans = routes.of["base"][:, None] + np.column_stack([reached, routes.of["last"] + 1])
-            spans[list(paths)], xy = 0, positions(points)
+            spans[list(paths)], spans[routes.of["absent"]], xy = 0, 0, positions(points)
+            for i, own in zip(paths, np.split(points, first[1:-1]), strict=True):
+                keep_to_lanes(self._zones, now.vehicles[i], own)
             others = bystanders(now.vehicles, points, xy, routes.waypoints, times, spans)
             points = np.concatenate([points, others])
             relax(now.vehicles, self._walls, points, first, xy)
         new, misfits, kept = {}, {}, schedule.kept.copy()
         for (i, path), own in zip(paths.items(), np.split(points, first[1:])[:-1], strict=True):
-            if fault := self._wall_fault(now.vehicles[i], own, path.splice.fixed - reached[i]):
+            known = now.vehicles[i], own, path.splice.fixed - reached[i]
+            if fault := self._wall_fault(*known) or self._zone_fault(*known):
                 misfits[i] = f"{self._names[i]} {fault}"
+            apply_rules(self._zones, now.vehicles[i], own)
             self._limit_speeds(i, own)
             route = self._route_to(now.vehicles[i], schedule.goals[i], reached[i], own)
             new[i] = route, waypoints_of(now.vehicles[i], own), own["time"]
@@ -138,6 +156,12 @@ class Fitter:
         if not vehicle["oriented"]:  # which can correct its place with no new route
             route["parking"] = min(route["parking"], tolerance + vehicle["tracking_margin"])
         return route
+
+    def _zone_fault(self, vehicle: Record, points: Records, fixed: int) -> str:
+        k = fixed + first_barred(self._zones, vehicle, points[fixed:])
+        if k == len(points):
+            return ""
+        return f"cannot be driven at {place_of(points[k])}, for a zone or a closure"
 
     @staticmethod
     def _wall_fault(vehicle: Record, points: Records, fixed: int) -> str:

@@ -20,6 +20,7 @@ from mrp_core.geometry.plane import length
 from mrp_core.plans.passing import right_of_way
 from mrp_core.plans.plan import Plan, TimedPath
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import Shape
 from mrp_planner.policy import Policy
 from mrp_planner.search.reroute import reroute
 from mrp_traffic.goal import Goal
@@ -52,11 +53,10 @@ class Replanner:
 
     def __init__(self, scenario: Scenario, walls: WallIndex, limit_speeds: SpeedLimiter) -> None:
         self._scenario, self._names = scenario, scenario.names
-        self._fitter, self._improver = (
-            Fitter(scenario, walls, limit_speeds),
-            Improver(len(self._names)),
-        )
+        self._fitter = Fitter(scenario, walls, limit_speeds)
+        self._improver = Improver(len(self._names), among_poses=scenario.has_headings)
         self._paces = np.full(len(self._names), 0.95)  # mean speeds, as shares of the greatest
+        self._closures: Mapping[str, Shape] = {}
         self._forget_reservations()
 
     def serve(
@@ -70,7 +70,9 @@ class Replanner:
         else:
             table = Timetable(np.zeros(0), np.zeros(len(goals)), [])
         schedule = Schedule(routes, goals, authorities, kept, table)
-        answers = []
+        if self._closures.keys() - now.closures.keys():  # there may be shorter ways again
+            self._improver.detours += 1.0
+        answers, self._closures = [], now.closures
         keen = bool(requests)
         for request in requests:
             schedule, answer = self._answered(now, schedule, request)
@@ -200,13 +202,15 @@ class Replanner:
         """A plan from one moment, in which robots may take turns as in a puzzle."""
         splices = _common_splices(now, schedule)
         problem = inflated(now, schedule, self._scenario, roomy=roomy)
-        fixed = set(np.flatnonzero(now.immobilised).tolist()) - set(request.robots)
-        still = [TimedPath.still(np.array(splice.xy)) for splice in splices]
+        present = np.flatnonzero(~schedule.routes.of["absent"]).tolist()
+        fixed = {k for k, i in enumerate(present) if now.immobilised[i] and i not in request.robots}
+        still = [TimedPath.still(np.array(splices[i].xy)) for i in present]
         robots, attempts = sorted(set(range(len(still))) - fixed), 1 if roomy else _ATTEMPTS
+        prefer = now.preference.text if len(present) == len(splices) else "sum"
         paths = reroute(
-            problem, still, robots, fixed=fixed, prefer=now.preference.text, attempts=attempts
+            problem.subset(present), still, robots, fixed=fixed, prefer=prefer, attempts=attempts
         )
-        return _from_then(splices, {i: paths[i] for i in robots}), None
+        return _from_then(splices, {present[k]: paths[k] for k in robots}), None
 
     def _fitted(
         self, now: Situation, schedule: Schedule, request: Request, paths: dict[int, NewPath]
@@ -269,12 +273,15 @@ class Replanner:
                 raise NoRouteError(f"the goal of {names[i]} is off the floor", i)
             if areas[i].inner is areas[i].region:
                 raise NoRouteError(f"the goal of {names[i]} is too near a wall for its body", i)
+            for zone in self._scenario.zones:
+                if zone.no_stopping and zone.shape.geometry().covers(areas[i].inner):
+                    where = f"{zone.name}, where no robot may stop"
+                    raise NoRouteError(f"the goal of {names[i]} is in {where}", i)
             furthest = length(centres - centres[i]) + reaches + reaches[i]
             for j in np.flatnonzero(furthest < self._scenario.least_separations[i]).tolist():
-                if j != i:
-                    raise NoRouteError(
-                        f"the goal of {names[i]} is too near the goal of {names[j]}", i
-                    )
+                if j != i and not now.left[j]:
+                    clash = f"the goal of {names[i]} is too near the goal of {names[j]}"
+                    raise NoRouteError(clash, i, is_lasting=False)
 
 
 class _MisfitError(NoPlanError):

@@ -1,7 +1,7 @@
 """Searching for a few robots' paths, round reservations of the rest that persist."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from mrp_core.compiled import kernel
 from mrp_core.errors import NoPlanError
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import ModelChoice, Solver
+from mrp_core.scenario.shapes import Shape
+from mrp_planner.search.hybrid.steering import GREED
 from mrp_planner.search.live_team import LONGEST_COMMITMENT, LiveTeam, Trip
 from mrp_planner.search.priorities import Priorities, blocking, no_way_in
 from mrp_planner.search.reservations import VX, VY, T, X, Y
 from mrp_traffic.goal import Goal, GoalArea, least_depth
-from mrp_traffic.planning.situation import NoRouteError, Request, Schedule, Situation
+from mrp_traffic.planning.situation import NoRouteError, Request, Schedule, Situation, while_closed
 from mrp_traffic.planning.splice import NewPath, Splice, splice_for
 from mrp_traffic.vehicle import inflation, positions, uncertainty
 
@@ -29,6 +31,9 @@ _WIDER = 1.08, 1.22  # times a car's turning radius: in a tight search, and in a
 _HALT = 0.3  # seconds that a stop costs, beyond braking
 _HEADING_ERROR = 0.15  # radians that a path ends inside the goal's range, if that is wide enough
 _COVERED = "; it steers itself, so it counts as the disc that covers it"
+# Among poses. A fleet with jobs has a new goal every second, and gains little by the best path.
+_CAREFUL, _HASTY = {"greed": GREED, "tries": 120}, {"greed": 1.5, "tries": 40}
+_BRIEFLY = 0.08  # of the work, for a request that can wait
 _ROOMY_EFFORT = 6  # among poses. It gives up sooner, since the tight search comes next
 
 
@@ -52,6 +57,7 @@ def inflated(now: Situation, schedule: Schedule, scenario: Scenario, *, roomy: b
     }
     problem = scenario.with_robots(robots)
     object.__setattr__(problem, "file", problem.file.model_copy(update=rules))
+    object.__setattr__(problem, "closures", tuple(now.closures.values()))
     return problem
 
 
@@ -100,12 +106,15 @@ class Search:
             splices[i] = splice_for(now, schedule, i)
             return self._trip(now, schedule, i, splices[i], speeds[i])
 
-        team, robots = self._team_for(now, schedule, request.robots), list(request.robots)
+        team = self._team_for(now, schedule, request.robots)
+        if now.closures is not self._closures:
+            self._closures = now.closures
+            team.close(now.closures.values())
         self._reserve(now, schedule)
         team.ask(trip_of)
         try:
             if request.gain is None:
-                self._insert(now, team, robots, request.in_order)
+                self._insert(now, team, request)
             else:
                 self._shorten(now, schedule, team, request)
             found = {i: self._priorities.paths[i] for i in team.asked}
@@ -133,8 +142,8 @@ class Search:
         if not found or gain < (request.gain or 0) * (etas[i] - now.time):
             raise NoPlanError("no quicker way was found")
 
-    def _insert(self, now: Situation, team: LiveTeam, robots: list[int], in_order: bool) -> None:
-        priorities, names = self._priorities, self._scenario.names
+    def _insert(self, now: Situation, team: LiveTeam, request: Request) -> None:
+        priorities, names, robots = self._priorities, self._scenario.names, list(request.robots)
         for i in robots:
             self.distances[i] = priorities.distance(i)
             if math.isinf(self.distances[i]) and not self._roomy:
@@ -142,15 +151,16 @@ class Search:
                 self.distances[i] = priorities.distance(i)
             if math.isinf(self.distances[i]):
                 is_covered = self._scenario.robots[i].body and now.vehicles["path_error"][i]
-                why = _COVERED if is_covered else ""
+                why = while_closed(now.closures) or (_COVERED if is_covered else "")
                 raise NoRouteError(f"no route was found for {names[i]}, even alone{why}", i)
         fixed = set(np.flatnonzero(now.immobilised).tolist()) - set(robots)
         priorities.clashes.clear()
-        if not in_order:
+        if not request.in_order:
             robots.sort(key=lambda i: self.distances[i])  # short trips are soon out of the way
-        if not priorities.insert(robots, _WORK[0] + _WORK[1] * len(robots), fixed):
+        work = _WORK[0] * (_BRIEFLY if request.can_wait and team.effort > 1 else 1)
+        if not priorities.insert(robots, work + _WORK[1] * len(robots), fixed):
             for i in set(priorities.lost) & set(robots):
-                raise NoRouteError(no_way_in(team, i) or "", i)
+                raise NoRouteError(no_way_in(team, i) or f"no route was found for {names[i]}", i)
             raise NoPlanError(
                 blocking(priorities.clashes, names) or "no way was found from where the robots are"
             )
@@ -180,6 +190,7 @@ class Search:
         self._priorities = Priorities(
             team, level, [None] * len(rooms), np.zeros(1, np.uint8), _GREED
         )
+        self._closures: Mapping[str, Shape] | None = None
         self._reserved = np.full(len(rooms), -1)  # the id of each robot's route in the table
         return team
 
@@ -194,6 +205,9 @@ class Search:
         stale = (routes.of["id"] != self._reserved) | (radii != table.radii)
         known = table.paths, table.samples, routes.waypoints, routes.of, schedule.reached
         _mark_drifted(*known, schedule.timetable.times, _DRIFT * now.vehicles["max_speed"], stale)
+        for i in np.flatnonzero(routes.of["absent"]).tolist():
+            stale[i] = False
+            self._priorities.remove(i)
         for i in np.flatnonzero(stale).tolist():
             samples = schedule.samples(now, i, LONGEST_COMMITMENT)[:, : self._columns].copy()
             self._priorities.reserve(i, samples, radii[i])
@@ -225,6 +239,7 @@ class Search:
         is_there &= splice.end == schedule.routes.of["last"][i]
         is_there &= abs(math.remainder(splice.heading - heading, math.tau)) < 0.7 * spare
         steering = {
+            **(_HASTY if goal.is_for_jobs and self._roomy else _CAREFUL),
             "heading": splice.heading,
             "gear": math.nan if splice.stands else splice.gear,
             "goal_heading": heading,

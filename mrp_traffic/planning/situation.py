@@ -10,7 +10,9 @@ from mrp_core.arrays import Bools, Floats, Ints, Records
 from mrp_core.errors import NoPlanError
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
+from mrp_core.scenario.shapes import Shape
 from mrp_planner.policy import Policy
+from mrp_planner.search.priorities import listed
 from mrp_traffic.goal import Goal
 from mrp_traffic.precedence.timed_path import timed_samples
 from mrp_traffic.precedence.timetable import Timetable
@@ -26,6 +28,8 @@ class Situation:
         they may be granted within it is left as it is.
     immobilised: [N] the robots that cannot move. pauses: [N] for how long that is likely to last.
     so_far: [N] when each robot arrived, or else the present, on the run's clock.
+    left: [N] the robots that have left the team, whose goals are free for others.
+    closures: by name. It is another object after each change.
     """
 
     time: float
@@ -39,6 +43,8 @@ class Situation:
     solo_times: Floats
     elapsed: float
     so_far: Floats
+    left: Bools
+    closures: Mapping[str, Shape]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +99,7 @@ class Request:
     others: how many robots may make way for that gain.
     thorough: whether every robot may be moved, should the search find no way.
     in_order: whether `robots` are in the order of their right of way.
+    can_wait: whether it is better tried again later than searched for at length.
     """
 
     robots: tuple[int, ...] = ()
@@ -103,6 +110,7 @@ class Request:
     others: int = 0
     thorough: bool = False
     in_order: bool = False
+    can_wait: bool = False
 
 
 class Answer(NamedTuple):
@@ -115,8 +123,17 @@ class Answer(NamedTuple):
 
 
 class NoRouteError(NoPlanError):
-    """The goal of `robot` cannot be reached, whatever the others do."""
+    """The goal of `robot` cannot be reached, whatever way the others take.
 
-    def __init__(self, message: str, robot: int) -> None:
+    is_lasting: it is the floor that is in the way, and not another's goal.
+    """
+
+    def __init__(self, message: str, robot: int, *, is_lasting: bool = True) -> None:
         super().__init__(message)
-        self.robot = robot
+        self.robot, self.is_lasting = robot, is_lasting
+
+
+def while_closed(closures: Mapping[str, Shape]) -> str:
+    """Words that end a sentence on what cannot be done, if some area is closed."""
+    verb = "are" if len(closures) > 1 else "is"
+    return f" while {listed(list(closures))} {verb} closed" if closures else ""

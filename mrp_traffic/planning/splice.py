@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrp_core.arrays import Floats
+from mrp_core.arrays import Floats, Records
 from mrp_traffic.planning.situation import Schedule, Situation
 
 _LONG_WAIT = 0.3  # seconds
@@ -46,12 +46,13 @@ def splice_for(now: Situation, schedule: Schedule, i: int, not_before: float = -
         later = soon + _LONG_WAIT + vehicle["headway"]
         stops = end + np.flatnonzero((waits & (times[1:] > later))[end:])
         stop, arcs = int(stops[0]) if len(stops) else len(path) - 1, path["arc"]
+        stop = max(min(stop, int(schedule.authorities["limit"][i]) - reached), end)
         if now.horizon:
             then = min(int(np.searchsorted(times, soon)), len(path) - 1)
             granted = arcs[then] + vehicle["authority_length"]
-            fixed = max(fixed, min(int(np.searchsorted(arcs, granted)), stop))
+            fixed = max(fixed, _first_stop(path, granted, stop))
         rounding = min(2 * vehicle["radius"], vehicle["authority_length"] / 2)
-        end = max(min(int(np.searchsorted(arcs, arcs[fixed] + rounding)), stop), fixed)
+        end = max(_first_stop(path, arcs[fixed] + rounding, stop), fixed)
     end = max(end, int(np.searchsorted(times, not_before, "right")) - 1)
     here, before = path[end], path[max(end - 1, 0)]
     heading = math.atan2(here["y"] - before["y"], here["x"] - before["x"])
@@ -69,3 +70,8 @@ def splice_for(now: Situation, schedule: Schedule, i: int, not_before: float = -
         end in (0, len(path) - 1) or bool(waits[end]),
         gear,
     )
+
+
+def _first_stop(path: Records, arc: float, last: int) -> int:
+    """The first waypoint from `arc` on at which a robot may stand, or `last` if that is sooner."""
+    return int(np.flatnonzero((path["arc"] >= arc) & ~path["no_stopping"]).min(initial=last))

@@ -25,7 +25,10 @@ def grant(
         own, base = authorities[i], routes[i].base
         horizon = waypoints[base + own.reached].arc + vehicles[i].authority_length
         own.waits_for = -1
-        while may_go[i] and own.end < routes[i].last and waypoints[base + own.end].arc < horizon:
+        while may_go[i] and own.end < min(routes[i].last, own.limit):
+            end = waypoints[base + own.end]
+            if end.arc >= horizon and not end.no_stopping:  # such a zone is granted whole
+                break
             if own.cursor == starts[i + 1] or constraints[own.cursor].waypoint > own.end + 1:
                 own.end += 1
             elif (

@@ -79,7 +79,7 @@ def find_constraints(
         longest = max(longest, routes[i].last - authorities[i].reached + 1)
     runs, needs = np.empty(2 * longest, _RUN), np.zeros((2, longest), np.int64)
     for i in range(len(routes)):
-        if not changed[i]:
+        if not changed[i] or routes[i].absent:
             continue
         one = _side(routes, authorities, i)
         xy, reach = np.empty((one.end - one.first, 2)), widest + _half_width(vehicles[i], routes[i])
@@ -88,7 +88,7 @@ def find_constraints(
         grid, outline = grid_of(xy, xy, reach, reach / 2), outline_of(xy, reach)
         for j in range(len(routes)):
             other = _side(routes, authorities, j)
-            if changed[j] and j >= i:
+            if (changed[j] and j >= i) or routes[j].absent:
                 continue
             while True:
                 work = _Work(vehicles, waypoints, times, xy, grid, outline, runs, needs)
@@ -149,7 +149,19 @@ def _order(work: _Work, one: Side, other: Side, squeezed: bool) -> tuple[int, in
     if count and clash < 0 and not squeezed:
         _set_back(work, one, other, work.needs[0], roomy)
         _set_back(work, other, one, work.needs[1], roomy)
+    if count and clash < 0:
+        _wait_outside(work, one, work.needs[0])
+        _wait_outside(work, other, work.needs[1])
     return count, clash
+
+
+@subroutine
+def _wait_outside(work: _Work, own: Side, needs: Ints) -> None:
+    """Move each place to wait back out of a no-stopping zone, as at a box junction."""
+    for a in range(own.end - 1, own.granted + 1, -1):
+        k = a - own.first
+        if needs[k] and work.waypoints[a - 1].no_stopping:
+            needs[k - 1] = max(needs[k - 1], needs[k])
 
 
 @subroutine

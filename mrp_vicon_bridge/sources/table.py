@@ -1,11 +1,8 @@
 """Reading recorded poses: a Tracker 3 export, or a plain table."""
 
-import csv
-import io
-import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,16 +11,15 @@ from scipy.spatial.transform import Rotation
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
+from mrp_core.files.csv_rows import Table, cell
 from mrp_core.files.disk import read_text
 
 MAX_BYTES = 100_000_000
-_HEADER_WITHIN = 20  # lines
+_TRACKER = {"frame", "tx"}
 _PLAIN = ("t", "px", "py", "pz", "qx", "qy", "qz", "qw")
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _RADIANS = {"rad": 1.0, "deg": math.pi / 180}
 _OBJECT = re.compile(r"(?:Global Angle (?:\([^)]*\) )?)?(?:(.+):\1|([^:]*):?(.*))")
-
-Row = tuple[int, list[str]]  # a line number and its cells
 
 
 @dataclass(frozen=True)
@@ -46,92 +42,42 @@ def read_table(path: Path, angles: str, unnamed: str) -> PoseTable:
 
 
 def _read(path: Path, angles: str, unnamed: str) -> PoseTable:
-    text = read_text(path, MAX_BYTES)
-    try:
-        for delimiter in ",;\t":
-            rows = _rows(text, delimiter)
-            above: list[Row] = []
-            for row in itertools.islice(rows, _HEADER_WITHIN):
-                table = _Table(path, row, decimal_comma=delimiter != ",")
-                if {"frame", "tx"} <= set(table.names):
-                    return _tracker(table, above, rows, angles)
-                if {"t", "px"} <= set(table.names):
-                    return _plain(table, rows, unnamed)
-                above.append(row)
-    except csv.Error as error:
-        raise InputError(f"{path}: is not a CSV file: {error}") from None
-    raise InputError(
-        f"{path}: has neither the columns of a Tracker export (Frame, RX, RY, RZ, TX, TY, TZ) "
+    wanted = (
+        "has neither the columns of a Tracker export (Frame, RX, RY, RZ, TX, TY, TZ) "
         f"nor those of a plain table ({', '.join(_PLAIN)})"
     )
+    table = Table(path, read_text(path, MAX_BYTES), [_TRACKER, {"t", "px"}], wanted)
+    return _tracker(table, angles) if set(table.names) >= _TRACKER else _plain(table, unnamed)
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        if any(cells := [cell.strip() for cell in cells]):
-            yield reader.line_num, cells
+def _values(table: Table, columns: Sequence[int]) -> Floats:
+    """[K, columns]. The first of them is the time, which must rise."""
+    values, last = [], -math.inf
+    for row in table.rows:
+        table.check_width(row)
+        values.append(np.array([table.number(row, column) for column in columns]))
+        if not last < values[-1][0] < math.inf:
+            name = table.names[columns[0]]
+            raise table.error(row[0], f"{name} must be a number that rises from row to row")
+        last = values[-1][0]
+    if not values:
+        raise table.error(table.line, "no poses follow the header")
+    return np.array(values)
 
 
-class _Table:
-    """A header row, and numbers read by its columns."""
-
-    def __init__(self, path: Path, header: Row, *, decimal_comma: bool) -> None:
-        self.line, self.names = header[0], [name.lower() for name in header[1]]
-        self._path, self._decimal_comma = path, decimal_comma
-
-    def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self._path}: line {line}: {cause}")
-
-    def columns(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> list[int]:
-        within = self.names[start:stop]
-        for name in names:
-            if within.count(name) != 1:
-                fault = "repeated" if name in within else "missing"
-                raise self.error(self.line, f"the column {name} is {fault}")
-        return [start + within.index(name) for name in names]
-
-    def number(self, row: Row, column: int) -> float:
-        """NaN for an empty or absent cell."""
-        cell = _cell(row, column)
-        try:
-            return float((cell.replace(",", ".") if self._decimal_comma else cell) or "nan")
-        except ValueError:
-            raise self.error(row[0], f"{cell[:40]!r} is not a number") from None
-
-    def read(self, rows: Iterator[Row], columns: Sequence[int]) -> Floats:
-        """[K, columns]. The first of them is the time, which must rise."""
-        values, last = [], -math.inf
-        for row in rows:
-            if any(row[1][len(self.names) :]):
-                raise self.error(row[0], "has more cells than the header; check the decimal mark")
-            values.append(np.array([self.number(row, column) for column in columns]))
-            if not last < values[-1][0] < math.inf:
-                raise self.error(
-                    row[0], f"{self.names[columns[0]]} must be a number that rises from row to row"
-                )
-            last = values[-1][0]
-        if not values:
-            raise self.error(self.line, "no poses follow the header")
-        return np.array(values)
-
-
-def _cell(row: Row, column: int) -> str:
-    return row[1][column] if column < len(row[1]) else ""
-
-
-def _plain(table: _Table, rows: Iterator[Row], name: str) -> PoseTable:
-    values = table.read(rows, table.columns(_PLAIN))
+def _plain(table: Table, name: str) -> PoseTable:
+    values = _values(table, table.columns(_PLAIN))
     values[:, 1:4] *= _MILLIMETRES["m"]
     return PoseTable(values[:, 0] - values[0, 0], {name: _poses(values[:, 1:])})
 
 
-def _tracker(table: _Table, above: list[Row], rows: Iterator[Row], angles: str) -> PoseTable:
+def _tracker(table: Table, angles: str) -> PoseTable:
     """Above the header are the rate and the objects' names; below it are the units."""
+    above = table.above
     rate = table.number(above[-2], 0) if len(above) >= 2 else math.nan
     if not 0 < rate < math.inf:
         raise table.error(table.line, "the frame rate and the objects' names must stand above it")
-    units = next(rows, (table.line, []))
+    units = next(table.rows, (table.line, []))
     starts = [column for column, title in enumerate(above[-1][1]) if title]
     columns, scales = table.columns(["frame"]), [1 / rate]
     spans: dict[str, list[tuple[int, slice]]] = {}
@@ -143,12 +89,12 @@ def _tracker(table: _Table, above: list[Row], rows: Iterator[Row], angles: str) 
         spans.setdefault(subject, []).append((rank, span))
         for name, column in zip(names, table.columns(names, start, stop), strict=True):
             known = _MILLIMETRES if name[0] == "t" else _RADIANS
-            scale = 1.0 if is_quaternion and name[0] == "r" else known.get(_cell(units, column))
+            scale = 1.0 if is_quaternion and name[0] == "r" else known.get(cell(units, column))
             if scale is None:
                 raise table.error(units[0], f"the unit of {name} must be {' or '.join(known)}")
             columns.append(column)
             scales.append(scale)
-    values = table.read(rows, columns) * scales
+    values = _values(table, columns) * scales
     roots = {name: min(found, key=lambda item: item[0])[1] for name, found in spans.items()}
     poses = {name: _poses(values[:, span], angles) for name, span in roots.items()}
     return PoseTable(values[:, 0] - values[0, 0], poses)

@@ -31,8 +31,10 @@ from mrp_core.scenario.shapes import union
 from mrp_viz.figures.axes import HALO
 from mrp_viz.figures.style import plain
 from mrp_viz.motion import TeamMotion
-from mrp_viz.palette import FAINT, FLOOR, MUTED, WALL, colour, colours, rgb, tint
-from mrp_viz.view import NOSE, is_large, shown_body, shown_goals, view
+from mrp_viz.palette import FAINT, FLOOR, INK, MUTED, WALL, colour, colours, rgb, tint
+from mrp_viz.view import NOSE, is_large, shown_body, shown_goals, shown_zones, view
+
+_MOST_NAMED_STATIONS = 100
 
 
 def draw_floor(ax: Axes, scenario: Scenario, xy: Floats | None = None, unit: str = "") -> None:
@@ -46,6 +48,24 @@ def draw_floor(ax: Axes, scenario: Scenario, xy: Floats | None = None, unit: str
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     edge, width = (FAINT, 0.4) if is_large(scenario) else (MUTED, 0.7)
     _area(ax, scenario.floor, facecolor=FLOOR, edgecolor=edge, linewidth=width)
+    _draw_places(ax, scenario)
+
+
+def _draw_places(ax: Axes, scenario: Scenario) -> None:
+    """Zones, and a square for each station, which has its name unless it is for parking."""
+    small: dict[str, Any] = {"fontsize": 5, "color": MUTED, "ha": "center", "in_layout": False}
+    for area, paint, label, arrow in shown_zones(scenario):
+        _area(ax, area, facecolor=paint, edgecolor=FAINT, linewidth=0.4, linestyle="--")
+        _add(ax, LineCollection([arrow] * bool(len(arrow)), colors=MUTED, lw=0.8))
+        (x0, y0, x1, y1), (x, y) = area.bounds, area.point_on_surface().coords[0]
+        turn = 90 * (y1 - y0 > 2 * (x1 - x0))
+        ax.text(x, y, label + "\n" * 2 * bool(len(arrow)), va="center", rotation=turn, **small)
+    for name, station in scenario.stations.items():
+        edge = FAINT if station.parking else INK
+        ax.plot(*station.at, "s", ms=3.5, mfc="none", mec=edge, mew=0.6, zorder=2)
+        if not station.parking and len(scenario.stations) <= _MOST_NAMED_STATIONS:
+            place: dict[str, Any] = {"xytext": (0, 3), "textcoords": "offset points"}
+            ax.annotate(plain(name, 12), station.at, **place, **small)
 
 
 def draw_goals(ax: Axes, goals: Sequence[shapely.Geometry]) -> Artist:

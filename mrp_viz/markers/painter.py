@@ -13,15 +13,15 @@ from mrp_core.geometry.body import corners_at
 from mrp_core.geometry.plane import rings
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
+from mrp_core.scenario.shapes import Shape
 from mrp_viz.markers.marks import Mark, area, balls, lines, text, triangles
-from mrp_viz.palette import COLOUR_COUNT, FAINT, FLOOR, INK, MUTED, WALL, colour, tint
-from mrp_viz.view import MOST_NAMED, NOSE, is_large, shown_body, shown_goals, view
+from mrp_viz.palette import ALARM, COLOUR_COUNT, FAINT, FLOOR, INK, MUTED, WALL, colour, tint
+from mrp_viz.view import MOST_NAMED, NOSE, is_large, shown_body, shown_goals, shown_zones, view
 
 # rviz's top-down view spreads 24 bits of depth evenly over 100 km, so heights that are less than
 # 6 mm apart may come out equal, and then whichever is drawn last hides the other.
 LAYER_GAP = 0.02
 
-_ALARM = "#B3400A"
 _CIRCLE = np.stack([f(np.linspace(0, math.tau, 25)) for f in (np.cos, np.sin)], axis=1)
 
 
@@ -65,6 +65,18 @@ class Painter:
         (x, y), half = self._top, 0.55 * self._size
         ground = shapely.box(x - half, self._bottom, x + half, y + self._size / 6)
         yield area("floor", 2, [ground], WALL, _Layer.WALLS * self._gap)
+
+    def places(self, closures: Mapping[str, Shape]) -> Iterator[Mark]:
+        """The outlines of zones and stations, the arrows of one-way zones, and closed areas."""
+        scenario, z = self._scenario, _Layer.THIN_LINES * self._gap
+        zones = [[*rings(zone.area), zone.arrow] for zone in shown_zones(scenario)]
+        yield from lines("zones", 0, [line for own in zones for line in own], FAINT, self._pen, z)
+        square = _CIRCLE[[3, 9, 15, 21, 3]] * scenario.radii.min() / 2
+        stations = [square + station.at for station in scenario.stations.values()]
+        yield from lines("stations", 0, stations, MUTED, self._pen, z)
+        if closures:
+            shapes = [shape.geometry() for shape in closures.values()]
+            yield area("closures", 0, shapes, tint(ALARM, 0.35), _Layer.GOALS * self._gap)
 
     def goals(self, centres: Mapping[int, Sequence[float]]) -> Iterator[Mark]:
         """Every goal, with those in `centres` moved there."""
@@ -113,7 +125,7 @@ class Painter:
         rows = [row for part in parts for row in textwrap.wrap(part, 80, max_lines=2)]
         (x, y), height = self._top, self._size / 32
         at = x, y + 0.6 * height * len(rows), max(height, self._gap)
-        return text("status", 0, "\n".join(rows), _ALARM if alarm else INK, height, at)
+        return text("status", 0, "\n".join(rows), ALARM if alarm else INK, height, at)
 
     def _robot(self, i: int, pose: Floats, paint: str) -> Iterator[Mark]:
         (x, y, theta), r, tall = pose, self._scenario.radii[i], self._height(i)

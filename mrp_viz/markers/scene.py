@@ -44,6 +44,7 @@ class Scene:
             deque(maxlen=TRAIL_POINTS) for _ in range(traced)
         ]
         self._floor = list(self._painter.floor())
+        self._places = list(self._painter.places({}))
         self._goals = list(self._painter.goals({}))
         self._plans: list[Mark] | None = None
         self._options: Sequence[Plan] = ()
@@ -88,6 +89,8 @@ class Scene:
         self._controller = status
         if before is None or before.prefer != status.prefer:
             self._plans = None
+        if status.closures != (before.closures if before else {}):
+            self._places = list(self._painter.places(status.closures))
         if self._centres() != centres:
             self._goals, self._plans = list(self._painter.goals(self._centres())), None
         if before and (status.elapsed < before.elapsed or status.homing > before.homing):
@@ -101,7 +104,7 @@ class Scene:
             chosen = self._followed or (options[self._preferred()] if options else None)
             others = options[:: max(math.ceil(len(options) / MAX_OPTIONS), 1)]
             self._plans = list(self._painter.plans(chosen, [o for o in others if o is not chosen]))
-        return [*self._floor, *self._goals, *self._plans]
+        return [*self._floor, *self._places, *self._goals, *self._plans]
 
     def moving(self, now: float) -> list[Mark]:
         """Robots, trails and status."""

@@ -5,12 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import shapely
 
 from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
-from mrp_core.geometry.body import wall_gap
-from mrp_core.plans.check import TOLERANCE
+from mrp_core.plans.verdict import Verdict
 from mrp_planner import Scenario, load_policy
 from mrp_planner.policy import Policy
 from mrp_ros.bag.recording import Recording, read_recording
@@ -135,7 +133,14 @@ def _run(
     arrivals = seconds(ours[-1].arrivals) if ours and len(ours[-1].arrivals) == count else None
     goals = list(_goal_changes(scenario, statuses, start))
     motion = TeamMotion.measured(scenario, t - start, team, arrivals, goals)
-    return _judged(motion, planned, statuses[-1][1].reason if statuses else "")
+    found, reason = Verdict(scenario).add(t, team), statuses[-1][1].reason if statuses else ""
+    arrived = bool(np.isfinite(motion.arrivals).all())
+    what = outcome(arrived=arrived, contact=found.contact, too_close=found.too_close, reason=reason)
+    separation = found.min_separation if count > 1 else None
+    gap = found.min_gap if count > 1 and scenario.has_headings else None
+    return RunRecord(
+        planned, motion.arrivals, separation, found.min_clearance, what, motion, min_gap=gap
+    )
 
 
 def _goal_changes(scenario: Scenario, statuses: _Statuses, start: float) -> Iterator[GoalChange]:
@@ -146,47 +151,10 @@ def _goal_changes(scenario: Scenario, statuses: _Statuses, start: float) -> Iter
         before = moved
 
 
-def _judged(motion: TeamMotion, planned: Floats, reason: str) -> RunRecord:
-    scenario, radii = motion.scenario, motion.scenario.radii
-    nearest, clearance = motion.team.closest(), _clearance(motion)
-    contact, too_close = clearance < 0, False
-    if (tightest := motion.closest) and nearest:
-        too_close = tightest.distance < motion.limit[1] - TOLERANCE
-        too_close |= nearest.distance < scenario.safety_distance - TOLERANCE
-        contact |= scenario.has_headings and tightest.distance < 0
-    if (
-        too_close
-        and not scenario.has_headings
-        and (bodies := motion.team.closest(radii[:, None] + radii))
-    ):
-        contact |= bodies.distance < radii[list(bodies.pair)].sum()
-    arrived = bool(np.isfinite(motion.arrivals).all())
-    what = outcome(arrived=arrived, contact=contact, too_close=too_close, reason=reason)
-    separation = nearest.distance if nearest else None
-    gap = tightest.distance if tightest and scenario.has_headings else None
-    return RunRecord(planned, motion.arrivals, separation, clearance, what, motion, min_gap=gap)
-
-
 def _resampled(rows: Floats, t: Floats) -> Floats:
     """[K, 3] poses at the times `t`, from [M, 4] rows of t, x, y and theta."""
     columns = rows[:, 1], rows[:, 2], np.unwrap(rows[:, 3])
     return np.stack([np.interp(t, rows[:, 0], column) for column in columns], axis=1)
-
-
-def _clearance(motion: TeamMotion) -> float:
-    """The least gap between a body and a wall; negative if they overlap."""
-    scenario, gaps = motion.scenario, []
-    for path in motion.paths:
-        outside = path.xy[~shapely.intersects_xy(scenario.floor, path.xy)]
-        line = shapely.linestrings(np.r_[path.xy[:1], path.xy])
-        places = shapely.points(outside) if len(outside) else line
-        distances = shapely.length(shapely.shortest_line(scenario.walls, places))  # by the index
-        gaps.append(-distances.max() if len(outside) else distances)
-    room = gaps - scenario.radii
-    for i in np.flatnonzero(scenario.bodies["swing"] * (np.array(gaps) > 0)).tolist():
-        poses = np.column_stack([motion.paths[i].xy, motion.headings[i]])
-        room[i] = wall_gap(scenario.bodies[i], poses, scenario.walls)
-    return float(room.min())
 
 
 def _gaps(scenario: Scenario, poses: list[Floats], start: float, end: float) -> Iterator[str]:

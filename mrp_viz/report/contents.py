@@ -12,7 +12,7 @@ from mrp_core.scenario.scenario import Scenario
 from mrp_planner.snapshot import Level, Method
 from mrp_ros.status import LevelStatus
 from mrp_viz.motion import TeamMotion
-from mrp_viz.report.schema import StoredLevel
+from mrp_viz.report.schema import StoredJob, StoredLevel, StoredTeam
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +59,15 @@ class RunRecord:
     motion: TeamMotion | None = None
     errands: tuple[ErrandRecord, ...] = ()
     min_gap: float | None = None
+    jobs: tuple[StoredJob, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """`kind` is Plan, Simulation, Runs or Recording, and `source` is the file's name."""
+    """`kind` is Plan, Simulation, Runs or Recording, and `source` is the file's name.
+
+    `teams` has the figures of each size of team that was given jobs.
+    """
 
     kind: str
     source: str
@@ -72,6 +76,7 @@ class Report:
     runs: tuple[RunRecord, ...] = ()
     notes: tuple[str, ...] = ()
     shown_run: int = 0
+    teams: tuple[StoredTeam, ...] = ()
 
     @property
     def unit(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mrp_core.arrays import Floats
+from mrp_sim.shift import ACTIVITIES
 from mrp_viz.csv_tables import write_csv
 from mrp_viz.figures.charts import draw_arrivals, draw_distances, draw_progress, draw_speeds
 from mrp_viz.figures.front import draw_front
@@ -57,7 +58,7 @@ def figures(report: Report) -> Iterator[tuple[str, Figure]]:
         )
         if len(front.progress()[0]):
             yield "progress", _figure(draw_progress, *front.progress(), solo.sum())
-    if report.runs:
+    if report.runs and not report.teams:
         yield "arrivals", _figure(draw_arrivals, scenario, *report.arrivals())
 
 
@@ -85,6 +86,8 @@ def tables(report: Report) -> Iterator[_Table]:
             for robot in zip(names, run.planned, run.times, strict=True)
         )
         yield "arrivals", header, rows
+    if report.teams:
+        yield from _job_tables(report)
     if any(run.errands for run in report.runs):
         errands = (
             (k, names[errand.robot], *errand.goal, errand.given, errand.arrived)
@@ -92,6 +95,21 @@ def tables(report: Report) -> Iterator[_Table]:
             for errand in run.errands
         )
         yield "errands", ["run", "robot", "x", "y", "given", "arrived"], errands
+
+
+def _job_tables(report: Report) -> Iterator[_Table]:
+    jobs = (
+        (k, job.id, job.robot, " ".join(job.stations), job.state, job.given, job.begun, job.done)
+        for k, run in enumerate(report.runs)
+        for job in run.jobs
+    )
+    yield "jobs", ["run", "id", "robot", "stations", "state", "given", "begun", "done"], jobs
+    shares = (
+        (len(team.robots), team.jobs_an_hour, name, *own)
+        for team in report.teams
+        for name, own in zip(team.robots, team.shares, strict=True)
+    )
+    yield "teams", ["robots", "jobs_an_hour", "robot", *ACTIVITIES], shares
 
 
 def _motion_tables(names: list[str], motion: TeamMotion) -> Iterator[_Table]:

@@ -10,7 +10,7 @@ from string import Template
 from mrp_viz.report.contents import Report
 from mrp_viz.report.page_data import page_data
 
-_SCRIPTS = ("draw", "motion", "floor", "front", "charts", "arrivals", "tables", "main")
+_SCRIPTS = ("draw", "motion", "floor", "front", "charts", "arrivals", "tables", "jobs", "main")
 
 
 def page(report: Report) -> str:

@@ -18,7 +18,17 @@ from mrp_planner.snapshot import Level
 from mrp_viz.motion import SPEED_WINDOW, TeamMotion
 from mrp_viz.palette import colour
 from mrp_viz.report.contents import FrontRecord, Report, RunRecord
-from mrp_viz.view import NOSE, is_large, shown_body, shown_goals, shows_room, spread_of, view
+from mrp_viz.view import (
+    NOSE,
+    ShownZone,
+    is_large,
+    shown_body,
+    shown_goals,
+    shown_zones,
+    shows_room,
+    spread_of,
+    view,
+)
 
 MAX_SAMPLES = 3000  # of one robot in one run
 MAX_POSITIONS = 300_000  # of one run; and of all the runs, or all the options, that can be played
@@ -44,10 +54,26 @@ def page_data(report: Report) -> dict[str, Any]:
         "nose": NOSE.tolist(),
         "safety": scenario.safety_distance,
         "floor": _rings(scenario, scenario.floor),
+        "zones": [_zone(scenario, zone) for zone in shown_zones(scenario)],
+        "stations": [
+            {"name": name, "at": station.at, "parking": station.parking}
+            for name, station in scenario.stations.items()
+        ],
+        "teams": [team.model_dump() for team in report.teams],
         "view": view(scenario, subject.team.xy if subject else None),
         "robots": [_robot(scenario, i, goal) for i, goal in enumerate(goals)],
         "front": report.front and _front(scenario, report.front),
         "runs": _runs(report) if report.runs else None,
+    }
+
+
+def _zone(scenario: Scenario, zone: ShownZone) -> dict[str, Any]:
+    return {
+        "area": _rings(scenario, zone.area),
+        "middle": zone.area.point_on_surface().coords[0],
+        "colour": zone.colour,
+        "label": zone.label,
+        "arrow": _numbers(zone.arrow, _digits(scenario)),
     }
 
 

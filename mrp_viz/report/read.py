@@ -39,7 +39,11 @@ def read_report(path: Path, scenario: Scenario | None = None) -> Report:
     """The report on `path`. `scenario` takes the place of any stored there. Raises InputError."""
     if is_bag(path):
         return read_bag(path, scenario)
-    data = _read_json(path)
+    return report_of(_read_json(path), path, scenario)
+
+
+def report_of(data: dict[str, Any], path: Path, scenario: Scenario | None = None) -> Report:
+    """The same for the content of a plan file or a simulation file."""
     if "runs" in data:
         return _simulation(validate(SimulationFile, data, path), path, scenario)
     file = validate(PlanFile, data, path)
@@ -134,13 +138,13 @@ def _simulation(file: SimulationFile, path: Path, given: Scenario | None) -> Rep
         _run(run, times[k], scenario, f"{path}: runs[{k}]") for k, run in enumerate(file.runs)
     )
     front, notes = None, tuple(file.plan.notes if file.plan else ())
-    if plan := file.plan:
+    if not file.teams and (plan := file.plan):  # jobs take the place of the plan's goals
         # Real robots are planned for from where they stand.
         own = scenario if given or plan.scenario in (None, file.scenario) else None
         front = _front(plan, _scenario(plan, path, own), f"{path}: plan.")
         _check_each_robot(scenario, f"{path}: plan.robots", plan.robots)
     kind = "Simulation" if file.kind == "simulation" else "Runs"
-    return Report(kind, path.name, scenario, front, runs, notes)
+    return Report(kind, path.name, scenario, front, runs, notes, teams=file.teams)
 
 
 def _run(run: StoredRun, times: Floats, scenario: Scenario, key: str) -> RunRecord:
@@ -153,7 +157,7 @@ def _run(run: StoredRun, times: Floats, scenario: Scenario, key: str) -> RunReco
         errands.append(
             ErrandRecord(scenario.names.index(errand.robot), errand.goal, errand.given, arrived)
         )
-    if errands:
+    if errands or run.jobs:
         planned = np.full(len(actual), np.nan)  # no one plan led to the last arrivals
     if stored := run.trajectory:
         _check_each_robot(scenario, f"{key}.trajectory.xy", stored.xy[0])
@@ -162,13 +166,13 @@ def _run(run: StoredRun, times: Floats, scenario: Scenario, key: str) -> RunReco
         motion = TeamMotion.measured(scenario, stored.t, poses, actual, goals)
     gap = np.inf if run.min_separation is None else run.min_separation
     what = outcome(
-        arrived=None not in run.times,
+        arrived=None not in run.times if run.jobs_done is None else run.jobs_done,
         contact=run.contact or (run.min_clearance or 0) < 0,
         too_close=run.too_close or gap < scenario.safety_distance - 2 * TOLERANCE,
         reason=run.reason,
     )
     gaps = run.min_separation, run.min_clearance
-    return RunRecord(planned, actual, *gaps, what, motion, tuple(errands), run.min_gap)
+    return RunRecord(planned, actual, *gaps, what, motion, tuple(errands), run.min_gap, run.jobs)
 
 
 def _check_each_robot(scenario: Scenario, key: str, *rows: Sized) -> None:

@@ -137,6 +137,19 @@ class StoredErrand(_Open):
     arrived: NonNegative | None = None
 
 
+class StoredJob(_Open):
+    """A job given during a run."""
+
+    id: str
+    robot: str | None = None
+    stations: tuple[str, ...] = ()
+    state: str = ""
+    given: Number
+    begun: Number | None = None
+    done: Number | None = None
+    reason: str = ""
+
+
 class StoredRun(_Open):
     """One run, simulated or real."""
 
@@ -150,6 +163,29 @@ class StoredRun(_Open):
     reason: str = ""
     trajectory: StoredTrajectory | None = None
     errands: tuple[StoredErrand, ...] = ()
+    jobs: tuple[StoredJob, ...] = ()
+    jobs_done: bool | None = None
+
+
+class StoredTeam(_Open):
+    """How one size of team did with the jobs. Times are the median, 95th percentile and most."""
+
+    robots: list[str] = Field(min_length=1)
+    given: int
+    done: int
+    failed: int
+    jobs_an_hour: NonNegative
+    wait: tuple[Number, Number, Number] | None = None
+    time: tuple[Number, Number, Number] | None = None
+    shares: list[tuple[Number, Number, Number, Number, Number]]
+    cell: Positive
+    waits: list[tuple[Number, Number, NonNegative]]
+
+    @model_validator(mode="after")
+    def _a_share_each(self) -> "StoredTeam":
+        if len(self.shares) != len(self.robots):
+            raise ValueError("shares must have a row for each robot")
+        return self
 
 
 class SimulationFile(_File):
@@ -159,3 +195,4 @@ class SimulationFile(_File):
     robots: list[str] | None = None
     plan: PlanFile | None = None
     runs: list[StoredRun] = Field(min_length=1)
+    teams: tuple[StoredTeam, ...] = ()

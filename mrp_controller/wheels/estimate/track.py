@@ -49,6 +49,7 @@ _FLAGS = (
     "jumped",  # its pose has jumped, and is not yet believed
     "off_floor",  # it has jumped to where no robot can drive
     "ambiguous",  # it may be where it is seen or where it is reckoned to be, and those differ
+    "absent",  # it has left the team and the floor, so it has no ground
     "ready",  # fresh, and neither held, jumped nor pausing
 )
 TRACK = np.dtype(

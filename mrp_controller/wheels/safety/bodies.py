@@ -4,6 +4,8 @@ The answer is a distance between centres, as for discs: it is below the pair's `
 when the two break a rule. From a wall, it is below the robot's radius just when they touch.
 """
 
+import math
+
 from mrp_controller.wheels.safety.capsules import clear_along, gap_at_end, gap_between
 from mrp_core.arrays import Floats, Record
 from mrp_core.compiled import subroutine
@@ -15,9 +17,13 @@ _FAR = 1e6  # metres
 
 @subroutine
 def apart(
-    robot: Record, one: Floats, neighbour: Record, other: Floats, is_wall: bool, enough: float
-) -> float:
-    """That of the chain `one` from the neighbour's `other`, or `enough` if that is less."""
+    robot: Record, one: Floats, neighbour: Record, other: Floats, is_wall: bool, enough: float,
+    too_little: float,
+) -> float:  # fmt: skip
+    """That of the chain `one` from the neighbour's `other`, or `enough` if that is less.
+
+    It may end at the first place that is nearer than `too_little`.
+    """
     if _are_discs(robot, neighbour, is_wall):
         return gap_between(one, other, enough)
     needed, rule = (
@@ -26,27 +32,36 @@ def apart(
     if robot.safety_distance and not is_wall:
         centres = gap_between(one, other, _FAR) if len(one) > 1 else gap_at_end(one, other)
         enough = min(enough, centres + needed - robot.safety_distance)
-    for p in range(max(len(one) - 1, 1)):
+    for p in range(max(len(one) - 2, 0), -1, -1):  # the far end is most often the nearest
         piece = one[p : p + 2]
-        mine = _sweep(robot.body, piece, False)
         for q in range(len(other) - 1):
             far = other[q : q + 2]
             radii = max(piece[0, 2], piece[-1, 2]) + max(far[0, 2], far[1, 2])
-            if max(clear_along(piece, far, 0), clear_along(piece, far, 1)) < enough + radii:
+            if _least_square(piece, far) < (enough + radii) ** 2 and enough + radii > 0:
+                mine = _sweep(robot.body, piece, False)
                 theirs, most = _sweep(neighbour.body, far, is_wall), enough - needed + rule
                 gap = gap_between_sweeps(robot.body, mine, neighbour.body, theirs, most, False)
                 enough = gap + needed - rule if gap < most else enough
+                if enough < too_little:
+                    return enough
     return enough
 
 
 @subroutine
 def apart_at_end(
-    robot: Record, one: Floats, neighbour: Record, other: Floats, is_wall: bool
-) -> float:
+    robot: Record, one: Floats, neighbour: Record, other: Floats, is_wall: bool,
+    enough: float,
+) -> float:  # fmt: skip
     """The same for the last point of `one`."""
     if _are_discs(robot, neighbour, is_wall):
-        return gap_at_end(one, other)
-    return apart(robot, one[len(one) - 1 :], neighbour, other, is_wall, _FAR)
+        return min(gap_at_end(one, other), enough)
+    return apart(robot, one[len(one) - 1 :], neighbour, other, is_wall, enough, -math.inf)
+
+
+@subroutine
+def _least_square(piece: Floats, far: Floats) -> float:
+    """At most the square of the distance between the centre lines of two capsules."""
+    return clear_along(piece, far, 0) ** 2 + clear_along(piece, far, 1) ** 2
 
 
 @subroutine

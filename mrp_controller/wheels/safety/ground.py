@@ -55,10 +55,11 @@ def chain(ground: Ground, c: int) -> Floats:
 
 @njit(inline="always")
 def wall_chain(ground: Ground, walls: WallIndex, k: int) -> Floats:
-    """[2, 4] wall k as a chain of no width. The next call overwrites it."""
+    """[2, 4] wall k as a chain of no width. It is the spare one, until the next call."""
     wall = ground.points[SPARE, :2]
     wall[0, 0], wall[0, 1], wall[0, 2] = walls.a[k, 0], walls.a[k, 1], 0.0
     wall[1, 0], wall[1, 1], wall[1, 2] = walls.b[k, 0], walls.b[k, 1], 0.0
+    bound(wall, ground.boxes[SPARE])
     return wall
 
 

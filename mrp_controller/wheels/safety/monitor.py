@@ -18,8 +18,10 @@ from numba import njit
 from mrp_controller.wheels.safety.bodies import apart, apart_at_end
 from mrp_controller.wheels.safety.capsules import gap_at_end, gap_between_boxes
 from mrp_controller.wheels.safety.ground import (
+    EARLIER,
     KINDS,
     RECKONED,
+    SPARE,
     STOP,
     TRIAL,
     Ground,
@@ -43,6 +45,7 @@ NOTHING, WALL, RECKONING = -1, -2, -3
 NO_NEARER = 1e-6  # metres
 
 _CRAWL = 4.0  # tolerances a second
+_FINE = 0.01  # of its top speed: a heavy robot can change by little more in one step
 _HALVINGS, _TURN_HALVINGS = 5, 3
 
 
@@ -88,7 +91,9 @@ def _guard(
     for i in range(count):
         robot, track, c = robots[i], tracks[i], KINDS * i
         commands[i, 0], commands[i, 1] = _braking(robot, track, dt)
-        if not robot.steers_itself:  # whose ground is the path that it was sent
+        if track.absent:
+            ground.counts[c] = ground.counts[c + RECKONED] = ground.counts[c + EARLIER] = 0
+        elif not robot.steers_itself:  # whose ground is the path that it was sent
             lay_out(robot, track, commands[i, 0], commands[i, 1], ground, c)
             give_up_earlier(robot, track, ground, i, now)
         for kind in range(KINDS):
@@ -151,7 +156,7 @@ def _speed_up(
     low = ramped(track.sent_v, 0.0, robot.max_acceleration * dt)
     turn_rate = ramped(track.sent_w, w, robot.max_turn_acceleration * dt)
     speed, cause, is_clear = high, NOTHING, False
-    lay_out(robot, track, 0.0, 0.0, ground, STOP)
+    ground.counts[STOP] = 0
     for attempt in range(_HALVINGS + 2):  # the most that it can reach; the least; then bisect
         obstacle = _take_if_clear(scene, grid, reach, i, speed, turn_rate, command)
         if obstacle == NOTHING:
@@ -197,14 +202,15 @@ def _keep_course(
     command: Floats,
 ) -> int:
     """`_speed_up` for an oriented robot, which must slow its turn as it slows its speed."""
-    robot, v, w, low, high, cause = scene.robots[i], command[0], command[1], 0.0, 1.0, NOTHING
-    lay_out(robot, scene.tracks[i], 0.0, 0.0, scene.ground, STOP)
+    v, w, low, high, cause = command[0], command[1], 0.0, 1.0, NOTHING
+    robot, scene.ground.counts[STOP] = scene.robots[i], 0
+    span = abs(wanted[0] - v) + robot.radius * abs(wanted[1] - w)
     for attempt in range(_HALVINGS + 2):
         share = (low + high) / 2 if attempt else 1.0
         speed, rate = v + share * (wanted[0] - v), w + share * (wanted[1] - w)
         obstacle = _take_if_clear(scene, grid, reach, i, speed, rate, command)
         low, high, cause = (share, high, cause) if obstacle == NOTHING else (low, share, obstacle)
-        if low == 1:
+        if (high - low) * span <= _FINE * robot.max_speed:
             break
     return cause
 
@@ -230,34 +236,42 @@ def _obstacle(scene: _Scene, grid: SegmentGrid, reach: float, i: int) -> int:
     robots, _, walls, ground, found, listed = scene
     robot = robots[i]
     for kind in range(2 if ground.counts[TRIAL + RECKONED] else 1):
-        trial, box = chain(ground, TRIAL + kind)[DUE + kind :], ground.boxes[TRIAL + kind]
-        stop = chain(ground, STOP + kind)[DUE + kind :]
+        box = ground.boxes[TRIAL + kind]
         for k in found[: near_box(walls.grid, box, 0.0, found, listed)]:
-            if _is_too_near(robot, trial, stop, robot, wall_chain(ground, walls, k), True):
+            wall = wall_chain(ground, walls, k)
+            is_near = gap_between_boxes(box, ground.boxes[SPARE]) < robot.radius
+            if is_near and _is_too_near(scene, i, kind, robot, wall, True):
                 return RECKONING if kind else WALL
         for c in found[: near_box(grid, box, reach, found, listed)]:
             j = c // KINDS
             if j != i and ground.counts[c]:
-                least = separation(robot, robots[j])
-                is_near = gap_between_boxes(box, ground.boxes[c]) < least
-                if is_near and _is_too_near(robot, trial, stop, robots[j], chain(ground, c), False):
+                is_near = gap_between_boxes(box, ground.boxes[c]) < separation(robot, robots[j])
+                if is_near and _is_too_near(scene, i, kind, robots[j], chain(ground, c), False):
                     return RECKONING if kind else j
     return NOTHING
 
 
 @subroutine
 def _is_too_near(
-    robot: Record, trial: Floats, stop: Floats, neighbour: Record, other: Floats, is_wall: bool
+    scene: _Scene, i: int, kind: int, neighbour: Record, other: Floats, is_wall: bool
 ) -> bool:
-    """Whether `trial` comes too near to `other`, and nearer than `stop` comes or ends."""
+    """Whether robot i's trial comes too near to `other`, and nearer than a stop comes or ends."""
+    robot, ground = scene.robots[i], scene.ground
+    trial = chain(ground, TRIAL + kind)[DUE + kind :]
     least = robot.radius if is_wall else separation(robot, neighbour)
-    gap = apart(robot, trial, neighbour, other, is_wall, least)
-    if gap >= least:
+    if apart(robot, trial, neighbour, other, is_wall, least, least) >= least:
         return False
-    stopped = apart_at_end(robot, stop, neighbour, other, is_wall)
-    if apart_at_end(robot, trial, neighbour, other, is_wall) < min(least, stopped - NO_NEARER):
+    if not ground.counts[STOP]:  # it is seldom needed
+        lay_out(robot, scene.tracks[i], 0.0, 0.0, ground, STOP)
+    stop = chain(ground, STOP + kind)[DUE + kind :]
+    stopped = apart_at_end(robot, stop, neighbour, other, is_wall, least + 2 * NO_NEARER)
+    ends = apart_at_end(robot, trial, neighbour, other, is_wall, least)
+    if ends < min(least, stopped - NO_NEARER):
         return True
-    return gap < apart(robot, stop, neighbour, other, is_wall, stopped) - NO_NEARER
+    least = min(
+        apart(robot, stop, neighbour, other, is_wall, stopped, -math.inf) - NO_NEARER, least
+    )
+    return apart(robot, trial, neighbour, other, is_wall, least, least) < least
 
 
 @subroutine
@@ -277,7 +291,8 @@ def _creep(scene: _Scene, grid: SegmentGrid, reach: float, i: int) -> tuple[floa
         if j != i and ground.counts[c]:
             if track.jumped and gap_at_end(here, chain(ground, c)) < robot.body.inner_radius:
                 return 0.0, j
-            distance = apart_at_end(robot, here, robots[j], chain(ground, c), False)
+            enough = separation(robot, robots[j]) + 2 * abs(room)
+            distance = apart_at_end(robot, here, robots[j], chain(ground, c), False, enough)
             margins = robot.margin + robots[j].margin
             room = min(room, (distance + margins - separation(robot, robots[j])) / 2)
     doubt = math.hypot(track.reckoned_x - track.x, track.reckoned_y - track.y) * (not track.jumped)

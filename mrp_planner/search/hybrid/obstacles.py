@@ -13,9 +13,11 @@ from mrp_core.geometry.approach import least_square, while_within
 from mrp_core.geometry.cells import cell_at, cells_near, rows_near
 from mrp_core.geometry.nearby import WallIndex
 from mrp_core.geometry.sweeps import Pose, gap_between_sweeps, gap_to_walls, segment, sweep_of
+from mrp_core.geometry.zones import Zones, speed_limit
 from mrp_core.kinematics import along_arc
 from mrp_core.plans.check import MOST_TURN
 from mrp_planner.roadmap.walls import GRAZE, Walls, clear
+from mrp_planner.search.hybrid.curves import duration
 from mrp_planner.search.moves import may_head
 from mrp_planner.search.reservations import VX, VY, H, ReservationTable, T, X, Y, padding
 
@@ -35,6 +37,7 @@ class Scene(NamedTuple):
     robot: Record
     walls: WallIndex
     fences: Walls
+    zones: Zones
     table: ReservationTable
     lacks: Floats
 
@@ -90,6 +93,21 @@ def discomfort(scene: Scene, move: Move, comfort: float) -> float:
             total += ((wanted - room) / (room - least + _GRAZING * comfort)) ** 2
         a = b
     return total / count
+
+
+@subroutine
+def driving_time(scene: Scene, move: Move) -> float:
+    """The seconds that the move takes, within the rules of the zones. Infinity if one bars it."""
+    robot, radius, a = scene.robot, scene.limits.radius, move.pose
+    count = chords(move.turn) if move.length and len(scene.zones.of) else 0
+    limit, leaving = robot.speed, move.travel < _LEAVING * radius
+    for k in range(count):
+        b = pose_on(move, (k + 1) / count)
+        limit = min(
+            limit, speed_limit(scene.zones, radius, robot.speed, leaving, a[0], a[1], b[0], b[1])
+        )
+        a = b
+    return max(duration(robot, move.length, move.turn), abs(move.length) / limit)
 
 
 @subroutine

@@ -4,6 +4,8 @@ A node is a pose, and the earliest time at which the robot can be there before i
 Of the nodes in one cell of (x, y, heading) that have the same visitor, only the first is kept. From
 each, the robot may make a few fixed moves, or the next of its *shot*: its quickest way to the goal
 on an empty floor. A move is tested against traffic only when it comes first in the queue.
+
+In a no-stopping zone it only drives on. A wait that falls there is made before the zone.
 """
 
 import math
@@ -13,6 +15,7 @@ from mrp_core.arrays import Floats, Ints, Record, Records
 from mrp_core.compiled import subroutine
 from mrp_core.geometry.nearby import nearest_wall
 from mrp_core.geometry.sweeps import Pose
+from mrp_core.geometry.zones import may_stop
 from mrp_core.kinematics import wrapped
 from mrp_planner.roadmap.graph import vertices_near
 from mrp_planner.roadmap.heap import pop, push
@@ -29,6 +32,7 @@ from mrp_planner.search.hybrid.obstacles import (
     Scene,
     chords,
     discomfort,
+    driving_time,
     free_from,
     pose_on,
     visit,
@@ -112,7 +116,8 @@ def run(search: Search, way: int, deadline: float, greed: float, vacated: float)
     root.x = search.moves.points[0, 0]
     root.y = search.moves.points[0, 1]
     root.heading = robot.heading
-    root.length = root.turn = root.travel = 0.0
+    root.length = root.turn = root.travel = root.seconds = 0.0
+    root.no_stopping = False
     root.parent, root.piece, root.part, root.end, root.is_shot = -1, 0, 0, used[PIECES], True
     for k in range(way):
         labels.pieces[k, 0], labels.pieces[k, 1] = labels.trial[k, 0], labels.trial[k, 1]
@@ -128,17 +133,16 @@ def run(search: Search, way: int, deadline: float, greed: float, vacated: float)
             break
         _, leave, n, _ = pop(heap, size)
         node, size, later = nodes[n], size - 1, leave
-        seconds, first = duration(robot, node.length, node.turn), used[NODES]
+        seconds, first = node.seconds, used[NODES]
         counts.work += _MOVE_WORK
         if n:
             before = nodes[node.parent]
             move = Move(_pose(before), node.length, node.turn, before.travel)
-            if (
-                leave > before.until
-                and visit(scene, move.pose, move.travel, before.arrival, leave, False)[2] != _NOBODY
-            ):
+            if _is_visited(scene, before, leave):
                 continue
             later = free_from(scene, move, seconds, leave)
+            if later == leave and before.no_stopping:
+                later = _wait_outside(search, before, leave)
         if later == leave:
             node.departure, node.arrival, later = leave, leave + seconds, math.inf
             node.until, gone, visitor = visit(
@@ -156,7 +160,7 @@ def run(search: Search, way: int, deadline: float, greed: float, vacated: float)
             used[NODES] += 1
         for m in range(first, used[NODES]):
             child = nodes[m]
-            late = child.departure + duration(robot, child.length, child.turn) + child.to_go
+            late = child.departure + child.seconds + child.to_go
             if late <= deadline and late < math.inf:
                 key = max(late + (greed - 1) * child.to_go, vacated)
                 key = key + 1e-5 * child.to_go + 1e-7 * late  # to break ties
@@ -167,6 +171,30 @@ def run(search: Search, way: int, deadline: float, greed: float, vacated: float)
 @subroutine
 def _pose(node: Record) -> Pose:
     return node.x, node.y, node.heading
+
+
+@subroutine
+def _wait_outside(search: Search, node: Record, leave: float) -> float:
+    """`leave`, if it can come through the zone so as to pass `node` then; or a later time."""
+    scene, then = search.scene, leave
+    while node.no_stopping and then > node.arrival + 1e-9:
+        before, then = search.labels.nodes[node.parent], then - node.seconds
+        move = Move(_pose(before), node.length, node.turn, before.travel)
+        if _is_visited(scene, before, then):
+            return math.inf
+        later = free_from(scene, move, node.seconds, then)
+        if later > then:
+            return leave + later - then
+        node = before
+    return leave
+
+
+@subroutine
+def _is_visited(scene: Scene, node: Record, leave: float) -> bool:
+    """Whether another robot comes to the node before that time."""
+    if leave <= node.until:
+        return False
+    return visit(scene, _pose(node), node.travel, node.arrival, leave, False)[2] != _NOBODY
 
 
 @subroutine
@@ -203,6 +231,8 @@ def _add(search: Search, n: int, length: float, turn: float, parts: int, is_free
     scene, labels = search.scene, search.labels
     robot, node, child = scene.robot, labels.nodes[n], labels.nodes[labels.used[NODES]]
     move = Move(_pose(node), length, turn, node.travel)
+    if node.no_stopping and gear_of(length) != gear_of(node.length):
+        return
     child.x, child.y, child.heading = pose_on(move, 1.0)
     child.length, child.turn, child.parent, child.is_shot = length, turn, n, parts > 0
     halt = halting(robot, gear_of(node.length) if n else robot.gear, length)
@@ -216,8 +246,10 @@ def _add(search: Search, n: int, length: float, turn: float, parts: int, is_free
     if not _is_first(search, child, _NOBODY, is_free, False):
         return
     search.counts.work += _NODE_WORK if is_free else 1
-    if discomfort(scene, move, 0.0):
+    child.seconds = driving_time(scene, move)
+    if child.seconds == math.inf or discomfort(scene, move, 0.0):
         return
+    child.no_stopping = child.travel > 0 and not may_stop(scene.zones, child.x, child.y)
     if not parts:
         child.to_go = _aim(search, child, gear_of(length))
     elif is_free:
@@ -239,7 +271,7 @@ def _aim(search: Search, node: Record, gear: float) -> float:
 @subroutine
 def _by_roadmap(search: Search, node: Record) -> float:
     """About the least seconds that the walls leave it to go."""
-    graph, points, to_go = search.moves
+    graph, points, to_go, _ = search.moves
     least, count = math.inf, vertices_near(graph, node.x, node.y, search.found)
     for v in search.found[:count]:
         least = min(least, to_go[v] + math.hypot(graph.xy[v, 0] - node.x, graph.xy[v, 1] - node.y))
@@ -280,12 +312,15 @@ def _is_first(search: Search, node: Record, visitor: int, is_free: bool, closing
 @subroutine
 def _trace(search: Search, last: int) -> int:
     """Write the path to that node, and its `way`. Returns its samples, or 0 if too many."""
-    labels, path, robot = search.labels, search.path, search.scene.robot
+    labels, path = search.labels, search.path
     nodes, way, n, after, bends = labels.nodes, labels.way, last, -1, 0
     most = 2
     while n >= 0:  # turn the links round
         node, before = nodes[n], nodes[max(nodes[n].parent, 0)]
+        if before.no_stopping:
+            before.arrival, before.departure = node.departure, node.departure - before.seconds
         is_new = node.parent <= 0 or not _continues(before.length, before.turn, node)
+        most += not _keeps_pace(before, node)
         bends += is_new
         most += chords(node.turn) * (is_new or node.turn != 0)
         most += 2 * (node.departure > before.arrival)
@@ -297,7 +332,8 @@ def _trace(search: Search, last: int) -> int:
     while node.parent >= 0:
         before, node = node, nodes[node.parent]
         if pieces and _continues(way[pieces - 1, 0], way[pieces - 1, 1], node):
-            count -= not node.turn and node.departure == before.arrival and count > 1
+            is_steady = node.departure == before.arrival and _keeps_pace(before, node)
+            count -= is_steady and not node.turn and count > 1
         else:
             way[pieces, 0], way[pieces, 1], pieces = 0.0, 0.0, pieces + 1
         way[pieces - 1, 0] += node.length
@@ -306,7 +342,7 @@ def _trace(search: Search, last: int) -> int:
             count = _sample(path, count, node.departure, _pose(before))
         move, parts = Move(_pose(before), node.length, node.turn, 0.0), chords(node.turn)
         for k in range(1, parts + 1):
-            time = node.departure + duration(robot, node.length, node.turn) * k / parts
+            time = node.departure + node.seconds * k / parts
             count = _sample(path, count, time, pose_on(move, k / parts))
     labels.used[WAY] = pieces
     return count
@@ -319,6 +355,13 @@ def _continues(length: float, turn: float, node: Record) -> bool:
     return (
         is_alike and gear_of(length) == gear_of(node.length) and gear_of(turn) == gear_of(node.turn)
     )
+
+
+@subroutine
+def _keeps_pace(before: Record, node: Record) -> bool:
+    """Whether the moves to both nodes are at one speed."""
+    one, other = before.seconds * abs(node.length), node.seconds * abs(before.length)
+    return abs(one - other) <= 1e-9 * one
 
 
 @subroutine

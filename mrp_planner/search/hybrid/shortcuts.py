@@ -12,15 +12,13 @@ from mrp_core.geometry.sweeps import Pose
 from mrp_core.kinematics import along_arc
 from mrp_planner.search.chance import uniform
 from mrp_planner.search.hybrid.curves import MOST_PIECES, connect, duration, gear_of, seconds_for
-from mrp_planner.search.hybrid.obstacles import Move, discomfort, pose_on
+from mrp_planner.search.hybrid.obstacles import Move, discomfort, driving_time, pose_on
 from mrp_planner.search.hybrid.search import Search, run, shoot
 from mrp_planner.search.hybrid.steering import TARGETS, WAY
 
 _WORTH = 2e-4  # the share of a trip that a change must gain
 _DISCOMFORT = 0.6  # times a stretch's seconds and its `discomfort`, which it adds to the cost
-_BENDING = (
-    0.15  # halts that a turn of one radian costs, on an arc whose radius is the robot's width
-)
+_BENDING = 0.15  # halts that a turn of one radian costs, at a radius of the robot's width
 _PERSISTENCE = 8  # times as many tries, while they gain, for a robot that wants room from walls
 _TRY_WORK = 12
 
@@ -48,6 +46,7 @@ def refine(search: Search, samples: int, arrival: float, deadline: float, tries:
         gain = (arrival - begin - taken) * uniform(labels.seed) ** 4 - _WORTH * taken
         gain += taken - seconds_for(robot, robot.gear, trial)
         easier = _discomfort(search, way, old_first, old_last, math.inf) if robot.comfort else 0.0
+        easier = easier if easier < math.inf else 0.0  # its own parts were cut elsewhere
         if gain + easier > 0:
             easier -= _discomfort(search, trial, first, last, gain + easier)
         if gain + easier > 0:
@@ -149,7 +148,7 @@ def _end(search: Search, way: Floats) -> Pose:
 def _discomfort(search: Search, way: Floats, first: float, last: float, enough: float) -> float:
     """The seconds that bends and near walls cost on that stretch of `way`, up to `enough`.
 
-    It is infinite if a wall bars it.
+    It is infinite if a wall or a zone bars it.
     """
     robot, total, begin, travel = search.scene.robot, 0.0, 0.0, 0.0
     pose = _end(search, way[:0])
@@ -170,6 +169,8 @@ def _discomfort(search: Search, way: Floats, first: float, last: float, enough: 
                 share * whole.turn,
                 travel + done * abs(whole.length),
             )
+            if driving_time(search.scene, move) == math.inf:
+                return math.inf
             total += _DISCOMFORT * share * seconds * discomfort(search.scene, move, robot.comfort)
             search.counts.work += 1
             if total >= enough:

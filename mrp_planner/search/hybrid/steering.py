@@ -20,7 +20,8 @@ STEERING = np.dtype(
         ("halt", float),  # seconds lost in each stop to change gear or to pivot
         *((name, float) for name in ("step", "sector")),  # the length and the turn of one move
         ("moment", float),  # seconds by which a move that is blocked is put off
-        ("tries", np.int64),  # at a shortcut, for each new path
+        ("greed", float),  # the least weight on the time to go, since near the best are many
+        ("tries", np.int64),  # at a shortcut, for each new path; or 0 to go by the level
         *((name, bool) for name in ("pivots", "reverse")),
     ],
     align=True,
@@ -30,9 +31,9 @@ STEERING = np.dtype(
 # from `piece`, of which `part` is done, up to `end`. It has surely no visitor before `until`.
 NODE = np.dtype(
     [(name, float) for name in ("x", "y", "heading", "length", "turn", "travel", "to_go")]
-    + [(name, float) for name in ("departure", "arrival", "until")]
+    + [(name, float) for name in ("seconds", "departure", "arrival", "until")]
     + [(name, np.int32) for name in ("parent", "piece", "part", "end")]
-    + [("is_shot", bool)],
+    + [("is_shot", bool), ("no_stopping", bool)],
     align=True,
 )
 MOST_NODES = 1 << 19
@@ -40,6 +41,7 @@ LONGEST_WAY = 400  # pieces
 
 _SECTORS, _TRIES = (24, 32, 48), (24, 60, 120)  # by level
 _STEP = 0.75, 0.5, 0.3  # widths, by level
+LEVELS, GREED = len(_STEP), 1.15
 _AT_ONCE = 1e3  # radians a second, for a robot that has no heading of its own
 
 
@@ -92,7 +94,7 @@ def steering_of(scenario: Scenario, robots: Records) -> Records:
     steering["radius"] = least + robots["speed"] / steering["turn_rate"]
     steering["reverse"] = robots["reverse"]
     steering["heading"] = robots["facing"]
-    steering["gear"] = np.nan
+    steering["gear"], steering["greed"] = np.nan, GREED
     ranges = np.array(
         [r.goal_headings if r.is_oriented else (0, math.tau) for r in scenario.robots]
     )
@@ -108,9 +110,7 @@ def at_level(steering: Records, robots: Records, level: int) -> Records:
     steering["step"] = np.maximum(
         _STEP[level] * width, sector * steering["radius"] * ~steering["pivots"]
     )
-    steering["speed"], steering["tries"] = (
-        robots["speed"],
-        np.where(steering["comfort"] > 0, _TRIES[-1], _TRIES[level]),
-    )
+    steering["speed"] = robots["speed"]
+    steering["tries"][steering["tries"] == 0] = _TRIES[level]
     steering["moment"] = _STEP[level] * width / robots["speed"] / 8
     return steering

@@ -2,7 +2,7 @@
 
 const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent);
-const { robots, front, runs } = data;
+const { robots, front, runs, teams } = data;
 const [INK, MUTED, FAINT, WALL, ACCENT] = ["ink", "muted", "faint", "wall", "accent"].map(
   (name) => `var(--${name})`,
 );

@@ -6,11 +6,10 @@ const MOST_FAINT_OPTIONS = 60;
 // Returns `show`, which puts the robots where they are at a time, and `centre`, which scrolls to one.
 function drawFloor(motion, underneath, named, pick) {
   const { still, moving, at, scale } = floorLayers();
-  const area = (layer, rings, look) =>
-    svg(layer, "path", { d: rings.map((ring) => `M${pixels(ring.map(at))}Z`).join(""), ...look });
+  const area = (layer, rings, look) => svg(layer, "path", { d: outline(rings, at), ...look });
   const line = (team, i) => corners(team, i).map(at);
 
-  area(still, data.floor, { fill: "#fff", stroke: data.large ? FAINT : MUTED });
+  drawSite(still, at, scale);
   const goalLayer = motion?.newGoals.length ? moving : still;
   const goals = robots.map(({ colour, goal }) =>
     area(goalLayer, goal, { class: "goal", fill: colour, "fill-opacity": 0.16, stroke: colour }),
@@ -58,6 +57,28 @@ function drawFloor(motion, underneath, named, pick) {
   const frame = $("floor");
   const centre = (i) => frame.scrollTo(centres[i][0] - frame.clientWidth / 2, centres[i][1] - frame.clientHeight / 2);
   return { show, centre };
+}
+
+const outline = (rings, at) => rings.map((ring) => `M${pixels(ring.map(at))}Z`).join("");
+
+// The floor, with its zones and stations. Names are left out where there is no room for them.
+function drawSite(layer, at, scale) {
+  svg(layer, "path", { d: outline(data.floor, at), fill: "#fff", stroke: data.large ? FAINT : MUTED });
+  for (const { area, colour } of data.zones) {
+    svg(layer, "path", { class: "zone", d: outline(area, at), fill: colour, stroke: FAINT, "stroke-dasharray": "4 3" });
+  }
+  for (const { middle, label: words, arrow } of data.zones) {
+    polyline(layer, arrow.map(at), { stroke: MUTED, "stroke-width": 1.5 });
+    const [x, y] = at(middle);
+    label(layer, [x, y + (arrow.length ? 22 : 4)], words, "middle", { class: "tick halo" });
+  }
+  const isRoomy = scale * least(robots.map(({ radius }) => radius)) > 7;
+  for (const { name, at: place, parking } of data.stations) {
+    const [x, y] = at(place);
+    const look = { class: "station", width: 8, height: 8, fill: "none", stroke: parking ? FAINT : INK };
+    svg(svg(layer, "rect", { x: x - 4, y: y - 4, ...look }), "title", {}, name);
+    if (isRoomy && !parking) label(layer, [x, y - 8], short(name, 12), "middle", { class: "tick halo" });
+  }
 }
 
 // Two empty drawings of the whole floor, at the chosen zoom, scrolled to where the last two were.

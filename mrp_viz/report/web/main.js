@@ -6,6 +6,7 @@ const state = {
   run: runs?.listed.find((run) => run.index === runs.shown && run.motion) ?? null, // null for an option
   option: front?.chosen,
   robot: null, // the one that is picked out of a large team
+  team: teams.length - 1, // the size whose jobs are shown
   t: 0,
   frame: null, // the pending animation frame, while playing
   followers: [], // functions that show a time
@@ -14,6 +15,7 @@ const currentMotion = () => (state.run === null ? front?.motions[state.option] :
 let [floor, robotRows] = [null, []];
 const optionRows = front ? drawOptionTable(selectOption) : [];
 const runRows = runs ? drawRunTable(selectRun) : [];
+const teamRows = drawTeamTable(selectTeam);
 
 function seek(t) {
   const { start, end } = currentMotion() ?? { start: 0, end: 0 };
@@ -68,6 +70,14 @@ function selectRobot(robot) {
   markRow(robotRows, robot);
 }
 
+function selectTeam(index) {
+  state.team = index;
+  if (teams.length > 1) drawThroughput(index);
+  drawShares(teams[index]);
+  drawWaits(teams[index]);
+  markRow(teamRows, index);
+}
+
 function selectStage(index) {
   $("stage").value = index;
   drawProgress(index, selectStage);
@@ -101,6 +111,7 @@ function markRow(rows, index) {
 function floorCaption(motion, underneath) {
   if (!motion && front?.motions.length) return "This option is left out, to keep the page small: mrp report --prefer shows it.";
   if (!motion) return "There is no trajectory to play: these are the starts and goals.";
+  if (teams.length) return `The first ${whole(motion.end)} s of the team of ${robots.length}.`;
   if (data.large) return "Click a robot, here or in the table, to see its name and its path.";
   const rings = data.safety ? "Two dotted rings touch at the safety distance." : "";
   if (!underneath.length) return rings;
@@ -120,18 +131,19 @@ function drawPlayer() {
 
 function drawSelection() {
   const motion = currentMotion();
-  $("playback").hidden = $("speed-card").hidden = !motion;
+  $("playback").hidden = !motion;
+  $("speed-card").hidden = !motion || teams.length > 0;
   $("distance-card").hidden = !motion?.closest;
   drawPlayer();
   state.followers = [];
   if (motion) {
     set($("time"), { min: motion.start, max: motion.end });
-    state.followers.push((data.large ? drawActivity : drawSpeeds)(motion, pauseAt));
+    if (!teams.length) state.followers.push((data.large ? drawActivity : drawSpeeds)(motion, pauseAt));
     if (motion.closest) state.followers.push((data.showsRoom ? drawRoom : drawDistances)(motion, pauseAt));
   }
   if (front) drawFront(state.option, selectOption);
-  $("robot-card").hidden = !data.large;
-  if (data.large) {
+  $("robot-card").hidden = !data.large || teams.length > 0;
+  if (!$("robot-card").hidden) {
     const times = state.run?.motion.arrivals ?? front?.times[state.option] ?? runs.actual;
     robotRows = drawRobotTable(times, Boolean(state.run || !front), selectRobot);
     markRow(robotRows, state.robot);
@@ -145,7 +157,8 @@ function drawSelection() {
 
 function drawAll() {
   drawSelection();
-  if (runs) drawArrivals();
+  if (teams.length) selectTeam(state.team);
+  else if (runs) drawArrivals();
   if (front?.levels.length) selectStage(Number($("stage").value));
 }
 
@@ -154,7 +167,9 @@ function introduce() {
   $("about").textContent = facts.filter(Boolean).join(" · ");
   for (const note of data.notes) html($("notes"), "li", {}, note);
   $("options").hidden = !front;
-  $("arrival-card").hidden = $("run-card").hidden = !runs;
+  $("arrival-card").hidden = !runs || teams.length > 0;
+  $("run-card").hidden = !runs || (teams.length > 0 && runs.count === 1 && runs.sound === 1);
+  $("team-card").hidden = $("share-card").hidden = $("wait-card").hidden = !teams.length;
   $("progress-card").hidden = $("stage-card").hidden = !front?.levels.length;
   document.body.classList.toggle("large", data.large);
   if (data.showsRoom) $("distance-title").textContent = "The closest two robots";

@@ -31,15 +31,12 @@ function runTiles() {
   const share = data.safety ? `${((100 * separation) / data.safety).toFixed(1)}% of the safety distance` : "";
   const detail = gap === null ? share : `between bodies; the safety gap is ${length(gap)}`;
   const of = `${sound.toLocaleString("en")} of ${count.toLocaleString("en")}`;
+  const onPlan = runs.onPlan ? `${percentOver(runs.onPlan, 1)} on the plan` : "";
+  const time = [count > 1 ? "Median total time" : "Total arrival time", seconds(runs.total, " s"), onPlan];
+  const errands = ["Errands a minute", runs.errandRate?.toFixed(1), `${counted(runs.errands, "errand")} done`];
   return [
-    ["Runs completed", of, "in which all arrived and kept apart", sound < count],
-    runs.errandRate === null
-      ? [
-          count > 1 ? "Median total time" : "Total arrival time",
-          seconds(runs.total, " s"),
-          runs.onPlan ? `${percentOver(runs.onPlan, 1)} on the plan` : "",
-        ]
-      : ["Errands a minute", runs.errandRate.toFixed(1), `${counted(runs.errands, "errand")} done`],
+    ["Runs completed", of, `in which all ${teams.length ? "worked" : "arrived"} and kept apart`, sound < count],
+    ...(teams.length ? jobTiles(teams.at(-1)) : [runs.errandRate === null ? time : errands]),
     separation !== null && ["Closest approach", length(separation), detail, separation < (gap ?? data.safety) - 1e-6],
     clearance !== null && ["Closest to a wall", length(clearance), "from the body", clearance <= 0],
   ];
