@@ -78,7 +78,7 @@ setup(
         "vda5050": VDA5050,
         "test": ROS + CLUSTER + VDA5050 + TEST,
         "mujoco": ["mujoco>=3.1"],
-        "bench": ["hj-reachability==0.7.*", "ompl==2.0.*"],
+        "bench": ["hj-reachability==0.7.*", "ompl==2.0.*", "psutil"],
     },
     zip_safe=False,
 )

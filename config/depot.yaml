@@ -1,5 +1,5 @@
 # A small warehouse for jobs: thirty robots carry goods between racks and docks.
-# Try: mrp simulate --lab depot --job-rate 600 --duration 900
+# Try: mrp simulate --lab depot --job-rate 600 --duration 600 --report depot.html
 safety_gap: 0.1
 wall_margin: 0.05
 workspace:

@@ -41,6 +41,9 @@ class Feedback:
         traffic, fleet, policy = self._traffic, self._traffic.fleet, self._traffic.offered
         if policy is None or policy.plans or not fleet.on_own_goals:
             self.sampler, self._rescued, self.trouble = None, None, ""
+        elif fleet.closures or fleet.trouble.left:  # of which the policy knows nothing
+            self.sampler, self._rescued, self.trouble = None, None, ""
+            traffic.take_over()
         elif fleet.is_under_way:
             if self.sampler:
                 self.rescues, self._rescued, self.sampler = self.rescues + 1, self.sampler, None

@@ -34,11 +34,10 @@ class Roster:
             else:
                 is_hidden = is_on_floor and abs(now - estimator.stamps[i]) < _UNSEEN
                 is_absent = not (is_seen or (is_hidden and not was_absent))
-            if is_absent != was_absent:
-                progress["absent"][i] = wheels.tracks["absent"][i] = is_absent
-                self._followers.forget(i)
-                if not is_absent:
-                    estimator.locate(i, (x, y, heading))  # its jump back is no fault
+            self._set_absent(i, is_absent)
+            track = wheels.tracks[i]
+            if is_seen and track["jumped"] and track["out_for"] > _UNSEEN and not track["pause"]:
+                estimator.locate(i, (x, y, heading))  # it was moved, and cannot creep to show it
 
     def leave(self, i: int) -> None:
         """Note that robot i leaves."""
@@ -47,11 +46,20 @@ class Roster:
     def locate(self, i: int) -> None:
         """Note that a person has said where robot i stands."""
         self._located.add(i)
+        self._set_absent(i, False)
 
     def check_join(self, i: int) -> None:
         """Raise MrpError unless it is known where robot i stands."""
         name = self._fleet.names[i]
         if self._wheels.robots["odometry"][i] and i not in self._located:
             raise MrpError(f"{name} may have been carried; say where it is, with `mrp locate`")
-        if self._fleet.progress["absent"][i] and i not in self._located:
+        if self._fleet.progress["absent"][i]:
             raise MrpError(f"{name} is not seen on the floor; put it there first")
+
+    def _set_absent(self, i: int, is_absent: bool) -> None:
+        progress, estimator = self._fleet.progress, self._wheels.estimator
+        if is_absent != progress["absent"][i]:
+            progress["absent"][i] = self._wheels.tracks["absent"][i] = is_absent
+            self._followers.forget(i)
+            if not is_absent:  # its jump back is no fault
+                estimator.locate(i, tuple(estimator.poses[i].tolist()))

@@ -1,7 +1,7 @@
 """A shift: a simulated run in which jobs are given, and what the robots spend their time on."""
 
 import math
-from collections import Counter, deque
+from collections import defaultdict, deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,7 +54,7 @@ class Foreman:
         self._time, self._poses, self._visits = 0.0, poses.copy(), dict[str, int]()
         self._activity = np.zeros((len(poses), len(ACTIVITIES)))
         self._cell = _CELL * float(controller.scenario.radii.max())
-        self._waits: dict[tuple[int, int], float] = Counter()
+        self._waits = defaultdict[tuple[int, int], float](float)
 
     @property
     def is_over(self) -> bool:

@@ -1,6 +1,6 @@
 """Sizing a fleet: teams of other sizes, and the figures by which they are compared."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -47,7 +47,7 @@ def figures(names: Sequence[str], runs: Sequence[dict[str, Any]]) -> dict[str, A
     done = [job for job in jobs if job["done"] is not None]
     hours = sum(run["seconds"] for run in runs) / 3600
     activity = np.sum([run["activity"] for run in runs], axis=0)
-    waits: dict[tuple[float, float], float] = Counter()
+    waits = defaultdict[tuple[float, float], float](float)
     for x, y, seconds in (wait for run in runs for wait in run["waits"]):
         waits[x, y] += seconds / hours
     return {

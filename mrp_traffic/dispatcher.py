@@ -1,5 +1,6 @@
 """Deciding what to plan, and acting on the answers: first routes, repairs, goals and snapshots."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -135,13 +136,20 @@ class Dispatcher:
         adrift = progress["off_path"] & (progress["route"] == routes["id"])
         adrift &= progress["ready"] | (trouble.out_for > OUT)
         adrift |= progress["absent"] != routes["absent"]
-        for i in trouble.left:  # whose routes would keep others waiting
-            adrift[i] |= progress["at_rest"][i] and not (
-                progress["bound"][i] or routes["stranded"][i]
-            )
+        adrift[[i for i in trouble.left if self._is_misplaced(i)]] = True
         adrift[[repair.robots[0] for repair in repairs if repair.adrift]] = True
         holding = Request(restart=tuple(np.flatnonzero(adrift).tolist())), lambda _: None
         return [holding] * bool(adrift.any()) + [self._repair(repair) for repair in repairs]
+
+    def _is_misplaced(self, i: int) -> bool:
+        """Whether a robot that has left stands, and its route holds other ground than that."""
+        fleet, report = self._fleet, self._fleet.progress[i]
+        if report["absent"] or report["bound"] or not (report["at_rest"] and report["ready"]):
+            return False
+        route, near = fleet.routes.of[i], fleet.vehicles["max_cross_track"][i] / 2
+        end = fleet.routes.waypoints[route["base"] + route["last"]]
+        is_there = math.hypot(end["x"] - report["x"], end["y"] - report["y"]) < near
+        return not (route["stranded"] and is_there and not route["spread"])
 
     def _repair(self, repair: Repair) -> Task:
         attempts = self._fleet.trouble.attempts[repair.robots[0]]

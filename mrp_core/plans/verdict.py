@@ -1,7 +1,6 @@
 """Judging a driven run by its poses, a stretch at a time, so that it may be of any length."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,7 +34,7 @@ class Verdict:
 
     def __init__(self, scenario: Scenario, tolerance: float = 0.0) -> None:
         self.min_separation = self.min_gap = self.min_clearance = math.inf
-        self.too_close, self.zone_faults = False, Counter[str]()
+        self.too_close, self.zone_faults = False, dict[str, float]()
         self._scenario, self._tolerance = scenario, tolerance
         self._zones = ZoneRules(scenario.zones, tolerance + TOLERANCE, _STILL, _ASKEW)
         self._allowed: tuple[Floats, Floats] | None = None
@@ -108,4 +107,5 @@ class Verdict:
         kept = np.unique(np.floor((t - t[0]) / _WINDOW + 1e-6), return_index=True)[1]
         for path in xy[kept].swapaxes(0, 1) if self._scenario.zones else ():
             for fault, steps in self._zones.broken(t[kept], path, wholly=True):
-                self.zone_faults[fault] += float(np.diff(t[kept])[steps].sum())
+                seconds = float(np.diff(t[kept])[steps].sum())
+                self.zone_faults[fault] = self.zone_faults.get(fault, 0.0) + seconds

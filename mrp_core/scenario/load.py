@@ -107,7 +107,7 @@ def placement_faults(scenario: Scenario) -> Iterator[str]:
         if zone.no_stopping:
             area, where = zone.shape.geometry(), f"is in {zone.name}, where no robot may stop"
             for key, places in (("start", starts), ("goal", scenario.goals)):
-                for i in np.flatnonzero(shapely.covers(area, places)):
+                for i in np.flatnonzero(shapely.covers(area, places)).tolist():
                     yield f"robots[{scenario.names[i]}].{key}: {where}"
     gaps, names = length(scenario.starts[:, None] - scenario.starts), scenario.names
     for i, j in np.argwhere(np.triu(gaps < scenario.separations - TOLERANCE, 1)):

@@ -324,5 +324,6 @@ class JobDispatcher:
         if not duty.ticket and fleet.clock >= duty.not_before:
             robot, goals[1, i] = fleet.scenario.robots[i], self._travel.xy[place]
             degrees = station.heading_deg if station and not robot.model.max_acceleration else None
-            goal = goal_near(robot, fleet.vehicles[i], *goals[1, i].tolist(), degrees)
+            x, y = goals[1, i].tolist()
+            goal = goal_near(robot, fleet.vehicles[i], x, y, degrees)
             duty.asked, duty.ticket = place, self._traffic.ask({i: goal})

@@ -91,6 +91,8 @@ class Search:
         self._scenario, self._roomy = scenario, roomy
         self._ruled = [i for i, r in enumerate(scenario.robots) if r.region or r.heading_deg]
         self._team: LiveTeam | None = None
+        self._closures: Mapping[str, Shape] | None = None
+        self._reserved = np.full(len(scenario.robots), -1)  # the id of each route in the table
         self._rooms, self._bound = np.zeros(len(scenario.robots)), list[int]()
 
     def paths(
@@ -190,8 +192,7 @@ class Search:
         self._priorities = Priorities(
             team, level, [None] * len(rooms), np.zeros(1, np.uint8), _GREED
         )
-        self._closures: Mapping[str, Shape] | None = None
-        self._reserved = np.full(len(rooms), -1)  # the id of each robot's route in the table
+        self._closures, self._reserved[:] = None, -1
         return team
 
     def _reserve(self, now: Situation, schedule: Schedule) -> None:

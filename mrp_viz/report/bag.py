@@ -133,14 +133,30 @@ def _run(
     arrivals = seconds(ours[-1].arrivals) if ours and len(ours[-1].arrivals) == count else None
     goals = list(_goal_changes(scenario, statuses, start))
     motion = TeamMotion.measured(scenario, t - start, team, arrivals, goals)
-    found, reason = Verdict(scenario).add(t, team), statuses[-1][1].reason if statuses else ""
-    arrived = bool(np.isfinite(motion.arrivals).all())
+    found, reason = (
+        _verdict(scenario, t, team, statuses),
+        statuses[-1][1].reason if statuses else "",
+    )
+    left = statuses[-1][1].left if statuses else []
+    arrived = bool((np.isfinite(motion.arrivals) | np.isin(scenario.names, left)).all())
     what = outcome(arrived=arrived, contact=found.contact, too_close=found.too_close, reason=reason)
-    separation = found.min_separation if count > 1 else None
-    gap = found.min_gap if count > 1 and scenario.has_headings else None
+    separation = found.min_separation if found.min_separation < np.inf else None
+    gap = found.min_gap if separation is not None and scenario.has_headings else None
     return RunRecord(
         planned, motion.arrivals, separation, found.min_clearance, what, motion, min_gap=gap
     )
+
+
+def _verdict(scenario: Scenario, t: Floats, team: Floats, statuses: _Statuses) -> Verdict:
+    """Robots that have left the team may be carried anywhere, so they are not judged then."""
+    verdict, changes = Verdict(scenario), [(-np.inf, list[str]())]
+    for when, status in statuses:
+        changes += [(when, status.left)] * (status.left != changes[-1][1])
+    for (since, left), (until, _) in itertools.pairwise([*changes, (np.inf, [])]):
+        if (own := (since <= t) & (t < until)).any():
+            present = [i for i, name in enumerate(scenario.names) if name not in left]
+            verdict.add(t[own], team[own], present if left else None)
+    return verdict
 
 
 def _goal_changes(scenario: Scenario, statuses: _Statuses, start: float) -> Iterator[GoalChange]:

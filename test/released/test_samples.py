@@ -1,6 +1,7 @@
 """Files that earlier releases wrote open whole. The samples are never changed or made again."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from click.testing import CliRunner
 from released.interface import SAMPLES
 
 from mrp_cli.main import cli
+from mrp_controller import Controller, Job
 from mrp_core.lab import load_lab
 from mrp_planner import load_policy, load_scenario
 
@@ -99,3 +101,13 @@ def test_a_new_plan_file_has_all_that_an_old_one_had(name, scheme, tmp_path):
     mrp("plan", "crossing2", "--scheme", scheme, "--resolutions", 0.2, "--json", new)
     old, new = (json.loads(path.read_text()) for path in (SAMPLES / f"{name}.json", new))
     assert shape(old) - shape(new) == set() and new["format"] == 1
+
+
+def test_a_job_store_goes_on_where_it_was(tmp_path):
+    path = shutil.copy(SAMPLES / "jobs_v1.db", tmp_path)
+    controller = Controller(load_scenario("depot"), job_store=path)
+    done, begun, waiting = controller.jobs.latest()
+    assert done == Job("A 1", ("dock1", "rack1a"), None, 10, "done", "amr3", 2, 21.5, 80.25)
+    assert (begun.state, begun.robot, begun.visited) == ("assigned", "amr1", 1)
+    assert (waiting.state, controller.left) == ("waiting", ["amr30"])
+    assert controller.fleet.closures["pallet"].box == (10, 5, 12, 7)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from control.floors import BODY, hall
 from viz import crossing
 
 from mrp_planner import Plan, load_scenario
@@ -56,3 +57,10 @@ def test_a_large_team_is_measured_as_a_whole_and_never_put_on_one_clock():
     assert motion.room(np.array([0.0, 6])) == pytest.approx([0.2, math.hypot(0.5, 0.05) - 0.3])
     assert motion.activity(np.array([1.05, 9.05])).tolist() == [[10, 30, 0], [30, 0, 10]]
     assert "xy" not in vars(plan)
+
+
+def test_a_brief_breach_between_bodies_is_found_in_a_long_run():
+    t, poses = np.arange(20_001) / 50, np.tile([[2.0, 2, 0], [4, 2, 0]], (20_001, 1, 1))
+    poses[10_007, 1, 0] = 2.65
+    closest = TeamMotion.measured(hall([[[2, 2]], [[4, 2]]], **BODY), t, poses).closest
+    assert (closest.t, closest.distance) == pytest.approx((t[10_007], 0.05), abs=1e-5)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from control.floors import hall, standing
 from planner import shapes
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
@@ -273,3 +274,37 @@ def test_a_car_is_drawn_in_its_true_shape_and_judged_by_its_gap(reader):
     assert "safety gap" in reader.texts("#distances text")
     shown = reader.driver.execute_script("return document.body.innerText")
     assert "0.2 m\nbetween bodies; the safety gap is 0.05 m" in shown
+
+
+def test_jobs_are_shown_for_each_size_of_team(reader):
+    zones = [{"name": "z", "shape": {"box": [3, 0, 9, 3]}, "heading_deg": [0, 0], "max_speed": 0.5}]
+    scenario = hall(standing(2), zones=zones, stations={"<b>x</b>": {"at": [1, 4]}})
+    team = {
+        "given": 9,
+        "done": 8,
+        "failed": 0,
+        "wait": [3, 4, 5],
+        "time": [20, 31, 40],
+        "cell": 0.6,
+    }
+    teams = [
+        {"robots": ["r0"], "jobs_an_hour": 50, "shares": [[1, 0, 0, 0, 0]], "waits": []},
+        {"robots": ["r0", "r1"], "jobs_an_hour": 90, "shares": [[0.5, 0.25, 0, 0.25, 0]] * 2},
+    ]
+    run = {"planned": [None] * 2, "times": [9, 9], "jobs_done": True, "min_separation": 1.5}
+    teams = [team | {"waits": [[2, 2, 40], [5, 5, 10]]} | own for own in teams]
+    reader.open_file({"runs": [run], "teams": teams}, scenario)
+    assert reader.cards() == {"team-card", "wait-card", "share-card", "player"}
+    assert reader.texts("#team-table tbody tr:last-child td")[2:7] == [
+        "90",
+        "3 / 4",
+        "20 / 31",
+        "50%",
+        "25%",
+    ]
+    large, small = (float(mark.get_attribute("r")) for mark in reader.all("#waits .wait"))
+    assert large == pytest.approx(2 * small)
+    assert reader.texts("#waits .station") == ["<b>x</b>"] and len(reader.all("#floor .zone")) == 1
+    reader.click(reader.one("#team-table tbody tr"))
+    assert reader.texts("#wait-caption") == ["No robot has waited."]
+    assert len(reader.all("#share-table tbody tr")) == 1

@@ -38,7 +38,7 @@ def project_velocities(
         for _ in range(_ROUNDS if (ux or uy) and not robot.oriented else 0):
             before = ux, uy
             for j in grid.items[near(grid, x, y)]:
-                if j != i and not robots[j].body.swing:
+                if j != i and not (robots[j].body.swing or tracks[j].absent):
                     other = tracks[j]  # if it is unseen, it may have stopped anywhere on its way
                     ax, ay = (other.rest_x, other.rest_y) if other.fresh else (other.x, other.y)
                     distance, nx, ny = away_from(x, y, ax, ay, other.rest_x, other.rest_y)
