@@ -8,9 +8,8 @@ FOLDER holds `random-32-32-10.map` of the Moving AI Lab's MAPF benchmark.
 """
 
 import time
-from contextlib import nullcontext
+from collections import deque
 from pathlib import Path
-from unittest.mock import patch
 
 import click
 import numpy as np
@@ -22,17 +21,16 @@ from throughput import CASES, Run
 from mrp_controller import ControllerSettings
 from mrp_controller.warm_up import load_kernels
 from mrp_core.files.disk import share_directory
+from mrp_core.geometry.plane import length
 from mrp_core.lab import load_lab
 from mrp_planner import load_scenario, solve
-from mrp_sim import Demand, Disturbances, Experiment, Outcome
-from mrp_traffic.jobs.dispatcher import JobDispatcher
-from mrp_traffic.vehicle import positions
+from mrp_sim import Demand, Disturbances, Experiment, Outcome, PlannedJob, Trial
 
 CHANGES = Disturbances(closure=60, closure_gap=600, absence=120, absence_gap=420)
 HALF_SIDE = 1.5  # metres, of a closure
 
 
-def depot(demand: Demand, disturbances: Disturbances, rate: float = 50.0) -> Experiment:
+def depot(demand: Demand | None, disturbances: Disturbances, rate: float = 50.0) -> Experiment:
     scenario = load_scenario("depot")
     drives = load_lab(share_directory() / "config" / "lab" / "depot.yaml").drives(scenario)
     *_, last = solve(scenario, budget=1)
@@ -46,15 +44,23 @@ def job_times(outcome: Outcome) -> np.ndarray:
     return np.array([job.ended - job.given for job in outcome.shift.jobs if job.state == "done"])
 
 
-def oldest_to_nearest(self: JobDispatcher, times: np.ndarray) -> None:
-    """In place of `JobDispatcher._assign`. Nearest is by travel time, which is the kinder."""
-    able = ~self._fleet.trouble.immobilised & [duty.job is None for duty in self.duties]
-    for job in [job for job in self._board.open.values() if job.state == "waiting"]:
-        if able.any():
-            i = int(np.where(able, times[:, self._station_of(job)], np.inf).argmin())
-            self._board.put(job, state="assigned", robot=self._fleet.names[i])
-            self._begin_leg(i, job.id)
-            able[i] = False
+def done_by(experiment: Experiment, jobs: list[PlannedJob], seconds: float, *, naive: bool) -> int:
+    """How many are done in that time. If `naive`, the oldest goes to the nearest idle robot."""
+    trial, due = Trial(experiment), deque(jobs)
+    controller, plant, scenario = trial.controller, trial.world.plant, experiment.policy.scenario
+    while plant.time < seconds:
+        while due and due[0].at <= plant.time:
+            name = None
+            if naive:
+                busy = [job.wanted for job in controller.jobs.open.values()]
+                distances = length(plant.poses[:, :2] - scenario.stations[due[0].stations[0]].at)
+                distances[np.isin(scenario.names, busy)] = np.inf
+                if np.isinf(distances).all():
+                    break
+                name = scenario.names[distances.argmin()]
+            controller.jobs.add(due.popleft().stations, name)
+        trial.step()
+    return sum(job.state == "done" for job in controller.jobs.latest(len(jobs)))
 
 
 @click.group()
@@ -92,7 +98,7 @@ def shift(hours: float, rate: float, control_rate: float, seed: int) -> None:
         sum(job.state == "failed" for job in jobs),
         f"{len(ages)}, {max(ages, default=0):.0f} s",
         f"{np.median(job_times(outcome)):.0f} s, {job_times(outcome).max():.0f} s",
-        *(f"{1e3 * length:.0f} mm" for length in (outcome.min_gap, outcome.min_clearance)),
+        *(f"{1e3 * room:.0f} mm" for room in (outcome.min_gap, outcome.min_clearance)),
         outcome.zone_faults or "none",
         ", ".join(f"{size:.0f}" for size in memory) + " MB",
         f"{speed:.1f}",
@@ -106,15 +112,12 @@ def shift(hours: float, rate: float, control_rate: float, seed: int) -> None:
 @click.option("--seed", default=0)
 def assignment(hours: float, seed: int) -> None:
     """Both rules, on the same jobs, which come faster than either can do them."""
-    experiment = depot(Demand(rate=1800, duration=3600 * hours), Disturbances())
-    header("Rule", "Jobs an hour", "Job time, median and most")
-    for name, rule in (
-        ("mrp's", nullcontext()),
-        ("Oldest to nearest", patch.object(JobDispatcher, "_assign", oldest_to_nearest)),
-    ):
-        with rule:
-            times = job_times(experiment.run(seed))
-        row(name, f"{len(times) / hours:.0f}", f"{np.median(times):.0f} s, {times.max():.0f} s")
+    experiment = depot(None, Disturbances())
+    demand, rng = Demand(rate=1800, duration=3600 * hours), np.random.default_rng(seed)
+    jobs = demand.drawn(experiment.policy.scenario, rng)
+    header("Rule", "Jobs an hour")
+    for name, naive in (("mrp's", False), ("The oldest to the nearest idle robot", True)):
+        row(name, f"{done_by(experiment, jobs, demand.duration, naive=naive) / hours:.0f}")
 
 
 @main.command()
@@ -125,33 +128,34 @@ def closures(folder: Path, count: int) -> None:
     load_kernels()
     case, rng = CASES["random"](folder), np.random.default_rng(0)
     run = Run(case, 0, real_time=True)
-    fleet, plant, delays, moving = run.controller._fleet, run.world.plant, [], case.count
+    controller, plant, delays, moving = run.controller, run.world.plant, [], case.count
 
     def routes() -> np.ndarray:
-        spans = (fleet.routes.span(i, k) for i, k in enumerate(fleet.authorities["reached"]))
-        return np.array([shapely.multipoints(positions(fleet.routes.waypoints[s])) for s in spans])
+        """One that ends short of its goal counts as going everywhere."""
+        lines = [shapely.linestrings(np.r_[p.xy, p.xy[-1:] + 1e-6]) for p in controller.plan.paths]
+        return np.where(np.isfinite(controller.plan.times), lines, controller.scenario.floor)
 
     for k in range(count):
         run.drive(plant.time + 8)
         middles = shapely.points(case.places[rng.integers(len(case.places), size=200)])
         areas = shapely.buffer(middles, HALF_SIDE, cap_style="square")
-        ends = shapely.multipoints(fleet.destinations)
+        ends = shapely.geometrycollections(controller.goals)
         areas = areas[shapely.distance(areas, ends) > 0.9]
         area = areas[shapely.intersects(areas[:, None], routes()).sum(axis=1).argmax()]
         is_clear = shapely.distance(area, shapely.points(plant.poses[:, :2])) > 1.0
         crossing, began = is_clear & shapely.intersects(area, routes()), time.perf_counter()
-        run.controller.close_area("pallet", {"box": area.bounds})
+        controller.close_area("pallet", {"box": area.bounds})
         while crossing.any() and time.perf_counter() < began + 5:
-            run.drive(plant.time + 0.05)
+            run.drive(plant.time + 0.1)
             moving = min(moving, int((abs(plant.wheel_speeds).max(axis=1) > 0.05).sum()))
-            still = crossing & (shapely.intersects(area, routes()) | fleet.stranded)
+            still = crossing & shapely.intersects(area, routes())
             delays += [time.perf_counter() - began] * int((crossing & ~still).sum())
             crossing = still
         for i in np.flatnonzero(crossing):
             delays.append(np.inf)
-            click.echo(f"  closure {k}: {run.controller.fleet.robots[i].reason}", err=True)
+            click.echo(f"  closure {k}: {controller.fleet.robots[i].reason}", err=True)
         run.drive(plant.time + 2)
-        run.controller.open_area("pallet")
+        controller.open_area("pallet")
     header(
         *("Closures", "Routes that crossed one", "New route: median", "The latest"),
         *("Fewest robots moving", "Least separation"),

@@ -12,7 +12,6 @@ from mrp_core.files.schema import validate
 from mrp_core.scenario.places import Zone
 from mrp_core.scenario.shapes import Shape
 from mrp_traffic.jobs.board import JobBoard
-from mrp_traffic.jobs.dispatcher import JobDispatcher
 from mrp_traffic.jobs.job import unknown
 from mrp_traffic.jobs.store import JobStore, StoreError
 from mrp_traffic.manager import TrafficManager
@@ -24,8 +23,13 @@ class Operations:
     def __init__(self, traffic: TrafficManager, roster: Roster, store: JobStore) -> None:
         self._traffic, self._fleet, self._roster = traffic, traffic.fleet, roster
         self.board, self.fault = JobBoard(self._fleet.scenario, store), ""
-        has_stations = bool(self._fleet.scenario.stations)
-        self._dispatcher = JobDispatcher(traffic, self.board) if has_stations else None
+        self._dispatcher = None
+        if self._fleet.scenario.stations:
+            from mrp_traffic.jobs.dispatcher import (
+                JobDispatcher,
+            )  # slow to import
+
+            self._dispatcher = JobDispatcher(traffic, self.board)
         self._restore()
 
     def take_over(self, other: "Operations") -> None:
@@ -87,7 +91,7 @@ class Operations:
 
     def duties(self) -> tuple[Bools, Bools]:
         """[N] each: the robots that have a job, and those that dwell at a station for it."""
-        duties = self._dispatcher.duties if self._dispatcher else ()
+        duties = self._dispatcher.duties.of if self._dispatcher else ()
         rows = [(duty.job is not None, duty.is_dwelling) for duty in duties]
         has_job, is_dwelling = np.array(rows or [(False, False)] * len(self._fleet.names)).T
         return has_job, is_dwelling

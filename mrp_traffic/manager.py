@@ -22,6 +22,7 @@ from mrp_traffic.planning.fitting import SpeedLimiter
 from mrp_traffic.planning.replanner import Replanner, failure
 from mrp_traffic.planning.situation import Answer, Situation
 from mrp_traffic.precedence.authority import grant
+from mrp_traffic.vehicle import positions
 from mrp_traffic.worker import Worker
 
 _REVIEW = 0.095  # seconds between looks at how the run is going
@@ -125,9 +126,7 @@ class TrafficManager:
         """Take robot i out of the team, or back into it."""
         trouble = self.fleet.trouble
         trouble.left = trouble.left | {i} if has_left else trouble.left - {i}
-        trouble.given_up.pop(i, None)
-        trouble.succeed([i])
-        trouble.setbacks[i] = trouble.out_for[i] = 0.0
+        trouble.excuse_one(i)
         self.fleet.arrivals.complete &= has_left
         self._hurry()
 
@@ -219,10 +218,14 @@ class TrafficManager:
         if fleet.closures:
             self._update_who_stands()
         for i in trouble.beyond_help() if driving and fleet.is_under_way else ():
-            j = progress["obstacle"][i]
+            j = int(progress["obstacle"][i])
             cause = f"it is stopped by {fleet.names[j]}" if j >= 0 else "try `mrp doctor --move`"
             cause = trouble.failures.get(i, cause)
             self.give_up(i, f"{fleet.names[i]} cannot keep to any path that it is given; {cause}")
+            trouble.jammed_by |= {i: (j, positions(progress)[j])} if j >= 0 else {}
+        for i in trouble.unjammed() if self.has_work and trouble.jammed_by else ():
+            trouble.excuse_one(i)  # nobody is there to start it again, in a shift of hours
+            self._update_who_stands()
 
     def _update_who_stands(self) -> None:
         job, must_stand = self._worker.job, self.fleet.trouble.held

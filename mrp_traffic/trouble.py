@@ -18,6 +18,7 @@ _FIRST_RETRY, _LAST_RETRY = 0.5, 4.0  # seconds after a failure; it doubles each
 _SETBACK_MEMORY = 10.0  # seconds
 _MOST_SETBACKS = 3.5  # as they fade, this is four or five repairs in quick succession
 _AT_ONCE = 6  # robots that are planned round a closure, since all are changed over together
+_LONGEST_JAM = 60.0  # seconds
 _LONGEST_PAUSE = 600.0  # seconds that a robot is expected to stay immobilised
 
 
@@ -38,6 +39,7 @@ class Trouble:
     """holds: why each of some robots must stand, for a cause outside traffic.
 
     given_up: why each of some must stand until `forgive`.
+    jammed_by: for those given up for another robot in their way, that robot and where it was.
     failures: why each of some has no route.
     out_for: [N] seconds for which each has been unable to get on, for any cause of its own.
     left: the robots that have left the team.
@@ -51,6 +53,7 @@ class Trouble:
         # How long each had been hindered, when it was last stopped by a robot that cannot move.
         self._excused = np.zeros(len(vehicles))
         self._progress, self._tolerances = progress, vehicles["tolerance"]
+        self._radii = vehicles["radius"]
         half_turn = math.pi / vehicles["max_turn_rate"]
         self._hindrance, self._patience = _HINDERED + half_turn, patience + half_turn
         self.forgive()
@@ -59,6 +62,7 @@ class Trouble:
         """Forget what has failed."""
         count = len(self.out_for)
         self.given_up: dict[int, str] = {}
+        self.jammed_by: dict[int, tuple[int, Floats]] = {}
         self.failures: dict[int, str] = {}
         self.setbacks, self.attempts = np.zeros(count), np.zeros(count, int)
         self._since_failure, self._failed_at = np.zeros(count), np.zeros((count, 2))
@@ -141,6 +145,22 @@ class Trouble:
         hindered = self._progress["hindered"] - self._excused
         hopeless = (self.setbacks > _MOST_SETBACKS) | (hindered > self._patience)
         return [i for i in np.flatnonzero(hopeless).tolist() if i not in self.given_up]
+
+    def unjammed(self) -> list[int]:
+        """The robots that were given up for another, which has gone or has had long to go."""
+        xy = positions(self._progress)
+        return [
+            i
+            for i, (j, place) in self.jammed_by.items()
+            if math.dist(xy[j], place) > self._radii[j] or self.out_for[i] > _LONGEST_JAM
+        ]
+
+    def excuse_one(self, i: int) -> None:
+        """Forget all that has gone wrong with robot i."""
+        self.given_up.pop(i, None)
+        self.jammed_by.pop(i, None)
+        self.succeed([i])
+        self.setbacks[i] = self.out_for[i] = self._progress["hindered"][i] = 0.0
 
     def succeed(self, robots: Sequence[int]) -> None:
         """Note that they have a way on."""

@@ -47,11 +47,12 @@ def report_places(robots: Records, tracks: Records, stopped_by: Ints, progress: 
             report.from_x, report.from_y = track.anchor_x, track.anchor_y
             report.to_x, report.to_y = track.reckoned_x, track.reckoned_y
         report.speed = track.ramp_v
+        is_back = track.ready and not report.ready  # so it has had no chance to be told to move
         report.ready = track.ready
         report.obstacle = max(stopped_by[i], -1)
         report.seen |= track.fresh
         is_quiet = track.quiet > track.delay + 2 * robots[i].motor_lag
-        report.at_rest = is_quiet and track.fresh and not track.jumped
+        report.at_rest = is_quiet and track.fresh and not (track.jumped or is_back)
 
 
 @njit(cache=True)

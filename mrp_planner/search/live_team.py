@@ -19,7 +19,7 @@ from mrp_planner.search.team import Team
 
 LONGEST_COMMITMENT = 500  # samples
 _SPARE_POINTS = 200  # of a robot's own, beyond the most that any has at first
-_HEADING_ERROR = 0.1  # radians that a path keeps inside the range of a one-way zone
+_HEADING_ERROR = 0.3  # radians that a path keeps inside the range of a one-way zone
 
 
 class Trip(NamedTuple):

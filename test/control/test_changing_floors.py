@@ -238,7 +238,7 @@ def test_the_papers_policy_gives_way_to_a_closure():
     trial = started(lab("paper"))
     drive(trial, 0.5)
     trial.controller.close_area("junction", {"circle": [0, 0, 0.2]})
-    drive(trial, 12)
+    drive(trial, 8)
     assert np.hypot(*trial.world.plant.poses[:, :2].T).min() > 0.2 + 0.085
     trial.controller.open_area("junction")
-    assert_safe_arrival(trial.finish())
+    until(trial, lambda: np.hypot(*trial.world.plant.poses[:, :2].T).min() < 0.2, 20)

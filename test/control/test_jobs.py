@@ -340,3 +340,16 @@ def test_sizing_a_fleet_is_one_command(tmp_path, monkeypatch):
     assert "Where robots wait" in (tmp_path / "out.html").read_text()
     with pytest.raises(InputError, match="has room for 3; for 4, add robots or"):
         CliRunner().invoke(cli, [*words, "4"], catch_exceptions=False)
+
+
+def test_a_robot_that_was_jammed_by_another_goes_back_to_work():
+    trial = begun(hall(standing(2)))
+    controller, fleet = trial.controller, trial.controller._fleet
+    job = controller.jobs.add(["east"], "r0")
+    drive(trial, 1)
+    fleet.trouble.setbacks[0], fleet.progress["obstacle"][0] = 9, 1
+    controller._traffic._review(True)
+    drive(trial, 5)
+    assert "stopped by r1" in controller.fleet.robots[0].reason
+    controller.go_to("r1", 3, 6)
+    until(trial, lambda: controller.jobs.get(job.id).state == "done", 25)

@@ -1,10 +1,12 @@
 """New goals, going home, and errands."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from control.support import (
+    SLUGGISH,
     assert_safe,
     assert_safe_arrival,
     crossing,
@@ -135,7 +137,7 @@ def test_home_restores_the_starts_and_headings_and_start_then_begins_a_new_run()
 def test_robots_set_off_from_wherever_they_stand():
     trial = started(crossing())
     trial.world.plant.poses[:] = [[0.7, -0.7, 1], [-0.912, 0.5, 3], [0.0, 0.2, -2]]
-    trial._poses[0] = trial.world.plant.poses.copy()
+    trial._log._stretch[0] = trial._log._kept[0][0] = trial.world.plant.poses.copy()
     assert_safe_arrival(trial.finish())
 
 
@@ -151,3 +153,20 @@ def test_errands_are_all_done_safely_and_repeat_from_a_seed():
         assert math.dist(there, errand.goal) < 0.05
     assert outcome.errands_per_minute == pytest.approx(20 * 60 / outcome.t[-1], rel=0.05)
     assert experiment.run(3).errands == outcome.errands
+
+
+def test_a_robot_that_was_hidden_while_it_turned_at_home_has_not_yet_arrived():
+    scenario = room(robot("a", [0, 0], [0.3, 0], start_heading_deg=0))
+    for hidden_steps in range(40, 46):  # so that it is seen again at each phase of a review
+        trial = started(searched(scenario), drives=[replace(SLUGGISH, back_up=False)])
+        controller, world = trial.controller, trial.world
+        trial.finish()
+        controller.home()
+        controller.start()
+        while not (controller.homing and controller._fleet.progress["parked"][0]):
+            trial.step()
+        world.errors[0, 0] = np.nan
+        drive(trial, hidden_steps / 50)
+        world.errors[0, 0] = 0.0
+        trial.finish()
+        assert math.cos(world.plant.poses[0, 2]) > 0.99

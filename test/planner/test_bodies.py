@@ -257,5 +257,5 @@ def test_mistakes_are_named(keys, words):
 def test_bodies_may_start_touching_and_the_paper_scheme_refuses_them():
     pair = [robot("a", CAR, [1, 1, 0], [5, 0.5]), robot("b", CAR, [1, 1.3, 0], [5, 2])]
     assert_sound(first(lot(*pair, safety_gap=0)))
-    with pytest.raises(InputError, match="takes no bodies, cars or goal headings"):
+    with pytest.raises(InputError, match="takes no bodies, cars, goal headings or zones"):
         next(solve(load_scenario("junction"), scheme="paper"))

@@ -117,6 +117,7 @@ def test_a_run_with_no_clock_says_so_obeys_the_space_bar_and_misses_a_node(ros, 
     ros.wait(lambda: run.family("mrp_viz.node"))
     os.kill(*run.family("mrp_viz.node"), signal.SIGKILL)
     ros.wait(lambda: "waiting for /clock" in run.err and "markers was killed" in run.err)
+    ros.wait(lambda: ("simulator", "/mrp") in ros.probe.get_node_names_and_namespaces())
 
     status = ros.order("status", "--timeout", 3)
     lines = {line.split()[0]: line for line in status.out.splitlines()}

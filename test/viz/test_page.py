@@ -1,6 +1,7 @@
 """The report's page, used in headless Chromium as a reader would use it."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from mrp_viz.motion import TeamMotion
 from mrp_viz.report.contents import FrontRecord, Report, RunRecord
 from mrp_viz.report.page import page
 from mrp_viz.report.page_data import MAX_SAMPLES
-from mrp_viz.report.read import focused, read_report
+from mrp_viz.report.read import focused, read_report, report_of
 
 
 class Reader:
@@ -293,7 +294,8 @@ def test_jobs_are_shown_for_each_size_of_team(reader):
     ]
     run = {"planned": [None] * 2, "times": [9, 9], "jobs_done": True, "min_separation": 1.5}
     teams = [team | {"waits": [[2, 2, 40], [5, 5, 10]]} | own for own in teams]
-    reader.open_file({"runs": [run], "teams": teams}, scenario)
+    document = {"runs": [run], "teams": teams, "scenario": scenario.to_json()}
+    reader.open(report_of(document, Path("a.json")))
     assert reader.cards() == {"team-card", "wait-card", "share-card", "player"}
     assert reader.texts("#team-table tbody tr:last-child td")[2:7] == [
         "90",
