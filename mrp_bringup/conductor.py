@@ -132,7 +132,7 @@ class Conductor:
         is_going, has_arrived = status.state not in ("idle", "estopped"), status.state == "arrived"
         self._interrupted &= status.state != "running"
         if self._phase is None and has_arrived and not self.log.is_over:
-            if not any(status.goals):
+            if not any(status.goals) and any(status.arrivals):  # a fleet may begin at its goals
                 self._report_arrival()
             self.log.end()
         if self._phase is _Phase.TO_START and is_going and not status.homing:

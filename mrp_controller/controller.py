@@ -445,6 +445,9 @@ class Controller:
             return State.WAITING, hold
         if self._feedback.trouble and not self._is_guided:
             return State.BLOCKED, self._feedback.trouble
+        is_at_rest = fleet.arrivals.complete or (fleet.progress["parked"] | fleet.has_left).all()
+        if is_at_rest and not traffic.has_requests and (reason := self._operations.why_idle()):
+            return State.WAITING, reason
         return waiting_for(self._wheels, self._followers, traffic, guided=self._is_guided)
 
     def _why_stopped(self, i: int) -> str:

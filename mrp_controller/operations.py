@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mrp_controller.reasons import some_of
 from mrp_controller.roster import Roster
 from mrp_core.arrays import Bools
 from mrp_core.errors import InputError
@@ -88,6 +89,12 @@ class Operations:
     def why_parked(self, i: int) -> str:
         """What robot i does at its goal, if that is for the jobs."""
         return self._dispatcher.reason(i) if self._dispatcher else ""
+
+    def why_idle(self) -> str:
+        """Why a team that is at rest does no job; or empty text if it dwells, or will set off."""
+        jobs = self.board.open.values()
+        is_held = all(job.reason for job in jobs)
+        return some_of(f"job {job.id}: {job.reason}" for job in jobs) if is_held else ""
 
     def duties(self) -> tuple[Bools, Bools]:
         """[N] each: the robots that have a job, and those that dwell at a station for it."""

@@ -26,10 +26,7 @@ def waiting_for(
         State.BLOCKED if traffic.fleet.is_standing and not traffic.fleet.closures else State.WAITING
     )
     if traffic.fleet.arrivals.complete:
-        return (
-            State.WAITING,
-            "planning the new goal" if traffic.has_requests else "no job can be done",
-        )
+        return State.WAITING, "planning the new goal" if traffic.has_requests else "assigning jobs"
     if not (guided or traffic.offered or traffic.has_requests or traffic.has_work):
         return State.WAITING, "no policy yet"
     if trouble.given_up or trouble.holds:

@@ -229,7 +229,7 @@ class TrafficManager:
 
     def _update_who_stands(self) -> None:
         job, must_stand = self._worker.job, self.fleet.trouble.held
-        must_stand |= self.fleet.authorities["limit"] < self.fleet.authorities["end"]
+        must_stand |= np.less(self.fleet.authorities["limit"], self.fleet.authorities["end"])
         for request, _ in job.tasks if job else ():
             must_stand[slice(None) if job and job.halts else list(request.restart)] = True
         self.fleet.must_stand = must_stand

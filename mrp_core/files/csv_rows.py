@@ -21,7 +21,7 @@ class Table:
     """
 
     def __init__(self, path: Path, text: str, kinds: Sequence[set[str]], wanted: str) -> None:
-        self._path = path
+        self._path, self._marks = path, set[str]()
         for delimiter in ",;\t":
             self.above: list[Row] = []
             self.rows, self._decimal_comma = self._read(text, delimiter), delimiter != ","
@@ -49,9 +49,14 @@ class Table:
         """NaN for an empty or absent cell."""
         text = cell(row, column)
         try:
-            return float((text.replace(",", ".") if self._decimal_comma else text) or "nan")
+            number = float((text.replace(",", ".") if self._decimal_comma else text) or "nan")
         except ValueError:
             raise self.error(row[0], f"{text[:40]!r} is not a number") from None
+        self._marks.update(mark for mark in ".," if mark in text)
+        if len(self._marks) > 1:  # so one of them parts thousands
+            cause = "numbers here have both points and commas; save them with no thousands mark"
+            raise self.error(row[0], f"{text[:40]!r}: {cause}")
+        return number
 
     def check_width(self, row: Row) -> None:
         """Raise InputError if the row has spilt over."""

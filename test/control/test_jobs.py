@@ -136,6 +136,8 @@ def test_a_job_that_is_cut_off_waits_and_says_why():
     until(trial, lambda: not jobs.get("free").is_open)
     assert {job.reason for job in jobs.open.values()} == {"east is cut off while wet is closed"}
     assert [job.state for job in jobs.open.values()] == ["assigned", "waiting"]
+    until(trial, lambda: controller.state.value == "waiting" and "job" in controller.reason)
+    assert controller.reason.startswith("job begun: east is cut off while wet is closed; job new")
     controller.open_area("wet")
     until(trial, all_ended(trial))
     assert {job.state for job in jobs.latest()} == {"done"}
@@ -301,6 +303,7 @@ def test_job_files_are_read_as_spreadsheets_save_them(tmp_path, data):
         ("at,stations,id\n0,west,A\n1,east,A", "line 3: id: 'A' is that of another job"),
         ("at,stations\n", "no jobs follow"),
         ("when,where\n0,west", "has no header with the columns at and stations"),
+        ("at;stations\n0,5;west\n1.200;east\n", "line 3: '1.200': numbers here have both"),
     ],
 )
 def test_a_bad_row_is_named(tmp_path, text, message):
