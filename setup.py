@@ -42,7 +42,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["mrp_*"]),
-    package_data={"mrp_viz.report": ["web/*"]},
+    package_data={"mrp_viz": ["web/*.js", "web/*.css", "*/web/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/mrp"]),
         ("share/mrp", ["package.xml"]),
@@ -70,6 +70,7 @@ setup(
         "scipy>=1.11",
         "shapely>=2.1",
         "tqdm",
+        "websockets>=15",
         "zstandard",
     ],
     extras_require={

@@ -89,7 +89,7 @@ class Launcher:
         self._running[node.name] = subprocess.Popen(
             [*program, *node.command_line],
             stdin=subprocess.DEVNULL,
-            stdout=sys.stderr,
+            stdout=None if node.has_results else sys.stderr,
             env=_LOG_FORMAT | os.environ | launcher_environment(own_names(self.nodes.values())),
             start_new_session=True,  # a Ctrl-C during its imports would print a traceback
         )

@@ -33,6 +33,7 @@ MODULES = {
     "vicon_bridge": "mrp_vicon_bridge.node",
     "khepera_driver": "mrp_khepera_driver.node",
     "markers": "mrp_viz.node",
+    "view": "mrp_viz.live.node",
     "recorder": "mrp_ros.recorder",
     "player": "mrp_ros.player",
 }
@@ -50,6 +51,7 @@ class NodeSpec:
     parameters: dict[str, object] = field(default_factory=dict)
     arguments: tuple[str, ...] = ()
     package: str = "mrp"
+    has_results: bool = False  # for stdout
 
     @property
     def command_line(self) -> list[str]:
@@ -122,6 +124,10 @@ def _chosen(
         yield NodeSpec("simulator", "simulator", "end", given())
     if "markers" in parts:
         yield NodeSpec("markers", "markers", "carry on")
+    if options.view:
+        address = options.model_dump(include={"view_host", "view_port"}, exclude_defaults=True)
+        parameters = {key.removeprefix("view_"): value for key, value in address.items()}
+        yield NodeSpec("view", "view", "carry on", parameters, has_results=True)
     if options.record:
         yield NodeSpec("recorder", "recorder", "carry on", {"bag": str(options.record.absolute())})
 

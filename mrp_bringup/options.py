@@ -53,6 +53,9 @@ class RunOptions(Options):
     )
     record: Path | None = Field(None, description="A new folder to record a bag in")
     job_store: Path | None = Field(None, description="An SQLite file that keeps jobs and closures")
+    view: bool = Field(False, description="Whether to serve the live page, and print its address")
+    view_host: str = Field("127.0.0.1", description="Where it listens; 0.0.0.0 for the network")
+    view_port: int = Field(0, ge=0, le=65535, description="Its port; 0 for any that is free")
     params: Path | None = Field(None, description="A ROS parameter file for the nodes")
     rviz: bool = Field(False, description="Whether to open rviz2")
 
@@ -72,7 +75,9 @@ class RunOptions(Options):
             raise ValueError("a lab file names its own scenario; give one or the other")
         if not self.is_real and {"bridge", "drivers"} & set(self.nodes):
             raise ValueError("nodes: bridge and drivers need a lab file, and real robots")
-        if not (self.nodes or self.record or self.rviz):
+        if not self.view and (self.view_port or self.view_host != "127.0.0.1"):
+            raise ValueError("view_host and view_port are for the live page; ask for view too")
+        if not (self.nodes or self.record or self.rviz or self.view):
             raise ValueError("nodes: names nothing to start")
         return self
 

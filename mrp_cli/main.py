@@ -8,7 +8,8 @@ import threading
 
 import click
 
-from mrp_core.errors import ABANDONABLE, MrpError
+from mrp_core.background import ABANDONABLE
+from mrp_core.errors import MrpError
 
 # Each command is the attribute `<name>_command` of its module, imported only when it is needed.
 _MODULES = {
@@ -16,6 +17,7 @@ _MODULES = {
     "import": "convert",
     "check": "check",
     "schema": "init",
+    "view": "view",
     "plan": "plan",
     "simulate": "simulate",
     "report": "report",

@@ -4,9 +4,11 @@ import math
 import os
 import signal
 import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Bool, String, UInt8MultiArray
 
@@ -41,6 +43,7 @@ _PATH_RATE = 20.0  # steps a second, if every robot steers itself
 _LATE = 0.2  # seconds between two steps
 _LONGEST_PAUSE = 0.05  # seconds between working out a command and sending it
 _SHARE = 0.05  # of the time, the most that is spent on telling of plans, and of news
+_TIMED_STEPS = 1_000
 _DRIVING = {"running", "waiting"}
 _LEVELS = {"waiting": WARN, "blocked": ERROR, "estopped": ERROR}
 
@@ -55,6 +58,7 @@ class ControllerNode(MrpNode):
         self._status = ControllerStatus(state="idle")
         self._stepped, self._longest_pause = math.inf, max(_LONGEST_PAUSE, 1 / rate)
         self._plan: Plan | None = None
+        self._step_seconds = deque([0.0], maxlen=_TIMED_STEPS)
         self._next_plan = self._next_status = 0.0
         self._inbox = Inbox(self)
         self._commands = CommandPublisher(self, self._wiring)
@@ -66,6 +70,7 @@ class ControllerNode(MrpNode):
         self._wirings.publish(to_text(self._wiring.for_listeners()))
         self._statuses = self.create_publisher(String, topics.CONTROLLER_STATUS, qos.LATCHED)
         self._plans = self.create_publisher(String, topics.PLAN, qos.LATCHED)
+        self._authorities = self.create_publisher(String, topics.AUTHORITIES, qos.STREAM)
         self._replans = self.create_publisher(String, topics.REPLAN, qos.QUEUED)
         self._estopped = self.create_publisher(Bool, topics.ESTOPPED, qos.LATCHED)
         self.create_subscription(UInt8MultiArray, topics.POLICY, self._on_policy, qos.LATCHED)
@@ -87,6 +92,7 @@ class ControllerNode(MrpNode):
     def health(self) -> Health:
         status = self._status
         values = {"prefer": status.prefer, "elapsed": f"{status.elapsed:.2f} s"}
+        values["step, 99th percentile"] = f"{1e3 * np.quantile(self._step_seconds, 0.99):.2f} ms"
         for robot, arrival, reason in zip(
             status.robots, status.arrivals, status.reasons, strict=False
         ):
@@ -287,11 +293,13 @@ class ControllerNode(MrpNode):
         self._supervisor.update(self.now())
 
     def _step(self) -> None:
+        began = time.monotonic()
         self._warn_if_late()
         self._listen()
-        begun, now = time.monotonic(), self.now()
+        heard, now = time.monotonic(), self.now()
         commands = self._controller.step(now)[self._on_wheels].tolist()
-        self._commands.publish(commands, begun, self._longest_pause)
+        self._commands.publish(commands, heard, self._longest_pause)
+        self._step_seconds.append(time.monotonic() - began)
         for robot, poses in self._controller.take_paths().items():
             self._connections.paths.publish(robot, poses, now)
         if (xy := self._controller.take_replan_request()) is not None:
@@ -331,6 +339,8 @@ class ControllerNode(MrpNode):
         status = self._supervisor.status(self.now(), self._source, self._goals.is_pending)
         before, self._status = self._status, status
         self._statuses.publish(to_text(self._status))
+        if self._authorities.get_subscription_count():
+            self._authorities.publish(to_text(self._supervisor.authorities))
         self._next_status = began + (time.monotonic() - began) / _SHARE
         states = {before.state, status.state}
         self.announce(status.summary, at_once=len(states) > 1 and states != _DRIVING)

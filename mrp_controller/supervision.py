@@ -5,13 +5,18 @@ Messages come late, out of order, from the wrong planner or from a replay, and l
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from itertools import compress
+
+import numpy as np
 
 from mrp_controller.controller import Controller
 from mrp_controller.decoder import PolicyDecoder
 from mrp_controller.followers.link import Link
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.state import State
+from mrp_core.arrays import Floats
 from mrp_core.errors import InputError, MrpError
+from mrp_core.geometry.plane import simplified
 from mrp_core.lab import Lab
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
@@ -19,8 +24,9 @@ from mrp_core.scenario.scenario import Scenario
 from mrp_planner.policy import Policy
 from mrp_ros.geometry import PlanarPose
 from mrp_ros.mistakes import some, wrong_clock
-from mrp_ros.status import ControllerStatus
+from mrp_ros.status import Authorities, ControllerStatus
 from mrp_ros.topics import check_names
+from mrp_traffic.state import RobotState
 
 LINK_TIMEOUT = 0.5  # seconds; a driver reports ten times a second
 RIVAL_TIMEOUT = 1.0  # seconds; a controller reports five times a second
@@ -73,6 +79,7 @@ class Supervisor:
         self._wrong_clocks: dict[str, str] = {}
         self._holds: list[str] = []
         self._located: tuple[int, str] | None = None
+        self._robots: tuple[RobotState, ...] = ()
 
     @property
     def scenario(self) -> Scenario:
@@ -109,6 +116,11 @@ class Supervisor:
         if not fault:
             self._stamps[robot] = min(stamp, now)
             self.controller.observe(robot, *pose, min(stamp, now))
+
+    def receive_poses(self, poses: Floats, now: float) -> None:
+        """Take [N, 3] poses that were measured just now. A robot that was not seen has NaN."""
+        self._stamps |= dict.fromkeys(compress(self.scenario.names, np.isfinite(poses[:, 0])), now)
+        self.controller.observe_all(poses, now)
 
     def receive_place(self, robot: str, pose: PlanarPose | None, request: int, fault: str) -> None:
         """Take a person's word for where a robot stands, unless it has a `fault` or is a repeat."""
@@ -172,6 +184,7 @@ class Supervisor:
         """What the team is doing, and what it lacks."""
         controller, state = self.controller, self.controller.state
         fleet, lacks = controller.fleet, [*self._holds, *self._held_alone.values()]
+        self._robots = fleet.robots
         lacks += ["no policy yet"] * (controller.policy is None)
         lost = [*self._unseen(now), *controller.unlocated]
         troubles = {
@@ -209,6 +222,17 @@ class Supervisor:
             closures=dict(fleet.closures),
             left=controller.left,
             open_jobs=len(controller.jobs.open),
+        )
+
+    @property
+    def authorities(self) -> Authorities:
+        """As they were at the last `status`."""
+        robots, tolerance = self._robots, 0.05 * self.scenario.radii.min()
+        lines = simplified([robot.authority for robot in robots], tolerance)
+        return Authorities(
+            robots=[robot.name for robot in robots],
+            xy=[line.tolist() for line in lines],
+            waits_for=[robot.waits_for for robot in robots],
         )
 
     def why_lost(self, now: float) -> str:

@@ -1,7 +1,5 @@
 """The errors that users see. Each message stands alone: no traceback is shown with it."""
 
-ABANDONABLE = "mrp-abandonable"  # names a thread that an error or a stop may leave at work
-
 
 class MrpError(Exception):
     """A run failed. The command line exits with `exit_code`."""
@@ -16,8 +14,13 @@ class InputError(MrpError):
 
 
 class NoPlanError(MrpError):
-    """No plan was found. `impossible` is true only if none can exist at any resolution."""
+    """No plan was found. `impossible` is true only if none can exist at any resolution.
 
-    def __init__(self, message: str, *, impossible: bool = False) -> None:
+    robots: the indices of those whose goals are at fault, if that is known.
+    """
+
+    def __init__(
+        self, message: str, *, impossible: bool = False, robots: tuple[int, ...] = ()
+    ) -> None:
         super().__init__(message)
-        self.impossible = impossible
+        self.impossible, self.robots = impossible, robots

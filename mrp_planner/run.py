@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mrp_core.errors import ABANDONABLE
+from mrp_core.background import abandonable
 from mrp_core.plans.preference import Preference
 from mrp_core.workers import ExecutorLike, Workers, cores
 
@@ -142,16 +142,7 @@ class Run:
         This is for work with long library calls in it. It is left to end in the background.
         While it lasts, the caller is told again and again that the run is `doing` that.
         """
-        future: Future[_Out] = Future()
-
-        def do() -> None:
-            try:
-                future.set_result(work())
-            except BaseException as error:
-                future.set_exception(error)
-
-        # A pool's threads are waited for at exit, which would keep the process alive.
-        threading.Thread(target=do, name=ABANDONABLE, daemon=True).start()
+        future = abandonable(work)
         while not wait([future], _WATCH_PERIOD).done:
             self.check()
             if doing:

@@ -125,9 +125,7 @@ class Client:
                 raise self._silence(f"{topics.ORDERS} was not answered")
             self._orders.publish(message)
             self._wait(lambda: any(one.request == request for one in replies), _RETRY / 4)
-        if refusal := reply.refusal:
-            raise (InputError if refusal.is_wrong else MrpError)(refusal.reason)
-        return reply
+        return reply.accepted()
 
     def wait_for_job(self, job_id: str) -> JobStatus:
         """Wait without limit until it has ended, unless the team gives up."""

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from mrp_core.errors import InputError, MrpError
 from mrp_ros.status import JsonMessage
 
 
@@ -63,3 +64,9 @@ class Reply(JsonMessage):
     refusal: Refusal | None = None
     jobs: tuple[JobStatus, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def accepted(self) -> "Reply":
+        """Itself. Raises its refusal, if it has one."""
+        if self.refusal:
+            raise (InputError if self.refusal.is_wrong else MrpError)(self.refusal.reason)
+        return self

@@ -126,6 +126,14 @@ class FollowedPlan(JsonMessage):
     paths: list[FollowedPath] = []
 
 
+class Authorities(JsonMessage):
+    """Each robot's movement authority as a line [k, 2], and whom it stands and waits for."""
+
+    robots: list[str] = []
+    xy: list[list[tuple[float, float]]] = []
+    waits_for: list[str | None] = []
+
+
 class ReplanRequest(JsonMessage):
     """The controller has no safe plan from the positions `xy` [N, 2]."""
 

@@ -46,6 +46,9 @@ if TYPE_CHECKING:
     help="Start only these: planner, controller, robots (or bridge, drivers), markers.",
 )
 @click.option("--params", metavar="FILE", help="A ROS parameter file for the nodes.")
+@click.option("--view", is_flag=True, help="Serve the live page, and print its address.")
+@click.option("--view-host", metavar="HOST", help="Default 127.0.0.1; 0.0.0.0 for the network.")
+@click.option("--view-port", metavar="N", help="Default: any that is free.")
 @click.option("--rviz", is_flag=True, help="Open rviz2 as well.")
 @click.option("--all", "everything", is_flag=True, help="List every point of the front.")
 @solving_options

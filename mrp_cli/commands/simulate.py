@@ -11,7 +11,7 @@ from click.core import ParameterSource
 
 from mrp_cli.solving import SolvingCommand, best_snapshot, solving_options
 from mrp_core.errors import InputError, MrpError
-from mrp_core.files.disk import check_writable, share_directory, write_atomically
+from mrp_core.files.disk import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from mrp_controller.settings import ControllerSettings
@@ -128,7 +128,7 @@ def simulate_command(
     """
     from mrp_controller.wheels.robots import check_drivable, describe
     from mrp_core.files.schema import validate
-    from mrp_core.lab import load_lab
+    from mrp_core.lab import find_lab, load_lab
     from mrp_core.workers import connect
     from mrp_planner import load_scenario
     from mrp_planner.plan_file import plan_document
@@ -156,7 +156,7 @@ def simulate_command(
         options["executor"] = click.get_current_context().with_resource(connect(address))
     if not (source or lab_file or policy_file):
         raise click.UsageError("give a SCENARIO, --lab FILE or --policy FILE")
-    lab = load_lab(_or_example(lab_file)) if lab_file else None
+    lab = load_lab(find_lab(lab_file)) if lab_file else None
     scenario = None
     if source := source or (lab.scenario if lab else None):
         scenario = lab.enabled(load_scenario(source)) if lab else load_scenario(source)
@@ -196,11 +196,6 @@ def simulate_command(
     if failures:
         failed = f"{len(failures)} of {len(series.runs) + runs * len(compared[1:])} runs failed"
         raise MrpError("\n".join([failed, *failures[:5]]))
-
-
-def _or_example(lab_file: Path) -> Path:
-    example = share_directory() / "config" / "lab" / f"{lab_file}.yaml"
-    return example if not lab_file.is_file() and example.is_file() else lab_file
 
 
 def _demand(

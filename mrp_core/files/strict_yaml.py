@@ -25,8 +25,13 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 def read_yaml(path: Path) -> Any:
     """The one document in a file, as dicts, lists, strings and None."""
+    return parse_yaml(read_text(path, MAX_BYTES), path)
+
+
+def parse_yaml(text: str, path: Path) -> Any:
+    """The same from the file's text."""
     # Pasted text often has no-break spaces where its indentation was.
-    text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
+    text = text.replace("\u00a0", " ")
     try:
         return _Reader(path, yaml.parse(text, Loader=_LOADER)).document()
     except yaml.MarkedYAMLError as error:

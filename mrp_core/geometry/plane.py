@@ -1,6 +1,7 @@
 """Plane geometry on arrays whose last axis is (x, y)."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -24,6 +25,19 @@ def cross(a: Floats, b: Floats) -> Floats:
 def distances_along(path: Floats) -> Floats:
     """[k] how far along `path` [k, 2] each of its corners is."""
     return np.r_[0.0, np.cumsum(length(np.diff(path, axis=0)))]
+
+
+def simplified(lines: Sequence[Floats], tolerance: float) -> list[Floats]:
+    """Each line [k, 2] with only the corners that keep it within `tolerance` of itself."""
+    found, long = list(lines), [i for i, line in enumerate(lines) if len(line) > 2]
+    if long:
+        owners = np.repeat(np.arange(len(long)), [len(lines[i]) for i in long])
+        shapes = shapely.linestrings(np.concatenate([lines[i] for i in long]), indices=owners)
+        shapes = shapely.simplify(shapes, tolerance, preserve_topology=False)
+        ends = shapely.get_num_coordinates(shapes).cumsum()[:-1]
+        for i, line in zip(long, np.split(shapely.get_coordinates(shapes), ends), strict=True):
+            found[i] = line
+    return found
 
 
 def direction(angle: float) -> Floats:

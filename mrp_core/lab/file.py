@@ -146,6 +146,12 @@ class Lab:
                 raise InputError(f"{self.path}: robots.{name}.{key}: {owner} has {value!r} too")
 
 
+def find_lab(name: str | os.PathLike[str]) -> Path:
+    """The file of that name if there is one, and otherwise any example of that name."""
+    example = share_directory() / "config" / "lab" / f"{name}.yaml"
+    return example if not os.path.isfile(name) and os.path.isfile(example) else Path(name)
+
+
 def load_lab(source: str | os.PathLike[str]) -> Lab:
     """Read a lab file. Raises InputError, which names the file, the key and the cause."""
     if not source:

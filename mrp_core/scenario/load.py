@@ -36,23 +36,30 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
 
 def scenario_from(data: Any, path: Path) -> Scenario:
     """The scenario with the keys `data`, which came from the file `path`."""
-    for key, origin in (("environment", "db-CBS"), ("agents", "CL-CBS")):
-        if isinstance(data, dict) and key in data and "workspace" not in data:
-            raise InputError(f"{path}: looks like a {origin} problem; convert it with mrp import")
-    file = validate(ScenarioFile, data, path)
-    if file.name is None:
-        file = file.model_copy(update={"name": path.stem})
-    floor = None
+    file, floor = checked_keys(data, path), None
     if file.workspace.map is not None:
         try:
             floor = read_map(path.parent / file.workspace.map)
         except InputError as error:
             raise InputError(f"{path}: workspace.map: {error}") from None
     scenario = Scenario(file, floor, str(path))
-    found = itertools.chain(placement_faults(scenario), _place_faults(scenario))
-    if faults := list(itertools.islice(found, 5)):
+    if faults := list(itertools.islice(faults_of(scenario), 5)):
         raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
     return scenario
+
+
+def checked_keys(data: Any, path: Path) -> ScenarioFile:
+    """The keys `data`, each of which is right by itself. No file is read. Raises InputError."""
+    for key, origin in (("environment", "db-CBS"), ("agents", "CL-CBS")):
+        if isinstance(data, dict) and key in data and "workspace" not in data:
+            raise InputError(f"{path}: looks like a {origin} problem; convert it with mrp import")
+    file = validate(ScenarioFile, data, path)
+    return file if file.name is not None else file.model_copy(update={"name": path.stem})
+
+
+def faults_of(scenario: Scenario) -> Iterator[str]:
+    """What is wrong with where things are. Each fault is led by its key."""
+    return itertools.chain(placement_faults(scenario), _place_faults(scenario))
 
 
 def find_scenario(name: str | os.PathLike[str]) -> Path:

@@ -40,6 +40,14 @@ class Shape(Section):
             raise ValueError("polygon crosses itself or has no area")
         return self
 
+    @property
+    def middle(self) -> tuple[float, float]:
+        """That of the box round it."""
+        if self.circle:
+            return self.circle[:2]
+        xmin, ymin, xmax, ymax = self.box or self.geometry().bounds
+        return (xmin + xmax) / 2, (ymin + ymax) / 2
+
     def geometry(self, *, outer: bool = False) -> shapely.Polygon:
         """The shape as a polygon. That of a circle lies inside it, or round it if `outer`."""
         if self.box:

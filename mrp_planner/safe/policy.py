@@ -51,11 +51,15 @@ class SafePolicy(Policy):
 
     @staticmethod
     def of(front: Front) -> "SafePolicy":
-        """The policy of a team that has plans, but no lattices."""
-        scenario = front.checker.scenario
+        """The policy of a team that has a front, but no lattices."""
+        return SafePolicy.of_plans(front.checker.scenario, front.solo_times, front.plans)
+
+    @staticmethod
+    def of_plans(scenario: Scenario, solo_times: Floats, plans: tuple[Plan, ...]) -> "SafePolicy":
+        """The same for plans that have been checked."""
         everyone = tuple(range(len(scenario.robots)))
-        group = Group(everyone, (), front.plans if len(everyone) <= _MOST_GUIDED else ())
-        return SafePolicy(scenario, front.solo_times, front.plans, (group,))
+        group = Group(everyone, (), plans if len(everyone) <= _MOST_GUIDED else ())
+        return SafePolicy(scenario, solo_times, plans, (group,))
 
     def plans_from(self, xy: Floats, prefer: str = "sum") -> list[Plan]:
         xy, scenario = np.array(xy, float), self.scenario

@@ -22,9 +22,10 @@ def refuse_impossible(scenario: Scenario) -> Floats:
                 f"impossible: {a} and {b} share a goal near ({x:.4g}, {y:.4g}): parked there they "
                 f"are at most {furthest:.3g} apart, and {needed:.4g} is required",
                 impossible=True,
+                robots=(i, j),
             )
     times = solo_times(scenario)
-    for robot, time in zip(scenario.robots, times, strict=True):
+    for i, (robot, time) in enumerate(zip(scenario.robots, times, strict=True)):
         if np.isinf(time):
             limits = ["the walls", *["its region"] * bool(robot.region)]
             limits += ["its heading range"] * bool(robot.heading_deg)
@@ -32,5 +33,6 @@ def refuse_impossible(scenario: Scenario) -> Floats:
                 f"impossible: {robot.name} cannot reach its goal even alone, given "
                 + " and ".join(limits),
                 impossible=True,
+                robots=(i,),
             )
     return times

@@ -7,28 +7,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import shapely
-from numpy.typing import ArrayLike
 
-from mrp_core.geometry.plane import rings
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
-from mrp_core.scenario.shapes import union
 from mrp_planner.snapshot import Level
 from mrp_viz.motion import SPEED_WINDOW, TeamMotion
-from mrp_viz.palette import colour
 from mrp_viz.report.contents import FrontRecord, Report, RunRecord
-from mrp_viz.view import (
-    NOSE,
-    ShownZone,
-    is_large,
-    shown_body,
-    shown_goals,
-    shown_zones,
-    shows_room,
-    spread_of,
-    view,
-)
+from mrp_viz.view import is_large, shows_room, spread_of
+from mrp_viz.web.data import decimals, numbers, path_data, planned_paths, site_data
 
 MAX_SAMPLES = 3000  # of one robot in one run
 MAX_POSITIONS = 300_000  # of one run; and of all the runs, or all the options, that can be played
@@ -41,56 +27,17 @@ _STAGES = 40
 def page_data(report: Report) -> dict[str, Any]:
     """The content of the page, as JSON's types."""
     scenario, subject = report.scenario, report.subject
-    goals, large = shown_goals(scenario), is_large(scenario)
     return {
+        **site_data(scenario, subject.team.xy if subject else None),
         "kind": report.kind,
         "source": report.source,
-        "name": scenario.name,
         "notes": report.notes,
         "unit": report.unit,
-        "large": large,
         "showsRoom": shows_room(scenario),
         "speedWindow": SPEED_WINDOW,
-        "nose": NOSE.tolist(),
-        "safety": scenario.safety_distance,
-        "floor": _rings(scenario, scenario.floor),
-        "zones": [_zone(scenario, zone) for zone in shown_zones(scenario)],
-        "stations": [
-            {"name": name, "at": station.at, "parking": station.parking}
-            for name, station in scenario.stations.items()
-        ],
         "teams": [team.model_dump() for team in report.teams],
-        "view": view(scenario, subject.team.xy if subject else None),
-        "robots": [_robot(scenario, i, goal) for i, goal in enumerate(goals)],
         "front": report.front and _front(scenario, report.front),
         "runs": _runs(report) if report.runs else None,
-    }
-
-
-def _zone(scenario: Scenario, zone: ShownZone) -> dict[str, Any]:
-    return {
-        "area": _rings(scenario, zone.area),
-        "middle": zone.area.point_on_surface().coords[0],
-        "colour": zone.colour,
-        "label": zone.label,
-        "arrow": _numbers(zone.arrow, _digits(scenario)),
-    }
-
-
-def _robot(scenario: Scenario, i: int, goal: shapely.Geometry) -> dict[str, Any]:
-    robot = scenario.robots[i]
-    return {
-        "name": robot.name,
-        "colour": colour(i),
-        "radius": robot.radius,
-        "body": robot.body
-        and [part.round(_digits(scenario)).tolist() for part in shown_body(scenario, i)],
-        "facing": scenario.start_heading(i) if robot.body else 0,
-        "maxSpeed": robot.max_speed,
-        "start": robot.start,
-        "goal": _rings(scenario, goal),
-        "goalCentre": _numbers(goal.centroid.coords[0], _digits(scenario)),
-        "region": _rings(scenario, union(robot.region)) if robot.region else [],
     }
 
 
@@ -103,9 +50,9 @@ def _front(scenario: Scenario, front: FrontRecord) -> dict[str, Any]:
     kept = np.linspace(0, len(levels) - 1, min(len(levels), _STAGES)).round().astype(int)
     return {
         "scheme": front.scheme,
-        "times": _numbers(front.times),
+        "times": numbers(front.times),
         "chosen": front.chosen,
-        "solo": _numbers(front.solo_times),
+        "solo": numbers(front.solo_times),
         "motions": [motions.get(k) for k in range(len(front.plans))],
         "levels": [_level(levels[k]) for k in kept],
     }
@@ -113,7 +60,7 @@ def _front(scenario: Scenario, front: FrontRecord) -> dict[str, Any]:
 
 def _level(level: Level) -> dict[str, Any]:
     work = {"method": level.method, "h": level.h, "nodes": level.nodes}
-    return {**work, "elapsed": level.elapsed, "times": _numbers(level.front)}
+    return {**work, "elapsed": level.elapsed, "times": numbers(level.front)}
 
 
 def _runs(report: Report) -> dict[str, Any]:
@@ -131,14 +78,14 @@ def _runs(report: Report) -> dict[str, Any]:
         "sound": int(sound.sum()),
         "total": _median(actual.sum(axis=1)),
         "onPlan": _median(ratios[ratios > 0]),
-        "separation": _numbers(np.fmin.reduce(separations), 6),
+        "separation": numbers(np.fmin.reduce(separations), 6),
         "gap": None if runs[0].min_gap is None else report.scenario.safety_gap,
-        "clearance": _numbers(np.fmin.reduce(clearances), 6),
+        "clearance": numbers(np.fmin.reduce(clearances), 6),
         "errands": sum(bool(np.isfinite(e.arrived)) for run in runs for e in run.errands),
         "errandRate": _median([_errands_a_minute(run) for run in runs if run.errands]),
         "planned": _median(planned[promised]),
         "actual": _median(actual),
-        "dots": [] if is_large(report.scenario) else _numbers(spread_of(actual)),
+        "dots": [] if is_large(report.scenario) else numbers(spread_of(actual)),
         "listed": [_run(k, runs[k], motions.get(k)) for k in listed[:LISTED_RUNS].tolist()],
         "shown": report.shown_run,
     }
@@ -147,8 +94,8 @@ def _runs(report: Report) -> dict[str, Any]:
 def _run(index: int, run: RunRecord, motion: dict[str, Any] | None) -> dict[str, Any]:
     return {
         "index": index,
-        "planned": _numbers(run.planned.sum()),
-        "total": _numbers(run.times.sum()),
+        "planned": numbers(run.planned.sum()),
+        "total": numbers(run.times.sum()),
         "separation": _approach(run),
         "clearance": run.min_clearance,
         "outcome": run.outcome,
@@ -183,48 +130,22 @@ def _motion(motion: TeamMotion) -> dict[str, Any]:
         "start": team.start,
         "end": team.end,
         "driven": motion.driven,
-        "arrivals": _numbers(motion.arrivals),
+        "arrivals": numbers(motion.arrivals),
         "newGoals": [change._asdict() for change in motion.new_goals],
         "closest": closest and {**closest._asdict(), "rule": rule, "limit": limit},
     }
     if closest and shows_room(scenario):
         t = motion.chart_times(300)
-        room = _numbers(motion.room(t), _digits(scenario))
-        data["whole"] = {"t": _numbers(t), "room": room, "activity": motion.activity(t).tolist()}
+        room = numbers(motion.room(t), decimals(scenario))
+        data["whole"] = {"t": numbers(t), "room": room, "activity": motion.activity(t).tolist()}
     if motion.driven:  # all on one clock
         t, most = motion.paths[0].t, min(MAX_SAMPLES, MAX_POSITIONS // len(motion.paths))
         t = t if len(t) <= most else motion.chart_times(most)
         tracks = zip(team.at(t).swapaxes(0, 1), motion.headings_at(t).T, strict=True)
-        paths = [_path(xy, headings, _digits(scenario)) for xy, headings in tracks]
-        return {**data, "t": _numbers(t), "paths": paths}
-    # A plan's speeds come from steps that may be very short, but a large team's are not charted.
-    extra = 0 if is_large(scenario) else 3
-    paths = [
-        {"t": _numbers(path.t, 4 + extra), **_path(path.xy, headings, _digits(scenario) + extra)}
-        for path, headings in zip(motion.paths, motion.headings, strict=True)
-    ]
-    return {**data, "paths": paths}
-
-
-def _path(xy: np.ndarray, headings: np.ndarray, digits: int) -> dict[str, Any]:
-    x, y = xy.round(digits).T.tolist()
-    return {"x": x, "y": y, "headings": headings.round(2).tolist()}
-
-
-def _rings(scenario: Scenario, area: shapely.Geometry) -> list[Any]:
-    return [ring.round(_digits(scenario)).tolist() for ring in rings(area)]
-
-
-def _digits(scenario: Scenario) -> int:
-    """The decimals that lengths keep, whatever their unit."""
-    return 3 - is_large(scenario) - int(np.floor(np.log10(scenario.radii.min())))
+        paths = [path_data(xy, headings, decimals(scenario)) for xy, headings in tracks]
+        return {**data, "t": numbers(t), "paths": paths}
+    return {**data, "paths": planned_paths(motion)}
 
 
 def _median(values: Any) -> Any:
-    return _numbers(np.median(values, axis=0)) if len(values) else None
-
-
-def _numbers(values: ArrayLike, digits: int = 4) -> Any:
-    """Nested lists of short numbers, with None for "never" and for "not known"."""
-    rounded = np.round(np.asarray(values, float), digits)
-    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()
+    return numbers(np.median(values, axis=0)) if len(values) else None

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from unittest import mock
 
 from selenium import webdriver
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.wait import WebDriverWait
 
 _FLAGS = (
     "--headless",
@@ -17,7 +19,7 @@ _FLAGS = (
     "--disable-sync",
     "--disable-dev-shm-usage",
     "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
 
 
@@ -36,6 +38,30 @@ def chromium():
         webdriver.Chrome(options, webdriver.ChromeService(_find("chromedriver"))) as driver,
     ):
         yield driver
+
+
+class Page:
+    """What a person does with any page. `folder` is for its files."""
+
+    def __init__(self, driver, folder):
+        self.driver, self.folder = driver, folder
+
+    def all(self, selector):
+        return self.driver.find_elements("css selector", selector)
+
+    def one(self, selector):
+        return self.driver.find_element("css selector", selector)
+
+    def texts(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map((e) => e.textContent)"
+        return self.driver.execute_script(script, selector)
+
+    def click(self, element):
+        """With the pointer, on whatever lies uppermost at the element's centre."""
+        ActionChains(self.driver, duration=0).click(element).perform()
+
+    def wait(self, condition):
+        WebDriverWait(self.driver, 60, poll_frequency=0.05).until(lambda _: condition())
 
 
 def resize(driver, width, height=900):

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from control.floors import hall, standing
 from planner import shapes
-from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
-from selenium.webdriver.support.wait import WebDriverWait
 from viz import crossing
-from viz.browser import chromium, resize
+from viz.browser import Page, chromium, resize
 
 from mrp_planner import load_scenario
 from mrp_viz.motion import TeamMotion
@@ -21,10 +20,7 @@ from mrp_viz.report.page_data import MAX_SAMPLES
 from mrp_viz.report.read import focused, read_report, report_of
 
 
-class Reader:
-    def __init__(self, driver, folder):
-        self.driver, self.folder = driver, folder
-
+class Reader(Page):
     def open(self, report, width=1280):
         (self.folder / "page.html").write_text(page(focused(report, None, None)), "utf-8")
         resize(self.driver, width)
@@ -32,23 +28,6 @@ class Reader:
 
     def open_file(self, document, *scenario):
         self.open(read_report(crossing.save(self.folder / "a.json", document, *scenario)))
-
-    def all(self, selector):
-        return self.driver.find_elements("css selector", selector)
-
-    def one(self, selector):
-        return self.driver.find_element("css selector", selector)
-
-    def texts(self, selector):
-        script = "return [...document.querySelectorAll(arguments[0])].map((e) => e.textContent)"
-        return self.driver.execute_script(script, selector)
-
-    def click(self, element):
-        """With the pointer, on whatever lies uppermost at the element's centre."""
-        ActionChains(self.driver, duration=0).click(element).perform()
-
-    def wait(self, condition):
-        WebDriverWait(self.driver, 60, poll_frequency=0.05).until(lambda _: condition())
 
     def time(self):
         return float(self.one("#time").get_property("value"))

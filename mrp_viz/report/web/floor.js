@@ -29,25 +29,18 @@ function drawFloor(motion, underneath, named, pick) {
     polyline(still, path, { stroke, opacity: 0.5, "stroke-width": 2 });
     return { i, path, trail: polyline(moving, [], { stroke, "stroke-width": 3 }) };
   });
-  const placeBodies = (data.large && !robots.some(({ body }) => body) ? drawCrowd : drawRobots)(moving, scale);
-  const names = named.map((i) => label(moving, [0, 0], short(robots[i].name)));
-  const halves = names.map((name) => name.getComputedTextLength() / 2 + 2);
-  const width = moving.width.baseVal.value;
+  const placeBodies = drawBodies(moving, scale);
+  const placeNames = drawNames(moving, scale, named);
 
   let centres = [];
   const show = (t) => {
     centres = (motion ? positionsAt(motion, t) : robots.map((robot) => robot.start)).map(at);
     placeBodies(centres, motion?.paths.map((_, i) => headingAt(motion, i, t)));
     if (motion?.newGoals.length) moveGoals(goals, motion.newGoals, t, scale);
-    followed.forEach(({ i, path, trail }, k) => {
-      const [x, y] = centres[i];
-      if (motion) set(trail, { points: pixels([...path.slice(0, sampleAt(clock(motion, i), t) + 1), [x, y]]) });
-      // A name goes above its robot, unless the edge or another robot is there.
-      const lift = Math.max(scale * robots[i].radius, 4) + 5;
-      const room = (height) => least(centres.map((c, j) => (j === i ? 2 * lift : apart(c, [x, height]))));
-      const below = y - lift < 12 || room(y - lift) < room(y + lift) - 0.3 * lift;
-      set(names[k], { x: clamp(x, halves[k], width - halves[k]), y: below ? y + lift + 9 : y - lift });
-    });
+    placeNames(centres);
+    for (const { i, path, trail } of motion ? followed : []) {
+      set(trail, { points: pixels([...path.slice(0, sampleAt(clock(motion, i), t) + 1), centres[i]]) });
+    }
   };
   moving.onclick = (event) => {
     const place = pointer(moving, event);
@@ -57,28 +50,6 @@ function drawFloor(motion, underneath, named, pick) {
   const frame = $("floor");
   const centre = (i) => frame.scrollTo(centres[i][0] - frame.clientWidth / 2, centres[i][1] - frame.clientHeight / 2);
   return { show, centre };
-}
-
-const outline = (rings, at) => rings.map((ring) => `M${pixels(ring.map(at))}Z`).join("");
-
-// The floor, with its zones and stations. Names are left out where there is no room for them.
-function drawSite(layer, at, scale) {
-  svg(layer, "path", { d: outline(data.floor, at), fill: "#fff", stroke: data.large ? FAINT : MUTED });
-  for (const { area, colour } of data.zones) {
-    svg(layer, "path", { class: "zone", d: outline(area, at), fill: colour, stroke: FAINT, "stroke-dasharray": "4 3" });
-  }
-  for (const { middle, label: words, arrow } of data.zones) {
-    polyline(layer, arrow.map(at), { stroke: MUTED, "stroke-width": 1.5 });
-    const [x, y] = at(middle);
-    label(layer, [x, y + (arrow.length ? 22 : 4)], words, "middle", { class: "tick halo" });
-  }
-  const isRoomy = scale * least(robots.map(({ radius }) => radius)) > 7;
-  for (const { name, at: place, parking } of data.stations) {
-    const [x, y] = at(place);
-    const look = { class: "station", width: 8, height: 8, fill: "none", stroke: parking ? FAINT : INK };
-    svg(svg(layer, "rect", { x: x - 4, y: y - 4, ...look }), "title", {}, name);
-    if (isRoomy && !parking) label(layer, [x, y - 8], short(name, 12), "middle", { class: "tick halo" });
-  }
 }
 
 // Two empty drawings of the whole floor, at the chosen zoom, scrolled to where the last two were.
@@ -96,52 +67,9 @@ function floorLayers() {
   Object.assign(frame.style, { height: `${fit * (ymax - ymin)}px`, overflow: zoom > 1 ? "auto" : "hidden" });
   const [still, moving] = ["still", "moving"].map((name) => svg(frame, "svg", { class: name, ...size }));
   frame.scrollTo(middle[0] * size.width - frame.clientWidth / 2, middle[1] * size.height - frame.clientHeight / 2);
-  const [bar] = roundTicks(0, 400 / scale, 10)[1];
-  $("scale").textContent = length(bar);
-  $("scale").style.width = `${scale * bar}px`;
+  drawScale(scale);
   const at = ([x, y]) => [size.width / 2 + scale * (x - (xmin + xmax) / 2), scale * (ymax - y)];
   return { still, moving, at, scale };
-}
-
-// Each of these two returns a function that takes the robots' centres in pixels, and any headings.
-function drawRobots(layer, scale) {
-  const bodies = robots.map(({ colour, radius, body: shape }) => {
-    const body = svg(layer, "g", { class: "robot" });
-    const r = Math.max(scale * radius, 4);
-    const ring = { fill: colour, "fill-opacity": 0.08, stroke: colour, "stroke-dasharray": "2 3" };
-    dot(body, [0, 0], (scale * data.safety) / 2, ring);
-    const polygon = (corners, size, look) =>
-      svg(body, "polygon", { points: pixels(corners.map(([x, y]) => [size * x, -size * y])), ...look });
-    if (shape) polygon(shape[0], scale, { class: "body", fill: colour, stroke: "#fff" });
-    else dot(body, [0, 0], r, { fill: colour, stroke: "#fff" });
-    polygon(...(shape ? [shape[1], scale] : [data.nose, r]), { fill: "#fff" });
-    return body;
-  });
-  return (centres, headings) =>
-    centres.forEach(([x, y], i) => {
-      set(bodies[i], { transform: `translate(${x} ${y}) rotate(${(-180 / Math.PI) * (headings?.[i] ?? robots[i].facing)})` });
-      bodies[i].lastChild.style.display = headings ? "" : "none";
-    });
-}
-
-// An element for each robot would be slow to move, so those that look alike are dots of one path.
-function drawCrowd(layer, scale) {
-  const radii = robots.map(({ radius }) => Math.max(scale * radius, 2.5));
-  const stroked = (stroke, width) =>
-    svg(layer, "path", { stroke, "stroke-width": width, "stroke-linecap": "round", fill: "none" });
-  const alike = new Map();
-  robots.forEach(({ colour }, i) => {
-    const key = `${colour} ${radii[i]}`;
-    if (!alike.has(key)) alike.set(key, { path: stroked(colour, 2 * radii[i]), members: [] });
-    alike.get(key).members.push(i);
-  });
-  const [noses, nosed] = [stroked("#fff", 0.35 * least(radii)), [...radii.keys()].filter((i) => radii[i] >= 4)];
-  return (centres, headings) => {
-    const moves = centres.map((centre) => `M${pixels([centre])}`);
-    for (const { path, members } of alike.values()) set(path, { d: members.map((i) => `${moves[i]}h0`).join("") });
-    const ahead = (i) => pixels([[0.65 * radii[i] * Math.cos(headings[i]), -0.65 * radii[i] * Math.sin(headings[i])]]);
-    if (headings) set(noses, { d: nosed.map((i) => `${moves[i]}l${ahead(i)}`).join("") });
-  };
 }
 
 function moveGoals(goals, changes, t, scale) {

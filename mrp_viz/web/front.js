@@ -1,7 +1,7 @@
-// Pareto fronts, and how they improved. Two robots get a plane, and a few get an axis each.
+// Pareto fronts. Two robots get a plane, and a few get an axis each.
 // A large team gets a curve through its robots' delays, from the least to the most.
 
-const inPlane = robots.length === 2;
+const inPlane = () => robots.length === 2;
 const delays = (times) => times.map((time, i) => known(time) - (front.solo[i] ?? 0));
 
 // Axes that hold every vector in `rows`, and the solo times. `shape` gives a vector's pixels.
@@ -19,12 +19,12 @@ function frontChart(id, height, rows) {
   const letters = Math.max(Math.floor(($(id).clientWidth - 64) / robots.length / 8), 4);
   const every = Math.ceil((32 * robots.length) / ($(id).clientWidth - 64));
   const names = robots.map(({ name }, i) => [i, i % every ? "" : short(name, letters)]);
-  const [xAxis, yAxis] = inPlane
+  const [xAxis, yAxis] = inPlane()
     ? [column(0), column(1)]
     : [{ range: [-0.5, robots.length - 0.5], ticks: names }, timeAxis(all.flat(), "Arrival time (s)")];
   const axes = chart(id, height, xAxis, yAxis);
   const shape = (times) =>
-    inPlane
+    inPlane()
       ? [axes.at(times[0] ?? xAxis.never, times[1] ?? yAxis.never)]
       : times.map((time, i) => axes.at(i, time ?? yAxis.never));
   drawSolo(axes, shape(front.solo));
@@ -42,7 +42,7 @@ function delayChart(id, height, rows) {
 function drawSolo({ root, left, right, top, bottom }, points) {
   const half = (0.3 * (right - left)) / robots.length;
   for (const [x, y] of points) {
-    if (inPlane) polyline(root, [[x, top], [x, y], [right, y]], { class: "line limit" });
+    if (inPlane()) polyline(root, [[x, top], [x, y], [right, y]], { class: "line limit" });
     else segment(root, [x - half, y], [x + half, y], { class: "limit" });
   }
   const [x, y] = points[0];
@@ -65,8 +65,8 @@ function drawFront(selected, select) {
   const [times, points] = [front.times[selected], shape(front.times[selected])];
   polyline(root, points, { stroke: INK, "stroke-width": 2.5 });
   (data.large ? [] : points).forEach(([x, y], i) => {
-    dot(root, [x, y], 6, { fill: inPlane ? ACCENT : robots[i].colour, stroke: "#fff" });
-    const text = (inPlane ? times : [times[i]]).map((time) => seconds(time)).join(", ");
+    dot(root, [x, y], 6, { fill: inPlane() ? ACCENT : robots[i].colour, stroke: "#fff" });
+    const text = (inPlane() ? times : [times[i]]).map((time) => seconds(time)).join(", ");
     if (axes.right - axes.left > 36 * robots.length) label(root, [x, y - 11], text);
   });
 
@@ -90,49 +90,4 @@ function distanceTo(line, [x, y]) {
       return apart([ax + share * dx, ay + share * dy], [x, y]);
     }),
   );
-}
-
-function drawStage(index) {
-  const level = front.levels[index];
-  const axes = frontChart("stage-front", 230, [...front.levels.flatMap((l) => l.times), ...front.times]);
-  drawOptions(axes, front.times, FAINT);
-  drawOptions(axes, level.times, ACCENT).forEach((mark) => mark.classList.add("stage"));
-  const work = level.h === null ? level.method : `grid h = ${Number(level.h.toPrecision(3))}, ${counted(level.nodes, "node")}`;
-  $("stage-caption").textContent =
-    `After ${Number(level.elapsed.toPrecision(3))} s (${work}): ` +
-    `${counted(level.times.length, "option")}, over the final front in grey.`;
-}
-
-function drawProgress(selected, select) {
-  const logs = front.levels.map((level) => Math.log10(Math.max(level.elapsed, 1e-4)));
-  const totals = front.levels.map((level) => level.times.map(total).filter(Number.isFinite));
-  const range = [least(logs) - 0.3, most(logs) + 0.3];
-  const factors = range[1] - range[0] > $("progress").clientWidth / 160 ? [1] : [1, 2, 5];
-  const ticks = spread(-5, 9, 15)
-    .flatMap((power) => factors.map((factor) => Number(`${factor}e${power}`)))
-    .map((value) => [Math.log10(value), String(value)])
-    .filter(([x]) => range[0] <= x && x <= range[1]);
-  const bound = total(front.solo);
-  const axes = chart(
-    "progress",
-    260,
-    { range, ticks, title: "Computing time (s)" },
-    { range: padded([...totals.flat(), bound], 0.12), title: "Total arrival time (s)" },
-  );
-  const { root, at } = axes;
-  if (Number.isFinite(bound)) limitLine(axes, bound, "sum of solo times", true);
-  const [cursor] = at(logs[selected], 0);
-  segment(root, [cursor, axes.top], [cursor, axes.bottom], { class: "cursor" });
-  const best = totals.flatMap((values, k) => (values.length ? [at(logs[k], least(values))] : []));
-  totals.forEach((values, k) => {
-    const heights = new Set(values.map((value) => Math.round(at(0, value)[1])));
-    for (const y of heights) dot(root, [at(logs[k], 0)[0], y], 2, { fill: FAINT });
-  });
-  const steps = best.flatMap((point, k) => (k ? [[point[0], best[k - 1][1]], point] : [point]));
-  polyline(root, steps, { stroke: ACCENT, "stroke-width": 2 });
-  for (const point of best) dot(root, point, 4, { class: "best", fill: ACCENT, stroke: "#fff" });
-  root.onclick = (event) => {
-    const distances = logs.map((x) => Math.abs(x - axes.xAt(pointer(root, event)[0])));
-    select(distances.indexOf(least(distances)));
-  };
 }

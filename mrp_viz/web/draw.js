@@ -1,8 +1,7 @@
-// The report's data, and small tools for elements and charts. The scripts share one scope.
+// Small tools for elements and charts. A page's scripts share one scope, in which the page itself
+// gives `data`, its `robots` and their `front`.
 
 const $ = (id) => document.getElementById(id);
-const data = JSON.parse($("data").textContent);
-const { robots, front, runs, teams } = data;
 const [INK, MUTED, FAINT, WALL, ACCENT] = ["ink", "muted", "faint", "wall", "accent"].map(
   (name) => `var(--${name})`,
 );
