@@ -45,7 +45,10 @@ class Route(NamedTuple):
 
 
 class _Graph(NamedTuple):
-    """A bend's legs are found when first needed. used: how many legs, and how many tests."""
+    """A bend's legs are found when first needed. used: how many legs, and how many tests.
+
+    last_room: that of a leg into the goal, which may end between two bends of one arc.
+    """
 
     corners: Records
     bends: Records
@@ -53,6 +56,7 @@ class _Graph(NamedTuple):
     used: Ints
     owner: int
     room: float
+    last_room: float
 
 
 class Tangents:
@@ -74,7 +78,8 @@ class Tangents:
             corner = np.concatenate([corner, more[0] + len(floor.corners)])
             centres = np.concatenate([centres, fence.corners[more[0]]])
             xy, normals = np.concatenate([xy, more[1]]), np.concatenate([normals, more[2]])
-        room *= math.cos(side / 2) if generous else 1.0
+        chord = math.cos(side / 2) if generous else 1.0
+        room *= chord
         kept = fits(walls, owner, room, xy)
         bends = np.zeros(kept.sum(), _BEND)
         bends["x"], bends["y"], bends["first"] = *xy[kept].T, -1
@@ -85,7 +90,7 @@ class Tangents:
         corners["first"], corners["last"] = first, first + count
         legs = np.empty(min(_MOST_LEGS, len(bends) ** 2) + 2 * len(bends), np.int32)
         self._walls = walls
-        self._graph = _Graph(corners, bends, legs, np.zeros(2, np.int64), owner, room)
+        self._graph = _Graph(corners, bends, legs, np.zeros(2, np.int64), owner, room, chord * room)
         self._heap = np.empty(len(legs) + 1, MOVE)
 
     @staticmethod
@@ -244,7 +249,7 @@ def _last_leg(
         if low <= high and not covered:
             dx, dy = ax + s * dx, ay + s * dy
             leg = math.sqrt(dx * dx + dy * dy)
-            if leg < best and clear(walls, graph.owner, graph.room, x, y, x + dx, y + dy):
+            if leg < best and clear(walls, graph.owner, graph.last_room, x, y, x + dx, y + dy):
                 best, end_x, end_y = leg, x + dx, y + dy
     return best, end_x, end_y
 
