@@ -6,6 +6,7 @@ from mrp_core.plans.plan import Plan
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.anytime import solve
+from mrp_planner.judge.verdicts import check_plan
 from mrp_planner.policy import Policy
 from mrp_planner.schemes import load_policy
 from mrp_planner.snapshot import Snapshot
@@ -20,6 +21,7 @@ __all__ = [
     "Policy",
     "Scenario",
     "Snapshot",
+    "check_plan",
     "load_policy",
     "load_scenario",
     "solve",

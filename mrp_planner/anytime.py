@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from mrp_core.scenario.nav2_map import unexplored_note
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Solver
 from mrp_core.workers import ExecutorLike
-from mrp_planner.run import Interrupted, Progress, Run, Settings
+from mrp_planner.run import Interrupted, Progress, Proof, Run, Settings
 from mrp_planner.schemes import Scheme, scheme_named
 from mrp_planner.snapshot import Level, Snapshot
 
@@ -32,6 +33,11 @@ def solve(
     stop: threading.Event | None = None,
     progress: Progress | None = None,
     executor: ExecutorLike = None,
+    seed: int = 0,
+    work: float | None = None,
+    prove: bool = False,
+    gap: float | None = None,
+    front_gap: float | None = None,
 ) -> Iterator[Snapshot]:
     """Yield one snapshot after another. Under `safe`, none is worse than the one before.
 
@@ -47,21 +53,37 @@ def solve(
     progress: called with what is under way, and the fraction done or None.
     executor: a `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address, to take
         optimisations and neighbourhood searches. By default they run on `threads`.
+    seed: under `safe`, of every random choice.
+    work: instead of a budget, how many times the usual work to do. The result repeats exactly.
+    prove: under `safe`, whether to give each snapshot a `bound` on every plan, within the budget.
+    gap, front_gap: shares, such as 0.01. Either asks for a proof, which ends once they are proved.
 
     Raises InputError at once for a bad argument, and NoPlanError if the run ends with no snapshot.
     """
     chosen = scheme_named(scheme)
     spacings = tuple(() if resolutions is None else resolutions) or scenario.solver.resolutions
-    for name, value in {"budget": budget, "memory_limit": memory_limit, "threads": threads}.items():
+    sizes = {"budget": budget, "memory_limit": memory_limit, "threads": threads, "work": work}
+    for name, value in sizes.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name}: must be a finite number above 0, found {value}")
     validate(Solver, {"resolutions": [float(h) for h in spacings]}, "arguments")
     if not 0 <= refine_at <= 1:
         raise InputError(f"refine_at: must be from 0 to 1, found {refine_at}")
+    if budget and work:
+        raise InputError("work: is instead of a budget; give one or the other")
+    if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**31):
+        raise InputError(f"seed: must be a whole number from 0 to {2**31 - 1}, found {seed}")
+    proof = Proof(gap, front_gap)
+    for name, value in proof._asdict().items():
+        if value is not None and not 0 <= value < math.inf:
+            raise InputError(f"{name}: must be a finite share of 0 or more, found {value}")
+    if (prove := prove or proof != Proof()) and scheme != "safe":
+        raise InputError("prove: is for the safe scheme, since the paper's times are not achieved")
     spacings = tuple(sorted({float(h) for h in spacings}, reverse=True))
-    settings = Settings(Preference.parse(prefer, scenario.names), spacings, refine, refine_at)
+    preference = Preference.parse(prefer, scenario.names)
+    settings = Settings(preference, spacings, refine, refine_at, proof if prove else None)
 
-    limits = (budget, memory_limit, threads, stop, progress, executor)
+    limits = (budget, memory_limit, threads, stop, progress, executor, int(seed), work or 1.0)
     return _snapshots(chosen, scenario, settings, lambda: Run(*limits))
 
 
@@ -78,13 +100,15 @@ def _snapshots(
         try:
             run.load(lambda: scheme.warm_up(scenario))
             for stage in scheme.stages(scenario, settings, run):
-                now = run.elapsed
+                now = run.spent
                 front = stage.policy.times if stage.policy else np.empty((0, len(scenario.robots)))
                 seconds = stage.seconds or now - began
-                levels.append(Level(stage.h, stage.nodes, seconds, now, front, stage.method))
+                if stage.method:
+                    levels.append(Level(stage.h, stage.nodes, seconds, now, front, stage.method))
                 if stage.policy:
-                    yield (last := Snapshot(stage.policy, tuple(levels), now, tuple(run.notes)))
-                began = run.elapsed
+                    last = Snapshot(stage.policy, tuple(levels), now, tuple(run.notes), stage.bound)
+                    yield last
+                began = run.spent
         except Interrupted:
             when = f" {run.ending}"
         if last is None:
@@ -93,4 +117,4 @@ def _snapshots(
             chosen = plans[settings.preference.choose(last.policy.times, last.policy.solo_times)]
             run.note(unexplored_note(scenario, chosen))
         if tuple(run.notes) != last.notes:  # such as a last level that was skipped
-            yield Snapshot(last.policy, last.levels, run.elapsed, tuple(run.notes))
+            yield replace(last, elapsed=run.spent, notes=tuple(run.notes))

@@ -20,6 +20,9 @@ def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
             point["trajectory"] = _trajectory(plan, names)
         if plan.has_own_clocks or "trajectory" not in point or policy.scenario.has_headings:
             point["paths"] = list(map(_path, plan.paths, policy.scenario.robots))
+    proved = {}
+    if bound := snapshot.bound:
+        proved["bound"] = {key: getattr(bound, key) for key in ("prefer", "value", "front_gap")}
     return {
         "format": format_for(policy.scenario, policy.plans),
         "scheme": policy.scheme,
@@ -38,6 +41,7 @@ def plan_document(snapshot: Snapshot, prefer: str = "sum") -> dict[str, Any]:
             }
             for level in snapshot.levels
         ],
+        **proved,
         "front": front,
         "scenario": policy.scenario.to_json(),
     }

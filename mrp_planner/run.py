@@ -4,10 +4,11 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -35,6 +36,13 @@ class TooLarge(Exception):
     """A level does not fit. The message says why."""
 
 
+class Proof(NamedTuple):
+    """The gaps at which to stop: of the preference's cost, and of the front. None is not asked."""
+
+    gap: float | None = None
+    front_gap: float | None = None
+
+
 @dataclass(frozen=True)
 class Settings:
     """The arguments of `solve` that a scheme reads. No resolutions means: choose them."""
@@ -43,10 +51,14 @@ class Settings:
     resolutions: tuple[float, ...] = ()
     refine: bool = True
     refine_at: float = 0.1
+    proof: Proof | None = None
 
 
 class Run:
-    """The clock, limits and worker threads of one run. Use it in a `with` block."""
+    """The clock, limits and worker threads of one run. Use it in a `with` block.
+
+    seed: of every random choice. work: how many times the usual to do, if there is no budget.
+    """
 
     def __init__(
         self,
@@ -56,7 +68,10 @@ class Run:
         stop: threading.Event | None = None,
         progress: Progress | None = None,
         executor: ExecutorLike = None,
+        seed: int = 0,
+        work: float = 1.0,
     ) -> None:
+        self.seed, self.work = seed, work
         self.budget = math.inf if budget is None else budget
         self.memory_limit = memory_limit
         self.threads = threads or min(cores(), _MAX_THREADS)
@@ -68,7 +83,7 @@ class Run:
         self._pool = ThreadPoolExecutor(self.threads, "mrp-solver")
         self.workers = Workers(executor, self.threads, warn=self.note)
         self._closed = threading.Event()
-        self._began, self._paused = time.perf_counter(), 0.0
+        self._began, self._paused, self._aside = time.perf_counter(), 0.0, 0.0
 
     def __enter__(self) -> "Run":
         threading.Thread(target=self._watch, daemon=True).start()
@@ -87,12 +102,37 @@ class Run:
 
     def load(self, warm_up: Callable[[], None]) -> None:
         """Load or compile kernels, with the clock stopped. Raises Interrupted on a stop."""
+        spent = self._aside
+        with self.aside():
+            self.unless_over(warm_up, "loading kernels (the first run compiles them)")
+        self._aside = spent
+
+    @property
+    def spent(self) -> float:
+        """The seconds that have elapsed, and those spent aside."""
+        return self.elapsed + self._aside + (self._paused and time.perf_counter() - self._paused)
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Stop the clock for other work, which counts only as `spent`."""
         self._paused = time.perf_counter()
         try:
-            self.unless_over(warm_up, "loading kernels (the first run compiles them)")
+            yield
         finally:
-            self._began += time.perf_counter() - self._paused
+            seconds = time.perf_counter() - self._paused
+            self._began, self._aside = self._began + seconds, self._aside + seconds
             self._paused = 0.0
+
+    @contextmanager
+    def only(self, share: float) -> Iterator[None]:
+        """Give the block a share of the budget. After it, all that was spent has elapsed."""
+        whole, self.budget = self.budget, share * self.budget
+        try:
+            yield
+        finally:
+            self.halt[0] = 1  # which ends the block's kernels
+            self.budget, self._began, self._aside = whole, self._began - self._aside, 0.0
+            self.halt = np.zeros(1, np.uint8)
 
     @property
     def remaining(self) -> float:
@@ -190,9 +230,8 @@ class Run:
 
     def _watch(self) -> None:
         while not self._closed.wait(_WATCH_PERIOD):
-            if self.over:
-                self.halt[0] = 1
-                return
+            halt = self.halt
+            halt[0] |= self.over
 
 
 def format_bytes(size: float) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from mrp_cli.solving import SolvingCommand
+from mrp_core.errors import MrpError
 from mrp_core.table import table
 
 if TYPE_CHECKING:
@@ -28,11 +29,21 @@ _MOST_FAILURES = 4  # listed for one assumption
 )
 @click.option("--plot", "picture", type=click.Path(path_type=Path),
               help="Draw the scenario: PNG, PDF or SVG.")  # fmt: skip
-def check_command(source: str, resolutions: tuple[float, ...], picture: Path | None) -> None:
-    """Validate a scenario, size its grids and test the paper's assumptions.
+@click.option("--plan", "plan_file", type=click.Path(path_type=Path), metavar="FILE",
+              help="Check this plan file, or CSV with the columns robot,t,x,y.")  # fmt: skip
+@click.option("--tolerance", default=0.0, metavar="LENGTH",
+              help="With --plan: how far a rule may be broken, for rounded numbers.")  # fmt: skip
+def check_command(
+    source: str,
+    resolutions: tuple[float, ...],
+    picture: Path | None,
+    plan_file: Path | None,
+    tolerance: float,
+) -> None:
+    """Validate a scenario and size its grids, or check a plan for it.
 
     SCENARIO is a file, or the name of an example such as intersection. Nothing is planned.
-    It exits with 2 for a bad file, and with 1 if it can prove that no plan exists.
+    It exits with 2 for a bad file, and with 1 if the plan has a fault or no plan can exist.
     """
     from mrp_planner import load_scenario
     from mrp_planner.paper.options import with_solver
@@ -46,6 +57,9 @@ def check_command(source: str, resolutions: tuple[float, ...], picture: Path | N
         from mrp_viz.figures.style import save_figure
 
         save_figure(scenario_figure(scenario), picture)
+    if plan_file:
+        _check_plan(scenario, plan_file, tolerance)
+        return
     solo_times = refuse_impossible(scenario)
     click.echo(f"{source}: valid\n")
     click.echo(_robots(scenario, solo_times.tolist()))
@@ -55,6 +69,29 @@ def check_command(source: str, resolutions: tuple[float, ...], picture: Path | N
         return
     for line in itertools.chain(_safe(scenario), _paper(scenario)):
         click.echo(line)
+
+
+def _check_plan(scenario: "Scenario", path: Path, tolerance: float) -> None:
+    import numpy as np
+
+    from mrp_core.plans.preference import Preference
+    from mrp_core.plans.table import front_table
+    from mrp_planner import check_plan
+    from mrp_planner.solo.route import solo_times
+
+    checks = check_plan(scenario, path, tolerance=tolerance)
+    times, preference = np.array([c.times for c in checks]), Preference.parse("sum", scenario.names)
+    click.echo(
+        front_table(scenario.names, times, solo_times(scenario), preference, everything=True)
+    )
+    for note in dict.fromkeys(note for check in checks for note in check.unchecked):
+        click.echo(f"note: {note}", err=True)
+    faults = [
+        f"plan {k}: " * (len(checks) > 1) + str(f) for k, c in enumerate(checks) for f in c.faults
+    ]
+    click.echo("\n" + ("\n".join(faults) or f"{path}: has no fault"))
+    if faults:
+        raise MrpError(f"{path}: has {len(faults):,} fault{'s' * (len(faults) > 1)}")
 
 
 def _robots(scenario: "Scenario", solo_times: Sequence[float]) -> str:

@@ -1,8 +1,9 @@
 """The exact, continuous-time check that every plan passes before it is published."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,10 +12,11 @@ import shapely
 from mrp_core.arrays import Floats
 from mrp_core.geometry.nearby import WallIndex
 from mrp_core.geometry.plane import cross, grown, length, within_headings
-from mrp_core.plans.body_clashes import first_at_wall
+from mrp_core.plans.body_clashes import first_at_wall, first_clash
 from mrp_core.plans.clashes import clashes, of_bodies
 from mrp_core.plans.obedience import dynamics_faults
 from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.plans.sampled import sample_faults
 from mrp_core.plans.zone_rules import ZoneRules
 from mrp_core.scenario.models import model_of
 from mrp_core.scenario.scenario import Scenario
@@ -26,9 +28,31 @@ _HEADING_TOLERANCE, _FACING_TOLERANCE = 1e-4, 1e-6  # in radians
 _PER_SECOND = 1000  # arrival times are rounded up to a millisecond
 
 
+_When = float | Callable[[], float]  # a time that is costly to find is found only on demand
+_Found = tuple[tuple[int, ...], str, _When]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A broken rule: the names of the `robots`, the `text` that says what they do, when and where.
+
+    Two discs have the time of their closest approach, and the place between them. Any other fault
+    has the first time at which it shows, or the beginning of that step.
+    """
+
+    robots: tuple[str, ...]
+    text: str
+    time: float
+    place: tuple[float, float]
+
+    def __str__(self) -> str:
+        x, y = (round(value, 3) + 0.0 for value in self.place)
+        return f"{self.text} at {self.time:.3f} s, at ({x:g}, {y:g})"
+
+
 def faults(scenario: Scenario, plan: Plan) -> list[str]:
     """Every way in which `plan` breaks the rules of `scenario`."""
-    return list(Checker(scenario).faults(plan))
+    return list(map(str, Checker(scenario).faults(plan)))
 
 
 def least_gaps(scenario: Scenario, xy: Floats) -> Floats:
@@ -43,9 +67,14 @@ class Checker:
 
     under_way: paths from where the robots now are, which are taken on trust. Plans must then begin
     there, in any state, and a disc that already breaks a rule need only get no worse.
+    is_foreign: whether plans come from elsewhere. A path may then have samples and no controls.
     """
 
-    def __init__(self, scenario: Scenario, under_way: Sequence[TimedPath] = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, under_way: Sequence[TimedPath] = (), *,
+        tolerance: float = TOLERANCE, is_foreign: bool = False,
+    ) -> None:  # fmt: skip
+        self._tolerance, self._is_foreign = tolerance, is_foreign
         self.scenario, self._under_way = scenario, bool(under_way)
         self._starts = np.array([path.xy[0] for path in under_way] or scenario.starts)
         self._goal, self._region = cache(self._grown_goal), cache(self._grown_region)
@@ -99,96 +128,140 @@ class Checker:
 
     def passes(self, plan: Plan) -> bool:
         """Whether `plan` has no fault."""
-        if passed := next(self.faults(plan), None) is None:
+        if passed := next(self._found(plan), None) is None:
             self._passed = plan.paths
         return passed
 
-    def faults(self, plan: Plan) -> Iterator[str]:
+    def faults(self, plan: Plan) -> Iterator[Fault]:
         """Every way in which `plan` breaks the rules."""
-        yield from self.motion_faults(plan.paths)
-        late = ~(self._entries(plan.paths) <= plan.times + 1e-9) | np.isinf(plan.times)
-        for i in np.flatnonzero(late):
-            yield f"{self.scenario.names[i]} is not in its goal for good from {plan.times[i]:.3f} s"
+        return self._placed(self._found(plan), plan.paths)
 
-    def motion_faults(self, paths: Sequence[TimedPath]) -> Iterator[str]:
+    def motion_faults(self, paths: Sequence[TimedPath]) -> Iterator[Fault]:
         """Every way in which `paths` break the rules, other than by where they end."""
-        names = self.scenario.names
+        return self._placed(self._found_in_motion(paths), paths)
+
+    def _placed(self, found: Iterator[_Found], paths: Sequence[TimedPath]) -> Iterator[Fault]:
+        for rows, text, when in found:
+            names, time = (
+                tuple(self.scenario.names[i] for i in rows),
+                when() if callable(when) else when,
+            )
+            x, y = np.mean([paths[i].at(time) for i in rows], axis=0).tolist()
+            yield Fault(names, f"{' and '.join(names)} {text}", float(time), (x, y))
+
+    def _found(self, plan: Plan) -> Iterator[_Found]:
+        yield from self._found_in_motion(plan.paths)
+        entries, spare = self._entries(plan.paths), 1 / _PER_SECOND if self._is_foreign else 1e-9
+        for i in np.flatnonzero(~(entries <= plan.times + spare) | np.isinf(plan.times)).tolist():
+            if math.isinf(entries[i] + plan.times[i]):
+                yield (i,), "does not end in its goal", plan.paths[i].t[-1]
+            else:
+                yield (i,), "is not yet in its goal for good, as it is said to be,", plan.times[i]
+
+    def _found_in_motion(self, paths: Sequence[TimedPath]) -> Iterator[_Found]:
         is_new = np.array([a is not b for a, b in zip(paths, self._passed, strict=True)])
         new = np.flatnonzero(is_new)
-        for samples in (paths[i].samples for i in new.tolist()):
+        for i in new.tolist():
+            samples = paths[i].samples
             if (
                 samples[0, 0]
                 or not np.isfinite(samples).all()
                 or (np.diff(samples[:, 0]) <= 0).any()
             ):
-                yield "its samples are not finite, or their times do not rise from 0"
+                yield (
+                    (i,),
+                    "has samples that are not finite, or whose times do not rise from 0",
+                    0.0,
+                )
                 return
         once = ~is_new | (np.arange(len(paths)) > new[:, None])
-        now = length(self._starts[new, None] - self._starts)
-        apart = (
-            np.minimum(self.scenario.separations[new], now if self._under_way else np.inf)
-            - TOLERANCE
-        ) * once
+        now = length(self._starts[new, None] - self._starts) if self._under_way else np.inf
+        apart = (np.minimum(self.scenario.separations[new], now) - self._tolerance) * once
         everyone = [path.samples for path in paths]
         found = clashes([everyone[i] for i in new], everyone, apart)
         found[:, 0] = new[found[:, 0].astype(int)]
         if self.scenario.has_headings:
             poses = [path.timed_poses for path in paths]
-            found = of_bodies(found, poses, poses, self.scenario, TOLERANCE)
+            found = of_bodies(found, poses, poses, self.scenario, self._tolerance)
         for i, j, gap in found:
-            one, other = sorted((int(i), int(j)))
-            yield f"{names[one]} and {names[other]} come within {gap:.6g}"
+            pair = tuple(sorted((int(i), int(j))))
+            yield pair, f"come within {gap:.6g}", partial(self._clash_time, paths, *pair)
         for i in new.tolist():
-            yield from (f"{names[i]} {fault}" for fault in self._own_faults(i, paths[i]))
+            yield from (((i,), text, when) for text, when in self._own_faults(i, paths[i]))
 
-    def _own_faults(self, i: int, path: TimedPath) -> Iterator[str]:
-        scenario, robot, xy = self.scenario, self.scenario.robots[i], path.xy
-        steps = np.diff(xy, axis=0)
+    def _clash_time(self, paths: Sequence[TimedPath], i: int, j: int) -> float:
+        """When bodies are first too near, or else when the centres are nearest."""
+        from mrp_core.plans.approach import TeamPaths  # slow to import
+
+        scenario, bodies = self.scenario, self.scenario.bodies
+        closest = TeamPaths([paths[i], paths[j]]).closest()
+        assert closest
+        if closest.distance < scenario.safety_distance or not bodies["swing"][[i, j]].any():
+            return closest.t
+        poses, gap = (paths[i].timed_poses, paths[j].timed_poses), scenario.safety_gap
+        time = first_clash(*poses, bodies[i:], bodies[j:], gap - self._tolerance)[0]
+        return min(time, max(poses[0][-1, 0], poses[1][-1, 0]))
+
+    def _own_faults(self, i: int, path: TimedPath) -> Iterator[tuple[str, _When]]:
+        scenario, robot, xy, tolerance = (
+            self.scenario,
+            self.scenario.robots[i],
+            path.xy,
+            self._tolerance,
+        )
+        steps, dt = np.diff(xy, axis=0), np.diff(path.t)
         line = shapely.linestrings(xy) if steps.any() else shapely.points(xy[0])
         sizes = length(steps)
-        if length(xy[0] - self._starts[i]) > TOLERANCE:
-            yield "does not begin at its start"
-        if (sizes > robot.max_speed * np.diff(path.t) + TOLERANCE).any():
-            yield "is too fast"
-        moves = steps[sizes > TOLERANCE]
-        if (
-            robot.heading_deg
-            and not within_headings(moves, robot.headings, _HEADING_TOLERANCE).all()
-        ):
-            yield "leaves its heading range"
-        room, here = robot.radius + scenario.wall_margin - TOLERANCE, shapely.points(xy[0])
+        if length(xy[0] - self._starts[i]) > tolerance:
+            yield "does not begin at its start", 0.0
+        if (is_fast := sizes > robot.max_speed * dt + tolerance).any():
+            k = is_fast.argmax()
+            yield f"is too fast, {sizes[k] / dt[k]:.6g} against {robot.max_speed:g},", path.t[k]
+        if robot.heading_deg:
+            is_out = (sizes > tolerance) & ~within_headings(
+                steps, robot.headings, _HEADING_TOLERANCE
+            )
+            yield from (
+                [("leaves its heading range", path.t[is_out.argmax()])] if is_out.any() else ()
+            )
+        room, here = robot.radius + scenario.wall_margin - tolerance, shapely.points(xy[0])
         if self._under_way and scenario.walls.dwithin(here, room):
-            room = scenario.walls.distance(here) - TOLERANCE
-        is_near = scenario.walls.dwithin(line, room)
-        if is_near and robot.body:
-            room, body = scenario.wall_margin - TOLERANCE, scenario.bodies[i:]
-            is_near = first_at_wall(path.timed_poses, body, self._walls, room) < np.inf
-        if is_near or not shapely.intersects_xy(scenario.floor, *xy[0]):
-            yield "comes too near a wall"
+            room = scenario.walls.distance(here) - tolerance
+        if not shapely.intersects_xy(scenario.floor, *xy[0]):
+            yield "comes too near a wall", 0.0
+        elif (is_near := scenario.walls.dwithin(line, room)) and robot.body:
+            room, body = scenario.wall_margin - tolerance, scenario.bodies[i:]
+            if (time := first_at_wall(path.timed_poses, body, self._walls, room)) < np.inf:
+                yield "comes too near a wall", min(time, path.t[-1])
+        elif is_near:
+            yield "comes too near a wall", partial(_first, path, scenario.walls.dwithin, room)
         if robot.is_oriented:
-            turns = abs(np.diff(path.timed_poses[:, 3]))
-            if (turns[sizes > TOLERANCE] > MOST_TURN).any():
-                yield "turns by over 10 degrees in one step"
+            is_sharp = (abs(np.diff(path.timed_poses[:, 3])) > MOST_TURN) & (sizes > tolerance)
+            if is_sharp.any():
+                yield "turns by over 10 degrees in one step", path.t[is_sharp.argmax()]
         region = self._region(i) if robot.region else None
         if region and not region.covers(line) and (region.covers(here) or not self._under_way):
-            yield "leaves its region"
+            yield "leaves its region", partial(_first, path, lambda part: not region.covers(part))
         yield from self._zone_faults(path) if scenario.zones else ()
-        if scenario.solver.reserve_goals:
-            for j, goal in enumerate(scenario.goals):
-                if j != i and goal.dwithin(line, scenario.separations[i, j] - TOLERANCE):
-                    yield f"comes too near the goal of {scenario.names[j]}"
+        for j, goal in enumerate(scenario.goals if scenario.solver.reserve_goals else ()):
+            if j != i and goal.dwithin(line, room := scenario.separations[i, j] - tolerance):
+                text = f"comes too near the goal of {scenario.names[j]}"
+                yield text, partial(_first, path, goal.dwithin, room)
+        if self._is_foreign and path.controls is None:
+            yield from sample_faults(robot, path, scenario.start_heading(i), tolerance)
         # A stored policy knows that a robot had a model of its own, but not what that was.
-        known = robot.model.type != "custom" or robot.name in scenario.models
-        if known and (model := model_of(scenario, i)):
+        elif (robot.model.type != "custom" or robot.name in scenario.models) and (
+            model := model_of(scenario, i)
+        ):
             yield from dynamics_faults(model, path, robot.radius, any_start=self._under_way)
 
-    def _zone_faults(self, path: TimedPath) -> Iterator[str]:
+    def _zone_faults(self, path: TimedPath) -> Iterator[tuple[str, float]]:
         """It stands after its last sample. One that is under way may stand at first, too."""
         t, xy = np.r_[path.t, path.t[-1] + 1], np.vstack([path.xy, path.xy[-1]])
         has_left = np.maximum.accumulate(length(xy[1:] - xy[0]) > TOLERANCE) | (not self._under_way)
         for fault, steps in self._zones.broken(t, xy):
             if (steps := steps & has_left).any():
-                yield f"{fault} at {t[steps.argmax()]:.3f} s"
+                yield fault, t[steps.argmax()]
 
     def _times(self, paths: Sequence[TimedPath]) -> Floats:
         return np.ceil(self._entries(paths) * _PER_SECOND - 1e-9) / _PER_SECOND + 0.0  # never -0.0
@@ -203,7 +276,7 @@ class Checker:
 
     @cached_property
     def _zones(self) -> ZoneRules:
-        return ZoneRules(self.scenario.zones, TOLERANCE, TOLERANCE, _HEADING_TOLERANCE)
+        return ZoneRules(self.scenario.zones, self._tolerance, self._tolerance, _HEADING_TOLERANCE)
 
     @cached_property
     def _walls(self) -> WallIndex:
@@ -212,8 +285,19 @@ class Checker:
 
     def _grown_goal(self, i: int) -> tuple[shapely.Geometry, Floats, Floats]:
         """Robot i's goal with its tolerance, its ring [E + 1, 2], and its box [2, 2]."""
-        goal = grown(self.scenario.goals[i], TOLERANCE / 2)
+        goal = grown(self.scenario.goals[i], self._tolerance / 2)
         return goal, shapely.get_coordinates(goal), shapely.bounds(goal).reshape(2, 2)
 
     def _grown_region(self, i: int) -> shapely.Geometry:
-        return grown(union(self.scenario.robots[i].region or ()), TOLERANCE)
+        return grown(union(self.scenario.robots[i].region or ()), self._tolerance)
+
+
+def _first(path: TimedPath, is_bad: Callable[..., bool], *arguments: float) -> float:
+    """When the line that `path` has drawn so far first `is_bad`, as it is in the end."""
+    low, high = 0.0, float(path.t[-1])
+    while high - low > 1e-4 + 1e-9 * high:
+        time = (low + high) / 2
+        xy = np.vstack([path.xy[path.t < time], path.at(time)])
+        line = shapely.linestrings(xy) if np.ptp(xy, axis=0).any() else shapely.points(xy[0])
+        low, high = (low, time) if is_bad(line, *arguments) else (time, high)
+    return high

@@ -70,6 +70,26 @@ def shortfall(front: Floats, others: Floats) -> Floats:
     return ((front + tiny) / (others[:, None] + tiny)).max(axis=2).min(axis=1) - 1
 
 
+def hypervolume(front: Floats, corner: Floats) -> float:
+    """The volume of the times below `corner` [N] that some row of `front` [P, N] equals or beats.
+
+    It adds up what each point alone covers, beyond those after it (While et al. 2012).
+    """
+    front = front[(front < corner).all(axis=1)]
+    front = front[minimal(front)][::-1] if len(front) else front
+    if front.shape[1] == 2:
+        return float(-np.diff(front[:, 0], prepend=corner[0]) @ (corner[1] - front[:, 1]))
+    volume = 0.0
+    for k, point in enumerate(front):  # those after it are earlier in the first time
+        shared = (
+            hypervolume(np.maximum(front[k + 1 :], point)[:, 1:], corner[1:])
+            if front[k + 1 :].size
+            else 0.0
+        )
+        volume += (corner[0] - point[0]) * (float(np.prod(corner[1:] - point[1:])) - shared)
+    return volume
+
+
 def pareto_front(plans: Iterable[Plan]) -> tuple[Plan, ...]:
     """The plans that no other dominates, in order of their times. Of equals, the first stays."""
     plans = list(plans)

@@ -24,6 +24,7 @@ class Preference:
     weights: tuple[float, ...]
     worst: bool = False
     over_solo: bool = False
+    scale: float = 1.0  # the greatest weight as it was given; in `weights` that is 1
 
     @staticmethod
     def parse(text: str, names: Sequence[str]) -> "Preference":
@@ -46,7 +47,7 @@ class Preference:
             raise InputError(f"prefer: {text!r} needs {len(names)} weights, none negative")
         if not any(weights):
             raise InputError(f"prefer: {text!r} needs a weight above zero")
-        return Preference(text, tuple(weight / max(weights) for weight in weights))
+        return Preference(text, tuple(w / max(weights) for w in weights), scale=max(weights))
 
     def cost(self, times: Floats, solo: Floats) -> Floats:
         """[...] costs in seconds of the vectors `times` [..., N], given [N] solo times."""

@@ -58,7 +58,7 @@ def descend(
             program = np.empty((2 * int(program[0, 0]), COLUMNS))
         x, column = np.empty(motion.size + 1), np.empty(motion.size + 1, np.int64)
         set_unknowns(robots, motion, arrival, trust, x, column)
-        x, overlap = minimise(program, x, column, far)
+        x, overlap = minimise(program, x, column, far, x[:0])
         if overlap == np.inf:
             break
         before, motion = motion, np.empty((len(motion), motion.shape[1]))

@@ -30,7 +30,7 @@ class Polisher:
         self._checker, self._solo_times, self._run = front.checker, front.solo_times, run
         self._movable = np.array([r.model.can.pivots for r in front.checker.scenario.robots])
         self._aim = Aim.preferring(front.preference, front.solo_times)
-        self._poser, self._rng = Poser(front.checker.scenario), np.random.default_rng(0)
+        self._poser, self._rng = Poser(front.checker.scenario), np.random.default_rng(run.seed)
 
     def improve(self, left: Callable[[], float]) -> Iterator[None]:
         """Yield after each optimisation, until none gains or no seconds are `left()`."""

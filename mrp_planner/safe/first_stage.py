@@ -17,12 +17,13 @@ class FirstStage:
         self.team = run.unless_over(lambda: Team(scenario, memory=run.memory_limit))
         self.paths: list[Floats] = []
         count = len(scenario.robots)
-        self.search = FirstPlan(self.team, [None] * count, range(count), run.halt)
+        self.search = FirstPlan(self.team, [None] * count, range(count), run.halt, seed=run.seed)
 
     def find(self, attempts: float) -> bool:
         """Search until there is a plan, or until this many attempts have been made in all."""
         run, front = self._run, self.front
         while not self.paths and self.search.attempts < attempts:
+            run.check()
             if self.search.attempts and front.checker.scenario.is_plain:
                 run.load(warm_up_the_rest)
             run.report(f"searching for a first plan: attempt {self.search.attempts + 1}")

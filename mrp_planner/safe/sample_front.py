@@ -64,7 +64,11 @@ class SampleFront:
         Convex steps know no zones, so discs among zones have only search.
         """
         front, run, count, scenario = self._front, self._run, len(self._paths), self._team.scenario
-        last = run.budget if math.isfinite(run.budget) else _UNBUDGETED * min(10 + count, 300)
+        last = (
+            run.budget
+            if math.isfinite(run.budget)
+            else run.work * _UNBUDGETED * min(10 + count, 300)
+        )
         cycles = int(math.log(max(last / max(count / 8, 1.0, self._now), 1.0), _CYCLES))
         search = Improver(self._team, self._paths, front.preference, front.solo_times, run)
         turning = bool(np.isfinite(self._team.robots["turn_rate"]).any())  # so it gains far more
@@ -120,7 +124,7 @@ class SampleFront:
 
         before = self._front.plans
         while self._now < until and self._ordered < _REPEATS * math.factorial(count):
-            seed, self._ordered = self._ordered, self._ordered + 1
+            seed, self._ordered = self._ordered + run.seed * count, self._ordered + 1
             order = np.random.default_rng(seed).permutation(count).tolist()
             order.sort(key=lambda i: i != seed % count)  # each robot is first in its turn
             paths, work = run.unless_over(partial(in_order, team, order, seed, run.halt))

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 from mrp_core.errors import InputError, NoPlanError
 from mrp_core.plans.check import Checker
@@ -34,8 +34,13 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
     front, first = Front(Checker(scenario), settings.preference, solo_times), None
     if all(robot.model.can.known for robot in scenario.robots):
         first = FirstStage(front, run)
+    found: Generator[Stage, None, None] = _stages(front, first, settings, run)
+    if settings.proof is not None:
+        from mrp_planner.safe.proving import with_proof  # slow to import
+
+        found = with_proof(found, front, settings.proof, run)
     try:
-        yield from _stages(front, first, settings, run)
+        yield from found
     except Interrupted:
         # Until each means has had a whole turn, it is only time that has been short.
         if front.plans or not first or first.search.attempts < 3 or not first.search.obstacle:
@@ -45,7 +50,7 @@ def stages(scenario: Scenario, settings: Settings, run: Run) -> Iterator[Stage]:
 
 def _stages(
     front: Front, first: FirstStage | None, settings: Settings, run: Run
-) -> Iterator[Stage]:
+) -> Generator[Stage, None, None]:
     def stage(method: Method) -> Stage:
         return Stage(None, 0, SafePolicy.of(front), method=method)
 

@@ -150,7 +150,7 @@ class WholeFront:
         if not self.front.plans:
             return _WITHOUT_PLAN
         if math.isinf(self._run.budget):
-            return _WITHOUT_BUDGET
+            return min(_WITH_BUDGET, _WITHOUT_BUDGET * self._run.work)
         return min(_WITH_BUDGET, self._run.remaining / max(self._seconds_a_node, 1e-9))
 
     def _solve(self, grid: Grid, moves: Sequence[LatticeMoves]) -> int:

@@ -21,9 +21,9 @@ class FirstPlan:
 
     def __init__(
         self, team: Team, paths: Sequence[Floats | None], robots: Sequence[int], halt: Ints,
-        fixed: Collection[int] = (), level: int = 0,
+        fixed: Collection[int] = (), level: int = 0, seed: int = 0,
     ) -> None:  # fmt: skip
-        self.attempts = 0
+        self.attempts, self._seed = 0, seed
         self._team, self._paths, self._robots = team, paths, np.array(robots, int)
         self._halt, self._fixed, self._level = halt, fixed, level
         self._clashes: Counter[tuple[int, int]] = Counter()
@@ -46,8 +46,9 @@ class FirstPlan:
         if self._lost or halt[0]:
             return None
         # Short trips are soon out of the way; but once parked, they may shut the long ones out.
-        keys = [times, -times, np.random.default_rng(number).random(len(robots))][min(number, 2)]
-        priorities = Priorities(team, level, self._paths, halt, _GREED, seed=number)
+        seed = number + 1000 * self._seed
+        keys = [times, -times, np.random.default_rng(seed).random(len(robots))][min(number, 2)]
+        priorities = Priorities(team, level, self._paths, halt, _GREED, seed=seed)
         work = effort * (_WORK[0] + _WORK[1] * len(robots))
         if priorities.insert(robots[keys.argsort(kind="stable")].tolist(), work, self._fixed):
             return priorities.found

@@ -68,7 +68,7 @@ class Improver:
         self._shared = run.workers.share(team)
         self._levels, self._size = self._untried(), float(_ROUND[0])
         self._turns = np.empty(0, np.int64)
-        self._rng, self._restarts = np.random.default_rng(0), 0
+        self._rng, self._restarts = np.random.default_rng(run.seed), 0
         self._calm = 0  # moves of plain rounds that are due before the next restart
 
     def improve(self, left: Callable[[], float]) -> Iterator[None]:

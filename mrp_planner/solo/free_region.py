@@ -28,9 +28,9 @@ def free_area(scenario: Scenario, i: int) -> shapely.Geometry:
     """A polygon inside robot i's true free region: exact along walls, a little small at corners."""
     robot = scenario.robots[i]
     room = robot.radius + scenario.wall_margin - SLACK
-    area = _eroded(scenario.floor, room)
+    area = eroded(scenario.floor, room)
     if not shapely.intersects_xy(area, *robot.start):  # it is between an arc and its tangents
-        area = _eroded(scenario.floor, room, robot.start)
+        area = eroded(scenario.floor, room, robot.start)
     if robot.region:
         area = area.intersection(grown(union(robot.region)))
     if scenario.solver.reserve_goals:
@@ -57,14 +57,14 @@ def generous_area(scenario: Scenario, i: int) -> shapely.Geometry:
     """A polygon that contains robot i's true free region, for bounds and proofs."""
     robot = scenario.robots[i]
     room = robot.radius + scenario.wall_margin - SLACK
-    area = _eroded(scenario.generous_floor, room, generous=True)
+    area = eroded(scenario.generous_floor, room, generous=True)
     if robot.region:
         area = area.intersection(grown(union(robot.region, outer=True)))
     return prepared(shapely.MultiPolygon(polygons(area)))
 
 
 @lru_cache(maxsize=8)  # robots are often alike, and a map is slow to erode
-def _eroded(
+def eroded(
     floor: shapely.Geometry,
     room: float,
     spared: tuple[float, float] | None = None,

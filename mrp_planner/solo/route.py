@@ -15,6 +15,7 @@ import shapely
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.compiled import kernel, subroutine
 from mrp_core.geometry.plane import SLACK, heading_normals, length, polygons
+from mrp_core.plans.check import TOLERANCE
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
 from mrp_planner.roadmap.floorplan import Floorplan, floorplan_of
@@ -24,6 +25,7 @@ from mrp_planner.roadmap.walls import FENCE_ROOM, Walls, clear, clear_parts, fit
 
 _SIDE = math.tau / 64  # radians of an arc that one side of its polygon stands in for
 _SLACK = 4e-7  # lengths by which a line may miss being tangent
+_GOAL_SLACK = 3 * TOLERANCE  # the exact check may see an arrival this far short of a goal
 _MOST_TESTS = 2_000_000  # of legs against walls, for one body on one floor
 _MOST_LEGS = 2_000_000
 _MANY_CORNERS = 2_000
@@ -131,7 +133,7 @@ def solo_times(scenario: Scenario) -> Floats:
             route = tangents.route(
                 scenario.starts[i], robot.goal.geometry(outer=True), robot.headings
             )
-            times[i] = route.length / robot.max_speed
+            times[i] = max(route.length - _GOAL_SLACK, 0.0) / robot.max_speed
     return times
 
 

@@ -110,7 +110,7 @@ def test_the_check_agrees_with_dense_sampling_on_random_motions():
             paths.append(np.array(rows))
         gap, clearance = least_room(scenario, sampled(paths, 300))
         faults = "; ".join(
-            Checker(scenario).motion_faults(list(map(steered, scenario.robots, paths)))
+            map(str, Checker(scenario).motion_faults(list(map(steered, scenario.robots, paths))))
         )
         for room, needed, words in (
             (gap, scenario.safety_gap, "come within"),
@@ -126,17 +126,17 @@ def test_the_check_knows_a_turn_that_is_too_tight_and_a_goal_heading():
     scenario = lot(robot("a", CAR, [1, 1, 0], [1.5, 1.5, 90], size=0.3))
     for radius, end, words in (
         (0.5, 90, "controls take it"),
-        (0.6, 75, "not in its goal"),
+        (0.6, 75, "does not end in its goal"),
         (0.6, 85, ""),
     ):
         turns = np.linspace(0, math.radians(end), 12)
         rows = np.array([(turn, *along_arc(1, 1, 0, radius * turn, turn)) for turn in turns])
         checker = Checker(scenario)
         plan = checker.timed_paths([steered(scenario.robots[0], rows)])
-        faults = "; ".join(checker.faults(plan))
+        faults = "; ".join(map(str, checker.faults(plan)))
         assert words in faults and bool(faults) == bool(words)
     assert plan.times[0] == pytest.approx(math.radians(80), abs=2e-3)
-    assert "no states" in next(checker.motion_faults([TimedPath(rows[:, 0], rows[:, 1:3])]))
+    assert "no states" in next(checker.motion_faults([TimedPath(rows[:, 0], rows[:, 1:3])])).text
 
 
 def test_a_lone_car_takes_the_path_of_dubins():

@@ -23,7 +23,7 @@ def quarter_circle():
 def faults(path, **keys):
     keys = {"model": "unicycle", "start_heading_deg": 0} | keys
     checker = Checker(load_scenario(room([robot("a", [1, 1], [1.5, 1.5], **keys)])))
-    return list(checker.faults(checker.timed_paths([path])))
+    return [fault.text for fault in checker.faults(checker.timed_paths([path]))]
 
 
 ARC = quarter_circle()

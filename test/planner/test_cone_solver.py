@@ -17,7 +17,7 @@ def solved(rows, x, free=None, far=math.inf):
     for kind, price, constant, terms in rows:
         add.py_func(program, kind, price, constant, *terms)
     free = np.ones(len(x), bool) if free is None else np.array(free)
-    return minimise(program, np.array(x, float), np.cumsum(free) * free - 1, far)
+    return minimise(program, np.array(x, float), np.cumsum(free) * free - 1, far, np.zeros(0))
 
 
 def value(row, x):

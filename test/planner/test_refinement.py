@@ -101,7 +101,7 @@ def test_a_failed_or_wrong_optimisation_loses_nothing(monkeypatch, spoil):
         ({"heading_deg": [0, 90]}, [1.5, 1.5], 3, "a leaves its heading range"),
         ({"region": [{"box": [0, 0, 3, 1.4]}]}, [1.5, 1.5], 3, "a leaves its region"),
         ({"start": [0.4, 1]}, [1.5, 1.5], 3, "a does not begin at its start"),
-        ({"goal": {"box": [2.6, 0, 3, 2]}}, [1.5, 1.5], 3, "a is not in its goal"),
+        ({"goal": {"box": [2.6, 0, 3, 2]}}, [1.5, 1.5], 3, "a does not end in its goal"),
     ],
 )
 def test_the_check_finds_each_kind_of_fault(changes, middle, duration, fault):
@@ -109,7 +109,7 @@ def test_the_check_finds_each_kind_of_fault(changes, middle, duration, fault):
     problem["robots"][0] |= changes
     checker = Checker(load_scenario(problem))
     xy = np.array([[[0.5, 1], [2.5, 1]], [middle, [1.5, 0.9]], [[2.5, 1], [0.5, 1]]])
-    found = list(checker.faults(checker.timed(duration * np.arange(3.0), xy)))
+    found = list(map(str, checker.faults(checker.timed(duration * np.arange(3.0), xy))))
     assert any(text.startswith(fault) for text in found), found
 
 
@@ -119,5 +119,7 @@ def test_the_check_sees_between_samples_and_doubts_the_promised_times():
         np.array([0.0, 4.0]), np.array([[[0.5, 1], [2.5, 1]], [[2.5, 1], [0.5, 1]]])
     )
     assert head_on.times.tolist() == [3.7, 3.7]
-    assert list(checker.faults(head_on)) == ["a and b come within 0"]
+    assert list(map(str, checker.faults(head_on))) == [
+        "a and b come within 0 at 2.000 s, at (1.5, 1)"
+    ]
     assert len(list(checker.faults(replace(head_on, times=np.array([3.69, 3.7]))))) == 2

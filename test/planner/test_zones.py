@@ -128,7 +128,8 @@ def test_the_exact_check_knows_each_rule(rule, fault):
     zone = {"shape": {"box": [1.4, 0.9, 1.6, 1.1]}, **rule}
     checker = Checker(load_scenario(zoned([robot("a", [0.5, 1], [2.5, 1])], zone)))
     path = TimedPath(np.array([0.0, 2, 3, 5]), np.array([[0.5, 1], [1.5, 1], [1.5, 1], [2.5, 1]]))
-    assert list(checker.faults(checker.timed_paths([path]))) == [fault] * bool(fault)
+    found = checker.faults(checker.timed_paths([path]))
+    assert [f"{one.text} at {one.time:.3f} s" for one in found] == [fault] * bool(fault)
 
 
 def test_kernels_measure_a_concave_closure_as_shapely_does():

@@ -26,18 +26,21 @@ _FIRST_MU, _LAST_MU = 0.15, 3e-7  # much lower, and rounding stalls the cones
 _ROW = np.dtype(
     [(name, "f8") for name in ("value", "price", "residual", "s", "z", "e", "ds", "dz", "de")]
     + [(name, "f8") for name in ("over_z", "over_w", "over_s", "over_e", "moved", "force")]
-    + [("first", "i8")],
+    + [("first", "i8"), ("source", "i8")],
     align=True,
 )
 
 
 @allocating
-def minimise(program: Floats, x: Floats, column: Ints, far: float) -> tuple[Floats, float]:
+def minimise(
+    program: Floats, x: Floats, column: Ints, far: float, multipliers: Floats
+) -> tuple[Floats, float]:
     """The optimal x, and by how much it breaks a linear constraint: infinity if the method fails.
 
     column: for each of x, its place in the order of elimination, or -1 if it is held fixed. Each
         row should join only near neighbours in that order, or the last few.
     far: linear constraints with more slack than this are left out, unless they prove to matter.
+    multipliers: unless it is empty, it receives the z of each constraint, by its row of `program`.
     """
     count, size = int(program[0, 0]), 0
     for place in column:
@@ -50,7 +53,12 @@ def minimise(program: Floats, x: Floats, column: Ints, far: float) -> tuple[Floa
         terms = a[: compress(program, x, column, far, a, rows, ends)]
         pattern = products[: find_pattern(terms, ends[0], ends[1], profile, products)]
         entries = np.empty(profile[size - 1].base + size)
-        if not _iterate(terms, rows, ends, profile, pattern, d, entries, change, dx, unbalanced):
+        solved = _iterate(terms, rows, ends, profile, pattern, d, entries, change, dx, unbalanced)
+        for r in range(len(multipliers)):
+            multipliers[r] = 0.0
+        for r in range(ends[1] if len(multipliers) else 0):
+            multipliers[rows[r].source] = rows[r].z
+        if not solved:
             return x, np.inf
         for i in range(len(x)):
             best[i] = x[i] + (change[column[i]] if column[i] >= 0 else 0.0)

@@ -63,6 +63,30 @@ def violation(program: Floats, x: Floats, before: Floats, far: float) -> tuple[f
 
 
 @subroutine
+def combine(program: Floats, multipliers: Floats, last: int, weights: Floats) -> float:
+    """Add up the constraints to row `last`, to give weights . x + the result >= 0.
+
+    That holds wherever they all do, whatever the `multipliers` are, since each is first moved into
+    its own dual cone.
+    """
+    for k in range(len(weights)):
+        weights[k] = 0.0
+    constant, cone_rows = 0.0, 0
+    for r in range(1, last + 1):
+        given, z = program[r], multipliers[r]
+        if given[_KIND] == CONE:
+            if cone_rows % 3 == 0:
+                z = max(z, np.sqrt(multipliers[r + 1] ** 2 + multipliers[r + 2] ** 2))
+            cone_rows += 1
+        else:
+            z = max(z, 0.0) * (given[_KIND] == POSITIVE)
+        constant += z * given[_CONSTANT]
+        for k in range(_FIRST_TERM, _FIRST_TERM + 2 * int(given[_TERMS]), 2):
+            weights[int(given[k])] += z * given[k + 1]
+    return constant
+
+
+@subroutine
 def compress(
     program: Floats, x: Floats, column: Ints, far: float, a: Records, rows: Records, ends: Ints
 ) -> int:
@@ -71,7 +95,7 @@ def compress(
     column: for each of x, its column in A, or -1 if it is held fixed.
     far: linear constraints with more slack than this are left out.
     a: receives A's entries, whose number is returned.
-    rows: receive each one's value and price, and where its entries begin.
+    rows: receive each one's value and price, where its entries begin, and its row of `program`.
     ends: [4] receives where the rows of each kind end.
     """
     placed = count = 0
@@ -81,6 +105,7 @@ def compress(
             if given[_KIND] != kind:
                 continue
             row.value, row.price, row.first = value_of(program, r, x), given[_PRICE], count
+            row.source = r
             if kind == POSITIVE and row.value > far:
                 continue
             for k in range(_FIRST_TERM, _FIRST_TERM + 2 * int(given[_TERMS]), 2):

@@ -37,18 +37,20 @@ class Agenda:
     spread: the relative gap that may be left in the front.
     """
 
-    def __init__(self, front: Front, rough: RoughSeeds | None, spread: float) -> None:
+    def __init__(
+        self, front: Front, rough: RoughSeeds | None, spread: float, seed: int = 0
+    ) -> None:
         self.classes = HomotopyClasses(front.checker.scenario)
         self.preferred = Aim.preferring(front.preference, front.solo_times)
         self._front, self._rough, self._spread = front, rough, spread
         self._solo_times = front.solo_times
-        self._variations = Variations(front, self.classes, rough, self.preferred)
+        self._variations = Variations(front, self.classes, rough, self.preferred, seed)
         self._unopened: _Heap = []
         self._hopeful: list[_Heap] = [[] for _ in range(Purpose.RESTART)]
-        self._turns = Turns(spread)
+        self._turns = Turns(spread, seed)
         self._serial = itertools.count()
         self._draws = _DRAWS * len(front.solo_times)
-        self._asked, self._rng = 0, np.random.default_rng(0)
+        self._asked, self._rng = 0, np.random.default_rng(seed)
         if rough:
             self._add_rough(rough.straight())
 

@@ -44,12 +44,14 @@ class Refiner:
         self._poser = Poser(scenario, narrowed)
         routed = all(task.route is not None for task in tasks)
         self._spread = _SPREAD[(len(tasks) > 2) + (len(tasks) > 3)]
-        rough = RoughSeeds(scenario, tasks, areas) if routed else None
-        self._agenda = Agenda(front, rough, self._spread)
+        rough = RoughSeeds(scenario, tasks, areas, run.seed) if routed else None
+        self._agenda = Agenda(front, rough, self._spread, run.seed)
         self._queue: deque[tuple[list[Job], Future[list[Plan | None]]]] = deque()
         self._has_budget, pairs = math.isfinite(run.budget), math.comb(len(tasks), 2)
-        self._jobs_left = math.inf if self._has_budget else _MOST_JOBS * (min(pairs, 6) + 1)
-        self._patience = _PATIENCE[self._has_budget] * pairs
+        self._jobs_left = (
+            math.inf if self._has_budget else run.work * _MOST_JOBS * (min(pairs, 6) + 1)
+        )
+        self._patience = _PATIENCE[self._has_budget] * pairs * run.work
         self._last_gain = self._last_leap = 0  # how many jobs were done by then
 
     @property

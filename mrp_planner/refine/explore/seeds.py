@@ -25,7 +25,11 @@ class RoughSeeds:
     """Draws rough plans at random, for robots that keep to their `areas` and all have a route."""
 
     def __init__(
-        self, scenario: Scenario, tasks: Sequence[Task], areas: Sequence[shapely.Geometry]
+        self,
+        scenario: Scenario,
+        tasks: Sequence[Task],
+        areas: Sequence[shapely.Geometry],
+        seed: int = 0,
     ) -> None:
         self._tasks, self._areas = tasks, areas
         self._sigma = float(scenario.separations.max())
@@ -33,7 +37,7 @@ class RoughSeeds:
         self._routes = [np.asarray(task.route) for task in tasks]
         self._alone = [[_at_full_speed(task, np.asarray(task.route))] for task in tasks]
         self._bends_tried = 0
-        self._rng = np.random.default_rng(0)
+        self._rng = np.random.default_rng(seed)
 
     def straight(self) -> Plan:
         """Each robot on its own route at full speed, as if the others were not there."""

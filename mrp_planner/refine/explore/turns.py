@@ -13,9 +13,9 @@ _FLOOR = 0.1  # of the usual gain, so that no purpose is given up
 class Turns:
     """Keeps the score of each purpose. least_gain: a share of the times that is worth having."""
 
-    def __init__(self, least_gain: float) -> None:
+    def __init__(self, least_gain: float, seed: int) -> None:
         self._gained, self._tried = np.zeros(len(Purpose)), np.zeros(len(Purpose))
-        self._least, self._rng = least_gain**_POWER, np.random.default_rng(0)
+        self._least, self._rng = least_gain**_POWER, np.random.default_rng(seed)
 
     @property
     def usual_gain(self) -> float:

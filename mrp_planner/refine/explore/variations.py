@@ -24,12 +24,17 @@ class Variations:
     """Draws random jobs. With no `rough` seeds, it can only give refined plans other aims."""
 
     def __init__(
-        self, front: Front, classes: HomotopyClasses, rough: RoughSeeds | None, preferred: Aim
+        self,
+        front: Front,
+        classes: HomotopyClasses,
+        rough: RoughSeeds | None,
+        preferred: Aim,
+        seed: int,
     ) -> None:
         self._front, self._classes, self._rough, self._preferred = front, classes, rough, preferred
         self._credit: dict[Plan, float] = {}
         self._tried: Counter[tuple[object, bytes]] = Counter()
-        self._rng = np.random.default_rng(1)
+        self._rng = np.random.default_rng(seed + 1)
 
     def record(self, plan: Plan, gained: float) -> None:
         """Note a refined plan, which beat the front by the share `gained`."""

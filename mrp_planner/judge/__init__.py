@@ -1,0 +1,1 @@
+"""Reading plans from any planner, and checking them."""
