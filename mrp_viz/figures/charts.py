@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from mrp_core.arrays import Floats, Ints
 from mrp_core.plans.approach import Approach
 from mrp_core.scenario.scenario import Scenario
+from mrp_planner.snapshot import Bound
 from mrp_viz.figures.axes import HALO, legend_below, robot_axis
 from mrp_viz.figures.style import plain
 from mrp_viz.motion import TeamMotion
@@ -149,11 +150,15 @@ def _draw_bars(ax: Axes, names: Sequence[str], plan: Floats, real: Floats, actua
     ax.margins(y=0.12)
 
 
-def draw_progress(ax: Axes, elapsed: Floats, best: Floats, bound: float | None) -> None:
-    """The least total arrival time [L] after `elapsed` [L] seconds, over its lower bound."""
+def draw_progress(
+    ax: Axes, elapsed: Floats, best: Floats, solo: float | None, bound: Bound | None = None
+) -> None:
+    """The least total arrival time [L] after `elapsed` [L] seconds, over its lower bounds."""
     ax.step(elapsed, best, "o-", where="post", mec=FLOOR, ms=5, label="best on the front")
-    if bound is not None:
-        ax.axhline(bound, color=INK, linewidth=0.8, linestyle="--", label="sum of solo times")
+    if bound and bound.prefer == "sum":
+        ax.axhline(bound.value, color=colour(1), linewidth=1, label="proved bound")
+    if solo is not None:
+        ax.axhline(solo, color=INK, linewidth=0.8, linestyle="--", label="sum of solo times")
     ax.set(xscale="log", xlabel="Computing time (s)", ylabel="Total arrival time (s)")
     wide = elapsed.max() > 300 * elapsed.min()
     ax.set_xlim(elapsed.min() / 2, elapsed.max() * 2)

@@ -75,6 +75,19 @@ def draw_goals(ax: Axes, goals: Sequence[shapely.Geometry]) -> Artist:
     return _add(ax, PathCollection(list(map(_outline, goals)), edgecolors=paints, **look))
 
 
+def draw_covered_goals(ax: Axes, scenario: Scenario, xy: Floats) -> None:
+    """The outline of each goal that a robot at `xy` [N, 2] would hide, over that robot."""
+    goals = shown_goals(scenario)
+    middles = shapely.STRtree(shapely.centroid(goals))
+    covered = np.unique(middles.query(shapely.points(xy), "dwithin", _radii(ax, scenario))[1])
+    rims, width = [_outline(goals[i]) for i in covered], 0.5 if is_large(scenario) else 1.0
+    for paints, wider in ((FLOOR, 2.2), (list(map(colour, covered)), 1.0)) if rims else ():
+        _add(
+            ax,
+            PathCollection(rims, facecolors="none", edgecolors=paints, lw=wider * width, zorder=7),
+        )
+
+
 def draw_rules(ax: Axes, scenario: Scenario) -> None:
     """What binds each robot: its region, its heading range and its safety ring."""
     for i, robot in enumerate(scenario.robots):

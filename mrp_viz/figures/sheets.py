@@ -12,10 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mrp_core.arrays import Floats
+from mrp_core.plans.check import Fault
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
+from mrp_planner.snapshot import Bound
 from mrp_viz.figures.charts import draw_distances, draw_speeds
 from mrp_viz.figures.floor import (
+    draw_covered_goals,
     draw_every_goal,
     draw_floor,
     draw_goals,
@@ -28,20 +31,20 @@ from mrp_viz.figures.floor import (
 from mrp_viz.figures.front import draw_front
 from mrp_viz.figures.style import PAGE_WIDTH, plain, style
 from mrp_viz.motion import TeamMotion
-from mrp_viz.palette import FLOOR, MUTED, WALL, colour, tint
+from mrp_viz.palette import ALARM, FLOOR, MUTED, WALL, colour, tint
 from mrp_viz.view import is_large, shown_goals, view
 
 _PICKED_OUT = 3  # robots of a large team
 
 
 @style()
-def scenario_figure(scenario: Scenario) -> Figure:
+def scenario_figure(scenario: Scenario, unit: str = "") -> Figure:
     """The floor, and each robot's start, goal, region, heading range and safety ring."""
     shape = floor_shape(scenario)
     width = PAGE_WIDTH if shape < 0.7 or is_large(scenario) else 5.0
     figure = Figure((width, min((width - 0.6) * shape, 7.0) + 1.0))
     ax = figure.subplots()
-    _draw_scenario(ax, scenario)
+    _draw_scenario(ax, scenario, unit)
     draw_rules(ax, scenario)
     ax.set_title(plain(scenario.name, 50))
     keys = _scenario_keys(scenario)
@@ -56,6 +59,7 @@ def plan_figure(
     chosen: int,
     plans: Sequence[Plan] = (),
     solo_times: Floats | None = None,
+    bound: Bound | None = None,
 ) -> Figure:
     """Row `chosen` of the front `times` [P, N] on the floor, beside the whole front.
 
@@ -68,7 +72,7 @@ def plan_figure(
     else:
         _draw_scenario(floor, scenario)
         floor.set_title(plain(scenario.name))
-    draw_front(front, scenario, np.asarray(times, float), chosen, solo_times)
+    draw_front(front, scenario, np.asarray(times, float), chosen, solo_times, bound)
     return figure
 
 
@@ -89,7 +93,13 @@ def run_figure(
     return figure
 
 
-def draw_motion(ax: Axes, motion: TeamMotion, others: Sequence[Plan], unit: str = "") -> None:
+def draw_motion(
+    ax: Axes,
+    motion: TeamMotion,
+    others: Sequence[Plan],
+    unit: str = "",
+    faults: Sequence[Fault] = (),
+) -> None:
     """A motion on its floor, over `others`: a run's plan, or a plan's alternatives.
 
     A large team's own paths are the faint ones, with the last robots to arrive picked out.
@@ -111,7 +121,13 @@ def draw_motion(ax: Axes, motion: TeamMotion, others: Sequence[Plan], unit: str 
     given, starts = _start_headings(scenario), team.at(team.start)
     facing = np.where(np.isnan(given) | motion.driven, motion.headings_at(team.start), given)
     draw_robots(ax, scenario, starts, facing)
+    draw_covered_goals(ax, scenario, starts)
     draw_names(ax, scenario, starts, named, facing)
+    if faults:
+        ax.plot(
+            *np.transpose([f.place for f in faults]), "X", ms=7, color=ALARM, mec=FLOOR, zorder=8
+        )
+        key += "; X: a fault"
     ax.set_title(plain(scenario.name, 50 if is_large(scenario) else 24), pad=13)
     # Under the title: beside it, the two would meet over a narrow floor.
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
@@ -142,11 +158,12 @@ def _scenario_keys(scenario: Scenario) -> list[Artist]:
     return keys
 
 
-def _draw_scenario(ax: Axes, scenario: Scenario) -> None:
+def _draw_scenario(ax: Axes, scenario: Scenario, unit: str = "") -> None:
     headings = _start_headings(scenario)
-    draw_floor(ax, scenario)
+    draw_floor(ax, scenario, unit=unit)
     draw_goals(ax, shown_goals(scenario))
     draw_robots(ax, scenario, scenario.starts, headings)
+    draw_covered_goals(ax, scenario, scenario.starts)
     if not is_large(scenario):
         draw_names(ax, scenario, scenario.starts, range(len(headings)), headings)
 

@@ -76,6 +76,12 @@ def plain(text: str, limit: int = 24) -> str:
     return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+@style()
+def set_title(figure: Figure, text: str) -> None:
+    """Give a figure of one chart this title in place of its own. Empty text leaves none."""
+    figure.axes[0].set_title(plain(text, 60), pad=13 if figure.axes[0].texts and text else None)
+
+
 def check_figure_path(path: Path) -> None:
     """Refuse a path that `save_figure` would refuse, before the work that it should show."""
     if path.suffix.lower() not in _METADATA:

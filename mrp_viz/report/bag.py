@@ -10,12 +10,13 @@ from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
 from mrp_core.plans.verdict import Verdict
 from mrp_planner import Scenario, load_policy
+from mrp_planner.judge.reading import seconds
 from mrp_planner.policy import Policy
 from mrp_ros.bag.recording import Recording, read_recording
 from mrp_ros.status import ControllerStatus
 from mrp_ros.topics import robot_topic
 from mrp_viz.motion import GoalChange, TeamMotion, moved_goals
-from mrp_viz.report.contents import FrontRecord, Report, RunRecord, outcome, seconds, to_level
+from mrp_viz.report.contents import FrontRecord, Report, RunRecord, outcome, to_level
 
 _TICK = 0.01  # seconds: poses closer together than this count as one sample
 _MOST_POSES = 3_000_000  # of one run, past which samples are further apart

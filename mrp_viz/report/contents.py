@@ -2,22 +2,30 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
 from mrp_core.arrays import Floats
+from mrp_core.plans.check import Fault
 from mrp_core.plans.plan import Plan
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.snapshot import Level, Method
+from mrp_planner.judge.reading import seconds
+from mrp_planner.judge.schema import StoredLevel
+from mrp_planner.snapshot import Bound, Level, Method
 from mrp_ros.status import LevelStatus
 from mrp_viz.motion import TeamMotion
-from mrp_viz.report.schema import StoredJob, StoredLevel, StoredTeam
+from mrp_viz.report.schema import StoredJob, StoredTeam
+
+_NAMED_OPTIONS, _NAMED_FAULTS = 4, 12
 
 
 @dataclass(frozen=True, eq=False)
 class FrontRecord:
-    """The planner's answer: `times` [P, N], with a plan for each row or with none at all."""
+    """The planner's answer: `times` [P, N], with a plan for each row or with none at all.
+
+    faults: those of each plan, if they have been checked.
+    """
 
     scheme: str
     times: Floats
@@ -25,12 +33,46 @@ class FrontRecord:
     solo_times: Floats
     plans: tuple[Plan, ...] = ()
     levels: tuple[Level, ...] = ()
+    bound: Bound | None = None
+    faults: tuple[tuple[Fault, ...], ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        """The chosen plan's first faults, and the first of each of some others that have any."""
+        faulty = [k for k, faults in enumerate(self.faults) if faults]
+        faulty.sort(key=lambda k: k != self.chosen)
+        lines = []
+        for k in faulty[:_NAMED_OPTIONS]:
+            faults, count = self.faults[k], _NAMED_FAULTS if k == self.chosen else 1
+            lines += [f"option {k} has a fault: {fault}" for fault in faults[:count]]
+            lines += [f"option {k} has {len(faults) - count:,} more"] * (len(faults) > count)
+        rest = len(faulty) - _NAMED_OPTIONS
+        return lines + [f"{rest:,} more options have faults; `mrp check --plan` lists all"] * (
+            rest > 0
+        )
 
     def progress(self) -> tuple[Floats, Floats]:
         """Computing time and least total arrival time, at each level where every robot arrives."""
         rows = [(lv.elapsed, lv.front.sum(axis=1).min(initial=np.inf)) for lv in self.levels]
         elapsed, best = np.reshape([row for row in rows if np.isfinite(row[1])], (-1, 2)).T
         return np.maximum(elapsed, 1e-4), best  # charts of it are logarithmic
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """One of several fronts. `times` [P, N] leaves out its `faulty` points.
+
+    is_checked: whether it has paths, without which its times are only claims.
+    gap: the most by which it falls short of a point of another.
+    hypervolume: the share that it covers, of a box from the solo times; NaN if too costly to find.
+    """
+
+    name: str
+    times: Floats
+    faulty: int
+    is_checked: bool
+    gap: float
+    hypervolume: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +108,8 @@ class RunRecord:
 class Report:
     """`kind` is Plan, Simulation, Runs or Recording, and `source` is the file's name.
 
-    `teams` has the figures of each size of team that was given jobs.
+    `teams` has the figures of each size of team that was given jobs. `rivals` are the fronts that
+    are compared, with its own first. `unit` is that of lengths.
     """
 
     kind: str
@@ -77,11 +120,8 @@ class Report:
     notes: tuple[str, ...] = ()
     shown_run: int = 0
     teams: tuple[StoredTeam, ...] = ()
-
-    @property
-    def unit(self) -> str:
-        """Driven robots move in metres. A plan's lengths are in whatever unit its scenario uses."""
-        return "m" if self.runs else ""
+    rivals: tuple[Rival, ...] = ()
+    unit: str = "m"
 
     @cached_property
     def subject(self) -> TeamMotion | None:
@@ -109,10 +149,3 @@ def outcome(*, arrived: bool, contact: bool, too_close: bool, reason: str) -> st
     """What went wrong in a run; nothing if all went well."""
     breach = "contact" if contact else "inside the safety distance" if too_close else ""
     return "; ".join(filter(None, [breach, "" if arrived else reason or "not every robot arrived"]))
-
-
-def seconds(times: Any, count: int | None = None) -> Floats:
-    """Stored times as an array, with infinity for null. With `count`, it has that many columns."""
-    array = np.array(times, float)
-    array[np.isnan(array)] = np.inf
-    return array if count is None else array.reshape(-1, count)

@@ -12,9 +12,9 @@ from mrp_core.arrays import Floats
 from mrp_sim.shift import ACTIVITIES
 from mrp_viz.csv_tables import write_csv
 from mrp_viz.figures.charts import draw_arrivals, draw_distances, draw_progress, draw_speeds
-from mrp_viz.figures.front import draw_front
+from mrp_viz.figures.front import draw_front, draw_fronts
 from mrp_viz.figures.sheets import draw_motion, floor_shape, scenario_figure
-from mrp_viz.figures.style import COLUMN_WIDTH, PAGE_WIDTH, save_figure, style
+from mrp_viz.figures.style import COLUMN_WIDTH, PAGE_WIDTH, save_figure, set_title, style
 from mrp_viz.motion import TeamMotion
 from mrp_viz.report.contents import FrontRecord, Report
 from mrp_viz.view import is_large, shows_room
@@ -23,9 +23,10 @@ _Size = tuple[float, float]  # inches
 _Table = tuple[str, list[str], Any]  # its name, header and rows
 
 
-def export(report: Report, folder: Path) -> Iterator[Path]:
+def export(report: Report, folder: Path, title: str = "") -> Iterator[Path]:
     """Write every figure and table that the report has data for, yielding each path."""
     for name, figure in figures(report):
+        set_title(figure, title)
         for path in (folder / f"{name}.pdf", folder / f"{name}.png"):
             save_figure(figure, path)
             figure.set_layout_engine("none")  # laying it out again would take as long as drawing
@@ -38,7 +39,7 @@ def export(report: Report, folder: Path) -> Iterator[Path]:
 def figures(report: Report) -> Iterator[tuple[str, Figure]]:
     """Named figures, most of them one column wide."""
     scenario, front, unit = report.scenario, report.front, report.unit
-    yield "scenario", scenario_figure(scenario)
+    yield "scenario", scenario_figure(scenario, unit)
     if motion := report.subject:
         plans = list(front.plans) if front else []
         if front and plans:
@@ -46,18 +47,20 @@ def figures(report: Report) -> Iterator[tuple[str, Figure]]:
             plans = [chosen] if motion.driven else plans
         width = PAGE_WIDTH if is_large(scenario) else COLUMN_WIDTH
         size = width, min((width - 0.55) * floor_shape(scenario), 1.4 * width) + 0.8
-        yield "trajectories", _figure(draw_motion, motion, plans, unit, size=size)
+        faults = front.faults[front.chosen] if front and front.faults and not motion.driven else ()
+        yield "trajectories", _figure(draw_motion, motion, plans, unit, faults, size=size)
         if motion.closest:
             yield "distances", _figure(draw_distances, motion, unit)
         yield "speeds", _figure(partial(draw_speeds, named=True), motion, unit)
     if front:
         solo = front.solo_times
-        yield (
-            "front",
-            _figure(draw_front, scenario, front.times, front.chosen, solo, size=(COLUMN_WIDTH, 3)),
-        )
+        figure = partial(_figure, size=(COLUMN_WIDTH, 3))
+        yield "front", figure(draw_front, scenario, front.times, front.chosen, solo, front.bound)
+        if report.rivals:
+            named = {rival.name: rival.times for rival in report.rivals}
+            yield "fronts", figure(draw_fronts, scenario, named, solo)
         if len(front.progress()[0]):
-            yield "progress", _figure(draw_progress, *front.progress(), solo.sum())
+            yield "progress", _figure(draw_progress, *front.progress(), solo.sum(), front.bound)
     if report.runs and not report.teams:
         yield "arrivals", _figure(draw_arrivals, scenario, *report.arrivals())
 
@@ -78,6 +81,9 @@ def tables(report: Report) -> Iterator[_Table]:
         yield from _motion_tables(names, motion)
     if report.front:
         yield from _front_tables(names, report.front)
+    if report.rivals:
+        rivals = ((r.name, len(r.times), r.faulty, r.gap, r.hypervolume) for r in report.rivals)
+        yield "fronts", ["source", "options", "faulty", "gap", "hypervolume"], rivals
     if report.runs:
         header = ["run", "robot", "planned", "actual", "min_separation", "min_clearance", "outcome"]
         rows = (

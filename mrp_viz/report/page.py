@@ -7,7 +7,7 @@ from mrp_viz.report.contents import Report
 from mrp_viz.report.page_data import page_data
 from mrp_viz.web.page import assemble
 
-_SCRIPTS = ("data", "floor", "stages", "charts", "arrivals", "tables", "jobs", "main")
+_SCRIPTS = ("data", "floor", "stages", "charts", "arrivals", "tables", "jobs", "rivals", "main")
 
 
 def page(report: Report) -> str:

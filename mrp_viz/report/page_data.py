@@ -10,9 +10,10 @@ import numpy as np
 
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
-from mrp_planner.snapshot import Level
+from mrp_planner.snapshot import Bound, Level, percent
 from mrp_viz.motion import SPEED_WINDOW, TeamMotion
-from mrp_viz.report.contents import FrontRecord, Report, RunRecord
+from mrp_viz.palette import colour
+from mrp_viz.report.contents import FrontRecord, Report, Rival, RunRecord
 from mrp_viz.view import is_large, shows_room, spread_of
 from mrp_viz.web.data import decimals, numbers, path_data, planned_paths, site_data
 
@@ -22,6 +23,7 @@ LISTED_RUNS = 200
 
 _LARGE_MOTIONS = 6  # that a large team can play, since each takes a while to measure
 _STAGES = 40
+_MARKED = 50  # faults of one option
 
 
 def page_data(report: Report) -> dict[str, Any]:
@@ -32,6 +34,8 @@ def page_data(report: Report) -> dict[str, Any]:
         "kind": report.kind,
         "source": report.source,
         "notes": report.notes,
+        "warnings": report.front.warnings if report.front else [],
+        "rivals": [_rival(k, rival) for k, rival in enumerate(report.rivals)],
         "unit": report.unit,
         "showsRoom": shows_room(scenario),
         "speedWindow": SPEED_WINDOW,
@@ -55,7 +59,21 @@ def _front(scenario: Scenario, front: FrontRecord) -> dict[str, Any]:
         "solo": numbers(front.solo_times),
         "motions": [motions.get(k) for k in range(len(front.plans))],
         "levels": [_level(levels[k]) for k in kept],
+        "bound": front.bound and _bound(front.bound),
+        "faults": [[[str(f), f.place] for f in faults[:_MARKED]] for faults in front.faults],
     }
+
+
+def _bound(bound: Bound) -> dict[str, Any]:
+    whole = None if bound.front_gap is None else percent(bound.front_gap)
+    keys = {"prefer": bound.prefer, "value": bound.value, "claim": bound.claim}
+    return {**keys, "gap": percent(bound.gap) if np.isfinite(bound.gap) else "", "frontGap": whole}
+
+
+def _rival(k: int, rival: Rival) -> dict[str, Any]:
+    figures = {"gap": numbers(rival.gap, 6), "hypervolume": numbers(rival.hypervolume, 300)}
+    keys = {"name": rival.name, "faulty": rival.faulty, "isChecked": rival.is_checked}
+    return {**keys, **figures, "colour": colour(k), "times": numbers(rival.times)}
 
 
 def _level(level: Level) -> dict[str, Any]:

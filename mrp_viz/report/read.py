@@ -1,8 +1,5 @@
 """Reading a report's source: a plan file, a simulation file, or a bag."""
 
-import json
-import reprlib
-from collections.abc import Sized
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +10,21 @@ from mrp_core.arrays import Floats
 from mrp_core.errors import InputError
 from mrp_core.files.disk import read_text
 from mrp_core.files.schema import validate
-from mrp_core.plans.check import TOLERANCE
-from mrp_core.plans.plan import Plan, TimedPath
+from mrp_core.plans.check import TOLERANCE, Checker
+from mrp_core.plans.front import times_of
 from mrp_core.plans.preference import Preference
 from mrp_core.scenario.scenario import Scenario
+from mrp_planner.judge.reading import (
+    MAX_BYTES,
+    check_each_robot,
+    check_names,
+    parse_json,
+    seconds,
+    stored_plans,
+    table_plan,
+)
+from mrp_planner.judge.schema import PlanFile
+from mrp_planner.snapshot import Bound
 from mrp_planner.solo.route import solo_times
 from mrp_ros.bag.reader import is_bag
 from mrp_viz.motion import GoalChange, TeamMotion
@@ -27,19 +35,32 @@ from mrp_viz.report.contents import (
     Report,
     RunRecord,
     outcome,
-    seconds,
     to_level,
 )
-from mrp_viz.report.schema import PlanFile, SimulationFile, StoredPoint, StoredRun
-
-MAX_BYTES = 200_000_000
+from mrp_viz.report.schema import SimulationFile, StoredRun
 
 
 def read_report(path: Path, scenario: Scenario | None = None) -> Report:
     """The report on `path`. `scenario` takes the place of any stored there. Raises InputError."""
     if is_bag(path):
         return read_bag(path, scenario)
-    return report_of(_read_json(path), path, scenario)
+    wanted = (
+        "give a file from `mrp plan --json`, `mrp simulate --json` or `mrp run --repeat`, or a bag"
+    )
+    try:
+        text = read_text(path, MAX_BYTES)
+    except InputError as error:
+        raise InputError(f"{error}\n{wanted}") from None
+    data = parse_json(text, path)
+    if data is None and path.suffix.lower() in (".csv", ".tsv"):
+        if scenario is None:
+            raise InputError(f"{path}: holds no scenario; name it with --scenario")
+        plans = (table_plan(text, path, scenario),)
+        front = FrontRecord("other", times_of(plans), 0, solo_times(scenario), plans)
+        return Report("Plan", path.name, scenario, _checked(front, scenario))
+    if not data or not data.keys() & {"front", "runs"}:
+        raise InputError(f"{path}: is not a plan or a simulation; {wanted}")
+    return report_of(data, path, scenario)
 
 
 def report_of(data: dict[str, Any], path: Path, scenario: Scenario | None = None) -> Report:
@@ -68,71 +89,54 @@ def focused(report: Report, prefer: str | None, run: int | None) -> Report:
     return replace(report, shown_run=min(kept, default=0) if run is None else run)
 
 
-def _read_json(path: Path) -> dict[str, Any]:
-    wanted = (
-        "give a file from `mrp plan --json`, `mrp simulate --json` or `mrp run --repeat`, or a bag"
-    )
-    try:
-        text = read_text(path, MAX_BYTES)
-        data = json.loads(text) if text.lstrip().startswith("{") else {}
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}: line {error.lineno}: is not whole JSON: {error.msg}") from None
-    except (RecursionError, ValueError):
-        data = {}
-    except InputError as error:
-        raise InputError(f"{error}\n{wanted}") from None
-    if not data.keys() & {"front", "runs"}:
-        raise InputError(f"{path}: is not a plan or a simulation; {wanted}")
-    return data
-
-
 def _scenario(file: PlanFile | SimulationFile, path: Path, given: Scenario | None) -> Scenario:
     if given is None:
         if file.scenario is None:
             raise InputError(f"{path}: holds no scenario; name it with --scenario")
         given = Scenario.from_json(file.scenario, path)
-    if file.robots not in (None, given.names):
-        ours, theirs = map(reprlib.repr, (file.robots, given.names))
-        raise InputError(f"{path}: robots: are {ours}, but the scenario has {theirs}")
+    check_names(file.robots, given, path)
     return given
 
 
 def _front(file: PlanFile, scenario: Scenario, where: str) -> FrontRecord:
     count = len(scenario.robots)
     for k, level in enumerate(file.levels):
-        _check_each_robot(scenario, f"{where}levels[{k}].front", *level.front)
-    plans = []
-    for k, point in enumerate(file.front):
-        _check_each_robot(scenario, f"{where}front[{k}].times", point.times)
-        if point.trajectory or point.paths is not None:
-            plans.append(_plan(point, scenario, f"{where}front[{k}]"))
+        check_each_robot(scenario, f"{where}levels[{k}].front", *level.front)
+    plans = stored_plans(file, scenario, where)
+    for k, plan in enumerate(plans):
+        starts = [path.xy[0] for path in plan.paths]
+        if not np.allclose(starts, scenario.starts, rtol=0, atol=0.01 * scenario.radii.min()):
+            key = f"{where}front[{k}].{'trajectory' if file.front[k].paths is None else 'paths'}"
+            raise InputError(f"{key}: does not begin at the starts of {scenario.name}")
     solo = solo_times(scenario) if file.solo_times is None else seconds(file.solo_times)
-    _check_each_robot(scenario, f"{where}solo_times", solo)
+    check_each_robot(scenario, f"{where}solo_times", solo)
     levels = [to_level(level, count) for level in file.levels]
     times = seconds([point.times for point in file.front])
-    return FrontRecord(file.scheme, times, file.chosen, solo, tuple(plans), tuple(levels))
+    front = FrontRecord(file.scheme, times, file.chosen, solo, tuple(plans), tuple(levels))
+    if stored := file.bound:
+        try:
+            preference = Preference.parse(stored.prefer, scenario.names)
+        except InputError as error:
+            raise InputError(f"{where}bound.{error}") from None
+        cost = preference.scale * float(preference.cost(times, solo).min())
+        base = float(solo.max()) * preference.over_solo
+        front = replace(
+            front, bound=Bound(stored.prefer, stored.value, cost, base, stored.front_gap)
+        )
+    return _checked(front, scenario)
 
 
-def _plan(point: StoredPoint, scenario: Scenario, key: str) -> Plan:
-    if point.paths is None and (whole := point.trajectory):
-        key = f"{key}.trajectory"
-        _check_each_robot(scenario, f"{key}.xy", whole.xy[0])
-        states = map(whole.states.get, scenario.names)
-        paths = [TimedPath(whole.t, whole.xy[:, i], own) for i, own in enumerate(states)]
-    else:
-        key, paths = f"{key}.paths", [TimedPath(p.t, p.xy, p.states) for p in point.paths or ()]
-        _check_each_robot(scenario, key, paths)
-    starts = [path.xy[0] for path in paths]
-    if not np.allclose(starts, scenario.starts, rtol=0, atol=0.01 * scenario.radii.min()):
-        raise InputError(f"{key}: does not begin at the starts of {scenario.name}")
-    return Plan.from_paths(seconds(point.times), paths)
+def _checked(front: FrontRecord, scenario: Scenario) -> FrontRecord:
+    checker = Checker(scenario, is_foreign=True)
+    faults = (sorted(checker.faults(plan), key=lambda fault: fault.time) for plan in front.plans)
+    return replace(front, faults=tuple(map(tuple, faults)))
 
 
 def _simulation(file: SimulationFile, path: Path, given: Scenario | None) -> Report:
     scenario = _scenario(file, path, given)
     for k, run in enumerate(file.runs):
-        _check_each_robot(scenario, f"{path}: runs[{k}].planned", run.planned)
-        _check_each_robot(scenario, f"{path}: runs[{k}].times", run.times)
+        check_each_robot(scenario, f"{path}: runs[{k}].planned", run.planned)
+        check_each_robot(scenario, f"{path}: runs[{k}].times", run.times)
     times = seconds([(run.planned, run.times) for run in file.runs])
     runs = tuple(
         _run(run, times[k], scenario, f"{path}: runs[{k}]") for k, run in enumerate(file.runs)
@@ -142,7 +146,7 @@ def _simulation(file: SimulationFile, path: Path, given: Scenario | None) -> Rep
         # Real robots are planned for from where they stand.
         own = scenario if given or plan.scenario in (None, file.scenario) else None
         front = _front(plan, _scenario(plan, path, own), f"{path}: plan.")
-        _check_each_robot(scenario, f"{path}: plan.robots", plan.robots)
+        check_each_robot(scenario, f"{path}: plan.robots", plan.robots)
     kind = "Simulation" if file.kind == "simulation" else "Runs"
     return Report(kind, path.name, scenario, front, runs, notes, teams=file.teams)
 
@@ -160,7 +164,7 @@ def _run(run: StoredRun, times: Floats, scenario: Scenario, key: str) -> RunReco
     if errands or run.jobs:
         planned = np.full(len(actual), np.nan)  # no one plan led to the last arrivals
     if stored := run.trajectory:
-        _check_each_robot(scenario, f"{key}.trajectory.xy", stored.xy[0])
+        check_each_robot(scenario, f"{key}.trajectory.xy", stored.xy[0])
         poses = stored.xy if stored.heading is None else np.dstack([stored.xy, stored.heading])
         goals = [GoalChange(errand.robot, errand.goal, errand.given) for errand in errands]
         motion = TeamMotion.measured(scenario, stored.t, poses, actual, goals)
@@ -173,9 +177,3 @@ def _run(run: StoredRun, times: Floats, scenario: Scenario, key: str) -> RunReco
     )
     gaps = run.min_separation, run.min_clearance
     return RunRecord(planned, actual, *gaps, what, motion, tuple(errands), run.min_gap, run.jobs)
-
-
-def _check_each_robot(scenario: Scenario, key: str, *rows: Sized) -> None:
-    for row in rows:
-        if len(row) != len(scenario.robots):
-            raise InputError(f"{key}: has {len(row)} values for {len(scenario.robots)} robots")

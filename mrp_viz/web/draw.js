@@ -2,7 +2,7 @@
 // gives `data`, its `robots` and their `front`.
 
 const $ = (id) => document.getElementById(id);
-const [INK, MUTED, FAINT, WALL, ACCENT] = ["ink", "muted", "faint", "wall", "accent"].map(
+const [INK, MUTED, FAINT, WALL, ACCENT, ALARM] = ["ink", "muted", "faint", "wall", "accent", "alarm"].map(
   (name) => `var(--${name})`,
 );
 

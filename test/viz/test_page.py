@@ -65,14 +65,14 @@ def test_a_click_on_the_front_plays_that_option_to_its_end(reader):
         "9.00",
         "5.00",
     ]
-    assert "0.354east and north, at 2.5 s" in reader.texts("#summary dd")
+    assert "0.354 meast and north, at 2.5 s" in reader.texts("#summary dd")
     east, north = (centre(body) for body in reader.all(".robot circle:first-child"))
     Select(reader.one("#rate")).select_by_value("20")
 
     reader.click(reader.all("#front .option")[1])
     reader.wait(lambda: reader.time() == 6 and reader.one("#play").text == "Play")
     assert reader.texts("tr[aria-current=true] small") == ["+2.00", "+0.00"]
-    assert "0.707east and north, at 3.0 s" in reader.texts("#summary dd")
+    assert "0.707 meast and north, at 3.0 s" in reader.texts("#summary dd")
     metre = north[0] - east[0]
     ends = [centre(body) for body in reader.all(".robot circle:first-child")]
     moves = (np.array(ends) - [east, north]) / metre
@@ -165,7 +165,7 @@ def test_a_long_run_is_thinned_but_keeps_its_closest_moment(reader):
 
 def test_a_large_team_is_shown_as_a_whole_until_a_robot_is_picked(reader):
     reader.open(read_report(crossing.lanes_file(reader.folder / "a.json", 40)))
-    assert "0.5r38 and r39, at 0.0 s" in reader.texts("#summary dd")
+    assert "0.5 mr38 and r39, at 0.0 s" in reader.texts("#summary dd")
     assert reader.texts("#option-table tbody td") == ["0 ★", "402.00", "12.00", "4.00"]
     assert reader.texts("#robot-table tbody td")[:4] == ["r39", "8.00", "12.00", "+4.00"]
     reader.driver.execute_script("seek(9.05)")

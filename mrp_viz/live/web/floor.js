@@ -1,7 +1,6 @@
 // The floor, in four layers. Each is drawn again only when it changes, and at most once a frame.
 
 const GLIDE = 110; // milliseconds in which robots move to their new poses, which come every 100
-const ALARM = "#b3400a";
 
 const ui = { robot: null, tool: null, gesture: null, cursor: null, t: 0 };
 const layers = Object.fromEntries(["site", "paths", "marks", "moving"].map((name) => [name, svg($("floor"), "svg", { class: name })]));

@@ -2,9 +2,9 @@
 
 const MOST_FAINT_OPTIONS = 60;
 
-// The robots in `named` have names and trails. A click calls `pick` with the nearest robot's index.
+// The robots in `named` have names and trails, and `faults` have crosses. A click calls `pick` with the nearest robot's index.
 // Returns `show`, which puts the robots where they are at a time, and `centre`, which scrolls to one.
-function drawFloor(motion, underneath, named, pick) {
+function drawFloor(motion, underneath, named, faults, pick) {
   const { still, moving, at, scale } = floorLayers();
   const area = (layer, rings, look) => svg(layer, "path", { d: outline(rings, at), ...look });
   const line = (team, i) => corners(team, i).map(at);
@@ -31,6 +31,10 @@ function drawFloor(motion, underneath, named, pick) {
   });
   const placeBodies = drawBodies(moving, scale);
   const placeNames = drawNames(moving, scale, named);
+  for (const [text, place] of faults) {
+    const cross = { class: "fault", d: `M${pixels([at(place)])}m-6,-6l12,12m-12,0l12,-12`, stroke: ALARM, "stroke-width": 3.5 };
+    svg(svg(moving, "path", cross), "title", {}, text);
+  }
 
   let centres = [];
   const show = (t) => {

@@ -124,7 +124,7 @@ function drawPlayer() {
     (other, k) => other && (motion?.driven ? k === front.chosen && !motion.newGoals.length : k !== state.option),
   );
   const named = data.large ? [state.robot].filter((i) => i !== null) : [...robots.keys()];
-  floor = drawFloor(motion, underneath, named, selectRobot);
+  floor = drawFloor(motion, underneath, named, (state.run === null && front?.faults[state.option]) || [], selectRobot);
   floor.show(state.t);
   $("floor-caption").textContent = floorCaption(motion, underneath);
 }
@@ -157,6 +157,7 @@ function drawSelection() {
 
 function drawAll() {
   drawSelection();
+  if (data.rivals.length) drawRivals();
   if (teams.length) selectTeam(state.team);
   else if (runs) drawArrivals();
   if (front?.levels.length) selectStage(Number($("stage").value));
@@ -166,6 +167,8 @@ function introduce() {
   const facts = [`${data.kind} ${data.source}`, counted(robots.length, "robot"), front && `${front.scheme} scheme`];
   $("about").textContent = facts.filter(Boolean).join(" · ");
   for (const note of data.notes) html($("notes"), "li", {}, note);
+  for (const warning of data.warnings) html($("notes"), "li", { class: "bad" }, warning);
+  $("rival-card").hidden = $("rival-table-card").hidden = !data.rivals.length;
   $("options").hidden = !front;
   $("arrival-card").hidden = !runs || teams.length > 0;
   $("run-card").hidden = !runs || (teams.length > 0 && runs.count === 1 && runs.sound === 1);

@@ -29,6 +29,7 @@ function drawProgress(selected, select) {
   );
   const { root, at } = axes;
   if (Number.isFinite(bound)) limitLine(axes, bound, "sum of solo times", true);
+  if (front.bound?.prefer === "sum") limitLine(axes, front.bound.value, "proved bound", true);
   const [cursor] = at(logs[selected], 0);
   segment(root, [cursor, axes.top], [cursor, axes.bottom], { class: "cursor" });
   const best = totals.flatMap((values, k) => (values.length ? [at(logs[k], least(values))] : []));

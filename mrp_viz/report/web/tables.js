@@ -18,6 +18,8 @@ function optionTiles(index) {
     ["Pareto front", counted(front.times.length, "option"), `showing ${index}${index === front.chosen ? ", the chosen one" : ""}`],
     ["Total arrival time", seconds(total(times), " s"), overSolo && `${overSolo} on the solo times`],
     ["Last arrival", seconds(latest(times), " s"), short(last.name)],
+    front.bound && ["Best plan, proved within", front.bound.gap, front.bound.claim],
+    front.bound?.frontGap && ["Front, proved within", front.bound.frontGap, "of every plan that there is"],
     closest && [
       "Closest approach",
       length(closest.distance),
