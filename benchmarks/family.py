@@ -1,4 +1,4 @@
-"""Seeded families of problems for small teams: junctions, and pairs that swap through a door."""
+"""Seeded families of problems for small teams: junctions, rooms, and swaps through a door."""
 
 import math
 from typing import Any
@@ -66,6 +66,34 @@ def door(seed: int) -> dict[str, Any]:
         "name": f"door-{seed}",
         "safety_distance": round(rng.uniform(0.45, 0.55), 3),
         "workspace": {"free": [{"box": [-2.5, -1.4, 2.5, 1.4]}], "obstacles": wall},
+        "robots": team,
+    }
+
+
+def room(seed: int, robots: int, obstacles: int = 0) -> dict[str, Any]:
+    """Robots round a circle, each of which crosses to the far side, among pillars and boxes."""
+    rng = np.random.default_rng([seed, robots, obstacles])
+    team = []
+    for k in range(robots):
+        angle = 360 * (k + rng.uniform(-0.2, 0.2)) / robots
+        team.append(
+            {
+                "name": f"robot{k + 1}",
+                "radius": round(rng.uniform(0.15, 0.2), 3),
+                "max_speed": round(rng.uniform(0.45, 0.55), 3),
+                "start": _place(angle, 2.2, 0),
+                "goal": {"circle": [*_place(angle + rng.uniform(-10, 10), -2.2, 0), 0.1]},
+            }
+        )
+    shapes = []
+    for _ in range(obstacles):
+        (x, y), (a, b) = rng.uniform(-1.1, 1.1, 2).tolist(), rng.uniform(0.1, 0.3, 2).tolist()
+        is_round = rng.random() < 0.5
+        shapes.append({"circle": [x, y, a]} if is_round else {"box": [x - a, y - b, x + a, y + b]})
+    return {
+        "name": f"room{robots}-{seed}",
+        "safety_distance": round(rng.uniform(0.42, 0.58), 3),
+        "workspace": {"free": [{"box": [-3, -3, 3, 3]}], "obstacles": shapes},
         "robots": team,
     }
 
