@@ -11,6 +11,7 @@ import shapely
 from planner.support import assert_sound, best, covers, robot, room, swap
 
 from mrp_core.plans.check import Checker
+from mrp_core.plans.front import shortfall
 from mrp_core.plans.plan import Plan
 from mrp_planner import load_scenario
 from mrp_planner.refine.explore import refiner
@@ -123,3 +124,13 @@ def test_the_check_sees_between_samples_and_doubts_the_promised_times():
         "a and b come within 0 at 2.000 s, at (1.5, 1)"
     ]
     assert len(list(checker.faults(replace(head_on, times=np.array([3.69, 3.7]))))) == 2
+
+
+def test_a_front_holds_the_mirror_images_of_its_plans():
+    """Four robots at a door, whose tight ways of passing a short run finds in only one form."""
+    walls = [{"box": [2.8, 0, 3.2, 1.6]}, {"box": [2.8, 2.4, 3.2, 4]}]
+    starts = [[0.5, 1], [0.5, 3], [5.5, 1], [5.5, 3]]
+    robots = [robot(f"r{k}", xy, [6 - xy[0], 4 - xy[1]], 0.2, 1) for k, xy in enumerate(starts)]
+    times = best(room(robots, (0, 0, 6, 4), walls, 0.5), resolutions=[2.0], work=0.6).policy.times
+    images = np.vstack([times[:, order] for order in ([1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0])])
+    assert np.percentile(shortfall(times, images), 90) < 0.01

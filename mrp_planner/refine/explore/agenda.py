@@ -99,6 +99,9 @@ class Agenda:
         if plan is None or reached is None:
             return
         self._variations.record(plan, gained)
+        for image in self._rough.images(plan) if self._rough and gained else ():
+            if (gain := shortfall(self._front.times, image.times[None])[0]) > self._spread / 2:
+                self._hope(Job(Purpose.MIRROR, image, Aim.beating(image.times), image.times), gain)
         times = times_of(reached.refined)
         if (gain := shortfall(times, plan.times[None])[0]) <= self._spread / 2:
             return

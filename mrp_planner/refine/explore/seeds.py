@@ -4,7 +4,7 @@ Refinement pushes them apart, and so finds ways of passing that are too tight fo
 those that no order of priority gives, such as a before b, b before c, and c before a.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from mrp_core.geometry.plane import distances_along, grown, length
 from mrp_core.plans.plan import Plan, TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
+from mrp_planner.refine.explore.mirrors import mirrors_of
 from mrp_planner.solo.task import Task
 
 _BENDS = 40  # tried for each robot
@@ -37,6 +38,8 @@ class RoughSeeds:
         self._routes = [np.asarray(task.route) for task in tasks]
         self._alone = [[_at_full_speed(task, np.asarray(task.route))] for task in tasks]
         self._bends_tried = 0
+        trips = np.array([[task.robot.start, task.robot.goal.middle] for task in tasks])
+        self._mirrors = [] if any(task.model for task in tasks) else list(mirrors_of(trips))
         self._rng = np.random.default_rng(seed)
 
     def straight(self) -> Plan:
@@ -71,6 +74,15 @@ class RoughSeeds:
         kept = self._rng.permutation(count) <= self._rng.integers(max(count - 1, 1))
         paths = [(plan if keep else other).paths[i] for i, keep in enumerate(kept)]
         return Plan.from_paths(np.where(kept, plan.times, other.times), paths)
+
+    def images(self, plan: Plan) -> Iterator[Plan]:
+        """Those of `plan` in each mirror that the walls allow, with the same delays."""
+        alone = np.array([own[0].t[-1] for own in self._alone])
+        for mirror in self._mirrors:
+            image = mirror.image(plan)
+            lines = [shapely.linestrings([*path.xy, path.xy[-1]]) for path in image.paths]
+            if shapely.covers(self._roomy, lines).all():
+                yield Plan.from_paths(image.times + alone - alone[mirror.parts], image.paths)
 
     def flipped(self, plan: Plan) -> Plan | None:
         """`plan` with two robots on each other's other side where they meet, if the walls allow."""
