@@ -63,8 +63,11 @@ def relax(vehicles: Records, walls: WallIndex, points: Records, first: Ints, xy:
         mark_cusps(path, _fixed(path))
         measure_arcs(path)
         measure_curvatures(path)
-        for point in path:
+        for k, point in enumerate(path):
             point.clearance = nearest_wall(walls, point.x, point.y)[0]
+            if k and vehicles[point.robot].path_error:  # it drives the chord that leads there
+                x, y = (path[k - 1].x + point.x) / 2, (path[k - 1].y + point.y) / 2
+                point.clearance = min(point.clearance, nearest_wall(walls, x, y)[0])
 
 
 @subroutine

@@ -32,6 +32,7 @@ LIMITS = {
     "max_curvature": np.inf,
     "tolerance": 0.005,
     "margin": ERROR,
+    "path_error": ERROR,
     "tracking_margin": 0.04,
     "max_cross_track": 0.2,
     "headway": 0.5,
