@@ -69,11 +69,11 @@ def run(load: Callable[[], Scenario], budget: float | None) -> Result:
         return pool.submit(run_here, load, budget).result()
 
 
-def forest(count: int, seed: int) -> Scenario:
-    """Random trips among pillars, with 4 square metres and half a pillar for each robot."""
+def forest(count: int, seed: int, *, is_open: bool = False) -> Scenario:
+    """Random trips, with 4 square metres for each robot, and half a pillar unless it `is_open`."""
     rng, side = np.random.default_rng(seed), round(math.sqrt(4 * count))
     cells = rng.permutation(np.array(list(np.ndindex(side, side))) + 0.5)
-    pillars = [{"box": [*(xy - 0.25), *(xy + 0.25)]} for xy in cells[: count // 2]]
+    pillars = [{"box": [*(xy - 0.25), *(xy + 0.25)]} for xy in cells[: count // 2 * (not is_open)]]
     free = cells[count // 2 :]
     starts, goals = (
         rng.permutation(free)[:count] + rng.uniform(-0.2, 0.2, (count, 2)) for _ in "sg"

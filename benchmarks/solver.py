@@ -31,11 +31,12 @@ def fresh(function: Callable[..., Any], *arguments: Any) -> Any:
 def kernel_seconds(cache: str) -> float:
     """Time to compile the kernels into `cache`, or to load them from it."""
     os.environ["NUMBA_CACHE_DIR"] = cache
-    from mrp_planner.safe.kernels import warm_up, warm_up_the_rest
+    from mrp_planner.safe.kernels import warm_up, warm_up_crowds, warm_up_fronts
 
     began = time.perf_counter()
     warm_up()
-    warm_up_the_rest()
+    warm_up_fronts()
+    warm_up_crowds()
     return time.perf_counter() - began
 
 

@@ -182,7 +182,10 @@ class Run:
         This is for work with long library calls in it. It is left to end in the background.
         While it lasts, the caller is told again and again that the run is `doing` that.
         """
-        future = abandonable(work)
+        return self.result(abandonable(work), doing)
+
+    def result(self, future: Future[_Out], doing: str | None = None) -> _Out:
+        """The same, for work that is already under way."""
         while not wait([future], _WATCH_PERIOD).done:
             self.check()
             if doing:
@@ -211,8 +214,8 @@ class Run:
             self.check()
             if not patient and overdue():
                 return None
-        jobs.remove(job := next(job for job in watched if future(job).done()))
-        return job
+        del jobs[k := next(k for k, job in enumerate(watched) if future(job).done())]
+        return watched[k]
 
     def report(self, doing: str, fraction: float | None = None) -> None:
         """Tell the caller what is under way, and how much of it is done."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,21 @@ from mrp_core.geometry.approach import least_square
 from mrp_core.plans.body_clashes import first_clash
 from mrp_core.scenario.scenario import Scenario
 
+_MOST_SPANS = 48
+
+
+class _Paths(NamedTuple):
+    """samples: [S, 3], those of path a from first[a] on. Time is cut into M spans.
+
+    at: [n, M] the sample that each has last passed as a span begins.
+    boxes: [n, 4, M] the least x and y, and the greatest, that it has in each span.
+    """
+
+    samples: Floats
+    first: Ints
+    at: Ints
+    boxes: Floats
+
 
 def clashes(ones: Sequence[Floats], others: Sequence[Floats], apart: Floats) -> Floats:
     """[C, 3] rows (a, b, distance) for each ones[a] and others[b] that come within apart[a, b].
@@ -19,7 +35,11 @@ def clashes(ones: Sequence[Floats], others: Sequence[Floats], apart: Floats) -> 
     """
     gaps = np.array(apart, float)
     if gaps.size:
-        _lower(*_packed(ones), *_packed(others), gaps)
+        one, other = _packed(ones), _packed(others)
+        count = min(len(one[0]) // len(ones), len(others) // 2, _MOST_SPANS) or 1
+        times = np.linspace(0, max(one[0][:, 0].max(), other[0][:, 0].max()), count + 1)
+        times[-1] = np.inf
+        _lower(_spanned(*one, times), _spanned(*other, times), times, gaps)
     a, b = np.nonzero(gaps < apart)
     return np.column_stack([a, b, gaps[a, b]])
 
@@ -45,44 +65,57 @@ def of_bodies(
     return np.reshape(kept, (-1, 3))
 
 
-def _packed(paths: Sequence[Floats]) -> tuple[Floats, Ints, Floats]:
-    """[S, 3] all the samples, [n + 1] where each path's begin, and [n, 5] its box and top speed."""
-    samples, first = np.concatenate(paths), np.cumsum([0, *map(len, paths)])
-    samples = np.ascontiguousarray(samples[:, :3])
-    steps = np.diff(samples, axis=0, append=samples[-1:])
-    steps[first[1:] - 1] = 1, 0, 0
-    facts = np.column_stack([-samples[:, 1:], samples[:, 1:], np.hypot(*steps.T[1:]) / steps[:, 0]])
-    return samples, first, np.maximum.reduceat(facts, first[:-1])
+def _packed(paths: Sequence[Floats]) -> tuple[Floats, Ints]:
+    samples = np.ascontiguousarray(np.concatenate(paths)[:, :3], float)
+    return samples, np.cumsum([0, *map(len, paths)])
+
+
+def _spanned(samples: Floats, first: Ints, times: Floats) -> _Paths:
+    count, spans = len(first) - 1, len(times) - 1
+    paths = _Paths(samples, first, np.empty((count, spans), np.int64), np.empty((count, 4, spans)))
+    _fill_boxes(paths, times)
+    return paths
 
 
 @kernel
-def _lower(
-    one: Floats, one_first: Ints, one_box: Floats, other: Floats, other_first: Ints,
-    other_box: Floats, gaps: Floats,
-) -> None:  # fmt: skip
+def _fill_boxes(paths: _Paths, times: Floats) -> None:
+    samples = paths.samples
+    for a in range(len(paths.at)):
+        k, last, box = paths.first[a], paths.first[a + 1] - 1, paths.boxes[a]
+        x, y = samples[k, 1], samples[k, 2]
+        for m in range(len(times) - 1):
+            paths.at[a, m], box[0, m], box[1, m], box[2, m], box[3, m] = k, x, y, x, y
+            is_within = True
+            while is_within:
+                is_within = k < last and samples[k + 1, 0] <= times[m + 1]
+                k += is_within
+                x, y = _moving(samples, k, last, samples[k, 0] if is_within else times[m + 1])[:2]
+                box[0, m], box[1, m] = min(box[0, m], x), min(box[1, m], y)
+                box[2, m], box[3, m] = max(box[2, m], x), max(box[3, m], y)
+
+
+@kernel
+def _lower(one: _Paths, other: _Paths, times: Floats, gaps: Floats) -> None:
     """Lower each of `gaps` to the least distance of its pair, where that is less."""
     for a in range(gaps.shape[0]):
         for b in range(gaps.shape[1]):
-            p, q, gap = one_box[a], other_box[b], gaps[a, b]
-            if gap <= 0 or -min(p[0] + q[2], p[2] + q[0], p[1] + q[3], p[3] + q[1]) >= gap:
-                continue
-            k = one_first[a]
-            last_k = one_first[a + 1] - 1
-            m = other_first[b]
-            last_m = other_first[b + 1] - 1
-            now = 0.0
-            while now < math.inf:
-                while k < last_k and one[k + 1, 0] <= now:
-                    k += 1
-                while m < last_m and other[m + 1, 0] <= now:
-                    m += 1
-                x, y, ux, uy, until = _moving(one, k, last_k, now)
-                bx, by, wx, wy, other_until = _moving(other, m, last_m, now)
-                x, y, until = x - bx, y - by, min(until, other_until)
-                square = least_square(x, y, ux - wx, uy - wy, until - now)
-                gap = math.sqrt(square) if square < gap * gap else gap
-                # Until they could have closed the distance at top speed, there is nothing to see.
-                now = max(until, now + (math.sqrt(x * x + y * y) - gap) / (p[4] + q[4] + 1e-300))
+            p, q, gap = one.boxes[a], other.boxes[b], gaps[a, b]
+            for span in range(len(times) - 1 if gap > 0 else 0):
+                across = max(p[0, span] - q[2, span], q[0, span] - p[2, span])
+                if max(across, p[1, span] - q[3, span], q[1, span] - p[3, span]) >= gap:
+                    continue
+                k, last_k = one.at[a, span], one.first[a + 1] - 1
+                m, last_m, now = other.at[b, span], other.first[b + 1] - 1, times[span]
+                while now < times[span + 1]:
+                    while k < last_k and one.samples[k + 1, 0] <= now:
+                        k += 1
+                    while m < last_m and other.samples[m + 1, 0] <= now:
+                        m += 1
+                    x, y, ux, uy, until = _moving(one.samples, k, last_k, now)
+                    bx, by, wx, wy, other_until = _moving(other.samples, m, last_m, now)
+                    until = min(until, other_until)
+                    square = least_square(x - bx, y - by, ux - wx, uy - wy, until - now)
+                    gap, now = math.sqrt(square) if square < gap * gap else gap, until
             gaps[a, b] = gap
 
 

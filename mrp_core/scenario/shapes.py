@@ -11,6 +11,7 @@ from mrp_core.files.schema import Number, Section
 
 MAX_POLYGON_CORNERS = 10_000
 _QUARTER_SEGMENTS = 32  # a circle is a 128-gon, within 0.03% of its radius
+_UNIT_CIRCLE = shapely.get_coordinates(shapely.Point(0, 0).buffer(1, quad_segs=_QUARTER_SEGMENTS))
 
 
 class Shape(Section):
@@ -56,7 +57,7 @@ class Shape(Section):
             x, y, radius = self.circle
             if outer:
                 radius /= math.cos(math.pi / (4 * _QUARTER_SEGMENTS))
-            return shapely.Point(x, y).buffer(radius, quad_segs=_QUARTER_SEGMENTS)
+            return shapely.polygons(radius * _UNIT_CIRCLE + (x, y))
         return shapely.Polygon(self.polygon)
 
 

@@ -8,17 +8,16 @@ from scipy.spatial import KDTree
 from mrp_core.arrays import Floats, Ints
 from mrp_core.geometry.cells import Cells
 from mrp_core.geometry.plane import length
-from mrp_planner.crowd.lanes import distances_by_lanes
+from mrp_planner.crowd.lanes import Lanes
 from mrp_planner.crowd.pushing import MOST_MOVES, PUSHER, Crowd
 from mrp_planner.crowd.sites import sites
 from mrp_planner.roadmap.graph import REACH, Roadmaps, end_to_end, vertices
 from mrp_planner.roadmap.outline import QUARTER_TURN
+from mrp_planner.roadmap.sweeping import Sweeps
 from mrp_planner.roadmap.walls import GRAZE
 from mrp_planner.search.labels import Labels
 from mrp_planner.search.moves import IN_GOAL, Problem, survey
 from mrp_planner.search.team import Team
-
-_FEWEST_IN_LANES = 30
 
 
 class Board:
@@ -58,14 +57,15 @@ class Board:
         """Fill in the crowd's distances to go: by one-way `lanes`, or else the shortest."""
         problem, crowd, pushers = self._problem, self.crowd, self.crowd.pushers
         robots, offset, plain = problem.robots, problem.maps.offset, pushers["fixed"] == 0
-        for b, base in enumerate(offset[:-1] if lanes else ()):
-            own = plain & (robots["body"] == b) & (robots["cosine"] < -1)
-            if own.sum() >= _FEWEST_IN_LANES:
+        for b, base in enumerate(offset[:-1]):
+            own = np.flatnonzero(plain & (robots["body"] == b) & (robots["cosine"] < -1))
+            if len(own):
                 xy, first = crowd.xy[base : offset[b + 1]], crowd.first[base : offset[b + 1] + 1]
-                graph = xy, first - first[0], crowd.heads[first[0] : first[-1]] - base
-                starts, goals = pushers["now"][own] - base, pushers["goal"][own] - base
-                crowd.to_go[own, : len(xy)] = distances_by_lanes(*graph, starts, goals, halt)
-                plain &= ~own
+                traffic = Lanes(Sweeps(xy, first, crowd.heads - base), halt)
+                if lanes:
+                    traffic.choose(pushers["now"][own] - base, pushers["goal"][own] - base)
+                traffic.fill(crowd.to_go, own, pushers["goal"][own] - base)
+                plain[own] = False
         labels = Labels.for_problem(problem, halt)
         for i in np.flatnonzero(plain).tolist():
             if not halt[0]:
@@ -74,14 +74,19 @@ class Board:
 
 def _spots(team: Team, fixed: Collection[int], order: Ints) -> Floats:
     """[N, 2] a place in each goal, well inside it and, if it can be, clear of the others'."""
-    spots = np.full_like(team.starts, np.inf)
-    spots[list(fixed)] = team.starts[list(fixed)]
-    for i in order:
-        points = team.points[i][team.points[i][:, IN_GOAL] > 0, :IN_GOAL][::-1]
-        if i not in fixed:
-            points = points if len(points) else team.starts[i, None]
-            spare = (length(points[:, None] - spots) - team.separations[i]).min(axis=1)
-            spots[i] = points[np.argmax(np.minimum(spare, -GRAZE))]
+    choices = [points[points[:, IN_GOAL] > 0, :IN_GOAL][::-1] for points in team.points]
+    for i, points in enumerate(choices):
+        choices[i] = points if len(points) and i not in fixed else team.starts[i, None]
+    firsts = np.array([points[0] for points in choices])
+    owners = np.repeat(np.arange(len(choices)), list(map(len, choices)))
+    everywhere = np.concatenate(choices)
+    pairs = owners[KDTree(everywhere).query_pairs(team.separations.max(), output_type="ndarray")]
+    is_open = np.isin(np.arange(len(choices)), pairs[pairs[:, 0] != pairs[:, 1]])
+    is_open[list(fixed)] = False
+    spots = np.where(is_open[:, None], np.inf, firsts)
+    for i in order[is_open[order]]:
+        spare = (length(choices[i][:, None] - spots) - team.separations[i]).min(axis=1)
+        spots[i] = choices[i][np.argmax(np.minimum(spare, -GRAZE))]
     return spots
 
 

@@ -1,43 +1,69 @@
-"""Distances to go under which single-file passages settle into one-way lanes."""
+"""Distances to go under which a crowd spreads out, and passages settle into one-way lanes."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from mrp_core.arrays import Floats, Ints
-from mrp_core.geometry.plane import length
+from mrp_core.compiled import kernel
+from mrp_planner.roadmap.sweeping import ROW, Sweeps, copy_rows
 
-_AGAINST = 3.0  # a passage costs this many times more if all its traffic comes the other way
-_BATCHES = 40
+# An edge costs so many times more: if all its traffic comes the other way, in single file and
+# elsewhere; and if its end has the mean number of visits.
+_AGAINST_IN_FILE, _AGAINST, _BUSY = 3.0, 0.1, 0.3
 
 
-def distances_by_lanes(
-    xy: Floats, first: Ints, heads: Ints, starts: Ints, goals: Ints, halt: Ints
-) -> Floats:
-    """[n, V] costs to each of `goals` [n], on the graph of sites with sorted `heads`.
+class Lanes:
+    """The traffic along each edge of a graph of sites, whose `heads` are sorted."""
 
-    The robots choose routes from `starts` [n] a few at a time, and avoid meeting those before.
-    """
-    size, degree = len(xy), np.diff(first)
-    tails = np.repeat(np.arange(size), degree)
-    edges, lengths = tails * size + heads, length(xy[heads] - xy[tails])
-    back = np.searchsorted(edges, heads * size + tails)
-    narrow, flow = np.minimum(degree[tails], degree[heads]) <= 2, np.zeros(len(edges))
+    def __init__(self, graph: Sweeps, halt: Ints) -> None:
+        self._graph, self._halt = graph, halt
+        tails, heads, degree = graph.tails, graph.heads.astype(np.int64), np.diff(graph.first)
+        self._back = np.searchsorted(tails * len(degree) + heads, heads * len(degree) + tails)
+        is_narrow = np.minimum(degree[tails], degree[heads]) <= 2
+        self._against = np.where(is_narrow, _AGAINST_IN_FILE, _AGAINST)
+        self._flow = np.zeros(len(heads))
 
-    def backwards() -> sparse.csr_matrix:
-        costs = lengths * (1 + _AGAINST * narrow * flow[back] / (flow + flow[back] + 1))
-        return sparse.csr_matrix((costs[back], heads, first), (size, size))
+    def choose(self, starts: Ints, goals: Ints) -> None:
+        """Route robots from `starts` [n], a few at a time, each to avoid meeting those before."""
+        graph, count = self._graph, len(goals)
+        for batch in np.array_split(np.arange(count), max(min(ROW, count), -(-count // ROW))):
+            costs = self._costs()
+            to_go = self._swept(costs, goals[batch])
+            _follow(graph.first, graph.heads, costs, to_go, starts[batch], self._flow)
 
-    batches = np.array_split(np.arange(len(starts)), min(_BATCHES, len(starts)))
-    for batch in (batch for batch in batches if not halt[0]):
-        onward = csgraph.dijkstra(backwards(), indices=goals[batch], return_predecessors=True)[1]
-        robots, here = np.arange(len(batch)), starts[batch].astype(np.int64)
-        while len(robots):
-            after = onward[robots, here].astype(np.int64)
-            robots, here, after = (part[after >= 0] for part in (robots, here, after))
-            np.add.at(flow, np.searchsorted(edges, here * size + after), 1)
-            here = after
-    costs, found = backwards(), np.zeros((len(goals), size), np.float32)
-    for batch in (batch for batch in batches if not halt[0]):
-        found[batch] = csgraph.dijkstra(costs, indices=goals[batch])
-    return found
+    def fill(self, to_go: Floats, robots: Ints, goals: Ints) -> None:
+        """Set those rows of `to_go` [N, V or more] to the costs from each site to their `goals`."""
+        costs = self._costs()
+        for k in range(0, len(robots), ROW):
+            copy_rows(self._swept(costs, goals[k : k + ROW]), robots[k : k + ROW], to_go)
+
+    def _costs(self) -> Floats:
+        graph, flow = self._graph, self._flow
+        against, visits = (
+            flow[self._back] / (flow + flow[self._back] + 1),
+            np.bincount(graph.heads, flow),
+        )
+        busy = visits[graph.heads] / max(visits.mean(), 1.0) if len(visits) else 0.0
+        return (graph.lengths * (1 + self._against * against + _BUSY * busy)).astype(np.float32)
+
+    def _swept(self, costs: Floats, goals: Ints) -> Floats:
+        to_go = self._graph.unreached()
+        to_go[goals, np.arange(len(goals))] = 0
+        self._graph.lower(to_go, costs, self._halt)
+        return to_go
+
+
+@kernel
+def _follow(
+    first: Ints, heads: Ints, costs: Floats, to_go: Floats, starts: Ints, flow: Floats
+) -> None:
+    """Add each robot's cheapest route to the `flow` of the edges."""
+    for k in range(len(starts)):
+        v, best = int(starts[k]), 0
+        while best >= 0:
+            best, least = -1, np.inf
+            for e in range(first[v], first[v + 1]):
+                rest = to_go[heads[e], k]
+                if rest < to_go[v, k] and costs[e] + rest < least:
+                    best, least = e, costs[e] + rest
+            if best >= 0:
+                flow[best], v = flow[best] + 1, int(heads[best])

@@ -1,19 +1,19 @@
 """A roadmap thinned to sites, each with about enough room for one robot."""
 
-import heapq
 import itertools
-from collections import defaultdict
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from mrp_core.arrays import Floats, Ints
+from mrp_core.arrays import Bools, Floats, Ints, Records
+from mrp_core.compiled import kernel
 from mrp_core.geometry.cells import Cells
 from mrp_core.geometry.plane import length
 from mrp_planner.roadmap.floorplan import Floorplan
 from mrp_planner.roadmap.graph import Graph, joined, thinned
+from mrp_planner.roadmap.heap import MOVE, pop, push
 from mrp_planner.roadmap.walls import all_clear
 
 _DETOUR = 1.9  # an edge is left out if shorter ones make the trip within this factor
@@ -44,8 +44,8 @@ def sites(
     links, parent = _adjacent(matrix, tree.query(thinned(np.vstack([needed, spare]), gaps))[1])
     room, edges = floorplan.bodies[b].room, []
     straight = all_clear(floorplan.walls, b, room, dense.xy[links[:, 0]], dense.xy[links[:, 1]])
-    for (one, other, u, v), is_clear in zip(links.tolist(), straight, strict=True):
-        rest = [one, other] if is_clear else [*_back(parent, u)[::-1], *_back(parent, v)]
+    for u, v in links[~straight, 2:].tolist():
+        rest = [*_back(parent, u)[::-1], *_back(parent, v)]
         while len(rest) > 2:  # on to the furthest vertex in sight
             ahead = dense.xy[rest[1:]]
             here = np.broadcast_to(dense.xy[rest[0]], ahead.shape)
@@ -55,9 +55,10 @@ def sites(
             edges.append((rest[0], rest[seen]))
             rest = rest[seen:]
         edges += itertools.pairwise(rest)
-    pairs = np.array(edges, np.int64).reshape(-1, 2)
+    pairs = np.vstack([links[straight, :2], np.array(edges, np.int64).reshape(-1, 2)])
     kept = np.union1d(pairs, np.flatnonzero(parent == -1))
-    tails, heads = np.unique(np.searchsorted(kept, np.vstack([pairs, pairs[:, ::-1]])), axis=0).T
+    both_ways = np.searchsorted(kept, np.vstack([pairs, pairs[:, ::-1]]))
+    tails, heads = np.divmod(np.unique(both_ways @ [len(kept), 1]), len(kept))
     first = np.searchsorted(tails, np.arange(len(kept) + 1))
     return Graph(dense.xy[kept], dense.cell[kept], first, heads.astype(np.int32), cells, _SAME)
 
@@ -75,28 +76,34 @@ def _adjacent(matrix: sparse.csr_matrix, sources: Ints) -> tuple[Ints, Ints]:
     border, trips = border[np.argsort(trips, kind="stable")], np.sort(trips)
     ends = np.column_stack([owner[tails], owner[heads], tails, heads])[border].astype(np.int64)
     shortest = np.sort(np.unique(ends[:, 0] * size + ends[:, 1], return_index=True)[1])
-    near: dict[int, dict[int, float]] = defaultdict(dict)
-    links = []
-    for link, trip in zip(ends[shortest].tolist(), trips[shortest].tolist(), strict=True):
-        one, other = link[:2]
-        if not _within(near, one, other, _DETOUR * trip):
-            near[one][other] = near[other][one] = trip
-            links.append(link)
-    return np.array(links, np.int64).reshape(-1, 4), parent
+    links, kept = ends[shortest], np.zeros(len(shortest), np.bool_)
+    last, before = np.full(size, -1), np.empty(2 * len(links), np.int64)
+    scratch = last, before, np.full(size, -1), np.empty(2 * len(links) + 1, MOVE)
+    _span(links[:, :2].ravel(), trips[shortest], kept, *scratch)
+    return links[kept], parent
 
 
-def _within(near: dict[int, dict[int, float]], one: int, other: int, most: float) -> bool:
-    """Whether the edges `near` lead from `one` to `other` in a length of `most`."""
-    queue, seen = [(0.0, one)], set()
-    while queue:
-        so_far, v = heapq.heappop(queue)
-        if so_far + near[v].get(other, np.inf) <= most:
-            return True
-        seen.add(v)
-        for w, step in near[v].items():
-            if w not in seen and so_far + step < most:
-                heapq.heappush(queue, (so_far + step, w))
-    return False
+@kernel
+def _span(
+    ends: Ints, trips: Floats, kept: Bools, last: Ints, before: Ints, seen: Ints, heap: Records
+) -> None:
+    """The greedy spanner. Link n, of rising `trips`, goes between ends[2 n] and ends[2 n + 1].
+
+    A vertex's kept links are a list through `before`, from its `last`.
+    """
+    for n in range(len(trips)):
+        size, kept[n] = push(heap, 0, 0.0, 0.0, 0, ends[2 * n]), True
+        while size and kept[n]:
+            so_far, _, _, v = pop(heap, size)
+            size, e, seen[v] = size - 1, -1 if seen[v] == n else last[v], n
+            while e >= 0:
+                w, far = ends[e ^ 1], so_far + trips[e >> 1]
+                if far <= _DETOUR * trips[n] and seen[w] != n:
+                    kept[n] &= w != ends[2 * n + 1]
+                    size = push(heap, size, far, 0.0, 0, w)
+                e = before[e]
+        for e in range(2 * n, 2 * n + 2 * kept[n]):
+            before[e], last[ends[e]] = last[ends[e]], e
 
 
 def _back(parent: Ints, v: int) -> list[int]:

@@ -7,34 +7,43 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from mrp_core.arrays import Ints
+from mrp_core.arrays import Floats, Ints
 from mrp_core.plans.clashes import clashes
 from mrp_core.plans.front import Front
 from mrp_core.plans.plan import Plan, TimedPath
+from mrp_planner.clock import Clock
 from mrp_planner.refine.aim import Aim
 from mrp_planner.refine.optimise import optimise
 from mrp_planner.refine.pose import Poser
 from mrp_planner.run import Run
 
-_WHOLE, _GROUP = 16, 6  # robots in a team that is refined all at once, and in a group of any other
+_GROUP = 6  # robots
 _SETTLED = 2e-4  # a sweep that gains less than this share of the cost is the last of its kind
 _GRACE = 0.1  # seconds
-_SECONDS = 0.004  # about what one robot alone takes
+_WORK, _GROWTH = (
+    6_000,
+    1.8,
+)  # moves of a search that n robots are worth: so many times n to this power
 
 
 class Polisher:
-    """Improves `plan` for the preference of `front`. `work` counts the seconds that should take."""
+    """Improves `plan` for the preference of `front`."""
 
-    def __init__(self, front: Front, plan: Plan, run: Run) -> None:
-        self.plan, self.work = plan, 0.0
+    def __init__(self, front: Front, plan: Plan, run: Run, clock: Clock) -> None:
+        self.plan, self._clock = plan, clock
         self._checker, self._solo_times, self._run = front.checker, front.solo_times, run
         self._movable = np.array([r.model.can.pivots for r in front.checker.scenario.robots])
         self._aim = Aim.preferring(front.preference, front.solo_times)
         self._poser, self._rng = Poser(front.checker.scenario), np.random.default_rng(run.seed)
 
+    @property
+    def times(self) -> Floats:
+        """[N] those of its plan."""
+        return self.plan.times
+
     def improve(self, left: Callable[[], float]) -> Iterator[None]:
-        """Yield after each optimisation, until none gains or no seconds are `left()`."""
-        run, groups, halt = self._run, self._groups(), np.zeros(1, np.uint8)
+        """Yield after each optimisation, until none gains or no time is `left()`."""
+        run, groups, halt = self._run, self._groups(left()), np.zeros(1, np.uint8)
         jobs: deque[tuple[list[int], Future[Plan | None]]] = deque()
 
         def overdue() -> bool:
@@ -58,7 +67,7 @@ class Polisher:
 
     def _begin(self, group: list[int], halt: Ints) -> Future[Plan | None]:
         problem, workers = self._poser.pose(self.plan, self._aim, group), self._run.workers
-        self.work += _SECONDS * len(group) ** 1.8
+        self._clock.charge(_WORK * len(group) ** _GROWTH)
         if workers.local or len(group) > 1:
             return workers.submit(optimise, problem, halt)
         done: Future[Plan | None] = Future()  # one robot takes longer to send than to refine
@@ -74,9 +83,9 @@ class Polisher:
         if self._aim.cost(plan.times) <= self._cost and self._checker.passes(plan):
             self.plan = plan
 
-    def _groups(self) -> Iterator[list[int]]:
-        """Sweeps of single robots, which gain most for their time, and then of neighbours."""
-        if len(self.plan.times) <= _WHOLE and self._movable.all():
+    def _groups(self, time: float) -> Iterator[list[int]]:
+        """The whole team, if there is time; then sweeps of single robots, and of neighbours."""
+        if _WORK * len(self.times) ** _GROWTH < time * self._clock.speed and self._movable.all():
             yield list(range(len(self.plan.times)))
         for size in itertools.chain([1, 1], itertools.cycle([_GROUP, 1])):
             before, times, done = self._cost, self.plan.times, set[int]()

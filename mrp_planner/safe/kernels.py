@@ -11,8 +11,10 @@ from mrp_core.plans.check import Checker
 from mrp_core.scenario.load import load_scenario
 from mrp_core.scenario.scenario import Scenario
 from mrp_planner.compiling import meanwhile
+from mrp_planner.roadmap.sweeping import ROW
 from mrp_planner.run import Run
 from mrp_planner.search.first_plan import FirstPlan
+from mrp_planner.search.moves import survey_together
 from mrp_planner.search.neighbourhoods import COST_WEIGHT, meetings
 from mrp_planner.search.shortener import shorten
 from mrp_planner.search.team import Team
@@ -42,6 +44,7 @@ def _warm_up_poses() -> None:
 def _search_once(scenario: Scenario) -> tuple[Team, list[Floats]]:
     team, checker, halt = Team(scenario), Checker(scenario), np.zeros(1, np.uint8)
     solo_times(scenario)
+    survey_together(team.problem(0), np.zeros(ROW, np.int64), np.empty(1000, np.int32), halt)
     paths = FirstPlan(team, [None] * 2, [0, 1], halt).attempt() or []
     checker.passes(checker.timed_paths(team.timed_paths(paths)))
     walk(team, paths, [Round(np.ones(2, COST_WEIGHT), np.arange(2), 0, 1)], halt)
@@ -77,12 +80,6 @@ def warm_up_fronts() -> None:
 
 
 @functools.cache
-def warm_up_the_rest() -> None:
-    """Load all the kernels that a first plan by priority does without."""
-    warm_up_fronts()
-    warm_up_crowds()
-
-
 def warm_up_crowds() -> None:
     """Load the kernels of plans in lockstep."""
     from mrp_planner.crowd.lockstep import in_lockstep

@@ -3,46 +3,52 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mrp_core.arrays import Floats
+from mrp_core.plans.front import Front
 from mrp_core.plans.plan import Plan
 from mrp_core.plans.preference import Preference
+from mrp_planner.clock import Clock
+from mrp_planner.refine.aim import Aim
 from mrp_planner.refine.polisher import Polisher
 from mrp_planner.run import Interrupted, Run, Settings
 from mrp_planner.safe.first_stage import FirstStage
-from mrp_planner.search.improver import MOVES_A_SECOND, Improver
+from mrp_planner.safe.gains import Gains
+from mrp_planner.search.improver import Improver
 from mrp_planner.search.shortener import Shortener
-from mrp_planner.search.sipp import CROWD
 from mrp_planner.search.walk import arrivals, cost_weights, in_order
 from mrp_planner.snapshot import Method
 
 _FEW = 8  # in a team of up to this many, each robot's own best is among the alternatives
 _SEEDING = 10_000  # moves for each robot of a team that goes on to its whole front
+_UNBUDGETED = 0.15  # with no budget, time for each robot, and for ten more, up to 300
 _CYCLES = 4  # each cycle is this many times as long as the last
-_UNBUDGETED = 0.1  # with no budget, seconds of work for each robot, and for ten more, up to 300
-_CHECK = 0.0003  # seconds for each robot that the exact check of a new plan takes
-_ORDERING = 0.5  # the share of a small team's time that goes to other orders of priority
+# Shares of a cycle: the most for refinement; its trial; other orders of priority; other preferences
+_REFINING, _TRIAL, _ORDERING, _VARYING = 0.35, 0.04, 0.5, 0.03
 _REPEATS = 4  # tries for each order, after which more add little
-_REFINED = 0.008  # about the share of the cost that refinement gains
+_OFFERS = 20  # plans are offered so seldom that their checks take one part in this many
 
 
 class SampleFront:
     """Offers `front` the preferred plan, ever better, and the plans of other preferences."""
 
-    def __init__(self, first: FirstStage, settings: Settings, run: Run) -> None:
-        self._front, self._team, self._paths = first.front, first.team, first.paths
-        self._settings, self._run = settings, run
-        front, scenario, count = self._front, self._team.scenario, len(self._paths)
-        self._timed = list(zip(self._paths, front.preferred.paths, strict=True))
+    def __init__(self, front: Front, first: FirstStage, settings: Settings, run: Run) -> None:
+        self._front, self._first, self._team = front, first, first.team
+        self._run, self._clock = run, Clock(run)
+        scenario, count = first.team.scenario, len(first.paths)
+        self._refines = settings.refine and (scenario.is_plain or scenario.has_headings)
+        self._cost = Aim.preferring(front.preference, front.solo_times).cost
+        self._timed = list(zip(first.paths, front.preferred.paths, strict=True))
         self._samples = WeakKeyDictionary((path, samples) for samples, path in self._timed)
         self._keeps_all = not scenario.is_plain and count <= _FEW  # since it gets no whole front
         self._ordered = 0  # how many orders of priority have been tried
-        self._work = 0.0  # seconds that the work so far should have taken one core
-        self._next_offer = 0.0
+        self._checking = first.checking * self._clock.is_timed  # the longest that an offer took
+        self._offered = self._clock.now
         texts = ["sum", "makespan", "fair"]
         texts += [f"first:{name}" for name in scenario.names if count <= _FEW]
         texts = [text for text in texts if text != front.preference.text]
@@ -50,134 +56,134 @@ class SampleFront:
 
     def seed(self) -> bool:
         """Improve the first plan briefly, as a start for a whole front. Whether that gained."""
-        front, count = self._front, len(self._paths)
-        self._run.unless_over(lambda: self._team.add_routes(range(count)))
-        improver = Improver(self._team, self._paths, front.preference, front.solo_times, self._run)
-        deque(improver.improve(lambda: _SEEDING * count - improver.work), 0)
-        return front.offer(self._plan(improver.best))
+        paths, clock = self._first.paths, self._clock
+        self._run.unless_over(lambda: self._team.add_routes(range(len(paths))))
+        with self._improver(paths, self._front.preference) as search:
+            deque(search.improve(lambda: (_SEEDING * len(paths) - search.work) / clock.speed), 0)
+        return self._front.offer(self._plan(search.best.paths))
 
     def steps(self) -> Iterator[Method]:
         """Yield now and then as the front improves, until the budget or a fixed work is spent.
 
         Refined paths are too tight for search to better. So search keeps a plan of its own, which
         is refined at the end of ever longer cycles, the last of which ends with the budget.
-        Convex steps know no zones, so discs among zones have only search.
+        Refinement gets as long as it gained faster, last time, than search now does.
         """
-        front, run, count, scenario = self._front, self._run, len(self._paths), self._team.scenario
-        last = (
-            run.budget
-            if math.isfinite(run.budget)
-            else run.work * _UNBUDGETED * min(10 + count, 300)
-        )
-        cycles = int(math.log(max(last / max(count / 8, 1.0, self._now), 1.0), _CYCLES))
-        search = Improver(self._team, self._paths, front.preference, front.solo_times, run)
-        turning = bool(np.isfinite(self._team.robots["turn_rate"]).any())  # so it gains far more
-        for end in (last / _CYCLES**k for k in range(cycles, -1, -1)):
-            if self._keeps_all:
-                yield from self._orders(self._now + _ORDERING * (end - self._now))
-                search.consider(self._adopt(front.preferred))
-            span = max(end - self._now, 0.0)
-            varying = min(0.04 * span, 0.2 + 0.001 * count + 0.005 * span) if end == last else 0.0
-            refining = 0.4 * span if turning else min(0.25 * span, 1.2 + 0.008 * count + span / 20)
-            refining *= self._settings.refine and (scenario.is_plain or scenario.has_headings)
-            end -= 0.01 * span + varying + _CHECK * count * (end == last)
-            yield from self._search(search, end - 2 * refining, conclude=False)
-            before = arrivals(search.best).sum()
-            yield from self._search(search, end - refining, conclude=False)
-            # In a crowd, search may still be gaining more in that time than anything else would.
-            gaining = count > CROWD and arrivals(search.best).sum() < (1 - _REFINED) * before
-            if refining and (turning or not gaining):
-                yield from self._offer("search", self._plan(search.best))
-                yield from self._refine(search.best, end)
-            else:
-                yield from self._search(search, end + varying * gaining / 2)
-            if self._unbeatable:
-                return
-        for k, preference in enumerate(self._others):
-            paths = self._adopt(front.preferred)
-            other = Improver(self._team, paths, preference, front.solo_times, run)
-            share = (last - 0.01 * span - self._now) / (len(self._others) - k)
-            yield from self._search(other, self._now + min(share, max(varying, 0.1)))
+        front, run, clock, first = self._front, self._run, self._clock, self._first
+        unbudgeted = run.work * _UNBUDGETED * min(10 + len(first.paths), 300)
+        last = run.budget if clock.is_timed else unbudgeted
+        cycles = int(math.log(max(last / max(1.5 * clock.now, 1.0), 1.0), _CYCLES))
+        afresh, refined = not first.search.has_tried_priorities, None
+        with self._improver(first.paths, front.preference, afresh=afresh) as search:
+            searched = Gains(float(self._cost(search.best.times)))
+            for end in (last / _CYCLES**k for k in range(cycles, -1, -1)):
+                if self._keeps_all:
+                    yield from self._orders(clock.now + _ORDERING * (end - clock.now))
+                    search.consider(self._adopt(front.preferred))
+                span, is_last = max(end - clock.now, 0.0), end == last
+                end -= is_last * (_VARYING * span + self._checking)
 
-    @property
-    def _now(self) -> float:
-        """The clock; or with no budget the work done, so that every machine does the same."""
-        run = self._run
-        return run.elapsed if math.isfinite(run.budget) else self._work / run.lanes
+                def refining(span: float = span, known: Gains | None = refined) -> float:
+                    wanted = known.worth(searched.rate) if known else math.inf
+                    return min(wanted, _REFINING * span) * self._refines
+
+                yield from self._search(search, lambda end=end: end - refining(), searched)  # type: ignore[misc]
+                if refining() or (self._refines and not is_last):
+                    patience = math.inf if is_last else _TRIAL * span
+                    end = max(end, clock.now + _TRIAL * span * (not is_last))
+                    refined = Gains(float(self._cost(search.best.times)))
+                    yield from self._refine(
+                        search.best.paths, end, refined, searched.rate, patience
+                    )
+                if self._unbeatable:
+                    return
+        for k, preference in enumerate(self._others):
+            share = (last - self._checking - clock.now) / (len(self._others) - k)
+            until = clock.now + (share if clock.is_timed else _VARYING * span / len(self._others))
+            with self._improver(self._adopt(front.preferred), preference) as other:
+                yield from self._search(other, lambda until=until: until, Gains(0.0))  # type: ignore[misc]
 
     @property
     def _unbeatable(self) -> bool:
         return bool((self._front.times <= self._front.solo_times * 1.001 + 2e-3).all(axis=1).any())
 
-    def _search(self, search: Improver, until: float, *, conclude: bool = True) -> Iterator[Method]:
-        def left() -> float:
-            self._work, search.work = self._work + search.work / MOVES_A_SECOND, 0
-            return (until - self._now) * MOVES_A_SECOND
+    def _improver(
+        self, paths: Sequence[Floats], preference: Preference, *, afresh: bool = False
+    ) -> closing[Improver]:
+        solo, run = self._front.solo_times, self._run
+        return closing(
+            Improver(self._team, paths, preference, solo, run, self._clock, afresh=afresh)
+        )
 
-        yield from self._offering("search", search.improve(left), lambda: self._plan(search.best))
-        if conclude:
-            yield from self._offer("search", self._plan(search.best))
+    def _search(
+        self, search: Improver, until: Callable[[], float], gains: Gains
+    ) -> Iterator[Method]:
+        work = (search.best.times for _ in search.improve(lambda: until() - self._clock.now))
+        return self._offering("search", work, lambda: self._plan(search.best.paths), gains)
 
     def _orders(self, until: float) -> Iterator[Method]:
         """Plans by priority, in ever other orders, each of which may be a point of the front."""
-        run, count, team = self._run, len(self._paths), self._team
-
-        before = self._front.plans
-        while self._now < until and self._ordered < _REPEATS * math.factorial(count):
+        run, count, team, before = self._run, len(self._timed), self._team, self._front.plans
+        while self._clock.now < until and self._ordered < _REPEATS * math.factorial(count):
             seed, self._ordered = self._ordered + run.seed * count, self._ordered + 1
             order = np.random.default_rng(seed).permutation(count).tolist()
             order.sort(key=lambda i: i != seed % count)  # each robot is first in its turn
             paths, work = run.unless_over(partial(in_order, team, order, seed, run.halt))
-            self._work += run.lanes * work / MOVES_A_SECOND
+            self._clock.charge(run.lanes * work)
             if paths:
                 self._front.offer(self._plan(paths))
         if self._front.plans != before:
             yield "search"
 
-    def _refine(self, paths: Sequence[Floats], until: float) -> Iterator[Method]:
+    def _refine(
+        self, paths: Sequence[Floats], until: float, gains: Gains, rival: float, patience: float
+    ) -> Iterator[Method]:
+        """Refine, unless that has gained less than at the `rival` rate for so long."""
+        refiner = self._refiner(paths)
+
         def left() -> float:
-            self._work, refiner.work = self._work + refiner.work, 0.0
-            return until - self._now
+            return min(until - self._clock.now, patience - gains.since_it_paid(rival))
 
         def best() -> Plan:
             return self._plan(refiner.paths) if isinstance(refiner, Shortener) else refiner.plan
 
-        refiner = self._refiner(paths)
-        yield from self._offering("refinement", refiner.improve(left), best)
-        yield from self._offer("refinement", best())
+        work = (refiner.times for _ in refiner.improve(left))
+        yield from self._offering("refinement", work, best, gains)
+        gains.is_done = left() > 0
 
     def _refiner(self, paths: Sequence[Floats]) -> Polisher | Shortener:
         front = self._front
         if not self._team.scenario.has_headings:
-            return Polisher(front, self._plan(paths), self._run)
+            return Polisher(front, self._plan(paths), self._run, self._clock)
         weights = cost_weights(front.preference, arrivals(paths), front.solo_times)
-        return Shortener(self._team, paths, weights, self._run)
+        return Shortener(self._team, paths, weights, self._run, self._clock)
 
     def _offering(
-        self, method: Method, work: Iterator[object], best: Callable[[], Plan]
+        self, method: Method, work: Iterator[Floats], best: Callable[[], Plan], gains: Gains
     ) -> Iterator[Method]:
-        """Do `work`, and offer its `best` plan ever less often, and at once if the run is ended."""
+        """Do `work`, which gives its times. Offer its `best` ever less often, and at the end."""
+        clock, run = self._clock, self._run
         try:
-            for _ in work:
-                if self._now >= self._next_offer:
-                    yield from self._offer(method, best())
-                    self._next_offer = 1.3 * self._now + 0.1 + 0.004 * len(self._paths)
-                total = self._front.preferred.times.sum()
-                self._run.report(f"{method}: {total:,.1f} s in all", self._fraction)
+            began = clock.now
+            for times in work:
+                gains.note(clock.now - began, float(self._cost(times)))
+                if clock.now > 1.3 * self._offered + max(0.1, _OFFERS * self._checking):
+                    yield from self._offer(method, best)
+                total, began = self._front.preferred.times.sum(), clock.now
+                done = min(began / run.budget, 1.0) if clock.is_timed else None
+                run.report(f"{method}: {total:,.1f} s in all", done)
         except Interrupted:
-            yield from self._offer(method, best())
+            yield from self._offer(method, best)
             raise
+        yield from self._offer(method, best)
 
-    @property
-    def _fraction(self) -> float | None:
-        run = self._run
-        return min(run.elapsed / run.budget, 1.0) if math.isfinite(run.budget) else None
-
-    def _offer(self, method: Method, plan: Plan) -> Iterator[Method]:
-        before = self._front.plans
-        self._front.offer(plan)
+    def _offer(self, method: Method, plan: Callable[[], Plan]) -> Iterator[Method]:
+        before, began = self._front.plans, self._clock.now
+        self._front.offer(plan())
         if not self._keeps_all:
             self._front.thin(self._others)
+        self._offered = self._clock.now
+        self._checking = max(self._checking, self._offered - began)
         if self._front.plans != before:
             yield method
 

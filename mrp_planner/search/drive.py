@@ -2,6 +2,7 @@
 
 A unicycle turns on the spot while it waits. A double integrator drives the path's moving average
 over tau = 2 v / a, whose acceleration is at most a, and which stays within v tau / 4 of the path.
+If it starts with less room than that, it rests after its first move, and so keeps to that line.
 """
 
 import math
@@ -11,35 +12,50 @@ import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats
-from mrp_core.geometry.plane import arc_lengths, length
+from mrp_core.geometry.plane import arc_lengths, length, polygons
 from mrp_core.plans.plan import TimedPath, interpolate
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.schema import Robot
 from mrp_core.scenario.shapes import union
+from mrp_planner.solo.free_region import eroded
 
 _PIECES = 4  # samples of each parabola
+_TRIES, _LEAST = 13, 2**-12  # inflations, each half the last; and the share that the least is
 
 
 def inflations(scenario: Scenario) -> tuple[Floats, Floats]:
     """[N] how far each robot may be from its path, and [N] the speed at which that holds.
 
-    It is no more than half its radius, nor than it has to spare at the start.
+    It is up to half its radius, and less where it would not then get to its goal.
     """
-    inflation = np.zeros(len(scenario.robots))
-    speeds = scenario.max_speeds.copy()
-    starts = scenario.starts
+    inflation, speeds = np.zeros(len(scenario.robots)), scenario.max_speeds.copy()
     for i, robot in enumerate(scenario.robots):
         if push := robot.model.max_acceleration:
-            here = shapely.Point(robot.start)
-            gaps = length(starts - starts[i]) - scenario.least_separations[i]
-            spare = [robot.radius / 2, np.delete(gaps, i).min(initial=np.inf) / 2]
-            spare.append(scenario.walls.distance(here) - robot.radius - scenario.wall_margin)
-            spare += [union(robot.region).boundary.distance(here)] if robot.region else []
-            inflation[i] = min(
-                max(0.99 * min(spare), 1e-4 * robot.radius), speeds[i] ** 2 / (2 * push)
-            )
+            most = min(robot.radius / 2, speeds[i] ** 2 / (2 * push))
+            if scenario.has_headings:  # a search among poses cannot rest after its first move
+                most = min(most, max(0.99 * _spare_at_start(scenario, i), _LEAST * most))
+            tried = most * np.geomspace(1, _LEAST, _TRIES)
+            inflation[i] = next((by for by in tried if _gets_through(scenario, i, by)), tried[-1])
             speeds[i] = min(speeds[i], math.sqrt(2 * push * inflation[i]))
     return inflation, speeds
+
+
+def _spare_at_start(scenario: Scenario, i: int) -> float:
+    robot, starts = scenario.robots[i], scenario.starts
+    here, gaps = shapely.Point(robot.start), length(starts - starts[i]) - scenario.separations[i]
+    spare = [np.delete(gaps, i).min(initial=np.inf) / 2]
+    spare.append(scenario.walls.distance(here) - robot.radius - scenario.wall_margin)
+    return min(spare + ([union(robot.region).boundary.distance(here)] if robot.region else []))
+
+
+def _gets_through(scenario: Scenario, i: int, by: float) -> bool:
+    """Whether robot i, grown by so much, has a way from beside its start to its goal."""
+    robot = scenario.robots[i]
+    area = eroded(scenario.floor, robot.radius + scenario.wall_margin + by)
+    area = area.intersection(union(robot.region).buffer(-by)) if robot.region else area
+    parts = np.array(polygons(area), object)
+    beside = parts[shapely.dwithin(parts, shapely.Point(robot.start), 2 * by)]
+    return bool(shapely.intersects(beside, scenario.goals[i]).any())
 
 
 def drive_limits(scenario: Scenario, i: int) -> tuple[float, float, bool]:

@@ -6,12 +6,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from mrp_core.arrays import Floats, Ints
+from mrp_core.geometry.plane import length
 from mrp_planner.search.priorities import Priorities, blocking, listed, no_way_in
 from mrp_planner.search.team import Team
 
 _GREED = 1.3
-_WORK = (300_000, 1_000)  # moves for a first try by priority: so many, and so many more a robot
-_STEPS = (300_000, 5_000)  # likewise, robots' moves for one in lockstep
+_WORK, _MOVES = 300_000, 20  # moves for a first try by priority, and those that one step takes
+_STEPS = (300_000, 5_000)  # robots' moves for one in lockstep: so many, and so many more a robot
 
 
 class FirstPlan:
@@ -28,12 +29,32 @@ class FirstPlan:
         self._halt, self._fixed, self._level = halt, fixed, level
         self._clashes: Counter[tuple[int, int]] = Counter()
         self._lost: list[int] = []
+        ends = np.reshape([team.points[i][-1, :2] for i in robots], (-1, 2))
+        spacings = np.array(team.grain.spacings)[team.robots["body"][self._robots], None]
+        starts = team.starts[self._robots]
+        self._least_work = _MOVES * length((ends - starts) / spacings).sum()
+        # Off a grid, each step in unison lasts as long as its longest move, and many are needed.
+        cells = (starts - team.grain.through) / spacings
+        is_on_grid = np.allclose(cells, np.round(cells), rtol=0, atol=1e-6)
+        self._lockstep_first = team.scenario.is_plain and is_on_grid and self._least_work > _WORK
+
+    @property
+    def is_in_lockstep(self) -> bool:
+        """Whether the next attempt is. The first is, if priorities are sure to take longer."""
+        is_turned = self._lockstep_first and self.attempts < 2
+        return self._team.scenario.is_plain and self.attempts % 2 != is_turned
+
+    @property
+    def has_tried_priorities(self) -> bool:
+        """Their plans are far better than those in lockstep, when they find one."""
+        return self.attempts > self._lockstep_first
 
     def attempt(self) -> list[Floats] | None:
         """Everyone's paths, or None. It tries priorities and lockstep by turns, ever harder."""
-        number, in_step = divmod(self.attempts, 2 if self._team.scenario.is_plain else 1)
+        means = self._in_lockstep if self.is_in_lockstep else self._by_priority
+        number = self.attempts // (2 if self._team.scenario.is_plain else 1)
         self.attempts += 1
-        return (self._in_lockstep if in_step else self._by_priority)(number, 1.5 ** min(number, 8))
+        return means(number, 1.5 ** min(number, 8))
 
     def _by_priority(self, number: int, effort: float) -> list[Floats] | None:
         team, robots, halt = self._team, self._robots, self._halt
@@ -49,7 +70,7 @@ class FirstPlan:
         seed = number + 1000 * self._seed
         keys = [times, -times, np.random.default_rng(seed).random(len(robots))][min(number, 2)]
         priorities = Priorities(team, level, self._paths, halt, _GREED, seed=seed)
-        work = effort * (_WORK[0] + _WORK[1] * len(robots))
+        work = effort * (_WORK + 2 * self._least_work)
         if priorities.insert(robots[keys.argsort(kind="stable")].tolist(), work, self._fixed):
             return priorities.found
         self._clashes += priorities.clashes

@@ -12,9 +12,16 @@ from mrp_planner.search.moves import Problem
 
 LONGEST_PATH = 1_000  # samples
 MOST_VISITS = 100_000
-_MOST_MOVES = 1_500_000  # in the queue, and also states in one search
+_MOST_MOVES = 1_500_000  # in the queue, and also states
 
-_VERTEX = np.dtype([("search", "i8"), ("first", "i4"), ("last", "i4")], align=True)
+# A vertex's states are those from `first` to `last`, with room up to `end`. They are kept from one
+# search to the next: for a robot of this radius and beginning, at this place, under this stamp.
+_VERTEX = np.dtype(
+    [("search", "i8"), ("stamp", "i8")]
+    + [(name, "f8") for name in ("x", "y", "radius", "begin")]
+    + [(name, "i4") for name in ("first", "last", "end")],
+    align=True,
+)
 _STATE = np.dtype(
     [(name, "f8") for name in ("begin", "end", "arrival", "departure", "facing")]
     + [("parent", "i4"), ("vertex", "i4"), ("no_stopping", bool)],
@@ -49,11 +56,12 @@ class Labels(NamedTuple):
         own = LONGEST_PATH + int((problem.robots["last"] - problem.robots["first"]).max())
         size = problem.to_go.shape[1] + own
         counts = np.zeros(1, _COUNTS)
-        counts["limit"] = 2**62
+        counts["limit"], counts["states"] = 2**62, MOST_VISITS  # the start's states come first
         poses = PoseLabels.for_team(len(problem.robots), own) if problem.steering else None
         return Labels(
             halt, np.zeros(size, _VERTEX), np.empty(_MOST_MOVES, _STATE),
             np.empty(_MOST_MOVES, MOVE), counts, np.empty(MOST_NEIGHBOURS + own, np.int32),
-            np.empty((MOST_VISITS, 3)), np.empty(size), np.empty((LONGEST_PATH, 3 + bool(poses))),
+            np.empty((MOST_VISITS, 3)), np.empty(size, np.float32),
+            np.empty((LONGEST_PATH, 3 + bool(poses))),
             np.empty((own, 3)), np.empty(own, np.float32), poses,
         )  # fmt: skip

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from mrp_core.arrays import Floats, Ints
-from mrp_core.geometry.plane import polygons
+from mrp_core.geometry.plane import length, polygons
 from mrp_core.scenario.scenario import Scenario
 from mrp_core.scenario.shapes import union
 from mrp_planner.roadmap.floorplan import Floorplan, floorplan_of
@@ -17,6 +17,7 @@ from mrp_planner.solo.route import Tangents
 _LEVELS = 3  # roadmaps, each with half the spacing of the last
 _MOST_VERTICES = 150_000  # of one lattice
 _MOST_DISTANCES = 100_000_000  # over all robots, on one level: 400 MB
+_TIGHT = 1.05  # separations, within which a neighbour may leave only one direction open
 _ELBOW_ROOM = 20  # widths of a robot that are kept round the routes, on a floor that is cut down
 
 
@@ -86,3 +87,20 @@ def grain_of(
     finest = max(finest, math.sqrt(8 * len(starts) * floorplan.floor.area / memory))
     levels = min(_LEVELS, 1 + int(math.log2(max(spacings.min() / finest, 1.0))))
     return Grain(tuple(spacings.tolist()), (float(starts[0, 0]), float(starts[0, 1]))), levels
+
+
+def ways_out(starts: Floats, separations: Floats) -> dict[bytes, Floats]:
+    """For each start that has a neighbour with no room to spare: [n, 2] points abeam of those.
+
+    A robot in a row can leave only square to it, and no lattice need have that direction.
+    """
+    points = shapely.points(starts)
+    i, j = shapely.STRtree(points).query(points, "dwithin", _TIGHT * separations.max())
+    apart, least = starts[j] - starts[i], separations[i, j]
+    is_tight = (length(apart) > 0) & (length(apart) < _TIGHT * least)
+    i, apart, least = i[is_tight], apart[is_tight], least[is_tight]
+    abeam = apart[:, ::-1] * [-1, 1] * (least / length(apart))[:, None]
+    return {
+        starts[k].tobytes(): starts[k] + np.concatenate([abeam[i == k], -abeam[i == k]])
+        for k in np.unique(i)
+    }

@@ -95,8 +95,9 @@ class LiveTeam(Team):
         )
 
     def reserved(
-        self, paths: Sequence[Floats | None], old: ReservationTable | None = None
-    ) -> ReservationTable:
+        self, paths: Sequence[Floats | None], old: ReservationTable | None = None,
+        changed: Iterable[int] | None = None,
+    ) -> ReservationTable:  # fmt: skip
         bounds, longest = self.floorplan.floor.bounds, LONGEST_PATH + LONGEST_COMMITMENT + 1
         old = old or ReservationTable.empty(self.scenario, bounds, self.scenario.radii, longest)
         return super().reserved(paths, old._replace(radii=self.radii, headway=self._headway))

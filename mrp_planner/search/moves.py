@@ -14,15 +14,18 @@ from mrp_core.compiled import kernel, subroutine
 from mrp_core.geometry.zones import Zones, speed_limit
 from mrp_planner.roadmap.graph import Graph, Roadmaps, graph_of, vertices_near
 from mrp_planner.roadmap.heap import pop, push
+from mrp_planner.roadmap.sweeping import ROW, Sweeps, copy_rows
 from mrp_planner.roadmap.walls import Walls, clear
 from mrp_planner.search.hybrid.steering import Steering
 
 # room, start_room: kept from walls, and while leaving the start. facing, turn_rate: a unicycle's.
 # Directions d with d . (ahead_x, ahead_y) >= |d| cosine are allowed. Its points are first to last.
 # ready: when it may first move. reentry: the longest first move, if it starts outside its fence.
+# rest: seconds that it stands after its first move, if it has no room to cut that corner.
 ROBOT = np.dtype(
     [(name, "f8") for name in ("speed", "radius", "width", "room", "start_room", "facing")]
     + [(name, "f8") for name in ("turn_rate", "ahead_x", "ahead_y", "cosine", "ready", "reentry")]
+    + [("rest", "f8")]
     + [(name, "i4") for name in ("reverse", "body", "first", "last")],
     align=True,
 )
@@ -156,14 +159,56 @@ def survey(problem: Problem, i: int, heap: Records, found: Ints, distances: Floa
         for k in range(neighbours(moves, w, found)):
             v = int(found[k])
             step = weighted_length(moves, robot, v, w) if so_far < distances[v] else math.inf
+            far = np.float32(so_far) + np.float32(step)
             if (
-                so_far + step < distances[v]
+                far < distances[v]
                 and size < len(heap)
                 and misses_walls(problem.walls, moves, robot, v, w)
             ):
-                distances[v] = so_far + step
-                size = push(heap, size, so_far + step, 0.0, v, v)
+                distances[v], size = far, push(heap, size, float(far), 0.0, v, v)
     for v in range(start + len(moves.points)):  # another thread may be writing the very same
         moves.to_go[v] = distances[v]
     problem.surveyed[i] = 1
     return moves.to_go[start]
+
+
+def survey_together(problem: Problem, robots: Ints, found: Ints, halt: Ints) -> None:
+    """`survey` those of `robots` that can share the work: many of one body, with no own rules."""
+    records, maps = problem.robots[robots], problem.maps
+    on_the_way = np.cumsum(np.r_[0, problem.points[:, IN_GOAL] == 0])
+    is_plain = (
+        (records["cosine"] < -1) & (problem.surveyed[robots] == 0) & (not len(problem.zones.of))
+    )
+    is_plain &= on_the_way[records["last"]] == on_the_way[records["first"] + 1]
+    for b in np.flatnonzero(np.bincount(records["body"][is_plain]) >= ROW // 2):
+        own, (low, high) = robots[is_plain & (records["body"] == b)], maps.offset[b : b + 2]
+        graph = Sweeps(maps.whole.xy[low:high], maps.whole.first[low : high + 1], maps.whole.heads)
+        for row in np.split(own, range(ROW, len(own), ROW)):
+            to_go = graph.unreached()
+            _join_ends(problem, row, found, to_go, False)
+            graph.lower(to_go, graph.lengths, halt)
+            if halt[0]:
+                return
+            copy_rows(to_go, row, problem.to_go)
+            _join_ends(problem, row, found, to_go, True)
+
+
+@kernel
+def _join_ends(problem: Problem, robots: Ints, found: Ints, swept: Floats, is_swept: bool) -> None:
+    """Give `swept` [V, ROW] the steps into each robot's goal; or, after, join on its own points."""
+    for n, i in enumerate(robots):
+        moves, robot, least = moves_of(problem, i), problem.robots[i], np.float32(math.inf)
+        start = len(moves.graph.xy)
+        for p in range(len(moves.points) - 1, -1, -1):
+            own, is_end = start + p, moves.points[p, IN_GOAL] > 0
+            for k in range(neighbours(moves, own, found) if is_end != is_swept else 0):
+                v, w = (own, int(found[k])) if is_swept else (int(found[k]), own)
+                far = np.float32(weighted_length(moves, robot, v, w))
+                if misses_walls(problem.walls, moves, robot, v, w):
+                    if is_swept:
+                        least = min(least, moves.to_go[w] + far)
+                    elif v < start:
+                        swept[v, n] = min(swept[v, n], far)
+            if is_swept:
+                moves.to_go[own] = 0.0 if is_end else least
+        problem.surveyed[i] |= is_swept

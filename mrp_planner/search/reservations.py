@@ -5,12 +5,13 @@ where |a + u s - b - w r| < sigma. That is an ellipse in the rectangle of (s, r)
 that meet the segment are one interval, whose ends are the extremes of r - s.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mrp_core.arrays import Floats, Ints, Records
+from mrp_core.arrays import Bools, Floats, Ints, Records
 from mrp_core.compiled import kernel, subroutine
 from mrp_core.geometry.approach import least_square, while_within
 from mrp_core.geometry.cells import Cells, cell_at, cells_near, rows_near
@@ -21,7 +22,9 @@ T, X, Y, H, VX, VY = range(6)  # the columns of a path. Only a team with heading
 _PASSAGE = np.dtype(
     [("key", "f8"), ("t0", "f8"), ("t1", "f8"), ("robot", "i4"), ("k", "i4")], align=True
 )
-_SLAB = np.dtype([("first", "i4"), ("count", "i4"), ("size", "i4")], align=True)
+# A slab's stamp changes whenever its passages do, and no other table has the same one.
+_SLAB = np.dtype([("stamp", "i8"), ("first", "i4"), ("count", "i4"), ("size", "i4")], align=True)
+_FIRST_STAMPS = itertools.count(2**32, 2**32)
 
 
 class ReservationTable(NamedTuple):
@@ -32,6 +35,7 @@ class ReservationTable(NamedTuple):
     cell's counts what has been given out.
 
     radii: [N] of discs that cover the robots, with half the safety gap.
+    smoothed: [N] whether each drives a moving average of its path, for which its radius has room.
     bodies: [N] their BODY records, or none if the team has no headings. Its paths are then given as
         [k, 3] rows (t, x, y), and otherwise as [k, 4].
     begins: [N] the time from which each robot is searched for.
@@ -42,6 +46,7 @@ class ReservationTable(NamedTuple):
     paths: Floats
     samples: Ints
     radii: Floats
+    smoothed: Bools
     bodies: Records
     begins: Floats
     sigma: float
@@ -63,11 +68,24 @@ class ReservationTable(NamedTuple):
         each = 16 * (longest + 4 * (cells.columns + cells.rows))
         passages = np.empty(min(len(radii) * each, 2**24), _PASSAGE)
         slabs = np.zeros(cells.columns * cells.rows + 1, _SLAB)
+        slabs["stamp"] = next(_FIRST_STAMPS)
+        smoothed = np.array([bool(robot.model.max_acceleration) for robot in scenario.robots])
         paths, samples = np.empty((len(radii), longest + 1, 6)), np.zeros(len(radii), np.int64)
         begins = np.zeros(len(radii))
         bodies = scenario.bodies[: None if scenario.has_headings else 0]
         return ReservationTable(
-            paths, samples, radii, bodies, begins, sigma, 0.0, brief, cells, slabs, passages
+            paths,
+            samples,
+            radii,
+            smoothed,
+            bodies,
+            begins,
+            sigma,
+            0.0,
+            brief,
+            cells,
+            slabs,
+            passages,
         )
 
     def path(self, i: int) -> Floats:
@@ -98,10 +116,10 @@ def place(table: ReservationTable, i: int, path: Floats, until: float) -> None:
 
 
 @kernel
-def place_all(table: ReservationTable, samples: Floats, first: Ints) -> None:
-    """Give each robot i the path samples[first[i] : first[i + 1]], unless it has that already."""
-    for i in range(len(first) - 1):
-        path = samples[first[i] : first[i + 1]]
+def place_all(table: ReservationTable, robots: Ints, samples: Floats, first: Ints) -> None:
+    """Give robots[n] the path samples[first[n] : first[n + 1]], unless it has that already."""
+    for n, i in enumerate(robots):
+        path = samples[first[n] : first[n + 1]]
         same = len(path) == table.samples[i] and table.paths[i, len(path), T] == math.inf
         for k in range(len(path) if same else 0):
             for column in range(path.shape[1]):
@@ -126,6 +144,7 @@ def _file(table: ReservationTable, i: int, adding: bool) -> None:
                     for n in range(slab.first, slab.first + slab.count):
                         passages[kept] = passages[n]
                         kept += passages[n].robot != i
+                    slab.stamp += slab.count != kept - slab.first
                     slab.count = kept - slab.first
                     continue
                 low, high = _while_near(cells, cell, own[k], own[k + 1, T] - begin, pad)
@@ -150,6 +169,7 @@ def _file(table: ReservationTable, i: int, adding: bool) -> None:
                 new.key = key
                 new.t0, new.t1, new.robot, new.k = begin + low, begin + high, i, k
                 slab.count += 1
+                slab.stamp += 1
 
 
 @subroutine
@@ -164,11 +184,25 @@ def _while_near(
 
 
 @subroutine
-def separation(table: ReservationTable, i: int, j: int, leaving: bool, x: float, y: float) -> float:
-    """What i keeps from j. While `leaving` its start (x, y), that is no more than it has."""
-    apart = max(table.sigma, table.radii[i] + table.radii[j])
-    if leaving:
-        other, k, then = table.paths[j], 0, table.begins[i]
+def _separation(
+    table: ReservationTable, i: int, j: int, k: int, leaving: bool, x: float, y: float,
+    ux: float, uy: float,
+) -> float:  # fmt: skip
+    """What i, which goes from (x, y) at the velocity u, keeps from segment k of j.
+
+    While `leaving` its start, that is no more than it has. A smoothed robot is not on time, so it
+    needs all its room, unless the first moves of both lead apart.
+    """
+    apart, other = max(table.sigma, table.radii[i] + table.radii[j]), table.paths[j]
+    if leaving and (table.smoothed[i] or table.smoothed[j]):
+        dx, dy = x - other[0, X], y - other[0, Y]
+        is_first = k < 3 and other[k, X] == other[0, X] and other[k, Y] == other[0, Y]
+        if table.smoothed[j] and k + 1 < table.samples[j] and not (other[k, VX] or other[k, VY]):
+            k += 1  # it sets off in the last wait before its move
+        parting = min(ux * dx + uy * dy, -other[k, VX] * dx - other[k, VY] * dy) >= -1e-12 * apart
+        apart = 0.0 if is_first and parting else apart
+    elif leaving:
+        k, then = 0, table.begins[i]
         while k + 1 < table.samples[j] and other[k + 1, T] <= then:
             k += 1
         since = max(then - other[k, T], 0.0)
@@ -201,12 +235,12 @@ def visits(
     for n in range(slab.first, slab.first + slab.count):
         j, k = table.passages[n].robot, table.passages[n].k
         other = table.paths[j]
-        apart = separation(table, i, j, at_start, x, y) - GRAZE + margin
+        apart = _separation(table, i, j, k, at_start, x, y, 0.0, 0.0) - GRAZE + margin
         begin, duration = other[k, T], other[k + 1, T] - other[k, T]
         low, high = while_within(
             other[k, X] - x, other[k, Y] - y, other[k, VX], other[k, VY], duration, apart
         )
-        if low <= high and begin + high >= table.begins[i]:
+        if apart > 0 and low <= high and begin + high >= table.begins[i]:
             low -= padding(table, i, begin + low)
             high += padding(table, i, begin + high)
             at = count
@@ -226,7 +260,7 @@ def wait_for_traffic(
 ) -> float:  # fmt: skip
     """`departure` if robot i may then go from a to b. Else a later time, before which it cannot."""
     cells, ux, uy = table.cells, (bx - ax) / duration, (by - ay) / duration
-    before, after = table.headway, duration + table.headway
+    before, after, asked = table.headway, duration + table.headway, departure
     for row in rows_near(cells, ay, by, 0.0):
         for cell in cells_near(cells, row, ax, ay, bx, by, 0.0):
             n = table.slabs[cell].first
@@ -245,13 +279,13 @@ def wait_for_traffic(
                 other, k = table.paths[passage.robot], passage.k
                 begin, end, wx, wy = other[k, T], other[k + 1, T], other[k, VX], other[k, VY]
                 px, py, now = ax - other[k, X], ay - other[k, Y], max(begin, departure)
-                apart = separation(table, i, passage.robot, leaving, ax, ay)
+                apart = _separation(table, i, passage.robot, k, leaving, ax, ay, ux, uy)
                 nearest = 0.0 if table.headway else least_square(
                     px + ux * (now - departure) - wx * (now - begin),
                     py + uy * (now - departure) - wy * (now - begin),
                     ux - wx, uy - wy, min(end, departure + duration) - now,
                 )  # fmt: skip
-                if nearest < (apart - GRAZE / 4) ** 2:
+                if apart > 0 and nearest < (apart - GRAZE / 4) ** 2:
                     lead = _longest_lead(px, py, ux, uy, duration, wx, wy, end - begin, apart)
                     if table.headway:
                         lag = _longest_lag(px, py, ux, uy, duration, wx, wy, end - begin, apart)
@@ -261,6 +295,8 @@ def wait_for_traffic(
                     departure = max(begin + lead, departure + 1e-9 * (1 + departure))
                     if departure == math.inf:
                         return departure
+            if departure > asked:  # which is often too late, so the rest of a long move can wait
+                return departure
     return departure
 
 

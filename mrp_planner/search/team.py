@@ -21,8 +21,8 @@ from mrp_planner.roadmap.walls import room_at
 from mrp_planner.search.drive import drive_limits, driven, inflations, steered
 from mrp_planner.search.hybrid.steering import LEVELS, Steering, at_level, steering_of
 from mrp_planner.search.labels import LONGEST_PATH, Labels
-from mrp_planner.search.layout import floorplan_for, grain_of
-from mrp_planner.search.moves import ROBOT, Problem, survey
+from mrp_planner.search.layout import floorplan_for, grain_of, ways_out
+from mrp_planner.search.moves import ROBOT, Problem, survey, survey_together
 from mrp_planner.search.reservations import ReservationTable, place_all
 from mrp_planner.solo.route import Tangents
 
@@ -67,6 +67,7 @@ class Team:
         self._goals = [robot.goal for robot in scenario.robots]
         self._regions = list(scenario.goals)
         self._tangents: dict[int, Tangents] = {}
+        self._ways_out = ways_out(self.starts, self.separations)
         self.points = [self._own_points(i) for i in range(len(self.starts))]
         self._routed: set[int] = set()
         self._problems: dict[int, Problem] = {}
@@ -98,19 +99,24 @@ class Team:
             return self._problems[level]
 
     def reserved(
-        self, paths: Sequence[Floats | None], old: ReservationTable | None = None
-    ) -> ReservationTable:
+        self, paths: Sequence[Floats | None], old: ReservationTable | None = None,
+        changed: Iterable[int] | None = None,
+    ) -> ReservationTable:  # fmt: skip
         """The reservations of these paths. A robot with None is not there.
 
-        It is quicker made from an `old` one that has most of them, which is then used up.
+        It is quicker made from an `old` one, which is then used up; and quicker again if only the
+        robots that have `changed` are named.
         """
-        longest = max([LONGEST_PATH, *(len(path) for path in paths if path is not None)])
+        robots = np.array(range(len(paths)) if changed is None else list(changed), np.int64)
+        there = [self.nowhere if (path := paths[i]) is None else path for i in robots.tolist()]
+        first = np.cumsum([0, *map(len, there)])
+        longest = int(np.diff(first).max(initial=LONGEST_PATH))
         if old is None or longest >= old.paths.shape[1]:
-            old = ReservationTable.empty(
-                self.scenario, self.floorplan.floor.bounds, self.radii, longest
-            )
-        there = [self.nowhere if path is None else path for path in paths]
-        place_all(old, np.concatenate(there), np.cumsum([0, *map(len, there)]))
+            if changed is not None:
+                return self.reserved(paths)
+            bounds = self.floorplan.floor.bounds
+            old = ReservationTable.empty(self.scenario, bounds, self.radii, longest)
+        place_all(old, robots, np.concatenate([self.nowhere, *there]), first)
         return old
 
     def committed(self, i: int) -> Floats:
@@ -123,9 +129,10 @@ class Team:
         """The times of `robots` on the roadmaps, each alone. Infinity if it has no route."""
         problem = self.problem(level)
         labels = Labels.for_problem(problem, halt)
-        scratch = labels.heap, labels.found, labels.distances
-        found = [(survey(problem, i, *scratch) if not halt[0] else math.inf, i) for i in robots]
-        return np.array([distance / self.robots["speed"][i] for distance, i in found])
+        scratch, robots = (labels.heap, labels.found, labels.distances), np.array(list(robots), int)
+        survey_together(problem, robots, labels.found, halt)
+        found = [math.inf if halt[0] else survey(problem, i, *scratch) for i in robots.tolist()]
+        return np.array(found) / self.robots["speed"][robots]
 
     def add_routes(self, robots: Iterable[int]) -> None:
         """Give these robots their solo routes as well, for gaps that the roadmaps miss."""
@@ -159,6 +166,11 @@ class Team:
         robots["ahead_x"], robots["ahead_y"] = np.cos(low + sweep / 2), np.sin(low + sweep / 2)
         robots["cosine"] = np.cos(sweep / 2) - 1e-10
         self._note_starts(robots, self.starts)
+        for i in np.flatnonzero(self._inflation):
+            crowded = (length(self.starts - self.starts[i]) < self.separations[i]).sum() > 1
+            robot = robots[i]
+            if crowded or robot["reentry"] or robot["start_room"] < robot["room"]:
+                robot["rest"] = 2 * robot["ready"]
         return robots
 
     def _note_starts(self, robots: Any, starts: Floats) -> None:
@@ -170,7 +182,7 @@ class Team:
             robot["reentry"] = len(way_in) and math.dist(start, way_in[0]) + robot["width"] / 2
 
     def _own_points(self, i: int, *, routed: bool = False) -> Floats:
-        """[p, 3] robot i's start, perhaps its route, and where it may end."""
+        """[p, 3] robot i's start, any ways out of it, perhaps its route, and where it may end."""
         robot, start, b = self.scenario.robots[i], self.starts[i], int(self._bodies[i])
         rim, ends = self.floorplan.parking(b, self._goals[i])
         route = self._route(i) if routed or robot.headings[1] < _NARROW else ends[:0]
@@ -186,7 +198,10 @@ class Team:
             ends = np.concatenate([ends, self.floorplan.holds(b, inner)])
         ends = ends[may_park(self.zones, robot.radius, ends)]
         home = shapely.intersects_xy(self._regions[i], *start)
-        xy = np.concatenate([start[None], self.floorplan.way_in(b, start), route[1:-1], ends])
+        out = self.floorplan.way_in(b, start)
+        if (between := self._ways_out.get(start.tobytes())) is not None:
+            out = np.concatenate([out, self.floorplan.holds(b, between)])
+        xy = np.concatenate([start[None], out, route[1:-1], ends])
         in_goal = np.arange(len(xy)) >= len(xy) - len(ends)
         in_goal[0] = home
         return np.column_stack([xy, in_goal])

@@ -1,5 +1,8 @@
 """Rounds of neighbourhood search, as a pure function that any worker can run."""
 
+import math
+import operator
+import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,9 +12,12 @@ import numpy as np
 from mrp_core.arrays import Floats, Ints, Records
 from mrp_core.geometry.plane import length
 from mrp_core.plans.preference import Preference
+from mrp_planner.roadmap.sweeping import ROW
 from mrp_planner.search.labels import Labels
+from mrp_planner.search.moves import Problem, survey_together
 from mrp_planner.search.neighbourhoods import COST_WEIGHT, LARGEST, Walk, improve
 from mrp_planner.search.priorities import Priorities
+from mrp_planner.search.reservations import ReservationTable
 from mrp_planner.search.team import Team
 
 _TIE_BREAK = 0.01  # every robot's time counts a little
@@ -24,7 +30,8 @@ class Round:
 
     turns, sizes, most_steps: as in `Walk`.
     temperature: in seconds, how much worse a step may be at first.
-    afresh: whether to begin from a new plan by priority, with another order of passing.
+    afresh: whether to begin from a new plan by priority: with another order of passing if it is
+        annealed, and else with short trips first.
     """
 
     weights: Records
@@ -40,12 +47,13 @@ class Round:
 
 
 class Walked(NamedTuple):
-    """The `paths` [k, 3] that have changed; and the last round's `sizes`, `steps` and `work`."""
+    """The `paths` [k, 3] that have changed; the last round's `sizes` and `steps`; all the work."""
 
     paths: dict[int, Floats]
     sizes: Floats
     steps: int
     work: int
+    seconds: float
 
 
 def cost_weights(
@@ -80,43 +88,52 @@ def costs(weights: Records, times: Floats) -> Floats:
 
 def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Ints) -> Walked:
     """Do `rounds`, one after another, on the plan of `paths` [k, 3]."""
-    kept, moved = vars(team.scratch), np.zeros(len(paths), np.int64)
-    if rounds[0].afresh and (others := _by_convoys(team, rounds[0], halt)):
-        paths, moved[:] = others, 1
-    table = team.reserved(paths, kept.pop("table", None))
+    began, moved, work = time.perf_counter(), np.zeros(len(paths), np.int64), 0
+    if rounds[0].afresh:
+        others, work = _afresh(team, rounds[0], halt)
+        paths, moved[:] = others or paths, bool(others)
+    table = own_table(team, paths, moved)
     group, samples = np.zeros((2, LARGEST), np.int64)
     saved = np.empty((LARGEST, table.paths.shape[1], table.columns))
     for round_ in rounds:
-        problem = team.problem(round_.level)
-        sizes = np.zeros((LARGEST, 2)) if round_.sizes is None else round_.sizes.copy()
-        seed = np.random.default_rng(round_.seed).integers(2**62, size=1)
-        state = Walk(
-            round_.weights,
-            round_.turns,
-            round_.most_steps,
-            seed,
-            sizes,
-            group,
-            saved,
-            samples,
-            moved,
+        problem, seed = (
+            team.problem(round_.level),
+            np.random.default_rng(round_.seed).integers(2**62, size=1),
         )
-        if kept.get("size", 0) < problem.to_go.shape[1]:
-            kept.update(size=problem.to_go.shape[1], labels=Labels.for_problem(problem, halt))
-        labels = Labels(halt, *kept["labels"][1:])
-        labels.counts["work"] = 0
-        if labels.poses:
-            labels.poses.seed[:] = seed
+        labels, rows = own_labels(team, problem, seed[0], halt), np.unique(round_.turns // ROW)
+        near = (ROW * rows[:, None] + np.arange(ROW)).ravel()  # which take no longer together
+        survey_together(problem, near[near < len(paths)], labels.found, halt)
+        sizes = np.zeros((LARGEST, 2)) if round_.sizes is None else round_.sizes.copy()
+        choices = round_.weights, round_.turns, round_.most_steps, seed, sizes
+        state = Walk(*choices, group, saved, samples, moved)
         steps = improve(
             problem, table, labels, state, round_.work, round_.temperature, round_.greed
         )
-    kept["table"] = table
-    return Walked(
-        {i: table.path(i) for i in np.flatnonzero(moved).tolist()},
-        sizes,
-        steps,
-        int(labels.counts["work"][0]),
-    )
+        work += int(labels.counts["work"][0])
+    found = {i: table.path(i) for i in np.flatnonzero(moved).tolist()}
+    return Walked(found, sizes, steps, work, time.perf_counter() - began)
+
+
+def own_table(team: Team, paths: Sequence[Floats], moved: Ints) -> ReservationTable:
+    """This thread's reservations of `paths`. Mark in `moved` [N] any that you then change."""
+    table, changed = None, None
+    if kept := vars(team.scratch).pop("table", None):
+        table, before, was_moved = kept
+        changed = np.flatnonzero(was_moved | list(map(operator.is_not, before, paths)))
+    team.scratch.table = team.reserved(paths, table, changed), list(paths), moved
+    return team.scratch.table[0]
+
+
+def own_labels(team: Team, problem: Problem, seed: int, halt: Ints) -> Labels:
+    """This thread's working memory, with no work counted."""
+    kept = vars(team.scratch)
+    if kept.get("size", 0) < problem.to_go.shape[1]:
+        kept.update(size=problem.to_go.shape[1], labels=Labels.for_problem(problem, halt))
+    labels = Labels(halt, *kept["labels"][1:])
+    labels.counts["work"] = 0
+    if labels.poses:
+        labels.poses.seed[:] = seed
+    return labels
 
 
 def in_order(team: Team, order: Sequence[int], seed: int, halt: Ints) -> tuple[list[Floats], int]:
@@ -125,22 +142,29 @@ def in_order(team: Team, order: Sequence[int], seed: int, halt: Ints) -> tuple[l
     return priorities.found if priorities.insert(order, 20_000, patience=2) else [], priorities.work
 
 
-def _by_convoys(team: Team, round_: Round, halt: Ints) -> list[Floats] | None:
-    """The best of some plans by priority, in each of which those going one way have right of way.
+def _afresh(team: Team, round_: Round, halt: Ints) -> tuple[list[Floats], int]:
+    """The best of some plans by priority, if any is found, and the work that they took.
 
-    Small steps seldom change which stream of robots takes a door or a junction first.
+    In an annealed round, those going one way have right of way, since small steps seldom change
+    which stream of robots takes a door or a junction first.
     """
     rng, count = np.random.default_rng(round_.seed), len(team.starts)
     trips = np.array([points[-1, :2] for points in team.points]) - team.starts
     ahead = trips / np.maximum(length(trips), 1e-12)[:, None]
     lead = ((team.starts - team.starts.mean(axis=0)) * ahead).sum(axis=1)
     priorities, plans = Priorities(team, round_.level, [None] * count, halt, 1.2, round_.seed), []
+    if not round_.temperature:
+        order = team.solo_times(round_.level, range(count), halt).argsort(kind="stable").tolist()
+        return priorities.found if priorities.insert(
+            order, math.inf, patience=1
+        ) else [], priorities.work
     while priorities.work < round_.work / 3 and not halt[0]:
         ranks = ahead @ rng.normal(size=2) + rng.exponential() * lead / max(np.ptp(lead), 1e-12)
         order = np.argsort(-ranks + rng.normal(0.0, 0.05, count)).tolist()
         if priorities.insert(order, round_.work / 3, patience=2):
             plans.append(priorities.found)
-    return min(plans, key=lambda plan: costs(round_.weights, arrivals(plan)).sum(), default=None)
+    best = min(plans, key=lambda plan: costs(round_.weights, arrivals(plan)).sum(), default=[])
+    return best, priorities.work
 
 
 def arrivals(paths: Sequence[Floats]) -> Floats:

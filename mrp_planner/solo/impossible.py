@@ -12,9 +12,16 @@ from mrp_planner.solo.route import solo_times
 
 def refuse_impossible(scenario: Scenario) -> Floats:
     """Raise NoPlanError if it can be proved that no plan exists. Returns the [N] solo times."""
+    refuse_shared_goals(scenario)
+    return refuse_unreachable(scenario, solo_times(scenario))
+
+
+def refuse_shared_goals(scenario: Scenario) -> None:
+    """Raise NoPlanError if two robots cannot both be in their goals."""
     corners = [shapely.get_coordinates(r.goal.geometry(outer=True)) for r in scenario.robots]
-    one, names = np.array([ring[0] for ring in corners]), scenario.names
-    for i, j in np.argwhere(np.triu(length(one[:, None] - one) < scenario.least_separations, 1)):
+    (x, y), names = np.array([ring[0] for ring in corners]).T, scenario.names
+    is_near = (x[:, None] - x) ** 2 + (y[:, None] - y) ** 2 < scenario.least_separations**2
+    for i, j in np.argwhere(np.triu(is_near, 1)):
         a, b, needed = names[i], names[j], scenario.least_separations[i, j]
         if (furthest := length(corners[i][:, None] - corners[j]).max()) < needed - SLACK:
             x, y = np.vstack([corners[i][1:], corners[j][1:]]).mean(axis=0).round(9) + 0.0
@@ -24,7 +31,10 @@ def refuse_impossible(scenario: Scenario) -> Floats:
                 impossible=True,
                 robots=(i, j),
             )
-    times = solo_times(scenario)
+
+
+def refuse_unreachable(scenario: Scenario, times: Floats) -> Floats:
+    """The [N] solo `times`. Raises NoPlanError if one is infinite."""
     for i, (robot, time) in enumerate(zip(scenario.robots, times, strict=True)):
         if np.isinf(time):
             limits = ["the walls", *["its region"] * bool(robot.region)]

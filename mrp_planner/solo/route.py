@@ -7,6 +7,7 @@ ignored: tacking makes any direction.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,38 +104,66 @@ class Tangents:
 
     def route(self, start: Floats, goal: shapely.Polygon, headings: tuple[float, float]) -> Route:
         """The shortest route from `start` [2] into `goal`, with directions in `headings`."""
-        if shapely.intersects_xy(goal, *start):
+        (found, bend, x, y), graph = self.search([start], [goal], [headings])()[0], self._graph
+        if not found:
             return Route(0.0, start[None])
-        graph, ring = self._graph, shapely.get_coordinates(goal)
-        rim = clear_parts(self._walls, graph.owner, graph.room, ring)
-        cone = heading_normals(headings) if headings[1] <= math.pi + 1e-9 else np.empty((0, 2))
-        middle = (ring.min(axis=0) + ring.max(axis=0)) / 2
-        disc = (float(middle[0]), float(middle[1]), float(length(ring - middle).max()))
-        x, y = map(float, start)
-        found, bend, x, y = _shortest(self._walls, graph, self._heap, x, y, rim, disc, cone)
         if math.isnan(x):
             return Route(found, None)
-        corners = [(x, y)]
+        corners, bend = [(x, y)], int(bend)
         while bend >= 0:
             corners.append((graph.bends["x"][bend], graph.bends["y"][bend]))
             bend = graph.bends["parent"][bend]
         return Route(found, np.array([start, *corners[::-1]]))
 
+    def search(
+        self, starts: Sequence[Floats], goals: Sequence[shapely.Polygon],
+        headings: Sequence[tuple[float, float]],
+    ) -> Callable[[], Floats]:  # fmt: skip
+        """A function for any thread, which gives [n, 4] each route's length, last bend and end."""
+        graph, trips, rims = self._graph, np.zeros((len(goals), 5)), []
+        cones = np.zeros((len(goals), 3, 2))
+        for n, (start, goal, own) in enumerate(zip(starts, goals, headings, strict=True)):
+            ring = shapely.get_coordinates(goal)
+            rims.append(clear_parts(self._walls, graph.owner, graph.room, ring))
+            middle = (ring.min(axis=0) + ring.max(axis=0)) / 2
+            trips[n] = *start, *middle, length(ring - middle).max()
+            if own[1] <= math.pi + 1e-9:
+                cones[n] = heading_normals(own)
+        away = np.flatnonzero(~shapely.intersects_xy(goals, *trips[:, :2].T))
+        parts = np.concatenate(rims), np.cumsum([0, *map(len, rims)])
+
+        def run() -> Floats:
+            found = np.zeros((len(trips), 4))
+            _each_shortest(self._walls, graph, self._heap, away, trips, *parts, cones, found)
+            return found
+
+        return run
+
 
 def solo_times(scenario: Scenario) -> Floats:
     """[N] a true lower bound on each robot's arrival time; infinity if it cannot arrive."""
-    fences = [union(r.region, outer=True) if r.region else None for r in scenario.robots]
+    return solo_search(scenario)()
+
+
+def solo_search(scenario: Scenario) -> Callable[[], Floats]:
+    """`solo_times`, as a function that another thread may call: it has no use for the scenario."""
+    robots, speeds, searches = scenario.robots, scenario.max_speeds, []
+    fences = [union(r.region, outer=True) if r.region else None for r in robots]
     floorplan, bodies = floorplan_of(scenario, _without_speckle(scenario), fences)
-    times = np.empty(len(bodies))
     for b in range(len(floorplan.bodies)):
-        tangents = Tangents.of(floorplan, b, generous=True)
-        for i in np.flatnonzero(bodies == b):
-            robot = scenario.robots[i]
-            route = tangents.route(
-                scenario.starts[i], robot.goal.geometry(outer=True), robot.headings
-            )
-            times[i] = max(route.length - _GOAL_SLACK, 0.0) / robot.max_speed
-    return times
+        own = np.flatnonzero(bodies == b).tolist()
+        goals = [robots[i].goal.geometry(outer=True) for i in own]
+        trips = list(scenario.starts[own]), goals, [robots[i].headings for i in own]
+        searches.append((own, Tangents.of(floorplan, b, generous=True).search(*trips)))
+
+    def run() -> Floats:
+        lengths = np.empty(len(speeds))
+        while searches:  # so that each graph's memory goes when it is done
+            own, search = searches.pop()
+            lengths[own] = search()[:, 0]
+        return np.maximum(lengths - _GOAL_SLACK, 0.0) / speeds
+
+    return run
 
 
 def _without_speckle(scenario: Scenario) -> shapely.Geometry:
@@ -164,6 +193,19 @@ def shortest_route(
 
 
 @kernel
+def _each_shortest(
+    walls: Walls, graph: _Graph, heap: Records, wanted: Ints, trips: Floats, rims: Floats,
+    first: Ints, cones: Floats, found: Floats,
+) -> None:  # fmt: skip
+    """trips: [n, 5] each start, and the centre and radius of a disc round its goal."""
+    for n in wanted:
+        trip, rim = trips[n], rims[first[n] : first[n + 1]]
+        found[n, 0], found[n, 1], found[n, 2], found[n, 3] = _shortest(
+            walls, graph, heap, trip[0], trip[1], rim, (trip[2], trip[3], trip[4]), cones[n]
+        )
+
+
+@subroutine
 def _shortest(
     walls: Walls, graph: _Graph, heap: Records, sx: float, sy: float, rim: Floats,
     disc: tuple[float, float, float], cone: Floats,

@@ -14,12 +14,13 @@ from mrp_core.plans.check import Checker
 from mrp_planner import InputError, NoPlanError, load_policy, load_scenario, solve
 from mrp_planner.crowd.lockstep import in_lockstep
 from mrp_planner.plan_file import plan_document
+from mrp_planner.search.first_plan import FirstPlan
 from mrp_planner.search.team import Team
 
 
 @pytest.fixture(autouse=True)
 def brief(monkeypatch):
-    monkeypatch.setattr("mrp_planner.safe.sample_front._UNBUDGETED", 0.012)
+    monkeypatch.setattr("mrp_planner.safe.sample_front._UNBUDGETED", 0.018)
 
 
 def first(problem, **options):
@@ -92,7 +93,7 @@ def door(count):
 
 
 def test_each_preference_does_best_by_its_own_measure(monkeypatch):
-    monkeypatch.setattr("mrp_planner.safe.sample_front._UNBUDGETED", 0.04)  # time for some shakes
+    monkeypatch.setattr("mrp_planner.safe.sample_front._UNBUDGETED", 0.12)  # time for restarts
     weights = "weights:" + ",".join("9" if k in (2, 3) else "1" for k in range(8))
     texts = ["sum", "makespan", "fair", "first:r7", weights]
     policies = [best(door(8), prefer=text, refine=False).policy for text in texts]
@@ -160,6 +161,50 @@ def test_a_crowd_in_single_file_aisles_gets_home_in_lockstep():
         team = Team(scenario)
         paths = in_lockstep(team, 0, 600_000, np.zeros(1, np.uint8))
         assert_achieved(scenario, Checker(scenario).timed_paths(team.timed_paths(paths)))
+
+
+def test_a_large_team_on_a_grid_begins_in_lockstep_and_then_tries_priorities(monkeypatch):
+    monkeypatch.setattr("mrp_planner.search.first_plan._WORK", 1_000)
+    monkeypatch.setattr("mrp_planner.safe.sample_front._UNBUDGETED", 0.002)
+    cells = (
+        np.random.default_rng(0).permutation(np.argwhere(np.ones((12, 12))) * 0.6 + 0.5).tolist()
+    )
+    team = room([large(f"r{k}", cells[k], cells[-1 - k]) for k in range(40)], (0, 0, 7.6, 7.6))
+    search = FirstPlan(Team(load_scenario(team)), [None] * 40, range(40), np.zeros(1, np.uint8))
+    assert search.is_in_lockstep and search.attempt() and not search.has_tried_priorities
+    snapshots = list(solve(load_scenario(team), refine=False))
+    early, late = (snapshot.policy for snapshot in (snapshots[0], snapshots[-1]))
+    assert late.times[0].sum() < 0.9 * early.times[0].sum()
+    assert_sound(early)
+    assert_sound(late)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_chain_of_starts_with_no_room_to_spare_is_planned_at_the_first_attempt(seed):
+    rng, here, way, robots = np.random.default_rng(seed), np.array([1.0, 0.1]), 0.0, []
+    for k, goal in enumerate(
+        rng.permutation(np.argwhere(np.ones((7, 3))) + np.array([0.7, 5.2]))[:12]
+    ):
+        keys = {"max_speed": rng.choice([0.05, 0.25, 1.5]), "model": ALL_KINDS[rng.integers(4)]}
+        robots.append(robot(f"r{k}", here.tolist(), goal.tolist(), radius=0.1, **keys))
+        way = way if rng.random() < 0.6 else rng.uniform(0, 1.5)
+        here = here + 0.25 * (1 + 1e-12) * np.array([math.cos(way), math.sin(way)])
+    scenario = load_scenario(json.loads(json.dumps(room(robots, (0, 0, 8, 8), (), 0.25))))
+    team, checker = Team(scenario), Checker(scenario)
+    paths = FirstPlan(team, [None] * 12, range(12), np.zeros(1, np.uint8)).attempt()
+    assert_achieved(scenario, checker.timed_paths(team.timed_paths(paths)))
+
+
+@pytest.mark.parametrize(("start", "door"), [(0.1, 1), (0.1, 0.13), (2, 0.13)])
+def test_a_double_integrator_is_slowed_only_by_the_room_on_its_way(start, door):
+    """It may start against a wall, and its door may have 3 cm to spare on each side."""
+    model = {"type": "double_integrator", "max_acceleration": 0.5}
+    one = robot("a", [start, 1], [start, 3], radius=0.1, max_speed=0.25, model=model)
+    walls = [{"box": [-1, 1.9, start - door, 2.1]}, {"box": [start + door, 1.9, 4, 2.1]}]
+    walls = walls if start > 1 else [{"box": [2 * door, 1.9, 4, 2.1]}]
+    policy = first(room([one], (0, 0, 4, 4), walls)).policy
+    assert_sound(policy)
+    assert policy.times[0, 0] < (1.3 if door == 1 else 1.8) * policy.solo_times[0]
 
 
 def test_many_robots_share_one_goal():

@@ -11,10 +11,12 @@ from planner.support import robot, room
 from mrp_core.plans.clashes import clashes
 from mrp_core.plans.plan import TimedPath
 from mrp_planner import NoPlanError, load_scenario
+from mrp_planner.safe.gains import Gains
 from mrp_planner.search.crossover import worth_taking
 from mrp_planner.search.labels import Labels
 from mrp_planner.search.one_robot import plan_robot
 from mrp_planner.search.reroute import reroute
+from mrp_planner.search.reservations import place
 from mrp_planner.search.team import Team
 
 GO = np.zeros(1, np.uint8)
@@ -87,6 +89,54 @@ def test_one_robot_is_as_quick_as_brute_force_among_random_traffic():
             solved += best < math.inf
             delayed += path[-1, 0] > 1.05 * team.solo_times(0, [0], GO)[0]
     assert solved >= 8 and delayed >= 4
+
+
+def maze(count):
+    rng = np.random.default_rng(0)
+    cells = rng.permutation(np.argwhere(np.ones((12, 12))) + 0.5)
+    walls = [{"box": [*(xy - 0.5).tolist(), *(xy + 0.5).tolist()]} for xy in cells[:40]]
+    free = (cells[40:] + rng.uniform(-0.1, 0.1, (104, 2))).tolist()
+    robots = [robot(f"r{k}", free[k], free[-1 - k], radius=0.2) for k in range(count)]
+    return load_scenario(room(robots, (0, 0, 12, 12), walls))
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_distances_swept_together_are_those_of_dijkstra_one_by_one(level):
+    together, alone = Team(maze(40)), Team(maze(40))
+    for team in (together, alone):
+        team.problem(level).to_go[:] = 0
+    times = together.solo_times(level, range(40), GO)
+    assert times.tolist() == [alone.solo_times(level, [i], GO)[0] for i in range(40)]
+    np.testing.assert_array_equal(together.problem(level).to_go, alone.problem(level).to_go)
+    assert np.isfinite(times).sum() > 20 and np.isinf(alone.problem(level).to_go).any()
+
+
+def test_a_search_does_not_depend_on_what_its_memory_has_kept():
+    team, rng = Team(maze(30)), np.random.default_rng(0)
+    table, found = team.reserved([None] * 30), 0
+    kept = Labels.for_problem(team.problem(1), GO)
+    for i, level in rng.integers(0, [30, 2], (120, 2)).tolist():
+        problem, results = team.problem(level), []
+        place(table, i, team.nowhere, 0.0)
+        for labels in (Labels.for_problem(problem, GO), kept):
+            labels.counts["work"] = 0
+            samples = plan_robot(problem, table, labels, i, math.inf, 1.2)
+            results.append((labels.path[:samples].tolist(), labels.counts["work"][0]))
+        assert results[0] == results[1]
+        place(table, i, kept.path[:samples], math.inf)
+        found += samples > 0
+    assert found > 60
+
+
+def test_a_method_is_worth_the_time_in_which_it_gains_faster_than_its_rival():
+    """Its cost is exp(-t), so it gains at the rate r until t = -log r."""
+    gains = Gains(1.0)
+    for step in range(1, 301):
+        gains.note(0.01, math.exp(-step / 100))
+    assert math.exp(-3) < gains.rate < math.exp(-2)
+    assert gains.since_it_paid(math.exp(-1)) == pytest.approx(2, abs=0.02)
+    assert 1 < gains.worth(math.exp(-1)) < 1.5 and gains.worth(2) == 0
+    assert gains.worth(math.exp(-4)) == math.inf
 
 
 @pytest.mark.parametrize("degrees", [30, 90, 140])
