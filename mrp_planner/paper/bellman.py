@@ -13,15 +13,18 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mrp_core.arrays import Ints
 from mrp_core.compiled import kernel
 from mrp_planner.joint.graph import RobotGraph
 from mrp_planner.paper.fronts import FULL, STEP, Memo, Store, combine, fetch_add, inline, slot_of
+from mrp_planner.paper.lanes import LANES, prefetch, settle, unite
 from mrp_planner.run import Run, TooLarge
 
-LANES = 16
+_ALL_LANES = 2**LANES - 1
 LONGEST_RUN = 12
+_AHEAD = 8  # nodes, by which loads are begun early
 _EMPTY, _EVEN, _ODD, _PARKED, _STEPPED = range(5)  # the first groups of _Scratch.rows
 
 
@@ -150,6 +153,7 @@ def _take_tiles(
             count += one.stale[tile, x] | fresh
             before[x + 1], one.stale[tile, x], scratch.known[x] = count, 0, 0
         for x in range(nodes if count else 0):
+            prefetch(one.target, (column + x % LANES) * nodes + x + 2 * LANES)
             if (fresh or _leads_to_stale(one.runs, before, x)) and _wanted(one, column, x):
                 if halt[0]:
                     return changed
@@ -199,6 +203,9 @@ def _union_of_successors(
             alone = group + LONGEST_RUN * j
             if known[start + j] == 0:
                 known[start + j], at = 1, np.uint64(alone * LANES)
+                ahead = (start + j + _AHEAD) * one.source.shape[1] + column
+                prefetch(one.source, ahead)
+                prefetch(one.source, ahead + LANES - 1)
                 for w in range(_lanes(one, column)):
                     rows[at + w] = one.source[np.uint64(start + j), np.uint64(column) + w]
             if j:
@@ -219,7 +226,7 @@ def _add_step(
 ) -> int:
     for w in range(np.int64(_lanes(one, column))):
         rows[_PARKED * LANES + w] = STEP | one.parked_columns[column + w] | one.parked_nodes[x]
-    _combine_lanes(store, memo, rows, group, _PARKED, _STEPPED)
+    _look_up(store, memo, rows, group, _PARKED, _STEPPED, _ALL_LANES)
     return _STEPPED
 
 
@@ -239,16 +246,21 @@ def _write(one: _Pass, rows: np.ndarray, group: int, column: int, x: int) -> boo
 
 @inline
 def _combine_lanes(store: Store, memo: Memo, rows: np.ndarray, a: int, b: int, out: int) -> None:
-    """Combine the groups a and b lane by lane. Nearly always, the memo has every answer."""
-    a_at, b_at, out_at = np.uint64(a * LANES), np.uint64(b * LANES), np.uint64(out * LANES)
-    missed = np.uint64(0)
-    for w in range(np.uint64(LANES)):
-        key, slot = slot_of(rows[a_at + w], rows[b_at + w])
-        missed |= memo.keys[slot] ^ key
-        rows[out_at + w] = memo.results[slot]
-    if missed:
-        for w in range(np.uint64(LANES)):
-            key, slot = slot_of(rows[a_at + w], rows[b_at + w])
-            if memo.keys[slot] != key:
-                combine(store, memo, rows[a_at + w], rows[b_at + w])
-            rows[out_at + w] = memo.results[slot]
+    """The union of the groups a and b, lane by lane."""
+    _look_up(store, memo, rows, a, b, out, _ALL_LANES & ~unite(rows, (a, b, out)))
+
+
+@inline
+def _look_up(
+    store: Store, memo: Memo, rows: np.ndarray, a: int, b: int, out: int, lanes: int
+) -> None:
+    """Combine the groups a and b in the mask of `lanes`. Nearly always, the memo has the answer."""
+    while lanes:
+        w = trailing_zeros(lanes)
+        one, other = rows[np.uint64(a * LANES + w)], rows[np.uint64(b * LANES + w)]
+        key, slot = slot_of(one, other)
+        if memo.keys[slot] != key:
+            combine(store, memo, one, other)
+        lanes &= ~settle(
+            rows, (a, b, out, np.int64(one), np.int64(other), np.int64(memo.results[slot]))
+        )

@@ -73,6 +73,8 @@ def near(shape: Shape, xy: Floats, reach: float) -> Bools:
     """[n] whether each point is within `reach` of `shape`. Circles are exact."""
     if shape.circle:
         return length(xy - shape.circle[:2]) <= shape.circle[2] + reach
+    if shape.box:
+        return length(xy - np.clip(xy, shape.box[:2], shape.box[2:])) <= reach
     return shapely.dwithin(prepared(shape.geometry()), shapely.points(xy), reach)
 
 
