@@ -27,7 +27,12 @@ from mrp_core.plans.front import minimal, shortfall
 from mrp_planner import Scenario, Snapshot, load_scenario, solve
 
 FRONTS = Path(__file__).parent / "fronts"
-EXAMPLES = ("lines2", "crossing2", "intersection3", "straight4")
+FOUND_BY = {
+    "lines2": "Exact",
+    "crossing2": "Lattice plans optimised by IPOPT",
+    "intersection3": "The same, and mrp's own long runs",
+    "straight4": "Lattice plans optimised by IPOPT",
+}
 FAMILIES: dict[str, tuple[Callable[[int], dict[str, Any]], float]] = {  # and each one's budget
     "junction3": (partial(junction, robots=3), 3.0),
     "junction4": (partial(junction, robots=4), 10.0),
@@ -66,26 +71,29 @@ def examples() -> None:
         "Points",
         "Faults",
     )
-    for name in EXAMPLES:
+    for name in FOUND_BY:
         known = json.loads((FRONTS / f"{name}.json").read_text())
         best, last = np.array(known["front"]), final(load_scenario(name), budget=5)
         front, soon = last.policy.times, final(load_scenario(name), budget=1).policy.times
         gaps = (f"{x:.2%}" for x in (gap(soon, best), gap(front, best), gap(best, front)))
-        row(f"`{name}`", known["method"], *gaps, len(front), fault_count(last))
+        row(f"`{name}`", FOUND_BY[name], *gaps, len(front), fault_count(last))
 
 
 def threads() -> None:
     """Optimisations a second. The thread that hands them out can use a spare core, so deny it."""
     header("Scenario", "One thread, one core", "Two threads, two cores", "Ratio")
     cores = sorted(os.sched_getaffinity(0))
-    for scenario in map(load_scenario, ("intersection3", junction(2, 4))):
-        rates = []
+    for label, source in (
+        ("`intersection3`", "intersection3"),
+        ("A junction of four robots", junction(2, 4)),
+    ):
+        scenario, rates = load_scenario(source), []
         for count in (1, 2):
             os.sched_setaffinity(0, cores[:count])  # new threads inherit it
             rates.append(_rate(scenario, count))
         os.sched_setaffinity(0, cores)
         ratio = f"{rates[1] / rates[0]:.2f}"
-        row(f"`{scenario.name}`", *(f"{rate:.0f} a second" for rate in rates), ratio)
+        row(label, *(f"{rate:.0f} a second" for rate in rates), ratio)
 
 
 def _rate(scenario: Scenario, count: int, jobs: int = 250) -> float:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import click
 import numpy as np
+import report
 
 from mrp_controller import Drive
 from mrp_planner import Policy, load_policy, load_scenario, solve
@@ -68,9 +69,7 @@ def row(
     found, runs = series.summary(), len(series.runs)
     spared = sum(not run["meddled"] for run in series.runs)
     if spared and (upset.shove_along or upset.shove_across):
-        label += f" (no room to shove in {spared})"
-    if found["rescued"]:
-        label += f" (a search led {found['rescued']} out)"
+        click.echo(f"  There was no room to shove in {spared} runs.", err=True)
     lateness, own_plan = found["median_lateness"], upset.start_anywhere
     cells = (
         label,
@@ -83,7 +82,7 @@ def row(
         "never" if lateness is None else f"{lateness:+.1%}",
         f"{1e3 * series.step_time(0.99):.2f} ms",
     )
-    click.echo(f"| {' | '.join(cells)} |")
+    report.row(*cells)
     for failure in series.failures()[:5]:
         click.echo(f"  {failure}", err=True)
 
@@ -135,7 +134,7 @@ def main(
     ) -> None:
         row(label, chosen, upset or Disturbances(), max(round(share * runs), 1), timeout, seed)
 
-    click.echo(f"| {' | '.join(COLUMNS)} |\n|---|{'---:|' * (len(COLUMNS) - 1)}")
+    report.header(*COLUMNS)
     for part in parts or PARTS:
         if part == "teams":
             for name, runs in {"straight4": 200, **TEAMS}.items():

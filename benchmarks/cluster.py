@@ -1,12 +1,10 @@
 """Trials and planning on Dask workers that this script starts on loopback.
 
-It prints what one worker and two get done, what a task costs and weighs, and an estimate from those
-figures for larger clusters.
+It prints what one worker and two get done, and what a task costs and weighs.
 """
 
 import argparse
 import json
-import math
 import os
 import subprocess
 import sys
@@ -32,12 +30,9 @@ from mrp_sim.series import Series
 from mrp_sim.trial import Experiment
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-NETWORK = 100e6  # bytes a second, as of gigabit Ethernet
-LARGE = (16, 256)
-SAFETY_CASE = 100_000  # trials
 AMOUNTS: dict[str, dict[str, Callable[..., float]]] = {
-    "optimisations": {"optimise_each": lambda problems, _: len(problems)},
-    "searches": {"walk": lambda _, __, rounds, ___: sum(each.work for each in rounds) / 1e6},
+    "optimisations": {"optimise_each": len},
+    "searches": {"walk": lambda walked: walked.work / 1e6},
 }
 OPTIONS: dict[str, dict[str, Any]] = {
     "optimisations": {"resolutions": [0.2]},  # finer lattices would take a core from the workers
@@ -59,20 +54,11 @@ class Measured:
     tasks: int = 0
     sent: int = 0
     received: int = 0
-    shared: int = 0
 
     @property
     def rate(self) -> float:
         """How much was done a second."""
         return self.done / self.seconds
-
-    def estimate(self, workers: int) -> float:
-        """The speed-up over one worker, were each process on a core of its own.
-
-        Home, the scheduler and the network work beside the workers, so the busiest sets the pace.
-        """
-        traffic = (self.sent + self.received) / NETWORK
-        return self.workers / max(self.workers / workers, self.home, self.scheduler, traffic)
 
 
 class Dask:
@@ -125,7 +111,6 @@ def _weighing() -> Iterator[Measured]:
     def packed(task: cluster.Call) -> Any:
         parts = pack(task)
         found.sent += len(parts[1])
-        found.shared = max(found.shared, sum(len(s.packed) for s in task.shared.values()))
         return parts
 
     def unpacked(reply: Any, worker: str) -> Any:
@@ -151,9 +136,11 @@ def planning(scenario: Scenario, part: str, budget: float, executor: Any) -> flo
     done, submit = list[float](), Workers.submit
 
     def counted(workers: Workers, function: Callable[..., Any], *args: Any) -> Any:
-        amount = AMOUNTS[part].get(function.__name__, lambda *_: 0)(*args)
+        amount = AMOUNTS[part].get(function.__name__, lambda _: 0)
         future = submit(workers, function, *args)
-        future.add_done_callback(lambda _: done.append(0 if future.cancelled() else amount))
+        future.add_done_callback(
+            lambda _: done.append(0 if future.cancelled() else amount(future.result()))
+        )
         return future
 
     with mock.patch.object(Workers, "submit", counted):
@@ -182,46 +169,23 @@ def optimising(problems: list[Any], executor: Any) -> float:
     return len(problems)
 
 
-def scaling(name: str, work: Work, warm_up: Work) -> tuple[Measured, float]:
-    """Print the tables for one kind of work.
-
-    Returns the figures on two workers, and the seconds by which a new worker is slower to begin.
-    """
+def scaling(name: str, work: Work, warm_up: Work) -> None:
+    """Print the row of one kind of work. The cost of a task is that on two workers."""
     with ExitStack() as stack:
-        dask, found, cold = Dask(stack), [], []
+        dask, found = Dask(stack), []
         for _ in range(2):
             dask.add_worker()
-            cold.append(dask.measure(warm_up))
+            dask.measure(warm_up)
             found.append(dask.measure(work))
         idle = dask.measure(lambda _: time.sleep(2) or 0)
     one, two = found
     two.scheduler -= idle.scheduler * two.seconds / idle.seconds  # which no task causes
-    header("Work", "A second, on one worker", "On two", "Ratio")
-    row(name, f"{one.rate:.1f}", f"{two.rate:.1f}", f"{two.rate / one.rate:.2f}")
-    header("Work", "A task", "At home", "In the scheduler", "Sent", "Returned", "Shared once")
     row(
         name,
-        *(f"{1e3 * part / two.tasks:.1f} ms" for part in (two.workers, two.home, two.scheduler)),
+        *(f"{one.rate:.1f}", f"{two.rate:.1f}", f"{two.rate / one.rate:.2f}"),
+        *(f"{1e3 * part / two.tasks:.0f} ms" for part in (two.workers, two.home, two.scheduler)),
         *(f"{size / 1e3:.1f} kB" for size in (two.sent / two.tasks, two.received / two.tasks)),
-        f"{two.shared / 1e3:,.0f} kB",
     )
-    return two, cold[0].seconds - cold[0].done / one.rate
-
-
-def estimate_trials(experiment: Experiment, found: Measured, start: float) -> None:
-    """Batches lengthen with the cluster, so only the start and the summary do not divide."""
-    series = Series(experiment)
-    series.run(10)
-    series.runs.extend(series.runs * (SAFETY_CASE // 10 - 1))
-    began = time.perf_counter()
-    series.summary()
-    serial = start + time.perf_counter() - began
-    work = SAFETY_CASE * found.workers / found.done
-    spread = {count: math.log2(count) * found.shared / NETWORK for count in LARGE}
-    header("Estimate", "Serial", "On one worker", *(f"On {count}" for count in LARGE))
-    times = [serial + spread[count] + work / count for count in LARGE]
-    cells = (f"{seconds:.0f} s, {(serial + work) / seconds:.0f} times" for seconds in times)
-    row(f"{SAFETY_CASE:,} trials", f"{serial:.1f} s", f"{serial + work:,.0f} s", *cells)
 
 
 def overhead(work: Work) -> None:
@@ -234,7 +198,7 @@ def overhead(work: Work) -> None:
         dask.add_worker()
         dask.add_worker()
         remote = dask.measure(work).seconds
-    header("Local cores", "Two workers", "Overhead")
+    header("Trials on local cores", "On two new workers", "Overhead", keys=0)
     row(f"{local:.1f} s", f"{remote:.1f} s", f"{remote / local - 1:+.1%}")
 
 
@@ -243,28 +207,32 @@ def main() -> None:
     parts = ["trials", "overhead", "optimisations", "searches"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--runs", type=int, default=2000, help="trials; a fifth for the scaling")
-    parser.add_argument("--budget", type=float, default=10.0, help="seconds for each plan")
-    parser.add_argument("--team", default="warehouse", help="the scenario to search")
+    parser.add_argument("--runs", type=int, default=400, help="trials")
+    parser.add_argument("--budget", type=float, default=6.0, help="seconds for each plan")
     options = parser.parse_args()
     policy = list(solve(load_scenario("intersection"), budget=1))[-1].policy
-    series = partial(trials, experiment := Experiment(policy))
+    series = partial(trials, Experiment(policy))
     series(2, None)
+    header(
+        *("Work", "A second, on one worker", "On two", "Ratio"),
+        *("A task: in the worker", "At home", "In the scheduler", "Sent", "Returned"),
+    )
     if "trials" in options.parts:
-        found = scaling("Trials", partial(series, options.runs // 5), partial(series, 20))
-        estimate_trials(experiment, *found)
-    if "overhead" in options.parts:
-        overhead(partial(series, options.runs))
+        runs = partial(series, options.runs), partial(series, 20)
+        scaling("Trials of `intersection`", *runs)
     if "optimisations" in options.parts:
         problems = posed(load_scenario("intersection3"))
-        scaling("Posed", partial(optimising, problems * 2), partial(optimising, problems[:48]))
-    for part, source in [("optimisations", "intersection3"), ("searches", options.team)]:
+        work = partial(optimising, problems * 2), partial(optimising, problems[:48])
+        scaling("Optimisations of `intersection3`, posed beforehand", *work)
+    for part, source, label in [
+        ("optimisations", "intersection3", "The same, within `solve`"),
+        ("searches", "warehouse", "Millions of moves in searches of `warehouse`, within `solve`"),
+    ]:
         if part in options.parts:
             plan = partial(planning, load_scenario(source), part)
-            two, _ = scaling(part.capitalize(), partial(plan, options.budget), partial(plan, 3.0))
-            header("Estimate", "Share at home", *(f"On {count}" for count in LARGE))
-            share = f"{two.home / (two.home + two.workers):.1%}"
-            row(part.capitalize(), share, *(f"{two.estimate(n):.0f} times" for n in LARGE))
+            scaling(label, partial(plan, options.budget), partial(plan, 3.0))
+    if "overhead" in options.parts:
+        overhead(partial(series, options.runs))
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ A FOLDER is `example/` of github.com/IMRCLab/db-CBS, or `envs/` of github.com/qu
 Each run stops at its first plan, which must pass the exact check.
 """
 
+import math
 import re
-import statistics
 from collections import Counter, defaultdict
 from contextlib import closing
 from pathlib import Path
@@ -59,10 +59,17 @@ def survey(folder: Path, model: str | None, bodies: bool, budget: float, only: s
         except NoPlanError as error:
             unsolved.append(f"- {file.relative_to(folder)}: {error}")
     print(f"\n{folder}: {sizes.total()} of {len(files)} imported. Refused: {dict(refused)}")
-    header("Robots", "Imported", "Solved", "Median first plan", "Slowest")
-    for size, count in sorted(sizes.items()):
-        times = [f"{f(seconds[size]):.2f} s" for f in (statistics.median, max) if seconds[size]]
-        row(size, count, len(seconds[size]), *times or ["", ""])
+    header("Folder", "Robots", "Imported", "Solved", "Slowest first plan", keys=2)
+    for label, low, high in (("1 to 4", 1, 4), ("Over 4", 5, math.inf)):
+        own = [size for size in sizes if low <= size <= high]
+        if times := [time for size in own for time in seconds[size]]:
+            row(
+                f"`{folder.name}`",
+                label,
+                sum(map(sizes.get, own)),
+                len(times),
+                f"{max(times):.2f} s",
+            )
     print("", *unsolved, sep="\n")
 
 

@@ -1,14 +1,15 @@
-"""Teams of 3 to 1,000 robots. Each run has a process of its own, so that its memory is its own.
+"""Teams of 3 to 2,000 robots. Each run has a process of its own, so that its memory is its own.
 
 python benchmarks/large_teams.py teams [NAME ...]     # two minutes
 python benchmarks/large_teams.py movingai FOLDER      # three minutes
-python benchmarks/large_teams.py growth               # ten seconds
+python benchmarks/large_teams.py growth               # a minute
 python benchmarks/large_teams.py one SCENARIO --budget 60
 
 FOLDER holds the maps of the Moving AI Lab's MAPF benchmark, each beside its -random-1.scen.
 """
 
 import csv
+import itertools
 import json
 import math
 import resource
@@ -112,7 +113,7 @@ def teams(names: tuple[str, ...]) -> None:
 @click.argument("folder", type=click.Path(exists=True, path_type=Path))
 @click.option("--rows", type=(int, int), default=(0, 99), help="From the first, up to the second.")
 def movingai(folder: Path, rows: tuple[int, int]) -> None:
-    header("Map", "Robots", *COLUMNS, "Best peer", "Against it")
+    header("Map", "Robots", *COLUMNS, "Best peer", "Against it", keys=2)
     gains = []
     with (HERE / "peers" / "movingai.csv").open() as file:
         for line in list(csv.DictReader(file))[slice(*rows)]:
@@ -122,7 +123,7 @@ def movingai(folder: Path, rows: tuple[int, int]) -> None:
             gains.append((result.total + extra) / best - 1)
             row(
                 f"`{line['map']}`",
-                count,
+                f"{count:,}",
                 *result.cells(extra),
                 f"{best:,.1f}, {peer}",
                 f"{gains[-1]:+.1%}",
@@ -132,10 +133,10 @@ def movingai(folder: Path, rows: tuple[int, int]) -> None:
 
 @main.command()
 def growth() -> None:
-    header("Robots", *COLUMNS)
-    for count in (10, 100, 1000):
-        results = sorted(run(partial(forest, count, seed), None) for seed in range(3))
-        row(f"{count:,}", *results[1].cells())
+    header("Floor", "Robots", *COLUMNS, keys=2)
+    for is_open, count in itertools.product((True, False), (20, 200, 1000, 2000)):
+        results = sorted(run(partial(forest, count, s, is_open=is_open), None) for s in range(3))
+        row("Open" if is_open else "Pillars", f"{count:,}", *results[1].cells())
 
 
 @main.command()

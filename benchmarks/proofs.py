@@ -1,6 +1,6 @@
-"""What `mrp plan --prove` proves within a budget. In full, 6 minutes.
+"""What `mrp plan --prove` proves within a budget. In full, 3 minutes.
 
-python benchmarks/proofs.py [costs] [fronts] [teams] [--seeds 8] [--only TEXT]
+python benchmarks/proofs.py [costs] [fronts] [teams] [--seeds 5] [--only TEXT]
 
 A run for a cost or a front ends as soon as its target is proved.
 """
@@ -61,13 +61,13 @@ def summary(gaps: list[float], runs: list[Snapshot], target: float) -> list[str]
 
 @click.command()
 @click.argument("tables", nargs=-1, type=click.Choice(["costs", "fronts", "teams"]))
-@click.option("--seeds", default=8)
+@click.option("--seeds", default=5)
 @click.option("--only", default="", help="The rows with this in their names.")
 def main(tables: tuple[str, ...], seeds: int, only: str) -> None:
     """Print the tables of proofs in docs/benchmarks.md."""
     columns = "Target", "Met", "Worst gap", "Median time", "Longest"
     if "costs" in tables or not tables:
-        header("Problems", "Cost", *columns)
+        header("Problems", "Cost", *columns, keys=2)
         for name, problems, gap, budget in cost_cases(range(seeds)):
             for prefer in ("sum", "makespan")[: 1 + (budget == 2)] if only in name else ():
                 runs = [proved(p, gap=gap, budget=budget, prefer=prefer) for p in problems]

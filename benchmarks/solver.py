@@ -118,7 +118,7 @@ def median(function: Callable[..., Any], *arguments: Any) -> Any:
 def main() -> None:
     header("Measure", "Seconds")
     with tempfile.TemporaryDirectory() as cache:
-        row("Compiling the kernels, once", f"{fresh(kernel_seconds, cache):.1f}")
+        row("Compiling the kernels, once, on both cores", f"{fresh(kernel_seconds, cache):.1f}")
         row("Loading them from the cache", f"{fresh(kernel_seconds, cache):.2f}")
     row("First safe policy, `intersection3`", f"{median(first_policy_seconds):.3f}")
     row("From typing `mrp plan intersection` to a front", f"{median(start_up_seconds):.2f}")

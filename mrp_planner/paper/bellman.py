@@ -13,13 +13,12 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mrp_core.arrays import Ints
 from mrp_core.compiled import kernel
 from mrp_planner.joint.graph import RobotGraph
 from mrp_planner.paper.fronts import FULL, STEP, Memo, Store, combine, fetch_add, inline, slot_of
-from mrp_planner.paper.lanes import LANES, prefetch, settle, unite
+from mrp_planner.paper.lanes import LANES, first_of, prefetch, settle, unite
 from mrp_planner.run import Run, TooLarge
 
 _ALL_LANES = 2**LANES - 1
@@ -256,7 +255,7 @@ def _look_up(
 ) -> None:
     """Combine the groups a and b in the mask of `lanes`. Nearly always, the memo has the answer."""
     while lanes:
-        w = trailing_zeros(lanes)
+        w = first_of(lanes)
         one, other = rows[np.uint64(a * LANES + w)], rows[np.uint64(b * LANES + w)]
         key, slot = slot_of(one, other)
         if memo.keys[slot] != key:

@@ -10,6 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 LANES = 16
@@ -68,6 +69,7 @@ def _settle(groups: _Groups, a: Any, b: Any, out: Any, one: Any, other: Any, res
     return same
 
 
+first_of: Any = trailing_zeros  # the lowest lane of a mask
 # unite(rows, (a, b, out)): the union of two groups, in the lanes where they are equal or one is 0.
 unite = _on_groups(3, _unite)
 # settle(rows, (a, b, out, one, other, result)): `result`, in the lanes that hold that pair of ids.

@@ -28,7 +28,7 @@ _CURIOSITY = 0.03  # odds of a round on a level that is gaining less than anothe
 _RESTART = 12_000  # moves for each robot in the first restart; later ones are longer
 _TEMPERATURE = (0.2, 2.0)  # in the times that a robot takes to go its own width
 _EVEN = 1e-5  # seconds by which two times may differ and count as the same
-_REMOTE = 5  # times as many on another machine, which takes 10 ms to reach
+_REMOTE = 12  # times as many on another machine, which takes 10 ms to reach
 _STALLED = (
     0.01  # share of the delay; a restart is tried if plain rounds would gain less in its time
 )

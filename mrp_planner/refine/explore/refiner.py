@@ -23,7 +23,7 @@ from mrp_planner.solo.task import Task
 _SPREAD = (0.004, 0.008, 0.012)  # relative gaps left in the front: for two robots, three, and more
 _QUEUE = 10  # with no budget; not by the number of workers, so all machines take the same steps
 _LONGEST_QUEUE = 16  # this thread cannot keep more workers busy, and jobs would go stale
-_REMOTE_JOBS = 8  # in one task, so that the work outweighs the journey
+_REMOTE_JOBS = 16  # in one task, so that the work outweighs the journey
 _MOST_JOBS = 100  # with no budget, for each pair of robots and once more
 _PATIENCE = (40, 100)  # fruitless jobs for each pair of robots, without and with a budget
 
@@ -85,7 +85,7 @@ class Refiner:
     def _fill_queue(self) -> None:
         workers, tasks, size = self._run.workers, _QUEUE, 1
         if self._has_budget:
-            tasks = min(5 * workers.count, _LONGEST_QUEUE)
+            tasks = min((5 if workers.local else 3) * workers.count, _LONGEST_QUEUE)
             size = 1 if workers.local else _REMOTE_JOBS
         while len(self._queue) < tasks and self._jobs_left > 0 and not self._run.over:
             at_random = self.jobs - self._last_gain < self._patience
