@@ -5,6 +5,7 @@ import bisect
 import numpy as np
 
 _LATELY = 0.3  # the share of its time over which a method's present rate is taken
+_FEWEST = 4  # results that tell anything
 _SPARE = 1.3  # times as long as it paid last time
 
 
@@ -36,9 +37,10 @@ class Gains:
         return self._times[-1] - self._best_time(rival)
 
     def worth(self, rival: float) -> float:
-        """How long it should get next time. Infinity, if it was stopped while it still paid."""
+        """How long it should get next time. Infinity, if it was stopped too soon to tell."""
         best = self._best_time(rival)
-        return np.inf if _SPARE * best > self._times[-1] and not self.is_done else _SPARE * best
+        is_open = _SPARE * best > self._times[-1] or len(self._times) <= _FEWEST
+        return np.inf if is_open and not self.is_done else _SPARE * best
 
     def _best_time(self, rival: float) -> float:
         return self._times[int(np.argmin(np.array(self._costs) + rival * np.array(self._times)))]

@@ -31,7 +31,7 @@ _CYCLES = 4  # each cycle is this many times as long as the last
 # Shares of a cycle: the most for refinement; its trial; other orders of priority; other preferences
 _REFINING, _TRIAL, _ORDERING, _VARYING = 0.35, 0.04, 0.5, 0.03
 _REPEATS = 4  # tries for each order, after which more add little
-_OFFERS = 20  # plans are offered so seldom that their checks take one part in this many
+_OFFERS = 12  # plans are offered so seldom that their checks take one part in this many
 
 
 class SampleFront:
@@ -43,6 +43,8 @@ class SampleFront:
         scenario, count = first.team.scenario, len(first.paths)
         self._refines = settings.refine and (scenario.is_plain or scenario.has_headings)
         self._cost = Aim.preferring(front.preference, front.solo_times).cost
+        cost = float(self._cost(arrivals(first.paths)))
+        self._searched, self._refined = Gains(cost), Gains(cost)
         self._timed = list(zip(first.paths, front.preferred.paths, strict=True))
         self._samples = WeakKeyDictionary((path, samples) for samples, path in self._timed)
         self._keeps_all = not scenario.is_plain and count <= _FEW  # since it gets no whole front
@@ -67,41 +69,45 @@ class SampleFront:
 
         Refined paths are too tight for search to better. So search keeps a plan of its own, which
         is refined at the end of ever longer cycles, the last of which ends with the budget.
-        Refinement gets as long as it gained faster, last time, than search now does.
         """
         front, run, clock, first = self._front, self._run, self._clock, self._first
         unbudgeted = run.work * _UNBUDGETED * min(10 + len(first.paths), 300)
         last = run.budget if clock.is_timed else unbudgeted
         cycles = int(math.log(max(last / max(1.5 * clock.now, 1.0), 1.0), _CYCLES))
-        afresh, refined = not first.search.has_tried_priorities, None
+        varying = _VARYING * max(last - clock.now, 0.0)
+        afresh = not first.search.has_tried_priorities
         with self._improver(first.paths, front.preference, afresh=afresh) as search:
-            searched = Gains(float(self._cost(search.best.times)))
-            for end in (last / _CYCLES**k for k in range(cycles, -1, -1)):
-                if self._keeps_all:
-                    yield from self._orders(clock.now + _ORDERING * (end - clock.now))
-                    search.consider(self._adopt(front.preferred))
-                span, is_last = max(end - clock.now, 0.0), end == last
-                end -= is_last * (_VARYING * span + self._checking)
-
-                def refining(span: float = span, known: Gains | None = refined) -> float:
-                    wanted = known.worth(searched.rate) if known else math.inf
-                    return min(wanted, _REFINING * span) * self._refines
-
-                yield from self._search(search, lambda end=end: end - refining(), searched)  # type: ignore[misc]
-                if refining() or (self._refines and not is_last):
-                    patience = math.inf if is_last else _TRIAL * span
-                    end = max(end, clock.now + _TRIAL * span * (not is_last))
-                    refined = Gains(float(self._cost(search.best.times)))
-                    yield from self._refine(
-                        search.best.paths, end, refined, searched.rate, patience
-                    )
+            for k in range(cycles, -1, -1):
+                end = last / _CYCLES**k if k else last - varying - self._checking
+                yield from self._cycle(search, end, is_last=not k)
                 if self._unbeatable:
                     return
         for k, preference in enumerate(self._others):
             share = (last - self._checking - clock.now) / (len(self._others) - k)
-            until = clock.now + (share if clock.is_timed else _VARYING * span / len(self._others))
+            until = clock.now + (share if clock.is_timed else varying / len(self._others))
             with self._improver(self._adopt(front.preferred), preference) as other:
-                yield from self._search(other, lambda until=until: until, Gains(0.0))  # type: ignore[misc]
+                yield from self._search(other, partial(float, until), Gains(0.0))
+
+    def _cycle(self, search: Improver, end: float, *, is_last: bool) -> Iterator[Method]:
+        """Search, and then refine for as long as that last gained faster than search now does."""
+        clock = self._clock
+        if self._keeps_all:
+            yield from self._orders(clock.now + _ORDERING * (end - clock.now))
+            search.consider(self._adopt(self._front.preferred))
+        span = max(end - clock.now, 0.0)
+
+        def refining() -> float:
+            worth = self._refined.worth(self._searched.rate)
+            return min(max(worth, _TRIAL * span * (not is_last)), _REFINING * span) * self._refines
+
+        yield from self._search(search, lambda: end - refining(), self._searched)
+        if is_last:
+            search.close()
+        if refining():
+            until = end if is_last else max(end, clock.now + refining())
+            yield from self._refine(
+                search.best.paths, until, math.inf if is_last else _TRIAL * span
+            )
 
     @property
     def _unbeatable(self) -> bool:
@@ -135,11 +141,10 @@ class SampleFront:
         if self._front.plans != before:
             yield "search"
 
-    def _refine(
-        self, paths: Sequence[Floats], until: float, gains: Gains, rival: float, patience: float
-    ) -> Iterator[Method]:
-        """Refine, unless that has gained less than at the `rival` rate for so long."""
-        refiner = self._refiner(paths)
+    def _refine(self, paths: Sequence[Floats], until: float, patience: float) -> Iterator[Method]:
+        """Refine, unless that has gained less than search would for the time of `patience`."""
+        refiner, rival = self._refiner(paths), self._searched.rate
+        gains = self._refined = Gains(float(self._cost(refiner.times)))
 
         def left() -> float:
             return min(until - self._clock.now, patience - gains.since_it_paid(rival))

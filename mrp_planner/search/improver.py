@@ -21,7 +21,7 @@ from mrp_planner.search.team import Team
 from mrp_planner.search.walk import Round, Walked, arrivals, cost_weights, costs, walk
 
 _ROUND = (10_000, 150_000)  # moves; rounds shorten while they spoil each other's gains
-_LEAST, _OVERDUE = 1_000, 300_000  # moves of the shortest round, and by which one may run over
+_LEAST, _OVERDUE = 1_000, 100_000  # moves of the shortest round, and by which one may run over
 _KEEN = 10  # a robot with less than a tenth of the mean delay sits out some sweeps
 _MEMORY = (200_000, 1_000)  # moves, and more a robot, after which a gain is largely forgotten
 _CURIOSITY = 0.03  # odds of a round on a level that is gaining less than another
