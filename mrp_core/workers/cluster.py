@@ -14,6 +14,7 @@ from concurrent.futures import Future, wait
 from typing import TYPE_CHECKING, Any, TypeGuard
 from weakref import WeakKeyDictionary
 
+from mrp_core.background import settle
 from mrp_core.errors import InputError, MrpError
 from mrp_core.workers.task import Call, Lost, Reply, Shared, unpack
 
@@ -24,6 +25,25 @@ _CONNECT = 3.0  # seconds to reach the scheduler, and again to hear from its wor
 _SILENCE = 5.0  # seconds without an answer after which the scheduler counts as gone
 _POLL = 0.5
 _GONE, _EMPTY = "the Dask scheduler is gone", "the cluster has no workers"
+
+# What a worker runs first. It is sent as text, so that it runs where there is no mrp, and because a
+# function's bytecode crashes any other minor version of Python that runs it or passes it on.
+_ENTRY = f"""
+import sys, distributed
+try:
+    worker = distributed.get_worker().address
+except ValueError:  # `Client.run` calls it outside any task
+    worker = ""
+theirs, ours = "%d.%d" % sys.version_info[:2], "{sys.version_info.major}.{sys.version_info.minor}"
+reply = worker, ("refused", "has Python %s, and this is Python %s" % (theirs, ours))
+if theirs == ours:
+    try:
+        from mrp_core.workers.task import execute
+    except ImportError:
+        reply = worker, ("refused", "has no mrp, or too old a version")
+    else:
+        reply = worker, execute(*arguments)
+"""
 
 
 @contextlib.contextmanager
@@ -105,7 +125,7 @@ class Cluster:
         while self.count:
             chosen = [needy] if needy else list(self._threads) if self._refused else None
             remote = self._client.submit(
-                _entry(), *packed, *map(self._upload, shared),
+                *_call(*packed, *map(self._upload, shared)),
                 pure=False, workers=chosen, allow_other_workers=bool(chosen),
             )  # fmt: skip
             try:
@@ -130,6 +150,8 @@ class Cluster:
         return self._uploads[shared]
 
     async def _watch(self) -> None:
+        if mismatch := await _mismatch(getattr(self._client.scheduler, "address", "")):
+            self._warn(f"{mismatch}; they may not work together")
         while True:
             await asyncio.sleep(_POLL)
             await self._look()
@@ -152,23 +174,13 @@ class Cluster:
                 attempt.cancel()
 
 
-def _entry() -> Callable[..., tuple[str, Reply]]:
-    """What Dask calls. A nested function is sent whole, so it also runs where there is no mrp."""
-
-    def mrp_task(*packed: Any) -> tuple:
-        import distributed
-
-        try:
-            worker = distributed.get_worker().address
-        except ValueError:  # `Client.run` calls it outside any task
-            worker = ""
-        try:
-            from mrp_core.workers.task import execute
-        except ImportError:
-            return worker, ("refused", "has no mrp, or too old a version")
-        return worker, execute(*packed)
-
-    return mrp_task
+def _call(*arguments: Any) -> tuple[Any, ...]:
+    """The function and arguments with which Dask has a worker `execute` these."""
+    return (
+        eval,
+        "exec(source, scope) or scope['reply']",
+        {"source": _ENTRY, "scope": {"arguments": list(arguments)}},
+    )
 
 
 def _client_of(address: str) -> "Client":
@@ -192,22 +204,28 @@ def _client_of(address: str) -> "Client":
             f"cluster: {address} needs certificates; set distributed.comm.tls.ca-file, "
             ".client.cert and .client.key in Dask's configuration"
         )
-    made: Future[Client] = Future()
 
-    def make() -> None:
+    def make() -> Client:
+        client = Client.__new__(Client)
         try:
-            options = {"set_as_default": False, "direct_to_workers": False}
-            made.set_result(Client(address, timeout=_CONNECT, **options))
-        except Exception as error:
-            made.set_exception(error)
+            client.__init__(
+                address, timeout=_CONNECT, set_as_default=False, direct_to_workers=False
+            )  # type: ignore[misc]
+        except Exception:
+            client.status = "closed"  # or it tries to close again as Python ends, with a traceback
+            if mismatch := asyncio.run(_mismatch(address)):
+                raise MrpError(f"cluster: {mismatch}; install the same on both") from None
+            raise
+        return client
 
     # Dask's own timeout does not cover a server that accepts the connection and says nothing.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", VersionMismatchWarning)
-        threading.Thread(target=make, daemon=True).start()
+        made: Future[Client] = Future()
+        threading.Thread(target=settle, args=(made, make), daemon=True).start()
         answered = wait([made], _CONNECT + 1).done
     cause = made.exception() if answered else "no answer"
-    if cause is None:
+    if cause is None or isinstance(cause, MrpError):
         return made.result()
     while deeper := getattr(cause, "__cause__", None):
         cause = deeper
@@ -215,11 +233,25 @@ def _client_of(address: str) -> "Client":
     raise MrpError(f"cluster: cannot reach a Dask scheduler at {address}: {why}")
 
 
+async def _mismatch(address: str) -> str | None:
+    """A clause on the scheduler's version of Dask, if it answers and has another."""
+    import distributed
+
+    security = distributed.Security().get_connection_args("client")
+    with contextlib.suppress(Exception):
+        async with distributed.rpc(address, timeout=_POLL, connection_args=security) as scheduler:
+            versions = await asyncio.wait_for(scheduler.versions(), _POLL)
+        theirs, ours = versions["packages"]["distributed"], distributed.__version__
+        if theirs != ours:
+            return f"the scheduler at {address} has Dask {theirs}, and this is Dask {ours}"
+    return None
+
+
 def _check_workers(client: "Client") -> None:
     """Raise MrpError if a worker cannot run our tasks. One too busy to say is found out later."""
     try:
         replies = client.run(
-            _entry(), *Call(int, ()).pack(), on_error="return", callback_timeout=_CONNECT
+            *_call(*Call(int, ()).pack()), on_error="return", callback_timeout=_CONNECT
         )
     except (TimeoutError, asyncio.TimeoutError):
         return
@@ -229,4 +261,6 @@ def _check_workers(client: "Client") -> None:
         failed = isinstance(answer, Exception)
         kind, why = ("refused", f"cannot run mrp's tasks ({answer!r})") if failed else answer[1]
         if kind == "refused":
-            raise MrpError(f"cluster: the worker at {worker} {why}; install the same mrp on each")
+            raise MrpError(
+                f"cluster: the worker at {worker} {why}; each needs the same mrp and Python"
+            )

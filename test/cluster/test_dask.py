@@ -2,6 +2,7 @@
 
 import operator
 import os
+import pickle
 import shutil
 import signal
 import socket
@@ -16,7 +17,7 @@ from cluster.conftest import ROOT
 from cluster.tasks import Logged, hang_unless_in, meet
 
 from mrp_core.errors import InputError, MrpError
-from mrp_core.workers import Workers, connect
+from mrp_core.workers import Workers, cluster, connect
 
 
 def listening():
@@ -76,6 +77,33 @@ def test_a_worker_with_another_mrp_or_none_is_named(dask, tmp_path):
                 assert fault in notes[-1] and workers.local
             worker.kill()
             dask.wait(lambda: not client.nthreads())
+
+
+def test_a_worker_on_another_python_is_sent_no_bytecode_and_is_named(dask, monkeypatch):
+    """Here it is this side that claims another version."""
+    ours = "{}.{}".format(*sys.version_info)
+    monkeypatch.setattr(cluster, "_ENTRY", cluster._ENTRY.replace(f'"{ours}"', '"3.99"'))
+    assert pickle.loads(pickle.dumps(cluster._call(b""))) == cluster._call(b"")
+    dask.start_scheduler()
+    with connect(dask.address) as client:
+        worker = dask.worker()
+        client.wait_for_workers(1)
+    with pytest.raises(MrpError, match=f"has Python {ours}, and this is Python 3.99"):
+        Workers(dask.address)
+    assert worker.poll() is None
+
+
+def test_a_scheduler_whose_dask_is_too_old_is_named(dask, tmp_path):
+    """Like 2024.12's, it does not know all that a client asks first."""
+    (tmp_path / "old.py").write_text(
+        "def dask_setup(scheduler):\n"
+        "    scheduler.handlers['versions'] = lambda: {'packages': {'distributed': '2024.12.0'}}\n"
+        "    scheduler.handlers['identity'] = lambda: {}\n"
+    )
+    dask.start_scheduler("--preload", tmp_path / "old.py")
+    plan = dask.python("-m", "mrp_cli", "plan", "lines2", "--cluster", dask.address)
+    assert plan.wait() == 1 and "Traceback" not in plan.output()
+    assert "has Dask 2024.12.0, and this is Dask" in plan.output()
 
 
 def test_tls_lets_in_only_those_with_the_certificate(dask, tmp_path, monkeypatch):

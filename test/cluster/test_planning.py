@@ -111,3 +111,17 @@ def test_a_model_may_be_a_lambda():
     model = Model(lambda x, u: (u[0], u[1]), controls=[(-0.3, 0.3)] * 2, uniform=True)
     scenario = load_scenario(swap()).with_model("a", model)
     assert_sound(best(scenario, resolutions=[0.3], executor=Silent(), budget=60).policy)
+
+
+def test_the_planner_of_a_run_shares_its_work(dask):
+    dask.start_scheduler()
+    dask.worker()
+    with connect(dask.address) as client:
+        client.wait_for_workers(1)
+        run = dask.python("-m", "mrp_cli", "run", "--nodes", "planner", "--cluster", dask.address)
+
+        def tasks_done():
+            return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+        dask.wait(lambda: tasks_done() > 3)
+    assert run.poll() is None and "locally" not in run.output()
