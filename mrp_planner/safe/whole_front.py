@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import shapely
 
-from mrp_core.plans.front import Front
+from mrp_core.plans.front import Front, times_of
 from mrp_core.plans.plan import Plan
 from mrp_planner.lattice.diagnosis import in_the_way
 from mrp_planner.lattice.grid import Grid, node_separations
@@ -196,7 +196,12 @@ class WholeFront:
         areas = [task.corridor(self._widest) for task in self._tasks]
         refiner = Refiner(self.front, self._tasks, areas, self._run)
         refiner.add_seeds(self.front.plans)
-        refiner.add_seeds(self._run.unless_over(partial(self._by_priority, areas)))
+        ordered = self._run.unless_over(partial(self._by_priority, areas))
+        if ordered:  # whoever goes first has its very solo time, which refinement may round up
+            self.front.offer(
+                ordered[self.front.preference.choose(times_of(ordered), self.front.solo_times)]
+            )
+        refiner.add_seeds(ordered)
         return refiner
 
     def _by_priority(self, areas: Sequence[shapely.Geometry]) -> list[Plan]:
@@ -215,12 +220,14 @@ class WholeFront:
         while_it_pays: go on past `jobs` while the front still gains much.
         A step is a new snapshot, which is not free. So they come ever less often.
         """
+        before = self.front.plans
         refiner, going = self._refiner, True
         while refiner and going and (refiner.jobs < jobs or (while_it_pays and refiner.paying)):
-            began, before = time.perf_counter(), self.front.plans
+            began = time.perf_counter()
             until = refiner.jobs + min(1 + refiner.jobs // 4, _MOST_UNTOLD)
             while going and refiner.jobs < until:
                 going = not (refiner.jobs and self._unbeatable()) and refiner.improve()
             if self.front.plans != before:
+                before = self.front.plans
                 yield Step(None, 0, time.perf_counter() - began)
             self._run.check()
