@@ -10,6 +10,8 @@ from contextlib import contextmanager
 import click
 from tqdm import tqdm
 
+from mrp_core.background import told_of
+
 _REDRAW_SECONDS = 0.1
 _QUIET_SECONDS = 2.0  # between lines, where stderr is a file or a pipe
 
@@ -33,6 +35,12 @@ def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
                 click.echo(doing if fraction is None else f"{doing}: {fraction:.0%}", err=True)
 
         yield show
+
+
+def load_with_progress(load: Callable[[], None]) -> None:
+    """Load or compile kernels, and say so. Ctrl-C ends that at once."""
+    with progress_bar() as show:
+        told_of(load, lambda _: show("loading kernels (the first run compiles them)", None), 0.1)
 
 
 @contextmanager

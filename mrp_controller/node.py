@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from mrp_controller.orders import OrderDesk, needed, refused, status_of
 from mrp_controller.settings import ControllerSettings
 from mrp_controller.supervision import Supervisor
 from mrp_controller.warm_up import load_kernels
+from mrp_core.background import told_of
 from mrp_core.errors import InputError, MrpError
 from mrp_core.files.schema import validate
 from mrp_core.lab import Lab, load_lab
@@ -38,7 +40,7 @@ from mrp_ros.process import process_name
 from mrp_ros.status import ControllerStatus, ReplanRequest, parse
 from mrp_ros.wiring import Wiring, relay_topic, to_world
 
-_STATUS_PERIOD = 0.2
+_STATUS_PERIOD, _COMPILING_PERIOD = 0.2, 10.0
 _PATH_RATE = 20.0  # steps a second, if every robot steers itself
 _LATE = 0.2  # seconds between two steps
 _LONGEST_PAUSE = 0.05  # seconds between working out a command and sending it
@@ -128,7 +130,7 @@ class ControllerNode(MrpNode):
         settings = validate(ControllerSettings, values, "parameters")
         scenario, lab = load_scenario(source), load_lab(path) if path else None
         self._lab = lab
-        load_kernels(lab.enabled(scenario) if lab else scenario)
+        _load(lab.enabled(scenario) if lab else scenario)
         self._connect(lab, scenario, simulated=simulated)
         wiring = self._wiring
         self_stopping = {*wiring.commands, *self._followers}
@@ -354,10 +356,24 @@ class ControllerNode(MrpNode):
             self._next_plan = began + (time.monotonic() - began) / _SHARE
 
 
+def _load(scenario: Scenario | None = None) -> None:
+    """Load the kernels. ROS may not be up yet, so progress goes straight to the terminal."""
+
+    def tell(seconds: float) -> None:
+        advice = "; `mrp compile` does this beforehand" * (seconds < 2 * _COMPILING_PERIOD)
+        print(
+            f"controller: compiling kernels, {seconds:.0f} s so far{advice}",
+            file=sys.stderr,
+            flush=True,
+        )
+
+    told_of(partial(load_kernels, scenario), tell, _COMPILING_PERIOD)
+
+
 def main() -> None:
     """Run the controller."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # compiling is slow, and leaves nothing to tidy
-    load_kernels()
+    _load()
     run_node(ControllerNode)
 
 

@@ -1,10 +1,11 @@
 """Where a task can run, short of a cluster: threads, and the processes of an `Executor`."""
 
+import contextlib
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any, Protocol
 
@@ -100,8 +101,22 @@ class LocalProcesses(Processes):
             else:
                 attempt.set_result(done.result())
 
-        self._pool.submit(*call).add_done_callback(relay)
+        with _without_interrupts():
+            self._pool.submit(*call).add_done_callback(relay)
         return attempt
+
+
+@contextlib.contextmanager
+def _without_interrupts() -> Iterator[None]:
+    """A process that is started in the block does not hear Ctrl-C, even before it can ignore it."""
+    before = (
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
+    )
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(parent: int) -> None:
