@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors into messages and exit codes."""
 
+import contextlib
 import gc
 import importlib
 import os
@@ -37,6 +38,7 @@ _MODULES = {
     "replay": "replay",
     "emulate": "emulate",
     "doctor": "doctor",
+    "compile": "compile",
 }
 
 
@@ -63,10 +65,19 @@ def main() -> None:
     try:
         cli(prog_name="mrp")
     except MrpError as error:
-        click.echo(f"error: {error}", err=True)
+        _complain(str(error))
         _leave(error.exit_code)
+    except OSError as error:  # files have messages of their own, so this is mostly stdout
+        where = error.filename or "the output"
+        _complain(f"{where}: {error.strerror or error}")
+        os._exit(1)  # since Python would try again to write what is left
     except SystemExit as leaving:
         _leave(leaving.code)
+
+
+def _complain(text: str) -> None:
+    with contextlib.suppress(OSError):
+        click.echo(f"error: {text}", err=True)
 
 
 def _leave(code: int | str | None) -> None:

@@ -229,7 +229,8 @@ class Client:
     def _silence(self, what: str) -> MrpError:
         domain = self._node.context.get_domain_id()
         return MrpError(
-            f"{what} within {self._timeout:g} s; is mrp running, with ROS_DOMAIN_ID {domain}?"
+            f"{what} within {self._timeout:g} s. If mrp is still starting, or the machine is busy, "
+            f"give a longer --timeout. Otherwise, is mrp running, with ROS_DOMAIN_ID {domain}?"
         )
 
 

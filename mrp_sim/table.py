@@ -17,6 +17,9 @@ def summary_table(
         "",
         f"all arrived:      {summary['arrived']:,} of {runs:,} runs",
     ]
+    if summary["errands_per_minute"] is not None:  # the plan was only for the first trip
+        ends = summary["median_times"]
+        arrivals[:3] = [] if None in ends else [f"last errand done: after {max(ends):,.1f} s"]
     lines = [*arrivals * with_arrivals, f"contacts:         {summary['contacts']:,}"]
     if (faults := summary.get("zone_faults")) is not None:
         told = "; ".join(

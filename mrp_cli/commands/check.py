@@ -27,6 +27,8 @@ _MOST_FAILURES = 4  # listed for one assumption
     metavar="H ...",
     help="Grid spacings. By default the scenario's, or the planner's choice.",
 )
+@click.option("--scheme", type=click.Choice(["safe", "paper"]), default="safe",
+              help="Whose grids to size. paper also tests the paper's assumptions.")  # fmt: skip
 @click.option("--plot", "picture", type=click.Path(path_type=Path),
               help="Draw the scenario: PNG, PDF or SVG.")  # fmt: skip
 @click.option("--plan", "plan_file", type=click.Path(path_type=Path), metavar="FILE",
@@ -36,6 +38,7 @@ _MOST_FAILURES = 4  # listed for one assumption
 def check_command(
     source: str,
     resolutions: tuple[float, ...],
+    scheme: str,
     picture: Path | None,
     plan_file: Path | None,
     tolerance: float,
@@ -62,12 +65,12 @@ def check_command(
         return
     solo_times = refuse_impossible(scenario)
     click.echo(f"{source}: valid\n")
-    click.echo(_robots(scenario, solo_times.tolist()))
+    click.echo(_robots(scenario, solo_times.tolist(), 5 if scheme == "paper" else 3))
     if not scenario.is_plain:
         cause = "This team has headings" if scenario.has_headings else "This floor has zones"
         click.echo(f"\n{cause}, so it is planned by search, with no grids.")
         return
-    for line in itertools.chain(_safe(scenario), _paper(scenario)):
+    for line in (_paper if scheme == "paper" else _safe)(scenario):
         click.echo(line)
 
 
@@ -94,7 +97,7 @@ def _check_plan(scenario: "Scenario", path: Path, tolerance: float) -> None:
         raise MrpError(f"{path}: has {len(faults):,} fault{'s' * (len(faults) > 1)}")
 
 
-def _robots(scenario: "Scenario", solo_times: Sequence[float]) -> str:
+def _robots(scenario: "Scenario", solo_times: Sequence[float], columns: int) -> str:
     from mrp_planner.paper.resolution import Bounds
 
     bounds = Bounds.of(scenario)
@@ -103,7 +106,8 @@ def _robots(scenario: "Scenario", solo_times: Sequence[float]) -> str:
     if len(rows) > _MOST_ROBOTS:
         rows = sorted(rows, key=lambda row: -float(row[2]))
         rows[_MOST_ROBOTS // 2 :] = [[f"and {len(rows) - _MOST_ROBOTS // 2:,} quicker", *[""] * 4]]
-    return table(["robot", "model", "solo time (s)", "bound M", "Lipschitz l"], rows)
+    header = ["robot", "model", "solo time (s)", "bound M", "Lipschitz l"]
+    return table(header[:columns], [row[:columns] for row in rows])
 
 
 def _safe(scenario: "Scenario") -> Iterator[str]:
@@ -126,7 +130,7 @@ def _paper(scenario: "Scenario") -> Iterator[str]:
 
     asked = bool(scenario.solver.resolutions)
     if len(scenario.robots) > MAX_GROUP or not largest_group(scenario, asked=asked):
-        yield "It is too large to size the grids of the paper scheme."
+        yield "\nIt is too large to size the grids of the paper scheme."
         return
     bounds = Bounds.of(scenario)
     given = sorted(set(scenario.solver.resolutions), reverse=True)
@@ -154,4 +158,4 @@ def _size(nodes: float, size: float) -> list[str]:
     limit = Run().memory_limit
     count = f"{float(f'{nodes:.2g}'):,.0f}" if nodes < 1e12 else f"{nodes:.2g}"
     remark = f"over the default limit of {format_bytes(limit)}" if size > limit else ""
-    return [count, format_bytes(size), remark]
+    return [count, format_bytes(size) if size < 1e15 else "over 1,000 TB", remark]

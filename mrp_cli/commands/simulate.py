@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 MAX_RUNS, MAX_ERRANDS = 100_000, 1_000
 
 _USUAL_STALL = 3.0  # seconds, for --stall with no figure
-_KEPT_POSES = 300_000  # of a run with jobs, for its trajectory
+_KEPT_POSES = 300_000  # of a run with jobs or errands, for its trajectory
 _FILE = click.Path(path_type=Path)
 
 
@@ -126,6 +126,8 @@ def simulate_command(
     seconds and degrees. Exits with 1 if in any run robots touch something, come inside the
     safety distance, do not arrive, or leave a job undone.
     """
+    from mrp_cli.progress import load_with_progress
+    from mrp_controller.warm_up import load_kernels
     from mrp_controller.wheels.robots import check_drivable, describe
     from mrp_core.files.schema import validate
     from mrp_core.lab import find_lab, load_lab
@@ -177,10 +179,11 @@ def simulate_command(
         count = len(team.robots)
         planned = snapshot or best_snapshot(team, **options)
         own = drives and (drives + drives[-1:] * count)[:count]
-        keep = _KEPT_POSES / count / settings.rate if demand else math.inf
+        keep = _KEPT_POSES / count / settings.rate if demand or errands else math.inf
         experiment = Experiment(
             planned.policy, prefer, disturbances, settings, replanner, own, errands, demand, keep
         )
+        load_with_progress(functools.partial(load_kernels, team))
         series = Series(experiment, seed)
         is_whole = _run(series, runs, options["executor"], options["threads"])
         compared += [figures(team.names, series.runs)] if demand else []

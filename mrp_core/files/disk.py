@@ -5,7 +5,7 @@ import os
 import secrets
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mrp_core.errors import InputError
@@ -65,12 +65,12 @@ def check_writable(path: Path) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` only on success."""
     check_writable(path)
-    if _is_device(path):  # such as /dev/stdout, which must not be renamed over
-        yield path
-        return
     target = path.resolve()
     scratch = target.with_name(f".mrp-{secrets.token_hex(6)}{path.suffix}")
     try:
+        if _is_device(path):  # such as /dev/stdout, which must not be renamed over
+            yield path
+            return
         yield scratch
         with scratch.open("rb") as file:
             os.fsync(file.fileno())
@@ -78,7 +78,8 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -3,7 +3,7 @@
 import difflib
 import reprlib
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -23,12 +23,17 @@ Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Positive = Annotated[float, Field(gt=0, le=1e9), AfterValidator(_not_tiny)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 
-_SHOWN = 5
+_SHOWN, _ALIKE = 5, 0.75
+_MANY = 10  # items, from which the most is a limit and not the form of a value
 
 
 class Section(BaseModel):
-    """A mapping in a file. Unknown keys and NaN are refused; an empty value means the default."""
+    """A mapping in a file. Unknown keys and NaN are refused; an empty value means the default.
 
+    elsewhere: for each key that people put here by mistake, where it belongs.
+    """
+
+    elsewhere: ClassVar[Mapping[str, str]] = {}
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
@@ -37,13 +42,22 @@ class Section(BaseModel):
         if not isinstance(data, Mapping):
             return data
         if cls.model_config.get("extra") == "forbid":
-            known = list(cls.model_fields)
             for key in data:
-                if key not in known:
-                    close = difflib.get_close_matches(str(key).lower(), known, n=1)
-                    hint = f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"
-                    raise ValueError(f"unknown key {key!r}; {hint}")
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}; {cls._hint(str(key).lower(), data)}")
         return {key: value for key, value in data.items() if value is not None}
+
+    @classmethod
+    def _hint(cls, key: str, given: Mapping[str, Any]) -> str:
+        """A guess only at a slip of the hand: a word that is merely alike means something else."""
+        if key in cls.elsewhere:
+            return cls.elsewhere[key]
+        known = list(cls.model_fields)
+        free = [name for name in known if name not in given]
+        as_long = [name for name in free if abs(len(name) - len(key)) < 2]
+        close = difflib.get_close_matches(key, as_long, n=1, cutoff=_ALIKE)
+        close = close or [name for name in free if name.removesuffix("_deg") == key]
+        return f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"
 
 
 class ForeignSection(Section):
@@ -90,6 +104,8 @@ def _cause(fault: Mapping[str, Any]) -> str:
     kind, found = fault["type"], reprlib.repr(fault["input"])
     if kind == "value_error":
         return str(fault["ctx"]["error"])
+    if kind == "too_long" and (most := fault["ctx"]["max_length"]) >= _MANY:
+        return f"has {len(fault['input']):,} items, over the limit of {most:,}"
     if kind == "missing":
         return "is missing"
     wanted = {

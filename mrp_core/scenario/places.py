@@ -11,8 +11,14 @@ from mrp_core.scenario.shapes import Shape
 MAX_ZONES, MAX_STATIONS = 500, 1_000
 
 
+def is_printable(text: str) -> bool:
+    """Whether it shows as one line. Persian, Indic scripts and emoji are spelt with joiners."""
+    shown = text.translate(dict.fromkeys(map(ord, "\u200c\u200d")))
+    return shown.isprintable() and bool(shown.strip())
+
+
 def _printable(name: str) -> str:
-    if not name.isprintable() or not name.strip():
+    if not is_printable(name):
         raise ValueError(f"{name!r} must be printable text on one line")
     return name
 

@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import shapely
 from pydantic import (
+    BeforeValidator,
     Field,
     SerializerFunctionWrapHandler,
     ValidationInfo,
@@ -36,7 +37,19 @@ MAX_ROBOTS = 2_000
 MAX_SHAPES = 10_000
 _UNSAID: Any = None  # the default of a key that another may stand in for
 
-Shapes = Annotated[tuple[Shape, ...], Field(max_length=MAX_SHAPES)]
+_IN_THE_LAB = "a real robot's limits are in the lab file, under its name"
+
+
+def _not_too_many(shapes: Any) -> Any:
+    if isinstance(shapes, list | tuple) and len(shapes) > MAX_SHAPES:
+        raise ValueError(
+            f"has {len(shapes):,} shapes, over the limit of {MAX_SHAPES:,}; merge them into "
+            "polygons, or draw the floor as an image and give workspace.map"
+        )
+    return shapes
+
+
+Shapes = Annotated[tuple[Shape, ...], Field(max_length=MAX_SHAPES), BeforeValidator(_not_too_many)]
 ModelName = Literal["speed_heading", "unicycle", "car", "double_integrator", "custom"]
 
 
@@ -82,8 +95,9 @@ class ModelChoice(Section):
         }
         for key, types in owners.items():
             if getattr(self, key) is not None and self.type not in types:
+                lab = f"; {_IN_THE_LAB}" * (key in Robot.elsewhere)
                 raise ValueError(
-                    f"{key} belongs to the {' or '.join(types)} model, not to {self.type}"
+                    f"{key} belongs to the {' or '.join(types)} model, not to {self.type}{lab}"
                 )
         for key in ("max_acceleration", "turning_radius"):
             if [self.type] == owners[key] and getattr(self, key) is None:
@@ -103,6 +117,10 @@ class ModelChoice(Section):
 
 class Robot(Section):
     """One robot and its task. The centre of a `body` is the origin of its frame."""
+
+    elsewhere: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("max_acceleration", "max_turn_rate_deg", "max_turn_acceleration_deg"), _IN_THE_LAB
+    )
 
     name: Name
     body: Shape | None = Field(

@@ -29,7 +29,7 @@ def conflicts_of(arrays: Arrays, branch: Branch, before: Bools, present: Bools) 
     found = np.zeros(len(arrays.holes) + len(arrays.robots), CONFLICT)
     found["other"] = NOBODY
     _find(arrays, branch.motion, np.argsort(branch.motion[:, 0]), before, present, found)
-    return found[found["depth"] > 0]
+    return found[np.flatnonzero(found["depth"])]
 
 
 def waiting(arrays: Arrays, branch: Branch) -> Bools:

@@ -136,7 +136,7 @@ class Relaxation:
                 record[name] = len(lines)
                 lines.extend(rows)
             record["end"] = len(lines)
-            reach = max(reach, abs(self._scaled(shapely.get_coordinates(fence))).max())
+            reach = max(reach, float(abs(self._scaled(shapely.get_coordinates(fence))).max()))
             for corners in site.own_holes(i):
                 if len(corners) and fence.intersects(hole := shapely.Polygon(corners)):
                     centre = self._scaled(shapely.get_coordinates(hole.centroid)[0])

@@ -86,7 +86,8 @@ def damage_reported(path: Path) -> Iterator[None]:
     except MrpError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split()) or type(error).__name__
+        cause = "it is damaged, or was cut short"  # the decoders' own words say no more than that
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else cause
         raise InputError(f"{path}: cannot be read as a bag: {cause}") from None
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mrp_core.errors import InputError
+from mrp_core.scenario.places import is_printable
 from mrp_core.scenario.scenario import Scenario
 
 MAX_STATIONS, MAX_ID = 100, 100
@@ -51,7 +52,7 @@ def check_job(
             raise InputError(f"stations: {unknown('station', name, scenario.stations)}")
     if robot is not None and robot not in scenario.names:
         raise InputError(f"robot: {unknown('robot', robot, scenario.names)}")
-    is_text = isinstance(job_id, str) and job_id.isprintable() and job_id.strip()
+    is_text = isinstance(job_id, str) and is_printable(job_id)
     if job_id is not None and not (is_text and len(job_id) <= MAX_ID):
         raise InputError(f"id: must be printable text of 1 to {MAX_ID} characters")
 

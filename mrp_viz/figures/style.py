@@ -1,5 +1,6 @@
 """The look of every figure, and saving one. Nothing here needs a screen or changes pyplot."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 from mrp_core.errors import InputError
-from mrp_core.files.disk import check_writable, replacing
+from mrp_core.files.disk import check_writable, write_atomically
 from mrp_viz.palette import INK, MUTED, WALL, colour
 
 PAGE_WIDTH = 7.16  # inches: both columns of an IEEE paper
@@ -94,5 +95,6 @@ def save_figure(figure: Figure, path: Path) -> None:
     """Write a whole PNG, PDF or SVG file, or leave the old one as it was."""
     check_figure_path(path)
     suffix = path.suffix.lower()
-    with replacing(path) as scratch:
-        figure.savefig(scratch, format=suffix[1:], metadata=_METADATA[suffix])
+    drawn = io.BytesIO()  # since matplotlib hides a full disk behind errors of its own
+    figure.savefig(drawn, format=suffix[1:], metadata=_METADATA[suffix])
+    write_atomically(path, drawn.getvalue())

@@ -116,6 +116,16 @@ def test_errands_are_counted(policy, tmp_path):
     (run,) = json.loads((tmp_path / "s.json").read_text())["runs"]
     assert sorted(errand["robot"] for errand in run["errands"]) == ["robot1", "robot2", "robot3"]
     assert f"errands a minute: {run['errands_per_minute']:.1f}" in result.output
+    assert "planned" not in result.output and f"after {max(run['times']):.1f} s" in result.output
+
+
+def test_only_the_first_part_of_a_long_run_of_errands_is_stored(policy, tmp_path, monkeypatch):
+    monkeypatch.setattr("mrp_cli.commands.simulate._KEPT_POSES", 900)
+    simulate("--policy", policy, "--errands", 1, "--json", tmp_path / "s.json")
+    (run,) = json.loads((tmp_path / "s.json").read_text())["runs"]
+    ends = sorted(errand["arrived"] for errand in run["errands"])
+    assert run["trajectory"]["t"][-1] == pytest.approx(6) and ends[0] > 6
+    assert sorted(run["times"]) == pytest.approx(ends, abs=1.5)
 
 
 def test_a_lab_file_gives_the_drives(policy, tmp_path):

@@ -66,7 +66,9 @@ def test_other_ways_of_saving_read_the_same(load, content):
     assert load(content).to_json() == load(CLEAN).to_json()
 
 
-@pytest.mark.parametrize("name", ["no", "007", "1e3", "KH III-1", "<b>$x$"])
+@pytest.mark.parametrize(
+    "name", ["no", "007", "1e3", "KH III-1", "<b>$x$", "a\u200cb", "👩\u200d🔧"]
+)
 def test_names_stay_text(load, name):
     assert load(CLEAN.replace("name: b", f"name: {name}")).names[1] == name
 
@@ -75,6 +77,12 @@ def test_names_stay_text(load, name):
     ("old", "new", "message"),
     [
         ("max_speed", "max_sped", r"robots\[a\]: unknown key 'max_sped'; did you mean max_speed"),
+        ("max_speed", "dwell: 1\n    max_speed", "unknown key 'dwell'; use name, body"),
+        ("max_speed", "min_speed: 1\n    max_speed", "unknown key 'min_speed'; use name"),
+        ("max_speed", "heading: 1\n    max_speed", "did you mean heading_deg"),
+        ("max_speed", "max_acceleration: 1\n    max_speed", "limits are in the lab file"),
+        ("max_speed", "model: {max_acceleration: 1}\n    max_speed", "limits are in the lab file"),
+        ("name: b", 'name: "\\u200d"', "must be printable text"),
         (
             "wall_margin: 0.01",
             "safety_distance: 1",
@@ -136,3 +144,9 @@ def test_aliases_that_multiply_are_refused(load):
 def test_a_missing_file_lists_the_examples():
     with pytest.raises(InputError, match=r"nowhere\.yaml: no such file; .*intersection"):
         load_scenario("nowhere.yaml")
+
+
+def test_too_many_shapes_are_refused_with_the_limit_and_a_remedy():
+    floor = {"free": [{"box": [0, 0, 1, 1]}] * 10_001}
+    with pytest.raises(InputError, match=r"10,001 shapes, over the limit of 10,000; .*map"):
+        load_scenario({"safety_distance": 1, "workspace": floor, "robots": []})

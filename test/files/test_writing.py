@@ -1,5 +1,9 @@
 """Atomic writes."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 from mrp_core.errors import InputError
@@ -26,3 +30,17 @@ def test_a_link_is_written_through(tmp_path):
 def test_an_impossible_path_is_refused(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         write_atomically(tmp_path / name, "text")
+
+
+@pytest.mark.parametrize("name", ["full.pdf", "full.png", None])
+def test_a_full_disk_is_named_with_no_traceback(tmp_path, name):
+    words = ["check", "lines2", "--plot", name] if name else ["schema"]
+    if name:
+        (tmp_path / name).symlink_to("/dev/full")
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "mrp_cli", *words]
+        done = subprocess.run(
+            command, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, text=True, check=False
+        )
+    assert done.returncode and "Traceback" not in done.stderr
+    assert done.stderr.endswith("No space left on device\n") and (name or "output") in done.stderr

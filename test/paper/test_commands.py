@@ -21,7 +21,11 @@ def mrp(*words):
 
 
 def verdicts(*words):
-    return dict(re.findall(r"^  (\w+) +(holds|fails)", mrp("check", *words), re.MULTILINE))
+    return dict(
+        re.findall(
+            r"^  (\w+) +(holds|fails)", mrp("check", "--scheme", "paper", *words), re.MULTILINE
+        )
+    )
 
 
 def two_lanes(path, gap, **keys):
@@ -36,7 +40,9 @@ def two_lanes(path, gap, **keys):
 
 
 def test_check_lists_robots_and_grids(tmp_path):
-    text = mrp("check", "crossing2", "--plot", tmp_path / "floor.png")
+    plain = mrp("check", "straight4")
+    assert "safe scheme" in plain and not re.search("paper|fails|Lipschitz|TB", plain)
+    text = mrp("check", "crossing2", "--scheme", "paper", "--plot", tmp_path / "floor.png")
     assert re.search(r"robot2 +speed_heading +7\.200 +0\.25 +0\n", text)
     assert re.search(r"0\.025 +0\.266 +0\.05 +0\.225 +[34],\d00,000 +[\d.]+ MB\n", text)
     assert (tmp_path / "floor.png").read_bytes().startswith(b"\x89PNG")

@@ -26,14 +26,14 @@ from mrp_planner.solo.route import solo_times
 ALONE, DELAY = 9.6, 0.4 * math.sqrt(2) / 0.25  # of lines2
 
 
-def tree_of(scenario, prefer="sum", steps=200, *, site=None, front=None):
+def tree_of(scenario, prefer="sum", steps=200, *, site=None, front=None, relaxation=None):
     """It is told of no plan, unless it is to cover a `front`."""
     site = site or Site(scenario, solo_times(scenario))
     solo = site.solo_times
     costs = PreferredCost(Preference.parse(prefer, scenario.names), solo)
     if front is not None:
         (costs := Coverage(len(solo))).hear(np.array(front, float))
-    tree, bounds = Tree(Relaxation(site, range(len(solo))), costs), []
+    tree, bounds = Tree(relaxation or Relaxation(site, range(len(solo))), costs), []
     for _ in range(steps):
         tree.step()
         bounds.append(tree.bound)
@@ -73,11 +73,12 @@ def check_soundness(seed, steps=50, snapshots=3):
     assert not faults(scenario, policy.plans[policy.choose(prefer)])
     best, alone = preference.cost(policy.times, solo).min(), preference.cost(solo, solo)
     site = Site(scenario, solo)
-    bound = tree_of(scenario, prefer, steps, site=site).bound
+    shared = {"site": site, "relaxation": Relaxation(site, range(len(solo)))}
+    bound = tree_of(scenario, prefer, steps, **shared).bound
     assert bound <= best, (seed, prefer, bound, best)
     # A slower front must not be said to cover these plans more nearly than it does.
     slower = policy.times[:: max(len(policy.times) // 3, 1)] * 1.05 + 0.01
-    covered = tree_of(scenario, steps=steps // 3, site=site, front=slower).bound
+    covered = tree_of(scenario, steps=steps // 3, front=slower, **shared).bound
     assert covered * (1 + shortfall(slower, policy.times).max()) <= 1 + 1e-6, seed
     return (bound - alone) / (best - alone) if best > alone + 0.02 else None
 

@@ -181,6 +181,9 @@ def test_what_is_not_a_bag_gets_a_message(tmp_path):
     for name in ("missing", "empty", "text.db3", "text.mcap", "notes.txt", "garbled"):
         with pytest.raises(InputError, match=f"{name}: .*bag"):
             read_recording(tmp_path / name)
+    for name in ("text.db3", "text.mcap", "garbled"):
+        with pytest.raises(InputError, match=r"it is damaged, or was cut short$"):
+            read_recording(tmp_path / name)
 
 
 @pytest.fixture

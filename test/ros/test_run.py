@@ -145,4 +145,4 @@ def test_commands_say_when_nothing_is_running(ros):
     for run, *arguments in ask:
         command = run(*arguments, "--timeout", "0.2")
         assert command.returncode == 1
-        assert "is mrp running" in command.err
+        assert "is mrp running" in command.err and "--timeout" in command.err

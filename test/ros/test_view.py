@@ -59,8 +59,13 @@ def test_a_run_is_watched_and_commanded(ros):
         client.wait(lambda live: state(live) == "estopped" and not live["silence"])
         ros.wait(lambda: commands[-1] == Twist())
         assert "reset it first" in client.ask("start")
-        assert client.ask("reset") == client.ask("start") == ""
-        client.wait(lambda live: state(live) in ("running", "arrived"))
+
+        def drives_again():
+            """The page repeated its stop to the frozen controller, and each copy latches anew."""
+            assert client.ask("reset") == ""
+            return client.ask("start") == "" and commands[-1] != Twist()
+
+        ros.wait(drives_again)
     assert run.interrupt() == 0
 
 
