@@ -80,7 +80,7 @@ class GridIteration:
         capacity = min(spare, 16 * size.cells, _MOST_VECTORS) + _FEWEST_VECTORS
         self._store = _store(self.graphs, resolution, capacity, run)
         if coarser and not nested(coarser.values.h, h):
-            run.note(f"h = {h:g} does not divide {coarser.values.h:g}, so it started cold")
+            run.note(f"h = {h:g} does not divide {coarser.values.h:g}, so it began afresh")
             coarser = None
         self._table = initial_values(
             scenario, self.moves, resolution, safe, coarser, self._store, run

@@ -118,7 +118,7 @@ def _solo_times(scenario: Scenario, run: Run) -> Floats:
 def _note_caveats(scenario: Scenario, level: GridIteration, policy: PaperPolicy, run: Run) -> None:
     h, times = level.resolution.h, policy.times
     if (times < policy.solo_times).any():
-        run.note("the paper scheme's times are too hopeful: some are below a robot's solo time")
+        run.note("the paper scheme's times are too optimistic: some are below a robot's solo time")
     if not level.resolution.ticks:
         run.note(f"h = {h:g} breaks assumption A6 (eps > 2 h), so its steps cost no time")
     if np.isinf(times).any(axis=1).all():

@@ -106,8 +106,8 @@ def test_stopping_too_soon_is_explained():
 @pytest.mark.parametrize(
     ("resolutions", "note"),
     [
-        ([0.2], "the paper scheme's times are too hopeful"),
-        ([0.2, 0.15], "h = 0.15 does not divide 0.2, so it started cold"),
+        ([0.2], "the paper scheme's times are too optimistic"),
+        ([0.2, 0.15], "h = 0.15 does not divide 0.2, so it began afresh"),
         ([0.8, 0.2], "h = 0.8 breaks assumption A6"),
         ([50, 0.2], "h = 50 was skipped: none of its nodes keeps the robots apart"),
         ([0.2, 1e-5], "h = 1e-05 was skipped: it needs about"),
