@@ -31,7 +31,7 @@ class SdkSource:
             stdout=subprocess.PIPE,
         )
         # A thread, since Windows, the SDK's home, cannot wait on a pipe with a timeout.
-        self._messages: queue.SimpleQueue[tuple[dict[str, Any], float]] = queue.SimpleQueue()
+        self._messages: queue.Queue[tuple[dict[str, Any], float]] = queue.Queue()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def read(self, timeout: float) -> Frame | None:

@@ -35,7 +35,7 @@ class ViewNode(MrpNode):
         super().__init__("view")
         host = self.parameter("host", LOOPBACK, "Where to listen; 0.0.0.0 for the whole network")
         port = self.parameter("port", 0, "The page's port; 0 for any", within=(0, 65535))
-        self._board, self._requests = Board(), queue.SimpleQueue[Request]()
+        self._board, self._requests = Board(), queue.Queue[Request]()
         self._board.put({"silence": "Waiting for the planner's scenario."})
         self._feed: Feed | None = None
         self._source, self._heard, self._scenario_text = "", -np.inf, ""

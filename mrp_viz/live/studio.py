@@ -30,7 +30,8 @@ class Studio:
     def __init__(
         self, scenario: Scenario, lab: Lab | None = None, budget: float = 10, prefer: str = "sum"
     ) -> None:
-        self.board, self._requests = Board(), queue.SimpleQueue[Request]()
+        # Not a SimpleQueue, which under Python 3.10 can wait for ever after a short timeout.
+        self.board, self._requests = Board(), queue.Queue[Request]()
         self._draft, self._planning = Draft(scenario), Planning(self.board, budget, prefer)
         self._lab, self._speed, self._revision, self._is_closed = lab, 1.0, 0, False
         self.simulation: Simulation | None = None
