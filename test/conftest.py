@@ -1,11 +1,13 @@
 """Fixtures for every area."""
 
+import gc
 import os
 
 import pytest
 
 # Makes rclpy refuse an int in a float field, which it would otherwise corrupt in silence.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+gc.set_threshold(50_000)  # each full collection walks all of numba, and takes a tenth of a second
 
 
 @pytest.fixture

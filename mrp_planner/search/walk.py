@@ -96,10 +96,8 @@ def walk(team: Team, paths: Sequence[Floats], rounds: Sequence[Round], halt: Int
     group, samples = np.zeros((2, LARGEST), np.int64)
     saved = np.empty((LARGEST, table.paths.shape[1], table.columns))
     for round_ in rounds:
-        problem, seed = (
-            team.problem(round_.level),
-            np.random.default_rng(round_.seed).integers(2**62, size=1),
-        )
+        problem = team.problem(round_.level)
+        seed = np.random.default_rng(round_.seed).integers(2**62, size=1)
         labels, rows = own_labels(team, problem, seed[0], halt), np.unique(round_.turns // ROW)
         near = (ROW * rows[:, None] + np.arange(ROW)).ravel()  # which take no longer together
         survey_together(problem, near[near < len(paths)], labels.found, halt)
