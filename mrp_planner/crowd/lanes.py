@@ -9,6 +9,7 @@ from mrp_planner.roadmap.sweeping import ROW, Sweeps, copy_rows
 # An edge costs so many times more: if all its traffic comes the other way, in single file and
 # elsewhere; and if its end has the mean number of visits.
 _AGAINST_IN_FILE, _AGAINST, _BUSY = 3.0, 0.1, 0.3
+_BATCHES = 12  # more make no better lanes
 
 
 class Lanes:
@@ -23,9 +24,9 @@ class Lanes:
         self._flow = np.zeros(len(heads))
 
     def choose(self, starts: Ints, goals: Ints) -> None:
-        """Route robots from `starts` [n], a few at a time, each to avoid meeting those before."""
-        graph, count = self._graph, len(goals)
-        for batch in np.array_split(np.arange(count), max(min(ROW, count), -(-count // ROW))):
+        """Route a sample of robots from `starts` [n], a few at a time, to avoid those before."""
+        graph, sample = self._graph, np.arange(0, len(goals), -(-len(goals) // (_BATCHES * ROW)))
+        for batch in np.array_split(sample, min(_BATCHES, len(sample))):
             costs = self._costs()
             to_go = self._swept(costs, goals[batch])
             _follow(graph.first, graph.heads, costs, to_go, starts[batch], self._flow)
