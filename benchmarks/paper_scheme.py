@@ -1,4 +1,4 @@
-"""The speed of the paper scheme, and how hopeful its values are.
+"""The speed of the paper scheme, and how optimistic its values are.
 
     python benchmarks/paper_scheme.py
 
@@ -29,10 +29,10 @@ LITERAL_GRIDS = [0.1, 0.105, 0.11, 0.125, 0.15, 0.2]
 MINUTE = 60.0
 
 
-def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], keys: int = 1) -> None:
     """Print a Markdown table, each row as soon as it is known."""
     print(f"\n{title}")
-    report.header(*header)
+    report.header(*header, keys=keys)
     for row in rows:
         report.row(*row)
 
@@ -92,7 +92,7 @@ def speeds() -> Iterable[list[str]]:
     yield ["All four grids, each to its fixed point", f"{fastest(1, GRIDS).elapsed:.2f} s"]
 
 
-def hopes() -> Iterable[list[str]]:
+def optimism() -> Iterable[list[str]]:
     def least_sum(front: np.ndarray) -> np.ndarray:
         return front[front.sum(axis=1).argmin()]
 
@@ -116,7 +116,7 @@ def main() -> None:
     print(f"Kernels compiled or loaded in {time.perf_counter() - began:.1f} s, which is left out.")
     show("The paper scheme on crossing2", ["Measure", "Measured"], speeds())
     header = ["Scenario", "h", "`paper`", "Share of the best sum", "`safe`, 3 s", "Best known"]
-    show("Arrival times in seconds, at the point with the least sum", header, hopes())
+    show("Arrival times in seconds, at the point with the least sum", header, optimism(), 2)
 
 
 if __name__ == "__main__":

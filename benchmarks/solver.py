@@ -94,10 +94,11 @@ def with_fixed_moves(name: str, h: float, cells: int) -> tuple[int, float]:
 def overrun(name: str, resolutions: list[float] | None, budget: float) -> float:
     """Seconds until a run ends, whose budget runs out in the middle of its work."""
     from mrp_planner import load_scenario, solve
-    from mrp_planner.safe.scheme import warm_up
+    from mrp_planner.safe.kernels import warm_up, warm_up_fronts
 
     scenario = load_scenario(name)
     warm_up()
+    warm_up_fronts()
     began = time.perf_counter()
     list(solve(scenario, budget=budget, resolutions=resolutions, refine=resolutions is None))
     return time.perf_counter() - began
