@@ -68,10 +68,15 @@ def test_a_person_locates_a_robot_whose_odometry_restarted_and_the_bag_follows(r
     ros.wait(lambda: len(statuses) > said + 4)
     assert base.pose[1] < 0.1 and not statuses[-1].ready
 
-    refused = ros.order("locate", "a", 9, 0, 0)
+    def locate(*pose):
+        """The base shares this process with the command, which can make its pose late."""
+        answer = ros.order("locate", "a", *pose)
+        return "no fresh pose" not in answer.err and answer
+
+    refused = ros.wait(lambda: locate(9, 0, 0))
     assert (refused.returncode, "off the floor" in refused.err) == (1, True)
     x, y, heading = base.pose
-    assert ros.order("locate", "a", x, y, math.degrees(heading)).returncode == 0
+    assert ros.wait(lambda: locate(x, y, math.degrees(heading))).returncode == 0
     assert run.wait(TIMEOUT) == 0
     assert math.dist(base.pose[:2], (0.1, 0.35)) < 0.05
     assert "a: it has no max_acceleration" in run.err and "the pose of a jumped" in run.err
