@@ -1,12 +1,11 @@
 """What is behind the page in `mrp view`: a draft, its planner, and simulated robots."""
 
 import queue
-from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import replace
 
 from mrp_controller.warm_up import load_kernels
-from mrp_core.background import abandonable
+from mrp_core.background import told_of
 from mrp_core.errors import MrpError
 from mrp_core.lab import Lab
 from mrp_core.scenario.scenario import Scenario
@@ -114,10 +113,7 @@ class Studio:
         text = "loading the controller's kernels (the first run compiles them)"
         self.board.put({"planner": {"busy": True, "text": text}})
         try:
-            loaded = abandonable(lambda: load_kernels(scenario))
-            while not wait([loaded], _WAKE).done:
-                self.board.tend()
-            loaded.result()
+            told_of(lambda: load_kernels(scenario), lambda _: self.board.tend(), _WAKE)
         finally:
             self.board.put({"planner": None})
 
