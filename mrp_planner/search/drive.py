@@ -42,7 +42,8 @@ def inflations(scenario: Scenario) -> tuple[Floats, Floats]:
 
 def _spare_at_start(scenario: Scenario, i: int) -> float:
     robot, starts = scenario.robots[i], scenario.starts
-    here, gaps = shapely.Point(robot.start), length(starts - starts[i]) - scenario.separations[i]
+    here = shapely.Point(robot.start)
+    gaps = length(starts - starts[i]) - scenario.least_separations[i]
     spare = [np.delete(gaps, i).min(initial=np.inf) / 2]
     spare.append(scenario.walls.distance(here) - robot.radius - scenario.wall_margin)
     return min(spare + ([union(robot.region).boundary.distance(here)] if robot.region else []))

@@ -13,7 +13,7 @@ from mrp_core.plans.check import Checker
 from mrp_core.plans.plan import TimedPath
 from mrp_planner import InputError, NoPlanError, load_policy, load_scenario, solve
 from mrp_planner.plan_file import plan_document
-from mrp_planner.search.drive import steered
+from mrp_planner.search.drive import inflations, steered
 from mrp_planner.search.hybrid.curves import connect
 from mrp_planner.search.hybrid.steering import STEERING
 
@@ -259,3 +259,11 @@ def test_bodies_may_start_touching_and_the_paper_scheme_refuses_them():
     assert_sound(first(lot(*pair, safety_gap=0)))
     with pytest.raises(InputError, match="takes no bodies, cars, goal headings or zones"):
         next(solve(load_scenario("junction"), scheme="paper"))
+
+
+def test_a_double_integrator_that_starts_beside_a_long_body_does_not_crawl():
+    """It is inside the circle round the box, and 0.15 clear of the gap at the box's side."""
+    team = lot(robot("box", BOX, [2, 2, 0], [6, 2]), robot("omni", OMNI, [2, 2.7, 0], [6, 4]))
+    room = 0.15 + 2e-6  # a polygon's inner disc is drawn this much small
+    assert inflations(team)[0][1] == pytest.approx(0.99 * room / 2)
+    assert first(team).policy.plans[0].times[1] < 15
