@@ -6,10 +6,11 @@ import click
 @click.command("compile")
 @click.argument("sources", metavar="[SCENARIO]...", nargs=-1)
 def compile_command(sources: tuple[str, ...]) -> None:
-    """Compile the kernels now, so that no run has to wait for that.
+    """Compile the kernels now, so that planning and driving need not wait for that.
 
     Do it once after each install or build. It compiles what planning and driving these scenarios
-    need, or by default both discs and bodies. That takes a few minutes.
+    need, or by default both discs and bodies. That takes a few minutes. Proofs and the paper's
+    scheme compile when they are first used.
     """
     from mrp_cli.progress import load_with_progress
     from mrp_controller.warm_up import load_kernels
