@@ -204,10 +204,12 @@ class Run:
     def next_done(
         self, jobs: deque[_In], future: Callable[[_In], Future[Any]], overdue: Callable[[], bool]
     ) -> _In | None:
-        """Take from `jobs` the first to finish, or None once they are `overdue()`.
+        """Take from `jobs` the first to finish, or None if there are none or they are `overdue()`.
 
         With no budget it waits for the oldest, so that runs repeat. Raises Interrupted.
         """
+        if not jobs:
+            return None
         patient = math.isinf(self.budget)
         watched = [jobs[0]] if patient else list(jobs)
         while not wait(map(future, watched), _WATCH_PERIOD, FIRST_COMPLETED).done:

@@ -54,7 +54,7 @@ class Polisher:
             while True:
                 while len(jobs) <= run.lanes and left() > 0 and (group := next(groups, None)):
                     jobs.append((group, self._begin(group, halt)))
-                job = run.next_done(jobs, lambda job: job[1], overdue) if jobs else None
+                job = run.next_done(jobs, lambda job: job[1], overdue)
                 if not job:
                     return
                 if better := job[1].result():

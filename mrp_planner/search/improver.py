@@ -98,11 +98,7 @@ class Improver:
         while True:
             while len(jobs) < run.lanes and moves() > _LEAST and self._losses().any():
                 jobs.append(self._begin(max(moves(), _LEAST)))
-            job = (
-                run.next_done(jobs, lambda j: j.future, lambda: moves() < -_OVERDUE)
-                if jobs
-                else None
-            )
+            job = run.next_done(jobs, lambda j: j.future, lambda: moves() < -_OVERDUE)
             if not job:
                 return
             self._take(job)

@@ -60,10 +60,7 @@ class Shortener:
                 while len(jobs) < run.lanes and left() > 0 and (group := next(groups, None)):
                     task = shared, self.paths, group[1], _TRIES, group[0], halt
                     jobs.append((run.workers.submit(shorten, *task), self.paths))
-                if not (
-                    jobs
-                    and (job := run.next_done(jobs, lambda j: j[0], lambda: left() < -_OVERDUE))
-                ):
+                if not (job := run.next_done(jobs, lambda j: j[0], lambda: left() < -_OVERDUE)):
                     return
                 found, work, seconds = job[0].result()
                 theirs = [found.get(*old) for old in enumerate(job[1])]
