@@ -15,7 +15,7 @@ from mrp_ros.status import ControllerStatus, FollowedPlan, Times
 from mrp_sim.outcome import Outcome
 
 _PERIOD = 0.04  # seconds between the samples of a run
-_LEAD = 1.0  # seconds of poses kept from before the run, since word of its start comes late
+_LEAD = 1.0  # seconds of poses kept from before the earliest moment at which a run may have begun
 _MOST_POSES = 360_000  # an hour at 100 Hz
 
 
@@ -70,7 +70,8 @@ class RunLog:
             rows.clear()
         if not rows or stamp > rows[-1][0]:
             rows.append((stamp, *pose))
-        while self.began is None and rows[0][0] < stamp - _LEAD:
+        # Word of a start may come very late, so only a status can say that a pose is of no run.
+        while self.began is None and rows[0][0] < min(stamp, self._status.stamp) - _LEAD:
             rows.popleft()
 
     def save_picture(self, path: Path) -> bool:
