@@ -1,6 +1,7 @@
 """The entry point: finds the command, and turns errors into messages and exit codes."""
 
 import contextlib
+import errno
 import gc
 import importlib
 import os
@@ -67,9 +68,9 @@ def main() -> None:
     except MrpError as error:
         _complain(str(error))
         _leave(error.exit_code)
-    except OSError as error:  # files have messages of their own, so this is mostly stdout
-        where = error.filename or "the output"
-        _complain(f"{where}: {error.strerror or error}")
+    except OSError as error:  # files have messages of their own, so a full disk here is stdout's
+        where = error.filename or "the output" * (error.errno in (errno.ENOSPC, errno.EDQUOT))
+        _complain(f"{where}: " * bool(where) + f"{error.strerror or error}")
         os._exit(1)  # since Python would try again to write what is left
     except SystemExit as leaving:
         _leave(leaving.code)
