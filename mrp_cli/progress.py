@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import click
 from tqdm import tqdm
 
-from mrp_core.background import told_of
+from mrp_core.background import LOADING, told_of
 
 _REDRAW_SECONDS = 0.1
 _QUIET_SECONDS = 2.0  # between lines, where stderr is a file or a pipe
@@ -40,7 +40,7 @@ def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
 def load_with_progress(load: Callable[[], None]) -> None:
     """Load or compile kernels, and say so. Ctrl-C ends that at once."""
     with progress_bar() as show:
-        told_of(load, lambda _: show("loading kernels (the first run compiles them)", None), 0.1)
+        told_of(load, lambda _: show(LOADING, None), 0.1)
 
 
 @contextmanager

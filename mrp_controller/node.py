@@ -40,7 +40,8 @@ from mrp_ros.process import process_name
 from mrp_ros.status import ControllerStatus, ReplanRequest, parse
 from mrp_ros.wiring import Wiring, relay_topic, to_world
 
-_STATUS_PERIOD, _COMPILING_PERIOD = 0.2, 10.0
+_STATUS_PERIOD = 0.2  # seconds
+_COMPILING_PERIOD = 10.0  # seconds between lines of progress
 _PATH_RATE = 20.0  # steps a second, if every robot steers itself
 _LATE = 0.2  # seconds between two steps
 _LONGEST_PAUSE = 0.05  # seconds between working out a command and sending it

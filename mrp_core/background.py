@@ -7,6 +7,7 @@ from concurrent.futures import Future, wait
 from typing import TypeVar
 
 ABANDONABLE = "mrp-abandonable"  # names a thread that an error or a stop may leave at work
+LOADING = "loading kernels (the first run compiles them)"
 
 _Out = TypeVar("_Out")
 

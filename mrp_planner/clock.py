@@ -28,9 +28,7 @@ class Clock:
     def charge(self, moves: float, seconds: float | None = None) -> float:
         """Note what one worker has done, in so long if known. Returns the time it counts as."""
         seconds = seconds if self.is_timed and seconds else moves / self.speed
-        self._moves, self._seconds = (
-            _MEMORY * self._moves + moves,
-            _MEMORY * self._seconds + seconds,
-        )
+        self._moves = _MEMORY * self._moves + moves
+        self._seconds = _MEMORY * self._seconds + seconds
         self._done += seconds
         return seconds

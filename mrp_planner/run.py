@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mrp_core.background import abandonable
+from mrp_core.background import LOADING, abandonable
 from mrp_core.plans.preference import Preference
 from mrp_core.workers import ExecutorLike, Workers, cores
 
@@ -104,7 +104,7 @@ class Run:
         """Load or compile kernels, with the clock stopped. Raises Interrupted on a stop."""
         spent = self._aside
         with self.aside():
-            self.unless_over(warm_up, "loading kernels (the first run compiles them)")
+            self.unless_over(warm_up, LOADING)
         self._aside = spent
 
     @property

@@ -115,10 +115,8 @@ class Client:
         """Send an `Order` until it is answered. Raises its refusal."""
         request, replies = time.time_ns(), self._replies
         fields = {"order": order, "request": request, **keys}
-        message, deadline = (
-            to_text(validate(Order, fields, order)),
-            time.monotonic() + self._timeout,
-        )
+        message = to_text(validate(Order, fields, order))
+        deadline = time.monotonic() + self._timeout
         replies.clear()
         while not (reply := next((one for one in replies if one.request == request), None)):
             if time.monotonic() > deadline:

@@ -87,10 +87,8 @@ def _jobs(table: Table, scenario: Scenario) -> Iterator[PlannedJob]:
     columns, known = dict(zip(names, table.columns(names), strict=True)), dict[str, PlannedJob]()
     for count, row in enumerate(table.rows, 1):
         table.check_width(row)
-        cells, at = (
-            {name: cell(row, k) for name, k in columns.items()},
-            table.number(row, columns["at"]),
-        )
+        cells = {name: cell(row, k) for name, k in columns.items()}
+        at = table.number(row, columns["at"])
         stations, robot = tuple(cells["stations"].split()), cells.get("robot") or None
         job = PlannedJob(cells.get("id", str(count)), at, stations, robot)
         try:

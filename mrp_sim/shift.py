@@ -70,11 +70,9 @@ class Foreman:
 
     def watch(self, now: float, poses: Floats, away: set[int]) -> None:
         """Count the time since the last look, from the true `poses` [N, 3]."""
-        scenario, board, seconds = (
-            self._controller.scenario,
-            self._controller.jobs,
-            now - self._time,
-        )
+        scenario = self._controller.scenario
+        board = self._controller.jobs
+        seconds = now - self._time
         turns = abs(np.angle(np.exp(1j * (poses[:, 2] - self._poses[:, 2]))))
         gone = length(poses[:, :2] - self._poses[:, :2]) + turns * scenario.radii
         has_job, is_dwelling = self._controller.duties

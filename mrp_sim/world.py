@@ -119,10 +119,8 @@ class World:
         if longest:
             begin = self.plant.time + rng.exponential(self._disturbances.stall_gap)
             seconds = rng.uniform(min(_SHORTEST_STALL, longest), longest)
-            self._stall, self._stopped = (
-                (begin, begin + seconds),
-                int(rng.integers(len(self._drives))),
-            )
+            self._stall = (begin, begin + seconds)
+            self._stopped = int(rng.integers(len(self._drives)))
             if rng.random() < 0.5:
                 timeout = self._drives[self._stopped].command_timeout
                 self._stop_at = begin + rng.uniform(0, min(seconds, timeout) / 2)

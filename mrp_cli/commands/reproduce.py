@@ -31,14 +31,13 @@ def reproduce_command(folder: Path, grids: int, seed: int) -> None:
     The paper gives no coordinates, so these are for the examples crossing2 and intersection3.
     """
     from mrp_cli.paper_results import write_experiment, write_simulation
-    from mrp_cli.progress import progress_bar
+    from mrp_cli.progress import load_with_progress, progress_bar
     from mrp_planner.paper.scheme import warm_up
 
     make_folder(folder)
     check_writable(folder / "times.csv")
+    load_with_progress(warm_up)
     with progress_bar() as progress:
-        progress("loading kernels (the first run compiles them)", None)
-        warm_up()
         reports = [
             write_simulation(folder, grids, progress),
             write_experiment(folder, grids, seed, progress),

@@ -37,12 +37,10 @@ def report_places(robots: Records, tracks: Records, stopped_by: Ints, progress: 
             continue
         track, report = tracks[i], progress[i]
         report.x, report.y, report.heading = track.rest_x, track.rest_y, track.rest_heading
-        report.from_x, report.from_y, report.to_x, report.to_y = (
-            track.x,
-            track.y,
-            report.x,
-            report.y,
-        )
+        report.from_x = track.x
+        report.from_y = track.y
+        report.to_x = report.x
+        report.to_y = report.y
         if track.ambiguous and (track.held or track.jumped):
             report.from_x, report.from_y = track.anchor_x, track.anchor_y
             report.to_x, report.to_y = track.reckoned_x, track.reckoned_y

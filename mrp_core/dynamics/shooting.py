@@ -69,10 +69,8 @@ def connect(
         trial = model.admissible(now + _step(jacobian, r, damping[live]).reshape(now.shape) * span)
         tried = miss(trial, live)
         gain = np.linalg.norm(tried, axis=0) / np.linalg.norm(r, axis=0)
-        u[:, :, live[gain < 1]], error[:, live[gain < 1]] = (
-            trial[:, :, gain < 1],
-            tried[:, gain < 1],
-        )
+        u[:, :, live[gain < 1]] = trial[:, :, gain < 1]
+        error[:, live[gain < 1]] = tried[:, gain < 1]
         damping[live] = np.maximum(damping[live] * np.where(gain < 0.95, 0.1, 30.0), 1e-10)
     return u, np.linalg.norm(error, axis=0) <= _TOLERANCE
 

@@ -142,10 +142,8 @@ class Checker:
 
     def _placed(self, found: Iterator[_Found], paths: Sequence[TimedPath]) -> Iterator[Fault]:
         for rows, text, when in found:
-            names, time = (
-                tuple(self.scenario.names[i] for i in rows),
-                when() if callable(when) else when,
-            )
+            names = tuple(self.scenario.names[i] for i in rows)
+            time = when() if callable(when) else when
             x, y = np.mean([paths[i].at(time) for i in rows], axis=0).tolist()
             yield Fault(names, f"{' and '.join(names)} {text}", float(time), (x, y))
 
@@ -203,12 +201,10 @@ class Checker:
         return min(time, max(poses[0][-1, 0], poses[1][-1, 0]))
 
     def _own_faults(self, i: int, path: TimedPath) -> Iterator[tuple[str, _When]]:
-        scenario, robot, xy, tolerance = (
-            self.scenario,
-            self.scenario.robots[i],
-            path.xy,
-            self._tolerance,
-        )
+        scenario = self.scenario
+        robot = scenario.robots[i]
+        xy = path.xy
+        tolerance = self._tolerance
         steps, dt = np.diff(xy, axis=0), np.diff(path.t)
         line = shapely.linestrings(xy) if steps.any() else shapely.points(xy[0])
         sizes = length(steps)

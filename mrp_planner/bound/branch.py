@@ -59,10 +59,8 @@ class Branch(NamedTuple):
     def structure(self, arrays: Arrays) -> tuple[Bools, Bools]:
         """[E, E] which event is known to come before which, and [E, N] whose places each has."""
         count = len(self.motion)
-        before, present = (
-            np.zeros((count, count), bool),
-            np.zeros((count, len(arrays.robots)), bool),
-        )
+        before = np.zeros((count, count), bool)
+        present = np.zeros((count, len(arrays.robots)), bool)
         _fill(arrays, self.sectors, self.order, before, present)
         return before, present
 

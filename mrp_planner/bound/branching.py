@@ -178,10 +178,8 @@ class _Winding:
         rows = list(
             map(self._row, itertools.starmap(_Sector, zip(events, rays, rays, strict=True)))
         )
-        sectors, motion = (
-            np.concatenate([branch.sectors, rows]),
-            np.concatenate([branch.motion, guesses]),
-        )
+        sectors = np.concatenate([branch.sectors, rows])
+        motion = np.concatenate([branch.motion, guesses])
         return Branch(sectors, branch.order, motion).ordered(early, *events, late)
 
     def _row(self, sector: _Sector) -> list[float]:

@@ -94,12 +94,10 @@ def _find(
             a, b = first + k, first + m
             short = _QUEUE * (arrays.headways[k, m] - abs(motion[a, 0] - motion[b, 0]))
             if short > worst.depth and not (before[a, b] or before[b, a]):
-                worst.depth, worst.robot, worst.early, worst.late = (
-                    short,
-                    arrays.passages[k].robot,
-                    a,
-                    b,
-                )
+                worst.depth = short
+                worst.robot = arrays.passages[k].robot
+                worst.early = a
+                worst.late = b
     for h in range(len(arrays.holes)):
         hole, a = arrays.holes[h], by_time[0]
         worst = found[h]

@@ -107,11 +107,9 @@ class Groups:
 
 def _queue(site: Site, door: Door) -> Floats:
     """The certificate that a door's robots pass it one at a time, each as soon as it can."""
-    scenario, through, line = (
-        site.scenario,
-        np.flatnonzero(door.ways),
-        shapely.LineString(door.line),
-    )
+    scenario = site.scenario
+    through = np.flatnonzero(door.ways)
+    line = shapely.LineString(door.line)
     goals = [scenario.robots[i].goal.geometry(outer=True) for i in through]
     soonest, rest = (
         shapely.distance(line, ends) * (1 - 1e-6) / scenario.max_speeds[through]

@@ -53,11 +53,9 @@ class Solver:
 
         Times are in ticks. A certificate that is all zeros says nothing.
         """
-        arrays, (before, present), motion = (
-            self._arrays,
-            branch.structure(self._arrays),
-            branch.motion,
-        )
+        arrays = self._arrays
+        (before, present) = branch.structure(self._arrays)
+        motion = branch.motion
         x = np.concatenate([motion.ravel(), np.maximum(arrays.robots["solo"], branch.times), [0.0]])
         column = np.empty(len(x), np.int64)
         goal = aim.weights, aim.reference, aim.stretch

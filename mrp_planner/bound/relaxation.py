@@ -119,10 +119,8 @@ class Relaxation:
         reach = 0.0
         for n, i in enumerate(members):
             robot, record, fence = scenario.robots[i], robots[n], site.fence(i)
-            record["speed"], record["solo"] = (
-                robot.max_speed / fastest,
-                site.solo_times[i] / self.tick,
-            )
+            record["speed"] = robot.max_speed / fastest
+            record["solo"] = site.solo_times[i] / self.tick
             record["x"], record["y"] = self._scaled(scenario.starts[i])
             goal = robot.goal.geometry(outer=True).convex_hull
             ends.append(self._scaled(shapely.get_coordinates(goal.buffer(_SPARE, quad_segs=1))))

@@ -124,10 +124,8 @@ class Tree:
         depth, robot, other = conflicts["depth"], conflicts["robot"], conflicts["other"]
         is_order = conflicts["kind"] == TOO_FAR
         own = np.where(is_order, _OF_ONE_ROBOT, np.clip(depth / _GRAZE, 1.0, _OF_ONE_ROBOT))
-        factors, other = (
-            np.where(other == NOBODY, own, 1.0),
-            np.where(other == NOBODY, robot, other),
-        )
+        factors = np.where(other == NOBODY, own, 1.0)
+        other = np.where(other == NOBODY, robot, other)
         is_free, has_slack = aim.weights + aim.stretch == 0, weights <= _SLACK * weights.max()
         factors[is_free[robot] | is_free[other]] *= _LAST
         factors[has_slack[robot] & has_slack[other]] *= _LATER

@@ -39,10 +39,8 @@ class Lanes:
 
     def _costs(self) -> Floats:
         graph, flow = self._graph, self._flow
-        against, visits = (
-            flow[self._back] / (flow + flow[self._back] + 1),
-            np.bincount(graph.heads, flow),
-        )
+        against = flow[self._back] / (flow + flow[self._back] + 1)
+        visits = np.bincount(graph.heads, flow)
         busy = visits[graph.heads] / max(visits.mean(), 1.0) if len(visits) else 0.0
         return (graph.lengths * (1 + self._against * against + _BUSY * busy)).astype(np.float32)
 

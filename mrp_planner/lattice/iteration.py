@@ -207,11 +207,9 @@ def _predecessors(graphs: Sequence[RobotGraph], thread: int, threads: int) -> Pr
             begins = np.flatnonzero(
                 np.diff(head.astype(np.int64) * per_row + node // 64, prepend=-1)
             )
-            head, node, mask = (
-                head[begins],
-                node[begins] // 64,
-                np.bitwise_or.reduceat(mask, begins),
-            )
+            head = head[begins]
+            node = node[begins] // 64
+            mask = np.bitwise_or.reduceat(mask, begins)
         heads.append(head + offset[i])
         nodes.append(node)
         masks.append(mask)

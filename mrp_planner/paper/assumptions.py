@@ -76,10 +76,8 @@ def _intruders(scenario: Scenario, coarsest: Resolution) -> list[str]:
     areas = [free_area(scenario, j) for j in range(len(names))]
     found = []
     for i, j in itertools.permutations(range(len(names)), 2):
-        gap, needed = (
-            scenario.goals[i].distance(areas[j]),
-            scenario.separations[i, j] + coarsest.hop(i),
-        )
+        gap = scenario.goals[i].distance(areas[j])
+        needed = scenario.separations[i, j] + coarsest.hop(i)
         if gap <= needed:
             found.append(
                 f"{names[j]} can be {gap:.3g} from the goal of {names[i]}, not over {needed:.3g}"

@@ -130,11 +130,9 @@ class PaperPolicy(Policy):
     ) -> "PaperPolicy":
         moves = [_moves_from(one) for one in content["moves"]]
         hops = [LastHop(_moves_from(one["moves"]), float(one["h"])) for one in content["last_hops"]]
-        values, times, team = (
-            ValueFunction(**content["values"]),
-            content["times"],
-            len(scenario.robots),
-        )
+        values = ValueFunction(**content["values"])
+        times = content["times"]
+        team = len(scenario.robots)
         if not (
             values.table.shape == tuple(len(one.graph) for one in moves)
             and len(moves) == times.shape[1] == team

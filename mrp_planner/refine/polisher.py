@@ -20,10 +20,8 @@ from mrp_planner.run import Run
 _GROUP = 6  # robots
 _SETTLED = 2e-4  # a sweep that gains less than this share of the cost is the last of its kind
 _GRACE = 0.1  # seconds
-_WORK, _GROWTH = (
-    6_000,
-    1.8,
-)  # moves of a search that n robots are worth: so many times n to this power
+# Refining n robots takes as long as _WORK * n ** _GROWTH moves of a search.
+_WORK, _GROWTH = 6_000, 1.8
 
 
 class Polisher:

@@ -178,10 +178,8 @@ class Improver:
 
     def _take(self, job: _Pending) -> None:
         walked, first, before = job.future.result(), job.rounds[0], self._plan
-        time, theirs = (
-            self._clock.charge(walked.work, walked.seconds),
-            job.base.with_paths(walked.paths),
-        )
+        time = self._clock.charge(walked.work, walked.seconds)
+        theirs = job.base.with_paths(walked.paths)
         taken = crossed(before.paths, theirs.paths, first.weights, self._team)
         self._plan = before.with_paths(taken)
         for plan in (self._plan, theirs):

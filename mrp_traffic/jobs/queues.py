@@ -49,11 +49,9 @@ class Queues:
 
     def _queues(self, times: Floats) -> dict[int, list[tuple[float, int, Job]]]:
         """By station, the rank of each robot that wants it. One that is cut off parks instead."""
-        duties, travel, queues = (
-            self._duties,
-            self._travel,
-            dict[int, list[tuple[float, int, Job]]](),
-        )
+        duties = self._duties
+        travel = self._travel
+        queues = dict[int, list[tuple[float, int, Job]]]()
         for i, duty in enumerate(duties.of):
             if (job := duties.job(i)) is None:
                 continue

@@ -123,10 +123,8 @@ class JobStore:
 
     def set_left(self, name: str, has_left: bool) -> None:
         """Note that a robot has left, or has joined again."""
-        add, remove = (
-            "REPLACE INTO robots_left VALUES (?)",
-            "DELETE FROM robots_left WHERE name = ?",
-        )
+        add = "REPLACE INTO robots_left VALUES (?)"
+        remove = "DELETE FROM robots_left WHERE name = ?"
         self._write(add if has_left else remove, (name,))
 
     def _jobs(self, condition: str, *values: Any) -> list[Job]:

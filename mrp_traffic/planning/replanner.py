@@ -128,10 +128,8 @@ class Replanner:
         return schedule, Answer(None, before, schedule.arrivals(now), plan)
 
     def _forget_reservations(self) -> None:
-        self._roomy, self._tight = (
-            Search(self._scenario, self._fitter.area, roomy=True),
-            Search(self._scenario, self._fitter.area, roomy=False),
-        )
+        self._roomy = Search(self._scenario, self._fitter.area, roomy=True)
+        self._tight = Search(self._scenario, self._fitter.area, roomy=False)
 
     def _means(
         self, request: Request

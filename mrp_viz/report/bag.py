@@ -134,10 +134,8 @@ def _run(
     arrivals = seconds(ours[-1].arrivals) if ours and len(ours[-1].arrivals) == count else None
     goals = list(_goal_changes(scenario, statuses, start))
     motion = TeamMotion.measured(scenario, t - start, team, arrivals, goals)
-    found, reason = (
-        _verdict(scenario, t, team, statuses),
-        statuses[-1][1].reason if statuses else "",
-    )
+    found = _verdict(scenario, t, team, statuses)
+    reason = statuses[-1][1].reason if statuses else ""
     left = statuses[-1][1].left if statuses else []
     arrived = bool((np.isfinite(motion.arrivals) | np.isin(scenario.names, left)).all())
     what = outcome(arrived=arrived, contact=found.contact, too_close=found.too_close, reason=reason)

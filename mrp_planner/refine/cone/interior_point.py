@@ -110,11 +110,9 @@ def _iterate(
         if not (after > 0.0 and step > 0.0):
             break
         for row in rows[:conic]:
-            row.s, row.z, row.e = (
-                row.s + step * row.ds,
-                row.z + step * row.dz,
-                row.e + step * row.de,
-            )
+            row.s = row.s + step * row.ds
+            row.z = row.z + step * row.dz
+            row.e = row.e + step * row.de
         for i in range(len(dx)):
             change[i] += step * dx[i]
         gap, left = after, left * (1.0 - step)
