@@ -132,7 +132,8 @@ class Conductor:
         is_going, has_arrived = status.state not in ("idle", "estopped"), status.state == "arrived"
         self._interrupted &= status.state != "running"
         if self._phase is None and has_arrived and not self.log.is_over:
-            if not any(status.goals) and any(status.arrivals):  # a fleet may begin at its goals
+            began_at_goals = set(status.planned) == {0} or not any(status.arrivals)  # as fleets do
+            if not (any(status.goals) or began_at_goals):
                 self._report_arrival()
             self.log.end()
         if self._phase is _Phase.TO_START and is_going and not status.homing:
@@ -185,6 +186,9 @@ class Conductor:
         if self._front_shown or not planner.front:
             return
         self._front_shown = True
+        if all(set(times) == {0} for times in planner.front):
+            self._show("Every robot starts in its goal.")
+            return
         front, solo = (
             np.nan_to_num(np.array(times, float), nan=np.inf)
             for times in (planner.front, planner.solo_times)
