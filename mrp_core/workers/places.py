@@ -89,7 +89,8 @@ class LocalProcesses(Processes):
                 self.count,
                 initializer=_serve,
                 initargs=(os.getpid(),),
-                env={"OPENBLAS_NUM_THREADS": "1"},
+                # loky would take a large policy for a leak, warn, and start the worker again.
+                env={"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"},
             )
         # loky cannot kill its workers while it holds a cancelled future, so it keeps its own.
         attempt: Future[Any] = Future()

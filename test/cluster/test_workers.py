@@ -4,6 +4,7 @@ import multiprocessing
 import operator
 import os
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 
 import psutil
@@ -26,6 +27,18 @@ def test_threads_read_arguments_where_they_lie():
     with Workers(threads=3) as workers:
         assert (workers.count, workers.local) == (3, True)
         assert workers.submit(lambda a, b: a is b is lock, workers.share(lock), lock).result()
+
+
+def test_a_local_process_that_holds_a_large_policy_is_kept():
+    def hold():
+        os.held = b"1" * 350_000_000
+        time.sleep(1.1)  # loky looks for leaks once a second
+        return os.getpid()
+
+    with Workers(threads=2, processes=True) as workers:
+        wait([workers.submit(time.sleep, 0.5) for _ in range(2)])
+        pid = workers.submit(hold).result()
+        assert not psutil.wait_procs([psutil.Process(pid)], timeout=1.5)[0]
 
 
 def test_a_running_task_can_be_abandoned_and_one_that_waits_never_runs():
