@@ -30,7 +30,7 @@ ROOT = Path(__file__).resolve().parents[2]
 class Process(subprocess.Popen):
     """A Python process that leads its own process group. `out` and `err` are its output so far."""
 
-    def __init__(self, arguments, folder, number, stdin):
+    def __init__(self, arguments, folder, number, stdin, env):
         self._logs = [folder / f"process-{number}.{stream}" for stream in ("out", "err")]
         self._mark = f"MRP_TEST_PROCESS={self._logs[0]}"
         paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
@@ -42,7 +42,7 @@ class Process(subprocess.Popen):
                 stdout=out,
                 stderr=err,
                 cwd=folder,
-                env=os.environ | launcher_environment() | added,
+                env=os.environ | launcher_environment() | added | env,
                 start_new_session=True,
             )
 
@@ -104,8 +104,9 @@ class Graph:
         self.probe.destroy_node()
         self._context.shutdown()
 
-    def python(self, *arguments, stdin=subprocess.DEVNULL):
-        self._processes.append(Process(arguments, self.folder, len(self._processes), stdin))
+    def python(self, *arguments, stdin=subprocess.DEVNULL, env=()):
+        number = len(self._processes)
+        self._processes.append(Process(arguments, self.folder, number, stdin, dict(env)))
         return self._processes[-1]
 
     def mrp(self, *arguments, **options):

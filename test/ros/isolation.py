@@ -13,6 +13,23 @@ import pytest
 
 CLONE_NEWNET = 0x40000000
 SIOCSIFFLAGS, IFF_UP = 0x8914, 0x1
+UDP_ON_LOOPBACK = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors><transport_descriptor>
+    <transport_id>udp</transport_id><type>UDPv4</type>
+    <maxInitialPeersRange>32</maxInitialPeersRange>
+    <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+  </transport_descriptor></transport_descriptors>
+  <participant profile_name="loopback" is_default_profile="true"><rtps>
+    <useBuiltinTransports>false</useBuiltinTransports>
+    <userTransports><transport_id>udp</transport_id></userTransports>
+    <builtin>
+      <metatrafficUnicastLocatorList><locator/></metatrafficUnicastLocatorList>
+      <initialPeersList>
+        <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
+      </initialPeersList>
+    </builtin>
+  </rtps></participant>
+</profiles>"""
 
 
 @contextmanager
@@ -25,6 +42,16 @@ def isolated(folder):
         patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         patch.setenv("ROS_LOG_DIR", str(folder / "ros-log"))
         yield
+
+
+def without_shared_memory(folder):
+    """Environment for a process that will be frozen, which Fast DDS's shared memory may cut off.
+
+    The range LOCALHOST would always add that transport, so a profile keeps to loopback instead.
+    """
+    (profile := folder / "udp.xml").write_text(UDP_ON_LOOPBACK)
+    range_ = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT"}
+    return range_ | {"FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
 
 
 @contextmanager
