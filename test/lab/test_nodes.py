@@ -126,6 +126,7 @@ def test_recorded_poses_never_drive_a_robot(ros, khepera):
 
 def test_three_robots_cross_through_the_real_bridge_and_drivers(ros):
     """With mixed firmware, 50 ms round trips, three faults, and a driver killed on the way."""
+    ros.avoid_shared_memory()
     scenario = load_scenario("intersection")
     mishaps = ["drop:robot2@0.5+0.5", "occlude:robot1@2.5+0.6", "restart@4+0.6"]
     faults, events = [parse_fault(text, scenario.names) for text in mishaps], []

@@ -15,6 +15,7 @@ import pytest
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
+from ros.isolation import without_shared_memory
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -75,7 +76,7 @@ class Graph:
 
     def __init__(self, folder):
         self.folder = folder
-        self._processes = []
+        self._processes, self._env = [], {}
         self._context = rclpy.Context()
         self._context.init(args=[])
         self.probe = rclpy.create_node("probe", context=self._context)
@@ -104,9 +105,13 @@ class Graph:
         self.probe.destroy_node()
         self._context.shutdown()
 
-    def python(self, *arguments, stdin=subprocess.DEVNULL, env=()):
+    def avoid_shared_memory(self):
+        """For the processes that start from now on, since some will be frozen or killed."""
+        self._env = without_shared_memory(self.folder)
+
+    def python(self, *arguments, stdin=subprocess.DEVNULL):
         number = len(self._processes)
-        self._processes.append(Process(arguments, self.folder, number, stdin, dict(env)))
+        self._processes.append(Process(arguments, self.folder, number, stdin, self._env))
         return self._processes[-1]
 
     def mrp(self, *arguments, **options):

@@ -45,7 +45,7 @@ def isolated(folder):
 
 
 def without_shared_memory(folder):
-    """Environment for a process that will be frozen, which Fast DDS's shared memory may cut off.
+    """Environment without Fast DDS's shared memory, which may cut off a frozen or restarted node.
 
     The range LOCALHOST would always add that transport, so a profile keeps to loopback instead.
     """

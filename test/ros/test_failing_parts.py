@@ -10,7 +10,6 @@ import pytest
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from ros.harness import ROOT, TIMEOUT
-from ros.isolation import without_shared_memory
 from ros.problems import QUICK, crossing, save
 
 from mrp_core.lab.topics import CommandTopic
@@ -109,8 +108,8 @@ def test_a_controller_that_is_frozen_again_and_again_keeps_the_promise(ros, tmp_
     save(tmp_path / "lab.yaml", {"scenario": "room.yaml", "robots": robots})
     statuses = ros.follow(topics.CONTROLLER_STATUS, ControllerStatus)
     heard = [ros.listen(f"/{name}/pose", PoseStamped) for name in "ab"]
-    env = without_shared_memory(tmp_path)
-    run = ros.mrp("run", "lab.yaml", "--simulated", "--start", *QUICK, env=env)
+    ros.avoid_shared_memory()
+    run = ros.mrp("run", "lab.yaml", "--simulated", "--start", *QUICK)
     ros.wait(lambda: statuses and statuses[-1].state == "running")
     (controller,) = run.family("mrp_controller.node")
     for _ in range(4):

@@ -14,6 +14,7 @@ STATIONS = {"a": {"at": [2, 2]}, "b": {"at": [4, 2]}, "slow": {"at": [2, 3.2], "
 
 
 def test_a_fleet_is_run_from_a_terminal_and_outlives_its_controller(ros):
+    ros.avoid_shared_memory()
     scenario, store = ros.folder / "hall.yaml", ros.folder / "jobs.db"
     keys = hall_keys([[[2, 1]], [[8, 1]]], stations=STATIONS, max_speed=1.5)
     scenario.write_text(yaml.safe_dump(keys))

@@ -58,6 +58,7 @@ def floor():
 
 
 def test_a_controller_that_is_killed_and_started_again_brings_outside_robots_across(ros, tmp_path):
+    ros.avoid_shared_memory()
     save(tmp_path / "room.yaml", floor())
     places = {"a": {"offset": [0, 0]}, "b": {"offset": [0, -0.6], "offset_deg": 90}}
     robots = {

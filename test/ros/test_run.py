@@ -79,6 +79,7 @@ def test_a_scenario_with_no_plan_exits_1_and_says_why(ros, tmp_path):
 
 
 def test_a_dead_driver_is_restarted_and_a_killed_run_leaves_only_its_bag(ros, tmp_path):
+    ros.avoid_shared_memory()
     save(tmp_path / "two.yaml", crossing("KH 1", "007"))
     ports = {name: {"port": str(tmp_path / f"no port {name}")} for name in ("KH 1", "007")}
     lab = save(tmp_path / "lab.yaml", {"scenario": "two.yaml", "robots": ports})
@@ -106,6 +107,7 @@ def test_a_dead_driver_is_restarted_and_a_killed_run_leaves_only_its_bag(ros, tm
 
 
 def test_a_run_with_no_clock_says_so_obeys_the_space_bar_and_misses_a_node(ros, tmp_path):
+    ros.avoid_shared_memory()
     save(tmp_path / "params.yaml", {"/**": {"ros__parameters": {"use_sim_time": True}}})
     arguments = ["--scenario", save(tmp_path / "two.yaml", crossing()), "--params", "params.yaml"]
     statuses = ros.follow(topics.CONTROLLER_STATUS, ControllerStatus)

@@ -8,7 +8,6 @@ import numpy as np
 import yaml
 from control.floors import hall_keys
 from geometry_msgs.msg import Twist
-from ros.isolation import without_shared_memory
 from viz.live import Client
 
 
@@ -25,8 +24,8 @@ def test_a_run_is_watched_and_commanded(ros):
     (ros.folder / "hall.yaml").write_text(yaml.safe_dump(keys))
     commands = ros.listen("/r0/cmd_vel", Twist)
     nodes = ("--nodes", "planner,controller,robots")
-    env = without_shared_memory(ros.folder)
-    run = ros.mrp("run", "--scenario", "hall.yaml", "--budget", 3, "--view", *nodes, env=env)
+    ros.avoid_shared_memory()
+    run = ros.mrp("run", "--scenario", "hall.yaml", "--budget", 3, "--view", *nodes)
     command, watch = addresses(ros, run)
     assert command.split("#")[1] not in run.err
     with Client(command) as client, Client(watch) as watcher:
