@@ -45,10 +45,9 @@ def main(scenario: str, seconds: float) -> None:
         with open_bag(path) as bag:
             for channel, _, data in bag.messages(bag.roles):
                 sizes[bag.roles[channel].content] += len(data)
-            length = (bag.end - bag.start) * 1e-9
         total = sum(file.stat().st_size for file in path.iterdir())
     header("Content", "MB")
-    for content, size in [(f"The bag, {length:.0f} s", total), *sizes.most_common(6)]:
+    for content, size in [("The whole bag", total), *sizes.most_common(6)]:
         row(content, f"{size / 1e6:.2f}")
 
 

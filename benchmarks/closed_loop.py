@@ -1,17 +1,15 @@
 """The controller against the disturbed plant. In full, about three hours of two cores.
 
-python benchmarks/closed_loop.py [--share 0.1] [--budget 10] [--policies DIR] [--seed 1] [PART ...]
+python benchmarks/closed_loop.py [--share 0.1] [--runs 1000] [--policies DIR] [--seed 1] [PART ...]
 """
 
 import contextlib
 import functools
 import itertools
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 import click
-import numpy as np
 import report
 
 from mrp_controller import Drive
@@ -31,7 +29,6 @@ TEAMS = {
     "forest100": 10,
 }
 COLUMNS = (
-    "Case",
     "Runs",
     "All arrive",
     "Too close",
@@ -41,6 +38,7 @@ COLUMNS = (
     "Median total time over it",
     "Step, 99th percentile",
 )
+FIRST_COLUMNS = {"timeouts": "A longer timeout", "stalls": "With stalls, and timeout"}
 TEAM_FOLDER = Path(__file__).parent / "teams"
 STALLED = ("intersection", "door8", "junction16", "forest32")
 PARTS = ("teams", "errands", "upsets", "timeouts", "stalls", "paper", "lab")
@@ -74,7 +72,7 @@ def row(
     cells = (
         label,
         f"{runs:,}",
-        f"{found['arrived']:,}",
+        f"{found['arrived']:,}" + f", {found['rescued']} by a search" * bool(found["rescued"]),
         f"{sum(run['contact'] or run['too_close'] for run in series.runs):,}",
         f"{found['min_separation'] / policy.scenario.safety_distance:.1%}",
         f"{1e3 * found['min_clearance']:.1f} mm",
@@ -88,41 +86,30 @@ def row(
 
 
 def errands(policy: Policy, count: int) -> None:
-    """Time the steps in which a new goal is answered, which is when it is planned."""
-    trial, seconds = Trial(Experiment(policy, errands=count)), []
-    step = trial.step
-
-    def timed_step() -> object:
-        told, began = len(trial.events), time.thread_time()
-        commands = step()
-        if any(event.kind == "accepted" for event in trial.events[told:]):
-            seconds.append(time.thread_time() - began)
-        return commands
-
-    trial.step = timed_step  # type: ignore[method-assign, assignment]
-    outcome = trial.finish()
+    """Give each robot so many new goals, one after another."""
+    outcome = Trial(Experiment(policy, errands=count)).finish()
     done = sum(errand.arrived is not None for errand in outcome.errands)
-    refused = sum(event.kind == "refused" for event in trial.events)
-    median, slow = 1e3 * np.quantile(seconds, [0.5, 0.99])
-    click.echo(
-        f"{done} of {count * len(outcome.times)} errands, "
-        f"{outcome.errands_per_minute:.1f} a minute, "
-        f"{refused} goals refused, {outcome.state}; contact: {outcome.contact}; least separation "
-        f"{outcome.min_separation / policy.scenario.safety_distance:.1%}; a new goal is planned in "
-        f"{median:.0f} ms at the median and {slow:.0f} ms at the 99th percentile"
+    report.header("Team", "Errands done", "A minute", "Least separation", "Least clearance")
+    report.row(
+        f"`{policy.scenario.name}`",
+        f"{done} of {count * len(outcome.times)}",
+        f"{outcome.errands_per_minute:.0f}",
+        f"{outcome.min_separation / policy.scenario.safety_distance:.1%}",
+        f"{1e3 * outcome.min_clearance:.1f} mm",
     )
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 @click.option("--share", default=1.0, help="Of the full numbers of runs.")
-@click.option("--budget", default=10.0, help="Seconds of planning for each policy.")
+@click.option("--budget", default=3.0, help="Seconds of planning for each policy.")
 @click.option("--policies", type=click.Path(exists=True, path_type=Path), help="Keep them here.")
 @click.option("--seed", default=0, help="Another seed gives other runs, which add to a series.")
+@click.option("--runs", default=100_000, help="Of `intersection` with no upset, the part `lab`.")
 def main(
-    parts: tuple[str, ...], share: float, budget: float, policies: Path | None, seed: int
+    parts: tuple[str, ...], share: float, budget: float, policies: Path | None, seed: int, runs: int
 ) -> None:
-    """Print the closed-loop table of docs/benchmarks.md."""
+    """Print the closed-loop tables of docs/benchmarks.md."""
     policy: Callable[[str], Policy] = functools.cache(lambda name: planned(name, budget, policies))
 
     def line(
@@ -134,11 +121,12 @@ def main(
     ) -> None:
         row(label, chosen, upset or Disturbances(), max(round(share * runs), 1), timeout, seed)
 
-    report.header(*COLUMNS)
     for part in parts or PARTS:
+        if part != "errands":
+            report.header(FIRST_COLUMNS.get(part, "Case"), *COLUMNS)
         if part == "teams":
-            for name, runs in {"straight4": 200, **TEAMS}.items():
-                line(f"`{name}`", policy(name), runs)
+            for name, count in {"straight4": 200, **TEAMS}.items():
+                line(f"`{name}`", policy(name), count)
         elif part == "errands":
             errands(policy("forest32"), 20)
         elif part == "upsets":
@@ -146,16 +134,16 @@ def main(
                 line(f"`intersection`, {label}", policy("intersection"), 200, upset)
         elif part == "timeouts":
             for name, timeout in itertools.product(STALLED, (0.25, 0.5)):
-                line(f"`{name}`, timeout {timeout} s", policy(name), 50, timeout=timeout)
+                line(f"`{name}`, {timeout} s", policy(name), 50, timeout=timeout)
         elif part == "stalls":
             for name, timeout in itertools.product(STALLED, (0.1, 0.5)):
-                label = f"`{name}`, stalls, timeout {timeout} s"
+                label = f"`{name}`, {timeout} s"
                 line(label, policy(name), 200, Disturbances(stall=3), timeout)
         elif part == "paper":
             *_, last = solve(load_scenario("intersection"), scheme="paper", resolutions=[0.1, 0.05])
             line("`intersection`, `paper`", last.policy, 200)
         else:
-            line("`intersection`", policy("intersection"), 100_000)
+            line("`intersection`", policy("intersection"), runs)
 
 
 if __name__ == "__main__":

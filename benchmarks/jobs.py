@@ -84,25 +84,24 @@ def shift(hours: float, rate: float, control_rate: float, seed: int) -> None:
             click.echo(f"hour {len(memory)}: {memory[-1]:.0f} MB", err=True)
         return True
 
-    began = time.perf_counter()
+    began = time.process_time()
     outcome = experiment.run(seed, watch=watch)
-    speed, jobs = outcome.shift.seconds / (time.perf_counter() - began), outcome.shift.jobs
+    speed, jobs = outcome.shift.seconds / (time.process_time() - began), outcome.shift.jobs
     ages = [outcome.shift.seconds - job.given for job in jobs if job.is_open]
-    header(
-        *("Hours", "Given", "Done", "Failed", "Open, and the oldest", "Job time, median and most"),
-        *("Least gap", "Least clearance", "Zones broken", "Memory by the hour", "Times real time"),
-    )
+    header(f"A shift of {hours:g} hours", "Measured")
+    ended = len(job_times(outcome)), sum(job.state == "failed" for job in jobs)
+    row("Jobs given, done and failed", "{:,}, {:,} and {:,}".format(len(jobs), *ended))
+    row("Still open, and the age of the oldest", f"{len(ages)}, {max(ages, default=0):.0f} s")
     row(
-        f"{outcome.shift.seconds / 3600:.1f}",
-        *(f"{len(jobs):,}", f"{len(job_times(outcome)):,}"),
-        sum(job.state == "failed" for job in jobs),
-        f"{len(ages)}, {max(ages, default=0):.0f} s",
-        f"{np.median(job_times(outcome)):.0f} s, {job_times(outcome).max():.0f} s",
-        *(f"{1e3 * room:.0f} mm" for room in (outcome.min_gap, outcome.min_clearance)),
-        outcome.zone_faults or "none",
-        ", ".join(f"{size:.0f}" for size in memory) + " MB",
-        f"{speed:.1f}",
+        "Time of a job: median, longest",
+        "{:.0f} s, {:.0f} s".format(*np.quantile(job_times(outcome), [0.5, 1])),
     )
+    rooms = f"{1e3 * outcome.min_gap:.0f} mm, {1e3 * outcome.min_clearance:.0f} mm"
+    row("Least gap between bodies, and to a wall", rooms)
+    broken = (f"{rule}: {seconds:.1f} s" for rule, seconds in outcome.zone_faults.items())
+    row("Time in breach of a zone's rule", "; ".join(broken) or "none")
+    row("Memory after each hour", ", ".join(f"{size:.0f}" for size in memory) + " MB")
+    row("Simulated seconds for each of processor time", f"{speed:.1f}")
     for reason in [outcome.reason, *(job.reason for job in jobs if job.state == "failed")]:
         click.echo(f"  {reason}", err=True)
 
@@ -116,8 +115,8 @@ def assignment(hours: float, seed: int) -> None:
     demand, rng = Demand(rate=1800, duration=3600 * hours), np.random.default_rng(seed)
     jobs = demand.drawn(experiment.policy.scenario, rng)
     header("Rule", "Jobs an hour")
-    for name, naive in (("mrp's", False), ("The oldest to the nearest idle robot", True)):
-        row(name, f"{done_by(experiment, jobs, demand.duration, naive=naive) / hours:.0f}")
+    for name, naive in (("mrp's", False), ("The oldest job to the nearest idle robot", True)):
+        row(name, f"{done_by(experiment, jobs, demand.duration, naive=naive) / hours:,.0f}")
 
 
 @main.command()
@@ -159,6 +158,7 @@ def closures(folder: Path, count: int) -> None:
     header(
         *("Closures", "Routes that crossed one", "New route: median", "The latest"),
         *("Fewest robots moving", "Least separation"),
+        keys=0,
     )
     share = run.figures.separation / case.keys["safety_distance"]
     row(

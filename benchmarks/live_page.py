@@ -130,6 +130,7 @@ def step_over_ros(scenario: str, viewers: int, seconds: float) -> float:
 @click.group()
 def main() -> None:
     """Print the figures of the live page in docs/benchmarks.md."""
+    header("Command", "Measure", "Result")
 
 
 @main.command()
@@ -151,8 +152,8 @@ def edit(drops: int) -> None:
                 page.press("Undo")
             else:
                 times.append(elapsed / 1e3)
-    header("Drops", "Median", "The slowest")
-    row(drops, f"{np.median(times):.3f} s", f"{max(times):.3f} s")
+    measure = f"From dropping a goal to seeing the new plan, {drops} times"
+    row("`edit`", measure, f"{np.median(times):.2f} s median, {max(times):.2f} s at most")
 
 
 @main.command()
@@ -169,9 +170,12 @@ def crowd(scen: str, robots: int) -> None:
             page.wait(lambda: page.js("live.status?.elapsed > 1"))
             frames, size = page.driver.execute_async_script(COUNT_FRAMES, 20)
             elapsed = page.js("live.status.elapsed") - 1
-    header("Robots", "Frames a second", "In the worst second", "kB a second", "Simulated seconds")
     worst = np.histogram(np.subtract(frames, frames[0]), np.arange(0, 20_000, 1000))[0].min()
-    row(robots, f"{len(frames) / 20:.0f}", worst, f"{size / 20e3:.0f}", f"{elapsed:.0f}")
+    row(
+        "`crowd`",
+        f"{robots} robots for 20 s, in which {elapsed:.0f} s were simulated",
+        f"{len(frames) / 20:.0f} frames a second, {worst} in the worst; {size / 20e3:.0f} kB/s",
+    )
 
 
 @main.command()
@@ -179,11 +183,14 @@ def crowd(scen: str, robots: int) -> None:
 @click.option("--ros", is_flag=True)
 @click.option("--pairs", default=3)
 def viewers(scenario: str, ros: bool, pairs: int) -> None:
-    """The last 1,000 control steps of 20 s of driving, in runs that take turns."""
+    """The last 1,000 control steps of 20 s of driving, as the median of runs that take turns."""
     measure = step_over_ros if ros else step_in_view
     steps = np.array([[measure(scenario, count, 20) for count in (0, 20)] for _ in range(pairs)])
-    header("Step, 99th percentile: no viewer", "20 viewers")
-    row(*(", ".join(f"{step:.2f}" for step in column) + " ms" for column in steps.T))
+    row(
+        "`viewers --ros`" if ros else "`viewers`",
+        f"The control step's 99th percentile on `{scenario}`, with no viewer and with 20",
+        "{:.1f} ms and {:.1f} ms".format(*np.median(steps, axis=0)),
+    )
 
 
 @main.command()
@@ -218,8 +225,11 @@ def estop(clicks: int) -> None:
             if (clicked := page.js("clicked") / 1e3) < max(moved.values(), default=0) + 0.03:
                 times.append(max(stopped.values()) - clicked)
             page.press("Reset")
-    header("Clicks", "Median", "The slowest")
-    row(clicks, f"{1e3 * np.median(times):.0f} ms", f"{1e3 * max(times):.0f} ms")
+    row(
+        "`estop`",
+        f"From a click on the emergency stop to zero commands over ROS 2, {clicks} times",
+        f"{1e3 * np.median(times):.0f} ms median, {1e3 * max(times):.0f} ms at most",
+    )
     sys.stdout.flush()
     os._exit(0)  # the probe is still spinning
 

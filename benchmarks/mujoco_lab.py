@@ -61,7 +61,8 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        code = drive(folder, options.trips, options.real_time)
+        if code := drive(folder, options.trips, options.real_time):
+            print(f"mrp run ended with the exit code {code}.")
         poses = np.load(folder / "poses.npy")
         summary = json.loads((folder / "mrp-runs.json").read_text())["summary"]
     scenario, xy = load_scenario(EXAMPLE / "room.yaml"), poses[..., :2]
@@ -71,14 +72,13 @@ def main() -> None:
     crossings, returns = visits(scenario, xy)
     parked = [stay[int(turned[stay].max(axis=1).argmin())] for stay in returns]
     least = min(pdist(points).min() for points in xy)
-    header("MuJoCo, eight robots", "Measured")
-    row("Exit code of `mrp run`", code)
+    header("Eight robots in MuJoCo", "Measured")
     row("Crossings in which all arrived", f"{crossings} of {options.trips + 1}")
     row("Trips home on which all arrived", f"{len(returns)} of {options.trips}")
-    row("Least separation", f"{least:.4f} m, {least / scenario.safety_distance:.1%} of the limit")
+    row("Least separation", f"{least / scenario.safety_distance:.1%} of the safety distance")
     if parked:
         miss = np.linalg.norm(xy[parked] - scenario.starts, axis=2).max()
-        row("Worst return", f"{1000 * miss:.0f} mm, {turned[parked].max():.1f} degrees")
+        row("Worst return to a start", f"{1000 * miss:.0f} mm, {turned[parked].max():.1f} degrees")
     if summary["median_lateness"] is not None:
         row("Median total time over the plan's", f"{summary['median_lateness']:+.1%}")
 

@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 import report
 
+from mrp_cli.paper_results import PUBLISHED
 from mrp_planner import Snapshot, load_scenario, solve
 from mrp_planner.paper.level import GridIteration, Stopping
 from mrp_planner.paper.resolution import Bounds, Resolution
 from mrp_planner.paper.scheme import warm_up
+from mrp_planner.paper.study import study
 from mrp_planner.run import Run
 
 HERE = Path(__file__).resolve().parent
@@ -77,12 +79,12 @@ def level_seconds(h: float) -> float:
 def speeds() -> Iterable[list[str]]:
     h, slow = next((h, seconds) for h in LITERAL_GRIDS if (seconds := literal_seconds(h)))
     whole = fastest(5, [h])
-    label = f"Against the literal transcription, h = {h:g} ({whole.levels[0].nodes:,} nodes)"
+    grid = f"at h = {h:g}, {whole.levels[0].nodes:,} nodes"
     for text, quick in (
-        (label, min(level_seconds(h) for _ in range(5))),
+        ("Against the literal transcription", min(level_seconds(h) for _ in range(5))),
         ("The same, with the solo times and last hops that it leaves out", whole.elapsed),
     ):
-        yield [text, f"{slow / quick:,.0f} times ({quick:.4f} s against {slow:.1f} s)"]
+        yield [text, f"{slow / quick:,.0f} times ({quick:.4f} s against {slow:.1f} s) {grid}"]
     two, one = (fastest(3, GRIDS[-1:], threads=threads) for threads in (2, 1))
     nodes = f"{two.levels[0].nodes:,} nodes"
     yield [f"h = 0.025 alone, to the fixed point ({nodes})", f"{two.elapsed:.2f} s"]
@@ -90,6 +92,16 @@ def speeds() -> Iterable[list[str]]:
     yield ["The same, two threads against one", measured]
     yield ["All four grids, 10% rule", f"{fastest(2, GRIDS, refine_at=0.1).elapsed:.2f} s"]
     yield ["All four grids, each to its fixed point", f"{fastest(1, GRIDS).elapsed:.2f} s"]
+
+
+def reproduction() -> Iterable[list[str]]:
+    """The table of `mrp reproduce`."""
+    with Run() as run:
+        records = list(study(load_scenario("crossing2"), GRIDS, 0.1, run))
+    for found in records:
+        nodes, *published = PUBLISHED[found.h]
+        ours = f"{found.nodes:,}", f"{found.construction:.3f}", f"{found.seconds.sum():.3f}"
+        yield [f"{found.h:g}", *ours, f"{nodes:,}", *(f"{seconds:,.2f}" for seconds in published)]
 
 
 def optimism() -> Iterable[list[str]]:
@@ -114,6 +126,8 @@ def main() -> None:
     began = time.perf_counter()
     warm_up()
     print(f"Kernels compiled or loaded in {time.perf_counter() - began:.1f} s, which is left out.")
+    costs = ["Construction (s)", "Iteration (s)"]
+    show("The paper's table", ["h", "Nodes", *costs, "Published nodes", *costs], reproduction())
     show("The paper scheme on crossing2", ["Measure", "Measured"], speeds())
     header = ["Scenario", "h", "`paper`", "Share of the best sum", "`safe`, 3 s", "Best known"]
     show("Arrival times in seconds, at the point with the least sum", header, optimism(), 2)

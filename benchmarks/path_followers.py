@@ -100,9 +100,7 @@ def main(floor: Path, robots: int, seed: int) -> None:
                 (now - set_off) % FREEZE_EVERY > FREEZE_EVERY - FREEZE
             ):
                 is_frozen, freezes = not is_frozen, freezes + (not is_frozen)
-                if (
-                    is_frozen
-                ):  # so the time before the first freeze, which has planning, is left out
+                if is_frozen:  # the time before the first freeze has planning, and is left out
                     measured = processor_time(family), now - FREEZE * freezes
                     used = measured if freezes == 1 else used
                 for process in family:
@@ -117,7 +115,8 @@ def main(floor: Path, robots: int, seed: int) -> None:
     xy = np.array(trace)
     clearance = shapely.distance(scenario.walls, shapely.points(xy[::4])).min() - scenario.radii[0]
     arrived = shapely.intersects_xy(np.array(scenario.goals), *xy[-1].T).sum()
-    header("Arrive", "Run", "Freezes", "Least separation", "Least clearance", "mrp's processor")
+    columns = "Arrive", "Run", "Freezes", "Least separation", "Least clearance", "mrp's processor"
+    header(*columns, keys=0)
     row(
         f"{arrived} of {robots}",
         f"{last - set_off:.0f} s",

@@ -62,8 +62,8 @@ def measure(source: Path, folder: Path) -> None:
         save_figure(plan_figure(scenario, front.times, front.chosen, front.plans), path)
 
     row(
-        scenario.name,
-        len(scenario.robots),
+        f"`{scenario.name}`",
+        f"{len(scenario.robots):,}",
         len(front.times),
         cost(picture, folder / "a.png"),
         page_cost(source, folder),
@@ -86,7 +86,8 @@ def main(plans: tuple[Path, ...], runs: Path | None) -> None:
             bare = [run | {"trajectory": None} for run in document["runs"]]
             document["runs"] = [bare[k % len(bare)] for k in range(100_000)]
             (source := folder / "runs.json").write_text(json.dumps(document), "utf-8")
-            print(f"\nThe page for 100,000 runs: {page_cost(source, folder)}")
+            robots = len(document["robots"])
+            row("100,000 runs", robots, "", "", page_cost(source, folder), "", "")
 
 
 if __name__ == "__main__":

@@ -111,7 +111,10 @@ def sampling_rows(python: str, seeds: int) -> Iterable[list[str]]:
             firsts, *spans = zip(
                 *(sample(python, free, k, settings) for k in range(seeds)), strict=True
             )
-            cells = [f"{statistics.median(span):.3f} ({min(span):.3f})" for span in spans]
+            cells = [
+                f"{statistics.median(span):.3f}" + f" ({min(span):.3f})" * (seeds > 1)
+                for span in spans
+            ]
             yield [f"`{name}`", label, f"{statistics.median(firsts):.3f}", *cells]
 
 
@@ -141,11 +144,11 @@ def main() -> None:
     if options.only in (None, "hj"):
         header = ["h", "Accuracy", "Its makespan (error)", "Its time", "`safe`: a smaller error"]
         rows = level_set_rows(options.python)
-        show("hj-reachability on crossing2", [*header, "after", "Times sooner"], rows)
+        show("hj-reachability on crossing2", [*header, "after", "Times sooner"], rows, 2)
     if options.only in (None, "ompl"):
         header = ["Scenario", "Planner", "First plan", "Makespan at 1 s", "Makespan at 10 s"]
         title = f"OMPL, in seconds: the median (and the best) of {options.runs} runs"
-        show(title, header, sampling_rows(options.python, options.runs))
+        show(title, header, sampling_rows(options.python, options.runs), 2)
 
 
 if __name__ == "__main__":

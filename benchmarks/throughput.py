@@ -32,6 +32,7 @@ from mrp_sim.world import World
 from mrp_traffic.planning.replanner import Replanner
 
 PERIOD = 0.02
+RHCR = {"random": 4.53, "room": 1.79, "warehouse": 3.21}  # goals a second, from a separate run
 DISTURBANCES = Disturbances(
     min_delay=0.04, max_delay=0.04, position_noise=0.0005, occlusion_rate=0, start_offset=0
 )
@@ -40,6 +41,7 @@ DISTURBANCES = Disturbances(
 class Case(NamedTuple):
     """places: [P, 2] from which starts and goals are drawn."""
 
+    label: str
     keys: dict[str, Any]
     places: np.ndarray
     count: int
@@ -57,7 +59,7 @@ def grid(name: str, count: int, folder: Path) -> Case:
     keys = {"safety_distance": 0.7, "workspace": workspace}
     places = np.argwhere(floor)[:, ::-1] + 0.5
     drive = Drive.for_speed(1.0, wheel_base=0.5, max_acceleration=4.0, command_timeout=0.1)
-    return Case(keys, places, count, {"radius": 0.35, "max_speed": 1.0}, 0.05, drive)
+    return Case(f"`{name}`", keys, places, count, {"radius": 0.35, "max_speed": 1.0}, 0.05, drive)
 
 
 def aisles(speed: float, _: Path) -> Case:
@@ -71,7 +73,8 @@ def aisles(speed: float, _: Path) -> Case:
     drive = Drive.for_speed(speed, wheel_base=0.5, **limits)
     keys = {"safety_distance": 1.2, "workspace": workspace}
     body = {"radius": 0.45, "max_speed": speed}
-    return Case(keys, np.array(picks + docks, float), 12, body, 0.15, drive)
+    places = np.array(picks + docks, float)
+    return Case(f"Aisles, at {speed} m/s", keys, places, 12, body, 0.15, drive)
 
 
 CASES: dict[str, Callable[[Path], Case]] = {
@@ -94,7 +97,6 @@ class Figures:
     clearance: float = math.inf
     stuck: set[str] = field(default_factory=set)
     steps: list[float] = field(default_factory=list)
-    answers: list[float] = field(default_factory=list)
     errors: list[float] = field(default_factory=list)
 
 
@@ -112,7 +114,7 @@ class Run:
         self.controller = Controller(
             scenario, ControllerSettings(**settings), drives=drives, background=real_time
         )
-        self._asked, self._promised = np.zeros(count), np.zeros((count, 2))
+        self._promised = np.zeros((count, 2))
         self._rngs = rng.spawn(count)  # so that two versions are given much the same goals
         self.controller.start()
         for i in range(count):
@@ -129,7 +131,7 @@ class Run:
     def _send(self, i: int) -> None:
         while (place := self._rngs[i].integers(len(self._case.places))) in self._taken:
             pass
-        self._taken[i], self._asked[i] = place, time.perf_counter()
+        self._taken[i] = place
         self.controller.go_to(str(i), *self._case.places[place].tolist())
 
     def drive(self, seconds: float) -> Figures:
@@ -171,7 +173,6 @@ class Run:
     def _answer(self, kind: str, i: int) -> None:
         controller, figures = self.controller, self.figures
         if kind == "accepted":
-            figures.answers.append(time.perf_counter() - self._asked[i])
             self._promised[i] = controller.elapsed, controller.planned[i]
         elif kind == "arrived":
             (given, promised), true = self._promised[i], controller.arrivals[i]
@@ -209,8 +210,8 @@ def main(
     """Print the fleet table of docs/benchmarks.md."""
     load_kernels()
     header(
-        *("Case", "Robots", "Goals a second", "Refused", "Called stuck", "Least separation"),
-        *("Least clearance", "Step, 99th percentile", "A goal's planning", "Its answer"),
+        *("Floor", "Robots", "Run", "Goals a second", "RHCR", "Refused, stuck"),
+        *("Least separation", "Least clearance", "Step, 99th percentile", "A goal's planning"),
         "Predicted arrival",
     )
     for name in cases or CASES:
@@ -218,16 +219,16 @@ def main(
         with planning_times() as plannings:
             found = Run(case, seed, real_time=not stop_the_clock).drive(seconds)
         row(
-            f"`{name}`",
+            case.label,
             case.count,
+            f"{seconds:.0f} s",
             f"{found.goals / seconds:.3g}",
-            found.refused,
-            len(found.stuck),
+            RHCR.get(name, ""),
+            f"{found.refused}, {len(found.stuck)}",
             f"{found.separation / case.keys['safety_distance']:.1%}",
             f"{1e3 * found.clearance:.0f} mm",
             f"{1e3 * np.quantile(found.steps, 0.99):.1f} ms",
             f"{1e3 * np.median(plannings):.0f} ms",
-            f"{1e3 * np.median(found.answers[case.count :]):.0f} ms",
             f"{np.median(found.errors):.1%}",
         )
         for reason in sorted(found.stuck)[:5]:

@@ -20,6 +20,7 @@ import numpy as np
 import yaml
 from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.qos import QoSProfile
+from report import header, row
 from std_msgs.msg import Bool
 
 from mrp_khepera_driver.emulator import EmulatedKhepera
@@ -32,6 +33,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 from ros.harness import Graph
 from ros.isolation import isolated
+
+Row = tuple[str, ...]
 
 ROBOTS = [f"robot{i + 1}" for i in range(8)]
 RATE, FRAMES, WARM_UP = 100, 1500, 100
@@ -58,7 +61,7 @@ def write_lab(folder: Path, **keys: Any) -> Path:
     return folder / "lab.yaml"
 
 
-def bridge_rows(graph: Graph) -> Iterator[str]:
+def bridge_rows(graph: Graph) -> Iterator[Row]:
     """From just before a frame is sent, to each of its poses being published and received."""
     heard: list[tuple[int, float, float]] = []
 
@@ -81,16 +84,11 @@ def bridge_rows(graph: Graph) -> Iterator[str]:
             server.send(poses)
             first = min(first, frame + WARM_UP) if heard else first
         node.interrupt()
-    rows = np.array([row for row in heard if first <= row[0] < first + FRAMES])
+    rows = np.array([pose for pose in heard if first <= pose[0] < first + FRAMES])
     delays = 1000 * (rows[:, 1:] - np.array(sent)[rows[:, 0].astype(int), None])
-    rate = len(rows) / len(ROBOTS) / (sent[first + FRAMES] - sent[first])
-    yield f"| Poses a second, for each of {len(ROBOTS)} robots | {rate:.1f} | | {RATE} |"
-    for what, column, target in [
-        ("Frame sent to pose published", delays[:, 0], "5 ms at the median"),
-        ("Frame sent to a Python subscriber's callback", delays[:, 1], ""),
-    ]:
-        median, tail = np.percentile(column, [50, 99])
-        yield f"| {what} | {median:.1f} ms | {tail:.1f} ms | {target} |"
+    for what, column in zip(("The pose is published", "A Python callback"), delays.T, strict=True):
+        share = f"{len(column):,} of {FRAMES * len(ROBOTS):,}"
+        yield what, share, *(f"{delay:.1f} ms" for delay in np.percentile(column, [50, 99]))
 
 
 class Drive:
@@ -135,33 +133,32 @@ class Drive:
             time.sleep(0.02)
 
 
-def driver_rows(graph: Graph) -> Iterator[str]:
+def driver_rows(graph: Graph) -> Iterator[Row]:
     """Each time includes the wait for a command in flight, and half a round trip on the air."""
     with closing(EmulatedKhepera(graph.folder / "khepera", (3, 1), ROUND_TRIP)) as robot:
+        graph.avoid_shared_memory()
         drive = Drive(graph, robot)
-        for what, cause, target in [
-            ("Last command", lambda: None, "250 ms, and the air time"),
-            ("Emergency stop", lambda: drive.estop.publish(Bool(data=True)), ""),
-            ("Ctrl-C", drive.end(signal.SIGINT), "300 ms"),
-            ("SIGTERM", drive.end(signal.SIGTERM), "300 ms"),
-            ("SIGKILL", drive.end(signal.SIGKILL), ""),
+        silence = "The last command, with a timeout of 250 ms"
+        for what, cause in [
+            (silence, lambda: None),
+            ("Emergency stop", lambda: drive.estop.publish(Bool(data=True))),
+            ("Ctrl-C", drive.end(signal.SIGINT)),
+            ("SIGTERM", drive.end(signal.SIGTERM)),
+            ("SIGKILL", drive.end(signal.SIGKILL)),
         ]:
             times = []
             for _ in range(TRIALS):
-                times.append(1000 * drive.stop_time(cause, keep_commanding=what != "Last command"))
-                if what not in ("Last command", "Emergency stop"):
+                times.append(1000 * drive.stop_time(cause, keep_commanding=what != silence))
+                if what not in (silence, "Emergency stop"):
                     drive.node.wait()
-            yield f"| {what} | {np.median(times):.0f} ms | {max(times):.0f} ms | {target} |"
+            yield what, f"{np.median(times):.0f} ms", f"{max(times):.0f} ms"
 
 
 def main() -> None:
     random.seed(0)
-    for header, rows in [
-        (f"| Bridge, {FRAMES:,} frames | Median | 99th percentile | Target |", bridge_rows),
-        (
-            f"| Until the robot has its stop, from | Median | Worst of {TRIALS} | Target |",
-            driver_rows,
-        ),
+    for columns, rows in [
+        (("From a frame being sent, until", "Poses", "Median", "99th percentile"), bridge_rows),
+        (("Until the robot has its stop, from", "Median", f"Worst of {TRIALS}"), driver_rows),
     ]:
         with (
             redirect_stdout(None),  # the nodes' logs
@@ -169,8 +166,10 @@ def main() -> None:
             isolated(Path(folder)),
             Graph(Path(folder)) as graph,
         ):
-            table = [header, "|---|---|---|---|", *rows(graph)]
-        print("\n".join(table), end="\n\n", flush=True)
+            table = list(rows(graph))
+        header(*columns)
+        for cells in table:
+            row(*cells)
 
 
 if __name__ == "__main__":
